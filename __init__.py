@@ -1,0 +1,9 @@
+"""Spatial Disaggregation: a QGIS plugin, and in `core` a Python package that needs no QGIS."""
+
+from typing import Any
+
+
+def classFactory(iface: Any) -> Any:  # noqa: N802 - the name that QGIS calls
+    from .ssd_plugin.plugin import Plugin
+
+    return Plugin(iface)

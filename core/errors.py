@@ -1,0 +1,9 @@
+"""What the core raises on purpose."""
+
+
+class InputError(ValueError):
+    """An input or setting cannot be used. The message names the cause and the remedy."""
+
+
+class CancelledError(Exception):
+    """The user stopped the run."""

@@ -1,0 +1,123 @@
+"""The Python API's readers and writer. The plugin never imports this: see docs/architecture.md."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyogrio
+import pyproj
+import rasterio
+from pyogrio.errors import DataLayerError, DataSourceError
+from rasterio.errors import RasterioError
+from rasterio.windows import Window
+
+from ..arrays import Array
+from ..errors import InputError
+from ..grid.grid import Grid
+from ..inputs.sources import Features
+from .geotiff import CREATION_OPTIONS, NODATA, with_nodata
+
+
+class PyprojProjections:
+    def transform(self, x: Array, y: Array, source: str, target: str) -> tuple[Array, Array]:
+        try:
+            transformer = pyproj.Transformer.from_crs(_crs(source), _crs(target), always_xy=True)
+        except pyproj.exceptions.ProjError:
+            return np.full(len(x), np.nan), np.full(len(y), np.nan)
+        x, y = transformer.transform(x, y)
+        return np.asarray(x), np.asarray(y)
+
+    def metres_per_unit(self, crs: str) -> float | None:
+        return None if _crs(crs).is_geographic else _crs(crs).axis_info[0].unit_conversion_factor
+
+    def same(self, first: str, second: str) -> bool:
+        return _crs(first).equals(_crs(second), ignore_axis_order=True)
+
+    def from_proj(self, definition: str) -> str:
+        return _crs(definition).to_wkt()
+
+
+@lru_cache(maxsize=32)
+def _crs(definition: str) -> pyproj.CRS:
+    return pyproj.CRS.from_user_input(definition)
+
+
+class FileRaster:
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self._path = os.fspath(path)
+        self.name = Path(path).stem
+        try:
+            with rasterio.open(self._path) as file:
+                crs = file.crs.to_wkt() if file.crs else ""
+                self.grid = Grid(file.transform.to_gdal(), file.height, file.width, crs)
+                self.bands: int = file.count
+                self.scale: float = file.scales[0]
+                self.offset: float = file.offsets[0]
+        except (RasterioError, IndexError) as error:
+            raise self._unreadable(error) from error
+
+    def read(self, rows: slice, columns: slice) -> Array:
+        try:
+            with rasterio.open(self._path) as file:
+                values = file.read(1, window=Window.from_slices(rows, columns), masked=True)
+        except RasterioError as error:
+            raise self._unreadable(error) from error
+        return values.astype(float).filled(np.nan)
+
+    def _unreadable(self, error: Exception) -> InputError:
+        return InputError(f"Raster '{self._path}' cannot be read ({error}). Check the file.")
+
+
+def read_features(source: Any, layer: str | None = None) -> Features:
+    """From a path or a GeoDataFrame."""
+    if not isinstance(source, (str, os.PathLike)):
+        return _from_frame(source)
+    path = os.fspath(source)
+    try:
+        names = [name for name, geometry in pyogrio.list_layers(path) if geometry]
+        if layer is None and len(names) != 1:
+            raise InputError(
+                f"'{path}' has {len(names)} layers with geometry ({', '.join(names)}). "
+                "Give a file with one, or name it with `layer`."
+            )
+        about, ids, geometries, columns = pyogrio.raw.read(
+            path, layer=layer or names[0], force_2d=True, return_fids=True
+        )
+    except (DataSourceError, DataLayerError, UnicodeError) as error:
+        raise InputError(f"'{path}' cannot be read ({error}). Check the file.") from error
+    crs = _crs(about["crs"]).to_wkt() if about["crs"] else ""
+    table = {name: column.tolist() for name, column in zip(about["fields"], columns)}
+    return Features(layer or Path(path).stem, crs, ids.tolist(), geometries, table)
+
+
+def _from_frame(frame: Any) -> Features:
+    if not hasattr(frame, "geometry"):
+        raise InputError(f"A {type(frame).__name__} has no geometry. Give a path or a GeoDataFrame.")
+    plain = frame.drop(columns=frame.geometry.name).astype(object)
+    table = {str(name): plain[name].where(plain[name].notna(), None).tolist() for name in plain}
+    geometries: Sequence[bytes | None] = [None if g is None else g.wkb for g in frame.geometry]
+    crs = frame.crs.to_wkt() if frame.crs else ""
+    return Features("GeoDataFrame", crs, frame.index.tolist(), geometries, table)
+
+
+def write_raster(path: Path, image: Array, grid: Grid, metadata: Mapping[str, str]) -> None:
+    with rasterio.open(
+        path,
+        "w",
+        driver="GTiff",
+        height=grid.rows,
+        width=grid.columns,
+        count=1,
+        dtype="float32",
+        crs=grid.crs or None,
+        transform=rasterio.Affine.from_gdal(*grid.transform),
+        nodata=NODATA,
+        **CREATION_OPTIONS,
+    ) as file:
+        file.write(with_nodata(image), 1)
+        file.update_tags(**metadata)

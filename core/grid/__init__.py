@@ -1,0 +1,1 @@
+"""The grid of cells, and how polygons and rasters are put on it."""

@@ -1,0 +1,108 @@
+"""Many polygons as flat arrays, so that they are moved, measured and saved in one step."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from shapely.geometry import MultiPolygon, Polygon
+
+from ..arrays import Array, ranks_within
+from ..progress import checkpoint
+from .grid import Bounds
+
+
+def polygons_of(geometry: Any) -> list[Any]:
+    """The polygons in any geometry, without its points and lines."""
+    if geometry.geom_type == "Polygon":
+        return [] if geometry.is_empty else [geometry]
+    return [polygon for part in getattr(geometry, "geoms", ()) for polygon in polygons_of(part)]
+
+
+@dataclass(frozen=True)
+class Outlines:
+    """Closed rings in the order of their shapes, each hole after its shell."""
+
+    points: Array  # (vertices, 2)
+    ring_starts: Array  # (rings + 1,)
+    ring_shape: Array  # (rings,)
+    ring_is_hole: Array  # (rings,)
+
+    @classmethod
+    def of(cls, geometries: Sequence[Any]) -> Outlines:
+        """From shapely geometries, each of which holds at least one polygon."""
+        rings, shapes, holes = [], [], []
+        for index, geometry in enumerate(geometries):
+            checkpoint()
+            for polygon in polygons_of(geometry):
+                for place, ring in enumerate([polygon.exterior, *polygon.interiors]):
+                    rings.append(np.asarray(ring.coords)[:, :2])
+                    shapes.append(index)
+                    holes.append(place > 0)
+        starts = np.concatenate([[0], np.cumsum([len(ring) for ring in rings])])
+        return cls(np.concatenate(rings), starts, np.array(shapes), np.array(holes))
+
+    def __len__(self) -> int:
+        return int(self.ring_shape[-1]) + 1
+
+    @property
+    def bounds(self) -> Bounds:
+        (left, bottom), (right, top) = self.points.min(0), self.points.max(0)
+        return float(left), float(bottom), float(right), float(top)
+
+    def rings(self) -> list[Array]:
+        return np.split(self.points, self.ring_starts[1:-1])
+
+    def shape_starts(self) -> Array:
+        """The first vertex of each shape."""
+        return self.ring_starts[np.searchsorted(self.ring_shape, np.arange(len(self)))]
+
+    def boxes(self) -> Array:
+        """Left, bottom, right and top of each shape."""
+        starts = self.shape_starts()
+        return np.hstack([f.reduceat(self.points, starts) for f in (np.minimum, np.maximum)])
+
+    def moved(self, move: Callable[[Array, Array], tuple[Array, Array]]) -> Outlines:
+        return replace(self, points=np.column_stack(move(self.points[:, 0], self.points[:, 1])))
+
+    def densified(self, longest: float) -> Outlines:
+        """With no edge above `longest`, so that edges bend when they are reprojected."""
+        steps = np.diff(self.points, axis=0, append=self.points[-1:])
+        steps[self.ring_starts[1:] - 1] = 0
+        counts = np.maximum(np.ceil(np.hypot(*steps.T) / longest), 1).astype(np.int64)
+        vertex = np.repeat(np.arange(len(counts)), counts)
+        points = self.points[vertex] + steps[vertex] * (ranks_within(counts) / counts[vertex])[:, None]
+        starts = np.concatenate([[0], np.cumsum(counts)])[self.ring_starts]
+        return replace(self, points=points, ring_starts=starts)
+
+    def edges(self) -> tuple[Array, Array, Array]:
+        """Start, end and shape of each edge, turned so that the integral of x dy is the area."""
+        ring = np.repeat(np.arange(len(self.ring_shape)), np.diff(self.ring_starts))
+        first = np.flatnonzero(ring[:-1] == ring[1:])
+        ring = ring[first]
+        turned = ((self._ring_areas() < 0) != self.ring_is_hole)[ring]
+        return self.points[first + turned], self.points[first + ~turned], self.ring_shape[ring]
+
+    def areas(self) -> Array:
+        signed = np.abs(self._ring_areas()) * np.where(self.ring_is_hole, -1, 1)
+        return np.bincount(self.ring_shape, signed)
+
+    def geometries(self) -> list[Any]:
+        shapes: list[list[list[Array]]] = [[] for _ in range(len(self))]
+        for ring, shape, is_hole in zip(self.rings(), self.ring_shape, self.ring_is_hole):
+            if not is_hole:
+                shapes[shape].append([])
+            shapes[shape][-1].append(ring)
+        geometries = []
+        for parts in shapes:
+            checkpoint()
+            geometries.append(MultiPolygon([Polygon(shell, holes) for shell, *holes in parts]))
+        return geometries
+
+    def _ring_areas(self) -> Array:
+        starts = self.ring_starts[:-1]
+        # Measured from each ring's first vertex, which keeps precision and zeroes the joins.
+        x, y = (self.points - np.repeat(self.points[starts], np.diff(self.ring_starts), axis=0)).T
+        return np.add.reduceat(np.append(x[:-1] * y[1:] - x[1:] * y[:-1], 0), starts) / 2

@@ -1,0 +1,114 @@
+"""Pieces: the part of a cell that lies in an area."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Array, blocks, ranks_within
+from .edges import cut_edges
+from .grid import Grid, snap
+from .outlines import Outlines
+
+_NEGLIGIBLE = 1e-9
+
+
+@dataclass(frozen=True)
+class Pieces:
+    """Sorted by area, then by cell. Every area has at least one."""
+
+    starts: Array  # (areas + 1,)
+    cell: Array  # an index into `cells`
+    fraction: Array  # of the cell
+    cells: Array  # flat grid indices of the cells that any area touches, ascending
+
+    @property
+    def area_count(self) -> int:
+        return len(self.starts) - 1
+
+    @cached_property
+    def sizes(self) -> Array:
+        return np.diff(self.starts)
+
+    @cached_property
+    def area(self) -> Array:
+        return self.spread(np.arange(self.area_count, dtype=np.int32))
+
+    def spread(self, by_area: Array) -> Array:
+        return np.repeat(by_area, self.sizes, axis=0)
+
+    def area_sums(self, values: Array) -> Array:
+        return np.add.reduceat(values, self.starts[:-1], axis=0)
+
+    def cell_sums(self, values: Array) -> Array:
+        return np.bincount(self.cell, values, len(self.cells))
+
+    def cell_means(self, values: Array) -> Array:
+        """A border cell takes the mean of its pieces, by covered fraction."""
+        return self.cell_sums(values * self.fraction) / self.cell_sums(self.fraction)
+
+    def shares(self, amounts: Array) -> Array:
+        """Each piece's share of its area's amount, or of its surface where the amount is 0."""
+        amounts = np.where(self.spread(self.area_sums(amounts) > 0), amounts, self.fraction)
+        return amounts / self.spread(self.area_sums(amounts))
+
+    def matrix(self, values: Array) -> sparse.csr_matrix:
+        """`values` as a matrix of areas by cells."""
+        return sparse.csr_matrix((values, self.cell, self.starts), (self.area_count, len(self.cells)))
+
+
+def cut_into_pieces(outlines: Outlines, grid: Grid) -> Pieces:
+    """The exact fraction of each cell that each shape covers. The grid must hold the shapes."""
+    in_pixels = outlines.moved(grid.to_pixels)
+    start, end, owner = in_pixels.edges()
+    start, end, sizes = snap(start), snap(end), in_pixels.areas()
+    anchors = np.clip(in_pixels.points[in_pixels.shape_starts()], 0, np.array(grid.shape[::-1]) - 1)
+    anchor_cells = anchors[:, 1].astype(np.int64) * grid.columns + anchors[:, 0].astype(np.int64)
+
+    counts, cells, fractions = [], [], []
+    for batch in blocks(len(outlines), int(sizes.mean() + len(owner) / len(outlines))):
+        these = slice(*np.searchsorted(owner, [batch.start, batch.stop]))
+        shape, cell, fraction = _cover(start[these], end[these], owner[these], grid)
+        kept = fraction > _NEGLIGIBLE
+        shape, cell, fraction = shape[kept], cell[kept], fraction[kept]
+        count = np.bincount(shape - batch.start, minlength=batch.stop - batch.start)
+        # A speck below rounding error still needs a cell, or its cases would be lost.
+        specks = batch.start + np.flatnonzero(count == 0)
+        places = np.searchsorted(shape, specks)
+        cells.append(np.insert(cell, places, anchor_cells[specks]).astype(np.int32))
+        fractions.append(np.insert(fraction, places, np.maximum(sizes[specks], 1e-30)))
+        counts.append(np.maximum(count, 1))
+
+    cell = np.concatenate(cells)
+    touched = np.zeros(grid.rows * grid.columns, dtype=bool)
+    touched[cell] = True
+    return Pieces(
+        starts=np.concatenate([[0], np.cumsum(np.concatenate(counts))]).astype(np.int32),
+        cell=np.cumsum(touched, dtype=np.int32)[cell] - 1,
+        fraction=np.concatenate(fractions),
+        cells=np.flatnonzero(touched).astype(np.int32),
+    )
+
+
+def _cover(start: Array, end: Array, owner: Array, grid: Grid) -> tuple[Array, Array, Array]:
+    """Shape, flat cell index and covered fraction, by accumulating signed area along rows."""
+    segments = cut_edges(start, end, grid.rows, grid.columns)
+    width = grid.columns + 2
+    keys = (owner[segments.edge] * grid.rows + segments.row) * width + segments.column + 1
+    keys, group = np.unique(keys, return_inverse=True)
+    # An edge covers its own cell to the right of itself, and all later cells of the row in full.
+    beyond = -np.cumsum(np.bincount(group, segments.height))
+    own = beyond + np.bincount(group, segments.height * segments.middle)
+
+    gap = np.diff(keys, append=keys[-1:]) - 1
+    same_row = np.diff(keys // width, append=-1) == 0
+    counts = 1 + np.where(same_row & (beyond > _NEGLIGIBLE), gap, 0)
+    step = ranks_within(counts)
+    fraction = np.where(step == 0, np.repeat(own, counts), np.repeat(beyond, counts))
+    line, column = np.divmod(np.repeat(keys, counts) + step, width)
+    shape, row = np.divmod(line, grid.rows)
+    fraction[(column == 0) | (column > grid.columns)] = 0
+    return shape, row * grid.columns + column - 1, np.minimum(fraction, 1)

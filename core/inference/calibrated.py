@@ -1,0 +1,187 @@
+"""The calibrated variant: proper priors, integrated over, with the variance that knots miss."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.linalg import cho_factor, cho_solve
+
+from ..arrays import Array, blocks, row_dots
+from ..inputs.account import Account
+from ..model import variants
+from ..model.likelihoods import Blurred
+from ..model.posterior import Component, Hyperparameters, Normal, Posterior
+from ..model.samples import sample_points
+from ..model.variance import piece_variances
+from ..progress import advance
+from ..settings import ModelSettings
+from . import hyperpriors
+from .aggregation import Aggregation
+from .conditional import Conditional, Point
+from .laplace import State, find_mode
+from .scales import ERROR, FIELD, Scales, fixed_log_sds
+
+RANGE_POINTS = 3
+_SCAN_STEP = np.log(2)
+_NEGLIGIBLE = 7.0  # a fall in log posterior beyond which the scan stops
+
+
+@dataclass(frozen=True)
+class _Scanned:
+    log_mass: float
+    log_sds: Array
+
+
+class _Search:
+    """Visits ranges, starting each from the one before."""
+
+    def __init__(self, method: Aggregation, settings: ModelSettings) -> None:
+        self.method, design = method, method.design
+        self.samples = sample_points(design.pieces, method.shares, design.study.ground)
+        self.prior = hyperpriors.SdPrior.of(design)
+        fixed = fixed_log_sds(design, settings, method.link.unit)
+        self.free = np.isnan(fixed)
+        self.start = np.where(self.free, self.prior.start(), fixed)
+        self.state: State | None = None
+
+    def visit(self, log_range: float, guess: Array, precision: float) -> Point:
+        method, design = self.method, self.method.design
+        state = method.move_to(float(np.exp(log_range)), self.state)
+        missed = method.basis.field.missed_variance(self.samples, design.knot_spacing)
+        scales = Scales.of(design, hyperpriors.PRECISIONS, np.ones(len(missed)), missed)
+        point = Conditional(scales, self.prior, self.free).settle(method, guess, state, precision)
+        self.state = point.laplace.state
+        return point
+
+
+def fit_calibrated(method: Aggregation, settings: ModelSettings, account: Account) -> Posterior:
+    search = _Search(method, settings)
+    if settings.fixed_range:
+        log_ranges, weights, guesses = np.log([settings.fixed_range]), np.ones(1), [search.start]
+    else:
+        scan = _scan(search)
+        log_ranges, weights = _range_rule(scan, account)
+        guesses = [scan[min(scan, key=lambda at: abs(at - node))].log_sds for node in log_ranges]
+
+    components, left_out, log_sds = [], [], np.zeros(len(search.start))
+    for done, (log_range, weight, guess) in enumerate(zip(log_ranges, weights, guesses)):
+        advance(0.55 + 0.45 * done / len(weights))
+        centre = search.visit(log_range, guess, 2e-3)
+        points = centre.given.integration_points(centre)
+        shares = [share for share, _ in points]
+        component = _merge(float(weight), method.basis.field.range, points)
+        left_out.append(Normal.mix(shares, [point.laplace.left_out for _, point in points]))
+        log_sds += weight * np.dot(shares, [point.log_sds for _, point in points])
+        del points
+        components.append(_recentre(component, centre, method))
+        del centre
+    sds = np.exp(log_sds) * method.link.unit
+    estimates = Hyperparameters(float(np.exp(weights @ log_ranges)), float(sds[FIELD]), float(sds[ERROR]))
+    return Posterior(tuple(components), estimates, Normal.mix(list(weights), left_out))
+
+
+def _scan(search: _Search) -> dict[float, _Scanned]:
+    """The log posterior at ranges a factor of 2 apart, outwards until it is negligible."""
+    design = search.method.design
+    middle = np.log(0.08 * design.diagonal)
+    shortest = min(design.knot_spacing / 8, 0.01 * design.diagonal)
+    ends = np.log(max(shortest, 5e-4 * design.diagonal)), np.log(3 * design.diagonal)
+    scan: dict[float, _Scanned] = {}
+    for direction in (-1, 1):
+        log_range = middle + (direction > 0) * _SCAN_STEP
+        guess = scan[middle].log_sds if scan else search.start
+        while ends[0] <= log_range <= ends[1]:
+            advance(0.55 * len(scan) / (len(scan) + 3))
+            point = search.visit(log_range, guess, 0.05)
+            mass = point.log_mass + hyperpriors.range_log_density(log_range, design.diagonal)
+            scan[log_range], guess = _Scanned(float(mass), point.log_sds), point.log_sds
+            del point
+            if mass < max(scanned.log_mass for scanned in scan.values()) - _NEGLIGIBLE:
+                break
+            log_range += direction * _SCAN_STEP
+    return scan
+
+
+def _range_rule(scan: dict[float, _Scanned], account: Account) -> tuple[Array, Array]:
+    """Gaussian quadrature for the interpolated posterior of the log range."""
+    visited = np.array(sorted(scan))
+    masses = np.array([scan[log_range].log_mass for log_range in visited])
+    if masses.argmax() in (0, len(masses) - 1):
+        end = "longest" if masses.argmax() else "shortest"
+        account.warnings.append(
+            f"The range is at its bound, the {end} that is tried. "
+            + ("A broad trend dominates." if masses.argmax() else "More knots may show more detail.")
+        )
+    fine = np.linspace(visited[0], visited[-1], 2000)
+    log_density = CubicSpline(visited, masses)(fine)
+    density = np.exp(log_density - log_density.max())
+    return gauss_rule(fine, density / density.sum(), RANGE_POINTS)
+
+
+def gauss_rule(values: Array, chances: Array, count: int) -> tuple[Array, Array]:
+    """Nodes and weights that share the first 2 count - 1 moments of a discrete distribution."""
+    powers = np.vander(values - values @ chances, count, increasing=True)
+    polynomials = np.linalg.qr(np.sqrt(chances)[:, None] * powers)[0]
+    nodes, vectors = np.linalg.eigh(polynomials.T @ (values[:, None] * polynomials))
+    return nodes, vectors[0] ** 2
+
+
+def _merge(weight: float, range_: float, points: list[tuple[float, Point]]) -> Component:
+    """One Gaussian with the mean and covariance of the mixture over the SDs."""
+    shares = np.array([share for share, _ in points])
+    fits = [point.laplace for _, point in points]
+    jacobian = fits[0].model.jacobian
+    thetas = np.array([fit.state.coefficients for fit in fits])
+    effects = np.array([fit.state.effects for fit in fits])
+    mean, effect_mean = shares @ thetas, shares @ effects
+    thetas, effects = thetas - mean, effects - effect_mean
+
+    covariance = (thetas.T * shares) @ thetas
+    cross = (effects.T * shares) @ thetas
+    effect_variance = shares @ effects**2
+    for share, fit in zip(shares, fits):
+        taken = 1 - fit.passed
+        covariance += share * fit.covariance
+        for block in blocks(*jacobian.shape, 1 << 22):
+            cross[block] -= (share * taken[block])[:, None] * (jacobian[block] @ fit.covariance)
+        effect_variance += share * (taken**2 * fit.leverage + fit.passed * fit.prior.effect_variance)
+    loading = cho_solve(cho_factor(covariance), cross.T).T
+    variances = shares @ np.exp(2 * np.array([point.log_sds for _, point in points]))
+    return Component(
+        weight=weight,
+        range=range_,
+        mean=mean,
+        covariance=covariance,
+        effect=Normal(effect_mean, np.maximum(effect_variance - row_dots(loading, cross), 0)),
+        loading=loading.astype(np.float32),
+        area=Normal.mix(list(shares), [fit.area for fit in fits]),
+        field_variance=float(variances[FIELD]),
+        local_variance=float(variances[ERROR]),
+        in_effect=shares @ np.array([fit.prior.effect_variance for fit in fits]),
+    )
+
+
+def _recentre(component: Component, centre: Point, method: Aggregation) -> Component:
+    """Move the centre from the mode to a variational mean.
+
+    At the mode, cells are taken as certain. Their variance raises an area's total, and so does
+    the uncertainty of the total itself; uncorrected, the intercept absorbs both.
+    """
+    laplace, model = centre.laplace, centre.laplace.model
+    variances = piece_variances(method.basis, component, variants.Calibrated.point_factor)
+    in_pieces = method.design.pieces.area_sums(method.weights * variances)
+    within = np.maximum(in_pieces - component.area.variance / model.slope**2, 0)
+    total = method.aggregate(laplace.state).value
+    offset = model.offset + total - laplace.values + method.link.shift(total, within)
+    blurred = replace(model, likelihood=Blurred(model.likelihood, component.area.sd), offset=offset)
+    start = State(laplace.state.coefficients, laplace.state.effects + (model.offset - offset) / model.slope)
+    corrected = find_mode(blurred, laplace.prior, start, 1e-5)
+    move = corrected.state.moved(laplace.state, -1)
+    return replace(
+        component,
+        mean=component.mean + move.coefficients,
+        effect=replace(component.effect, mean=component.effect.mean + move.effects),
+        area=replace(component.area, mean=component.area.mean + corrected.values - laplace.values),
+    )

@@ -1,0 +1,151 @@
+"""The posterior of the SDs at one range: its optimum, and a few points that integrate over it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.optimize import minimize
+
+from ..arrays import Array
+from .aggregation import Aggregation
+from .hyperpriors import SdPrior
+from .laplace import Laplace, LinearModel, State, find_mode
+from .scales import Scales
+
+_MODE_TOLERANCE = 1e-5
+_EXACT_TOLERANCE = 1e-3
+_LONGEST_STEP = 3.0
+
+
+@dataclass(frozen=True)
+class Conditional:
+    scales: Scales
+    prior: SdPrior
+    free: Array
+
+    def at(self, model: LinearModel, log_sds: Array, state: State) -> Point:
+        return Point(self, log_sds, find_mode(model, self.scales.prior(log_sds), state, _MODE_TOLERANCE))
+
+    def settle(self, method: Aggregation, log_sds: Array, state: State, precision: float) -> Point:
+        """Optimise on the linear model and linearise anew, until the optimum stays put.
+
+        `precision` is the gain in log posterior that is not worth another round.
+        """
+        point = self.at(method.model, log_sds, state)
+        for _ in range(6):
+            point = self._optimise(point, precision)
+            laplace = method.refine(point.laplace, max(_EXACT_TOLERANCE, precision / 10))
+            if laplace is point.laplace:
+                break
+            point = Point(self, point.log_sds, laplace)
+            if point.promise < 2 * precision:
+                break
+            point = self.at(laplace.model, point.log_sds, laplace.state)
+        return point
+
+    def _optimise(self, start: Point, precision: float) -> Point:
+        if start.promise < precision:
+            return start
+        # In these coordinates the posterior is roughly a standard normal.
+        axes = start.axes
+        best, last = start, (np.zeros(axes.shape[1]), start)
+
+        def point_at(z: Array) -> Point:
+            nonlocal best, last
+            if not np.array_equal(z, last[0]):
+                log_sds = np.clip(start.log_sds + axes @ z, -12, 8)
+                last = z.copy(), self.at(start.laplace.model, log_sds, best.laplace.state)
+                best = max(best, last[1], key=lambda point: point.value)
+            return last[1]
+
+        minimize(
+            lambda z: -point_at(z).value,
+            last[0],
+            jac=lambda z: -point_at(z).gradient @ axes,
+            hess=lambda z: axes.T @ point_at(z).curvature @ axes,
+            method="dogleg",
+            options={
+                "gtol": np.sqrt(2 * precision),
+                "initial_trust_radius": 1 / np.linalg.norm(axes, 2),
+                "max_trust_radius": 1e6,
+                "maxiter": 30,
+            },
+        )
+        return best
+
+    def integration_points(self, centre: Point) -> list[tuple[float, Point]]:
+        """Weights and points: the centre, and two on each axis, stretched to follow the skew."""
+        count = int(self.free.sum())
+        radius, model = np.sqrt(count + 1), centre.laplace.model
+        points = [(1 / (count + 1), centre)]
+        for axis in centre.axes.T:
+            sides = [self._where_it_falls(model, centre, sign * axis, radius) for sign in (1, -1)]
+            total = sum(length for length, _ in sides)
+            points += [(length / total / (count + 1), point) for length, point in sides]
+        return points
+
+    def _where_it_falls(
+        self, model: LinearModel, centre: Point, axis: Array, radius: float
+    ) -> tuple[float, Point]:
+        """The point along `axis` whose density has fallen as a normal's does at `radius`."""
+        longest = _LONGEST_STEP / np.abs(axis).max()
+        length = min(radius, longest / 2)
+        for _ in range(3):
+            point, reached = self.at(model, centre.log_sds + length * axis, centre.laplace.state), length
+            stretch = radius / np.sqrt(2 * max(centre.value - point.value, 1e-2))
+            if abs(np.log(stretch)) < 0.1 or (stretch > 1 and length >= longest):
+                break
+            length = min(length * np.clip(stretch, 0.3, 3), longest)
+        return reached, point
+
+
+@dataclass(frozen=True)
+class Point:
+    """A value of the log SDs, with the mode that it gives."""
+
+    given: Conditional
+    log_sds: Array
+    laplace: Laplace
+
+    @cached_property
+    def value(self) -> float:
+        return self.laplace.log_marginal + self.given.prior.log_density(self.log_sds)
+
+    @cached_property
+    def _marginal_gradient(self) -> Array:
+        return self.given.scales.gradient(self.laplace, self.log_sds, moving_mode=True)
+
+    @property
+    def gradient(self) -> Array:
+        return self._marginal_gradient + self.given.prior.gradient(self.log_sds)
+
+    @cached_property
+    def curvature(self) -> Array:
+        """Minus the Hessian, roughly. The last term is what taking logs adds below the optimum."""
+        information = self.given.scales.average_information(self.laplace, self.log_sds)
+        from_logs = np.diag(np.maximum(-2 * self._marginal_gradient, 0) + 1e-3)
+        return information + self.given.prior.curvature(self.log_sds) + from_logs
+
+    @cached_property
+    def axes(self) -> Array:
+        """Columns that span the free log SDs, each about one posterior SD long."""
+        free = self.given.free
+        axes = np.zeros((len(free), free.sum()))
+        if free.any():
+            sizes, directions = np.linalg.eigh(self.curvature[np.ix_(free, free)])
+            # The symmetric root, as eigenvectors alone turn freely when two sizes are alike.
+            axes[free] = directions / np.sqrt(np.maximum(sizes, 1e-3)) @ directions.T
+        return axes
+
+    @property
+    def promise(self) -> float:
+        """What a Newton step would gain."""
+        return float(((self.gradient @ self.axes) ** 2).sum()) / 2
+
+    @property
+    def log_mass(self) -> float:
+        """The log posterior of this range, with the SDs integrated out."""
+        volume = np.linalg.slogdet(self.axes[self.given.free])[1]
+        return self.value + self.promise + float(volume)

@@ -1,0 +1,82 @@
+"""Fitting a study."""
+
+from __future__ import annotations
+
+from copy import deepcopy
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..inputs.account import Account
+from ..inputs.study import Study
+from ..model import knots
+from ..model.design import Design, Structure
+from ..model.lattice import automatic_stride
+from ..model.likelihoods import Family, likelihood_of, overall_value
+from ..model.posterior import Posterior
+from ..model.terms import Linear, build_terms
+from ..settings import ModelSettings
+from .aggregation import Aggregation, Approximate, Exact
+from .calibrated import fit_calibrated
+from .published import fit_published
+
+_FITTERS = {"calibrated": fit_calibrated, "published": fit_published}
+_LARGEST_TRUSTED_SD = 2.0
+
+
+def build_design(study: Study, settings: ModelSettings) -> Design:
+    """The design, over a study whose own account has gained what was said of the terms."""
+    study = replace(study, account=deepcopy(study.account))
+    pieces = study.pieces
+    centres = study.ground.centres(pieces.cells)
+    points = study.knots
+    if points is None:
+        count = settings.knots or knots.automatic_count(study.observations.used.sum(), settings.variant)
+        cell_size = float(np.sqrt(study.ground.cell_areas(pieces.cells[:1])[0]))
+        points = knots.fill_space(centres, count, cell_size, settings.seed)
+    people = pieces.cell_sums(study.people)
+    structure = Structure(
+        trend=(Linear.of("x", centres[:, 0]), Linear.of("y", centres[:, 1])),
+        terms=build_terms(study.covariates, people, settings.spline_size, study.account),
+        knots=points,
+        correlation=settings.correlation,
+        stride=automatic_stride(len(centres), len(points)),
+    )
+    return Design(structure, study)
+
+
+def method_shares(study: Study, method: str) -> Array:
+    """v: each piece's weight in its area."""
+    return study.pieces.shares(study.pieces.fraction if method == "unweighted" else study.people)
+
+
+def build_method(design: Design, family: Family, method: str, held_out: Array | None = None) -> Aggregation:
+    study = design.study
+    observations = study.observations if held_out is None else study.observations.without(held_out)
+    # Suppressed counts start at the top of their range.
+    level = overall_value(family, observations, study.population, np.zeros(len(observations.low)))
+    return (Exact if method == "exact" else Approximate)(
+        design,
+        family.link,
+        likelihood_of(family, observations),
+        method_shares(study, method),
+        float(family.link.apply(np.array(level))),
+    )
+
+
+def fit_posterior(method: Aggregation, settings: ModelSettings, account: Account) -> Posterior:
+    posterior = _FITTERS[settings.variant](method, settings, account)
+    if not method.converged:
+        account.warnings.append(
+            "The fit did not converge, so do not rely on this map. Try an approximate method, "
+            "fewer covariates or a fixed range."
+        )
+    spatial_sd = posterior.hyperparameters.spatial_sd / method.link.unit
+    if spatial_sd > _LARGEST_TRUSTED_SD and settings.likelihood != "gaussian":
+        account.warnings.append(
+            f"The spatial SD is {spatial_sd:.1f}, too large to trust the detail inside areas: rates "
+            "differ by orders of magnitude. Read the intervals, not the central map, and check "
+            "for areas that did not report."
+        )
+    return posterior

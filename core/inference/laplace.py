@@ -1,0 +1,186 @@
+"""The Laplace approximation for areas whose values are linear in the coefficients.
+
+An area's value is t = offset + slope * (J theta + e). The prior makes theta and e independent
+normals, so the e block of the Hessian is diagonal and is eliminated by a Schur complement.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from ..arrays import Array, blocks, row_dots
+from ..model.likelihoods import Likelihood
+from ..model.posterior import Normal
+from ..progress import checkpoint
+
+TOLERANCE = 1e-7
+_MOST_STEPS = 100
+
+
+@dataclass(frozen=True)
+class State:
+    coefficients: Array  # theta
+    effects: Array  # e
+
+    def moved(self, step: State, length: float = 1.0) -> State:
+        return State(
+            self.coefficients + length * step.coefficients, self.effects + length * step.effects
+        )
+
+
+@dataclass(frozen=True)
+class Prior:
+    precision: Array  # of theta
+    effect_variance: Array  # d
+
+    def penalty(self, state: State) -> float:
+        on_effects = state.effects @ (state.effects / self.effect_variance)
+        return float(state.coefficients @ (self.precision * state.coefficients) + on_effects) / 2
+
+
+@dataclass(frozen=True)
+class LinearModel:
+    likelihood: Likelihood
+    jacobian: Array  # J, (areas, width)
+    offset: Array | float = 0.0
+    slope: Array | float = 1.0
+    curvature: Array | None = None  # what the observed Hessian has beyond the Fisher information
+
+    def sums(self, state: State) -> Array:
+        return self.jacobian @ state.coefficients + state.effects
+
+    def values(self, state: State) -> Array:
+        return self.offset + self.slope * self.sums(state)
+
+    def log_joint(self, state: State, prior: Prior) -> float:
+        return float(self.likelihood.log_density(self.values(state)).sum()) - prior.penalty(state)
+
+
+class Laplace:
+    """The Gaussian approximation at `state`, which need not be the mode."""
+
+    def __init__(self, model: LinearModel, prior: Prior, state: State) -> None:
+        self.model, self.prior, self.state = model, prior, state
+        self.values = model.values(state)
+        score, information = model.likelihood.derivatives(self.values)
+        self._score, self._information = model.slope * score, model.slope**2 * information
+        # The share of a change in J theta that the area's own effect does not take back.
+        self.passed = 1 / (1 + self._information * prior.effect_variance)
+        self.weights = self._information * self.passed
+
+        width = len(prior.precision)
+        schur = np.zeros((width, width), order="F")
+        for block in blocks(len(self.values), width, 1 << 22):
+            rows = model.jacobian[block] * np.sqrt(self.weights[block])[:, None]
+            schur = linalg.blas.dsyrk(1.0, rows.T, 1.0, schur, lower=1, overwrite_c=1)
+        schur[np.diag_indices(width)] += prior.precision
+        if model.curvature is not None:
+            schur += model.curvature
+        self.factor = linalg.cholesky(schur, lower=True, overwrite_a=True, check_finite=False)
+
+    def newton_step(self) -> tuple[State, float]:
+        """The step, and the gain that it promises."""
+        step = self._solve(self._score, self.state)
+        change = self.model.sums(step)
+        return step, self.prior.penalty(step) + float(change @ (self._information * change)) / 2
+
+    @cached_property
+    def log_marginal(self) -> float:
+        determinants = np.log(self.prior.precision).sum() + np.log(self.passed).sum()
+        joint = self.model.log_joint(self.state, self.prior)
+        return float(joint + determinants / 2 - np.log(np.diag(self.factor)).sum())
+
+    @cached_property
+    def inverse_factor(self) -> Array:
+        return linalg.lapack.dtrtri(self.factor, lower=1)[0]
+
+    @cached_property
+    def covariance(self) -> Array:
+        """Of theta."""
+        return self.inverse_factor.T @ self.inverse_factor
+
+    @cached_property
+    def leverage(self) -> Array:
+        """The variance of J theta."""
+        leverage = np.empty(len(self.values))
+        for block in blocks(*self.model.jacobian.shape, 1 << 22):
+            half = linalg.blas.dtrmm(1.0, self.inverse_factor, self.model.jacobian[block].T, lower=1)
+            leverage[block] = row_dots(half.T, half.T)
+        return leverage
+
+    @property
+    def sum_variance(self) -> Array:
+        """Of J theta + e."""
+        return self.passed * (self.passed * self.leverage + self.prior.effect_variance)
+
+    @property
+    def area(self) -> Normal:
+        return Normal(self.values, self.model.slope**2 * self.sum_variance)
+
+    @property
+    def left_out(self) -> Normal:
+        """Each area's value with its own likelihood divided out of the approximation."""
+        kept = np.maximum(1 - self.weights * self.leverage, 1e-12)
+        variance = self.leverage / kept + self.prior.effect_variance
+        pull = self.passed * (self._score + self._information * self.state.effects)
+        mean = self.values - self.model.slope * (self.state.effects + pull * self.leverage / kept)
+        return Normal(mean, self.model.slope**2 * variance)
+
+    def gradient(self, *, moving_mode: bool) -> tuple[Array, Array]:
+        """Of the log marginal: in each log precision of theta, and in each effect variance."""
+        theta, precision = self.state.coefficients, self.prior.precision
+        pull = self.state.effects / self.prior.effect_variance
+        variances = row_dots(self.inverse_factor.T, self.inverse_factor.T)
+        in_precision = (1 - precision * (theta**2 + variances)) / 2
+        in_variance = (pull**2 - self.weights + self.weights**2 * self.leverage) / 2
+        if moving_mode:
+            # The mode moves with the prior, and the Hessian's determinant with the mode.
+            third = self.model.slope**3 * self.model.likelihood.information_slope(self.values)
+            response = self._solve(-self.sum_variance * third / 2, State(0 * theta, 0 * pull))
+            in_precision -= response.coefficients * precision * theta
+            in_variance += response.effects * pull / self.prior.effect_variance
+        return in_precision, in_variance
+
+    def average_information(self, directions: Array) -> Array:
+        """R' V^-1 R, with V the marginal covariance of the linearised data and R `directions`."""
+        weighted = self.weights[:, None] * directions
+        half = self.inverse_factor @ (self.model.jacobian.T @ weighted)
+        return directions.T @ weighted - half.T @ half
+
+    def _solve(self, score: Array, at: State) -> State:
+        """The inverse Hessian times the gradient that these scores and the prior give at `at`."""
+        jacobian, variance = self.model.jacobian, self.prior.effect_variance
+        gradient = jacobian.T @ (self.passed * (score + self._information * at.effects))
+        gradient -= self.prior.precision * at.coefficients
+        theta = linalg.cho_solve((self.factor, True), gradient, check_finite=False)
+        own = variance * (score - self._information * (jacobian @ theta)) - at.effects
+        return State(theta, self.passed * own)
+
+
+def line_search(objective: Callable[[State], float], state: State, step: State) -> State | None:
+    """The longest halving of `step` that goes uphill; None if there is none."""
+    here = objective(state)
+    for halvings in range(30):
+        checkpoint()
+        candidate = state.moved(step, 0.5**halvings)
+        if objective(candidate) > here:
+            return candidate
+    return None
+
+
+def find_mode(model: LinearModel, prior: Prior, state: State, tolerance: float = TOLERANCE) -> Laplace:
+    for _ in range(_MOST_STEPS):
+        laplace = Laplace(model, prior, state)
+        step, gain = laplace.newton_step()
+        if gain < tolerance:
+            break
+        better = line_search(lambda at: model.log_joint(at, prior), state, step)
+        if better is None:
+            break
+        state = better
+    return laplace

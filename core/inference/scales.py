@@ -1,0 +1,62 @@
+"""The hyperparameters other than the range, as log SDs: error, field, then one for each spline."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..model.design import Design
+from ..model.terms import Smooth
+from ..settings import ModelSettings
+from .laplace import Laplace, Prior
+
+ERROR, FIELD, SPLINES = 0, 1, slice(2, None)
+_LEAST_SD = 1e-5
+
+
+def splines_of(design: Design) -> list[Smooth]:
+    return [term for term in design.structure.terms if isinstance(term, Smooth)]
+
+
+def fixed_log_sds(design: Design, settings: ModelSettings, unit: float) -> Array:
+    """NaN for those that are to be estimated."""
+    given = [settings.fixed_error_sd, settings.fixed_spatial_sd, *[None] * len(splines_of(design))]
+    return np.log([np.nan if sd is None else max(sd / unit, _LEAST_SD) for sd in given])
+
+
+@dataclass(frozen=True)
+class Scales:
+    """How log SDs make a prior, and how its derivatives come back to them."""
+
+    base_precision: Array  # (width,), where no SD governs the column
+    governs: Array  # (SDs, width), of 0 and 1
+    adds: Array  # (SDs, areas): what each variance adds to an area effect's
+
+    @classmethod
+    def of(cls, design: Design, precisions: dict[str, float], error: Array, missed: Array) -> Scales:
+        splines = splines_of(design)
+        governs = np.zeros((2 + len(splines), design.width))
+        governs[FIELD, design.by_knot] = 1
+        for row, spline in zip(governs[SPLINES], splines):
+            row[design.place[spline.name]] = np.array(spline.roles) == "wiggle"
+        adds = np.zeros((len(governs), len(error)))
+        adds[ERROR], adds[FIELD] = error, missed
+        return cls(np.array([precisions.get(role, 1.0) for role in design.roles]), governs, adds)
+
+    def prior(self, log_sds: Array) -> Prior:
+        precision = self.base_precision * np.exp(-2 * log_sds @ self.governs)
+        return Prior(precision, np.exp(2 * log_sds) @ self.adds)
+
+    def gradient(self, laplace: Laplace, log_sds: Array, *, moving_mode: bool) -> Array:
+        in_precision, in_variance = laplace.gradient(moving_mode=moving_mode)
+        return 2 * (np.exp(2 * log_sds) * (self.adds @ in_variance) - self.governs @ in_precision)
+
+    def average_information(self, laplace: Laplace, log_sds: Array) -> Array:
+        """A cheap, positive stand-in for minus the Hessian of the log marginal."""
+        state = laplace.state
+        pull = state.effects / laplace.prior.effect_variance
+        directions = laplace.model.jacobian @ (self.governs * state.coefficients).T
+        directions += self.adds.T * np.exp(2 * log_sds) * pull[:, None]
+        return 2 * laplace.average_information(directions)

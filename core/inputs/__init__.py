@@ -1,0 +1,1 @@
+"""Every rule about inputs: layers go in, a checked `Study` comes out."""

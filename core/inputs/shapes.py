@@ -1,0 +1,86 @@
+"""Geometries as users have them, made valid."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from shapely import wkb
+from shapely.errors import ShapelyError
+from shapely.ops import unary_union
+from shapely.validation import make_valid
+
+from ..arrays import Array
+from ..errors import InputError
+from ..grid.outlines import Outlines, polygons_of
+from ..progress import checkpoint
+from .account import Account, counted
+from .sources import Features
+
+
+@dataclass(frozen=True)
+class Shapes:
+    outlines: Outlines
+    feature: Array  # which feature each shape is; those without a surface have no shape
+
+
+def repaired(geometry: Any) -> Any:
+    """Parts are mended one by one, or their overlaps would become holes."""
+    if geometry.is_valid:
+        return geometry
+    parts = [mended for part in polygons_of(geometry) for mended in polygons_of(make_valid(part))]
+    return unary_union(parts)
+
+
+def read_shapes(features: Features, account: Account) -> Shapes:
+    geometries, present, mended = [], [], []
+    for index in range(len(features.ids)):
+        checkpoint()
+        geometry = _load(features, index)
+        if geometry is None:
+            continue
+        valid = repaired(geometry)
+        if valid is not geometry:
+            mended.append(index)
+        if valid.area > 0:
+            geometries.append(valid)
+            present.append(index)
+    if not geometries:
+        raise InputError(
+            f"Layer '{features.name}' has no polygons. Choose a polygon layer, and check its "
+            "filter and selection."
+        )
+    if mended:
+        account.notes.append(
+            f"Repaired {counted(len(mended), 'invalid polygon')}: {features.listing(mended)}."
+        )
+    return Shapes(Outlines.of(geometries), np.array(present))
+
+
+def read_points(features: Features) -> Array:
+    loaded = (_load(features, index) for index in range(len(features.ids)))
+    parts = [part for g in loaded if g is not None for part in getattr(g, "geoms", [g])]
+    if not parts or any(part.geom_type != "Point" for part in parts):
+        raise InputError(
+            f"The knot layer '{features.name}' must hold points, and at least one. Choose a "
+            "point layer, or none for automatic knots."
+        )
+    return np.array([[part.x, part.y] for part in parts])
+
+
+def _load(features: Features, index: int) -> Any:
+    data = features.geometries[index]
+    try:
+        geometry = wkb.loads(bytes(data)) if data else None
+        if geometry is None or geometry.is_empty:
+            return None
+        if np.isfinite(geometry.length):
+            return geometry
+        problem = "a coordinate is not a number"
+    except (ShapelyError, ValueError, NotImplementedError) as error:
+        problem = str(error).strip()
+    raise InputError(
+        f"The geometry of {features.listing([index])} in layer '{features.name}' cannot be read "
+        f"({problem}). Run 'Fix geometries' on the layer, or redraw the feature."
+    )

@@ -1,0 +1,215 @@
+"""From the user's layers to a study: checked numbers on one grid."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .. import limits
+from ..arrays import Array
+from ..errors import InputError
+from ..grid.pieces import Pieces, cut_into_pieces
+from ..progress import advance
+from ..settings import POPULATION_UNITS, ModelSettings, check_choice, check_positive
+from .account import Account, amount, counted
+from .covariates import Covariate, Support, distinct_names, field_covariate, read_covariate
+from .crs import Placed, Region, assume_crs
+from .layout import Layout, describe_grid, lay_out
+from .numbers import read_numbers
+from .observations import Observations, check_combination, describe, read_table, refuse, settle
+from .population import RasterPeople, compare_totals, read_people
+from .rasters import PlacedRaster
+from .shapes import read_points, read_shapes
+from .sources import Inputs, Projections, Raster
+
+
+@dataclass(frozen=True)
+class Study(Support):
+    """Areas are the features that have a surface, in the layer's order."""
+
+    observations: Observations
+    covariates: tuple[Covariate, ...]
+    feature: Array  # of each area
+    feature_count: int
+    raster_population: Array  # of each area by the raster alone; NaN without one
+    knots: Array | None  # the user's own, on the ground
+    account: Account
+
+    @property
+    def population(self) -> Array:
+        return self.pieces.area_sums(self.people)
+
+
+def check_inputs(inputs: Inputs, settings: ModelSettings) -> None:
+    """The checks that read no geometry and no raster."""
+    check_positive("cell size", inputs.resolution)
+    check_choice("population units", inputs.population_units, POPULATION_UNITS)
+    check_combination(inputs, settings)
+    limits.check_feature_count(inputs.areas.name, len(inputs.areas.ids), limits.MAX_AREAS)
+
+
+def prepare_study(inputs: Inputs, settings: ModelSettings, projections: Projections) -> Study:
+    check_inputs(inputs, settings)
+    areas, account = inputs.areas, Account()
+    table = read_table(inputs, settings)
+    shapes = read_shapes(areas, account)
+    feature = shapes.feature
+    _account_for_shapeless(inputs, feature, table.has_cases, account)
+
+    layers = [Placed(raster.name, raster.grid.crs, raster.grid.bounds) for raster in inputs.rasters]
+    crs = assume_crs(Placed(areas.name, areas.crs, shapes.outlines.bounds), layers, account)
+    layers.insert(0, Placed(areas.name, crs, shapes.outlines.bounds))
+    if not crs:
+        account.notes.append("No input has a CRS: distances are planar, in the layer's units.")
+    region = Region.around(shapes.outlines.points, crs, areas.name, projections)
+
+    def place(raster: Raster) -> PlacedRaster:
+        own = assume_crs(Placed(raster.name, raster.grid.crs, raster.grid.bounds), layers, account)
+        placed = PlacedRaster.of(raster, own, region, account)
+        placed.in_pixels(shapes.outlines, crs)
+        return placed
+
+    population = place(inputs.population_raster) if inputs.population_raster else None
+    kinds = {"linear": inputs.linear, "smooth": inputs.smooth, "categorical": inputs.categorical}
+    rasters = [(kind, place(raster)) for kind, given in kinds.items() for raster in given]
+    layout = lay_out(shapes.outlines, crs, inputs.resolution, population, region, account)
+    knots = _read_knots(inputs, layers, layout, region, account)
+    advance(0.2)
+    pieces = cut_into_pieces(layout.outlines, layout.grid)
+    _warn_of_geometry(pieces, account)
+
+    advance(0.4)
+    by_field = None if table.population is None else table.population[feature]
+    by_raster = None
+    if population is not None:
+        by_raster = read_people(population, inputs.population_units, layout.grid, layout.outlines, pieces)
+    has_cases = table.has_cases[feature]
+    totals, people = _share_people(inputs, by_field, by_raster, has_cases, feature, layout, pieces, account)
+    observations = settle(inputs, settings, table.observations.of(feature), totals, feature, account)
+
+    support = Support(layout.grid, layout.ground, layout.outlines, pieces, people)
+    covariates = []
+    for done, (kind, raster) in enumerate(rasters):
+        advance(0.6 + 0.4 * done / len(rasters))
+        covariates.append(read_covariate(raster, kind, support))
+    for field in inputs.field_covariates:
+        covariates.append(field_covariate(field, read_numbers(areas, field)[feature], support, account))
+    names = distinct_names([covariate.name for covariate in covariates])
+
+    account.facts.extend([
+        f"Areas: {len(areas.ids):,} read from '{areas.name}', {observations.used.sum():,} in the fit.",
+        describe(observations, settings.likelihood),
+        _describe_population(inputs, by_field, by_raster),
+        describe_grid(layout, len(pieces.cells)),
+    ])  # fmt: skip
+    return Study(
+        **vars(support),
+        observations=observations,
+        covariates=tuple(replace(c, name=name) for c, name in zip(covariates, names)),
+        feature=feature,
+        feature_count=len(areas.ids),
+        raster_population=by_raster.by_area if by_raster else np.full(len(feature), np.nan),
+        knots=knots,
+        account=account,
+    )
+
+
+def _account_for_shapeless(inputs: Inputs, feature: Array, has_cases: Array, account: Account) -> None:
+    shapeless = np.setdiff1d(np.arange(len(has_cases)), feature)
+    refuse(
+        inputs.areas,
+        shapeless[has_cases[shapeless]],
+        "has cases in features with no geometry, or an empty one",
+        "Draw them, add their cases to a neighbour, or filter them out.",
+    )
+    if len(shapeless):
+        account.warnings.append(
+            f"Left out, with no geometry and no cases: {inputs.areas.listing(shapeless)}."
+        )
+
+
+def _share_people(
+    inputs: Inputs,
+    by_field: Array | None,
+    by_raster: RasterPeople | None,
+    has_cases: Array,
+    feature: Array,
+    layout: Layout,
+    pieces: Pieces,
+    account: Account,
+) -> tuple[Array, Array]:
+    """Each area's population (NaN where the field has none), and each piece's."""
+    name = inputs.population_raster.name if inputs.population_raster else ""
+    if by_field is None and by_raster is not None:
+        refuse(
+            inputs.areas,
+            feature[has_cases & (by_raster.by_area == 0)],
+            f"has cases in areas where the population raster '{name}' has nobody",
+            "Add a population field, use a raster that covers them, or merge them with a neighbour.",
+        )
+        return by_raster.by_area, by_raster.by_piece
+    totals = np.asarray(by_field)
+    amounts = pieces.fraction * layout.ground.cell_areas(pieces.cells)[pieces.cell]
+    if by_raster is not None:
+        empty = (by_raster.by_area == 0) & (totals > 0)
+        if empty.any():
+            account.warnings.append(
+                f"The population raster '{name}' has nobody in {counted(empty.sum(), 'area')}, "
+                f"whose people are spread evenly: {inputs.areas.listing(feature[empty])}."
+            )
+        if np.nansum(totals) > 0:
+            compare_totals(name, by_raster.by_area[np.isfinite(totals)].sum(), np.nansum(totals), account)
+        amounts = np.where(pieces.spread(empty), amounts, by_raster.by_piece)
+    return totals, pieces.shares(amounts) * pieces.spread(np.nan_to_num(totals))
+
+
+def _describe_population(inputs: Inputs, by_field: Array | None, by_raster: RasterPeople | None) -> str:
+    parts = []
+    if by_field is not None:
+        parts.append(f"{amount(np.nansum(by_field))} by the field '{inputs.population_field}'")
+    if by_raster is not None and inputs.population_raster is not None:
+        parts.append(f"{amount(by_raster.by_area.sum())} by the raster '{inputs.population_raster.name}'")
+    roles = " The field gives each area's total, the raster its distribution." * (len(parts) > 1)
+    return f"Population: {'; '.join(parts)}.{roles}"
+
+
+def _warn_of_geometry(pieces: Pieces, account: Account) -> None:
+    small = pieces.area_sums(pieces.fraction) < 1 - 1e-6
+    if small.mean() > 0.5:
+        account.warnings.append(
+            f"{small.sum():,} of {len(small):,} areas are smaller than a cell, so the map is "
+            "coarser than the data. Set a smaller cell size."
+        )
+    cover = pieces.cell_sums(pieces.fraction)
+    overlap = np.maximum(cover - 1, 0).sum() / cover.sum()
+    if overlap > 0.001:
+        account.warnings.append(
+            f"Areas overlap or repeat: about {overlap:.1%} of their summed surface lies on another "
+            "area. Each is taken as an observation of its own. If a join repeated them by "
+            "mistake, remove the repeats, or the intervals will be too narrow."
+        )
+
+
+def _read_knots(
+    inputs: Inputs, layers: list[Placed], layout: Layout, region: Region, account: Account
+) -> Array | None:
+    if inputs.knots is None:
+        return None
+    points = read_points(inputs.knots)
+    limits.check_feature_count(inputs.knots.name, len(points), limits.MAX_KNOTS)
+    own = Placed(inputs.knots.name, inputs.knots.crs, (*points.min(axis=0), *points.max(axis=0)))
+    crs = assume_crs(own, layers, account) if layout.ground_crs else ""
+    moved = np.column_stack(region.move(points[:, 0], points[:, 1], crs, layout.ground_crs))
+    moved *= region.metres_per_unit(layout.ground_crs)
+    ground = layout.ground
+    low, high = [np.nanmin(ground.x), np.nanmin(ground.y)], [np.nanmax(ground.x), np.nanmax(ground.y)]
+    if not (np.isfinite(moved).all() and np.any(np.all((moved >= low) & (moved <= high), axis=1))):
+        raise InputError(
+            f"No point of the knot layer '{own.name}' lies among the areas. Check its CRS, or "
+            "choose no layer for automatic knots."
+        )
+    distinct = np.unique(moved, axis=0)
+    if len(distinct) < len(moved):
+        account.notes.append(f"Left out {counted(len(moved) - len(distinct), 'repeated knot')}.")
+    return distinct

@@ -1,0 +1,23 @@
+"""The largest problem that is accepted. docs/inputs.md lists these."""
+
+from __future__ import annotations
+
+from .errors import InputError
+
+MAX_GRID_CELLS = 60_000_000
+MAX_CELLS_IN_AREAS = 20_000_000
+MAX_AREAS = 50_000
+MAX_ZONES = 100_000
+MAX_KNOTS = 2_000
+MAX_CATEGORIES = 50
+MIN_SPLINE_SIZE = 4
+MAX_SPLINE_SIZE = 40
+MIN_AREAS = 3
+
+
+def check_feature_count(layer: str, count: int, limit: int) -> None:
+    if count > limit:
+        raise InputError(
+            f"Layer '{layer}' has {count:,} features; the limit is {limit:,}. "
+            f"Select at most {limit:,} of them, or dissolve them into larger ones."
+        )

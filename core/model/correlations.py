@@ -1,0 +1,48 @@
+"""Correlation functions of distance over range."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ..arrays import Array, blocks, in_threads
+
+Correlation = Callable[[Array], Array]
+
+
+def exponential(t: Array) -> Array:
+    return np.exp(-t)
+
+
+def matern(t: Array) -> Array:
+    return (1 + t) * np.exp(-t)
+
+
+def spherical(t: Array) -> Array:
+    q = np.minimum(t, 1)
+    return 1 - q * (1.5 - 0.5 * q * q)
+
+
+def circular(t: Array) -> Array:
+    q = np.minimum(t, 1)
+    return 1 - (2 / np.pi) * (q * np.sqrt(1 - q * q) + np.arcsin(q))
+
+
+BY_NAME: dict[str, Correlation] = {
+    function.__name__: function for function in (exponential, matern, spherical, circular)
+}
+
+
+def correlate(correlation: Correlation, points: Array, knots: Array, range_: float) -> Array:
+    """The correlations, with shape (points, knots)."""
+    values = np.empty((len(points), len(knots)))
+    points, knots = points / range_, knots / range_
+
+    def fill(rows: slice) -> None:
+        values[rows] = correlation(cdist(points[rows], knots))
+
+    for block in blocks(len(points), len(knots), 1 << 26):
+        in_threads(fill, block, len(knots))
+    return values

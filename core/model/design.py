@@ -1,0 +1,148 @@
+"""The model's columns over a study's cells, without ever holding cells by knots."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Array, blocks
+from ..inputs.study import Study
+from . import correlations, knots
+from .field import Field
+from .lattice import Lattice
+from .terms import Linear, Term
+
+_MOST_CACHED_VALUES = 25_000_000
+TREND = slice(1, 3)
+
+
+@dataclass(frozen=True)
+class Structure:
+    """What a fit decides before it looks at the counts."""
+
+    trend: tuple[Linear, Linear]
+    terms: tuple[Term, ...]
+    knots: Array
+    correlation: str
+    stride: int
+
+
+class Design:
+    """Columns in order: intercept, trend, raster terms, field terms, knots."""
+
+    def __init__(self, structure: Structure, study: Study) -> None:
+        self.structure, self.study, self.pieces = structure, study, study.pieces
+        self.cell_count = len(study.pieces.cells)
+        given = {covariate.name: covariate for covariate in study.covariates}
+        pairs = [(term, given[term.name]) for term in structure.terms]
+        self._on_cells = [(term, c.values) for term, c in pairs if c.kind != "field"]
+        on_areas = [(term, c.values) for term, c in pairs if c.kind == "field"]
+        self.area_columns = np.hstack(
+            [np.empty((self.pieces.area_count, 0)), *(term.columns(v) for term, v in on_areas)]
+        )
+
+        roles = ["intercept", "trend", "trend"]
+        self.place: dict[str, slice] = {}
+        for term, _ in self._on_cells + on_areas:
+            self.place[term.name] = slice(len(roles), len(roles) + len(term.roles))
+            roles += term.roles
+        self.by_cell = slice(0, len(roles) - len(on_areas))
+        self.by_area = slice(self.by_cell.stop, len(roles))
+        self.by_knot = slice(len(roles), len(roles) + len(structure.knots))
+        self.roles = np.array(roles + ["knot"] * len(structure.knots))
+        self.width = len(self.roles)
+
+    @cached_property
+    def centres(self) -> Array:
+        return self.study.ground.centres(self.pieces.cells)
+
+    @cached_property
+    def lattice(self) -> Lattice:
+        return Lattice.of(self.study.ground, self.pieces.cells, self.structure.stride)
+
+    @cached_property
+    def diagonal(self) -> float:
+        """Of the box around the cells, out to their edges."""
+        cell = np.sqrt(self.study.ground.cell_areas(self.pieces.cells[:1])[0])
+        return float(np.hypot(*(axis.highest - axis.lowest + cell for axis in self.structure.trend)))
+
+    @cached_property
+    def knot_spacing(self) -> float:
+        return knots.spacing(self.structure.knots, self.diagonal)
+
+    def field(self, range_: float) -> Field:
+        return Field(correlations.BY_NAME[self.structure.correlation], self.structure.knots, range_)
+
+    def cell_columns(self, cells: Array | slice) -> Array:
+        return self._evaluate(cells) if self._cached is None else self._cached[cells]
+
+    def cell_blocks(self) -> Iterator[tuple[slice, Array]]:
+        for block in blocks(self.cell_count, self.by_cell.stop, 1 << 19):
+            yield block, self.cell_columns(block)
+
+    def cell_part(self, coefficients: Array) -> Array:
+        """The intercept, trend and raster terms in each cell."""
+        return np.concatenate([columns @ coefficients[self.by_cell] for _, columns in self.cell_blocks()])
+
+    def area_part(self, coefficients: Array) -> Array:
+        return self.area_columns @ coefficients[self.by_area]
+
+    def average_columns(self, weights: sparse.csr_matrix) -> Array:
+        """The columns before the knots', averaged with `weights` (areas by cells)."""
+        if self._cached is not None:
+            return np.hstack([weights @ self._cached, self.area_columns])
+        by_cells = weights.tocsc()
+        total = sum(by_cells[:, block] @ columns for block, columns in self.cell_blocks())
+        return np.hstack([np.asarray(total), self.area_columns])
+
+    @cached_property
+    def _cached(self) -> Array | None:
+        fits = self.cell_count * self.by_cell.stop <= _MOST_CACHED_VALUES
+        return self._evaluate(slice(None)) if fits else None
+
+    def _evaluate(self, cells: Array | slice) -> Array:
+        centres = self.centres[cells]
+        trend = [axis.columns(values) for axis, values in zip(self.structure.trend, centres.T)]
+        terms = [term.columns(values[cells]) for term, values in self._on_cells]
+        return np.hstack([np.ones((len(centres), 1)), *trend, *terms])
+
+
+class Basis:
+    """A design at one range."""
+
+    def __init__(self, design: Design, range_: float) -> None:
+        self.design, self.field = design, design.field(range_)
+        self.at_nodes = self.field.basis(design.lattice.nodes)
+
+    def node_field(self, coefficients: Array) -> Array:
+        return self.at_nodes @ self.field.unwhiten(coefficients[self.design.by_knot])
+
+    def predictor(self, coefficients: Array, area_effects: Array) -> Array:
+        """The additive predictor in each piece."""
+        design = self.design
+        by_cell = design.cell_part(coefficients)
+        by_cell += design.lattice.interpolation @ self.node_field(coefficients)
+        by_area = design.area_part(coefficients) + area_effects
+        return by_cell[design.pieces.cell] + design.pieces.spread(by_area)
+
+    def average(self, weights: Averaging) -> Array:
+        """All columns averaged over each area, with shape (areas, width)."""
+        return np.hstack([weights.columns, self.field.whiten(weights.of_nodes @ self.at_nodes)])
+
+
+@dataclass(frozen=True)
+class Averaging:
+    """The part of averaging over areas that is the same at every range."""
+
+    columns: Array
+    of_nodes: sparse.csr_matrix  # areas by nodes
+
+    @classmethod
+    def of(cls, design: Design, weights: Array) -> Averaging:
+        matrix, lattice = design.pieces.matrix(weights), design.lattice
+        of_nodes = matrix if lattice.is_exact else matrix @ lattice.interpolation
+        return cls(design.average_columns(matrix), of_nodes)

@@ -1,0 +1,76 @@
+"""The spatial field at one range, whitened so that its coefficients are independent."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+from scipy.spatial.distance import cdist
+
+from ..arrays import Array, blocks, in_threads, row_dots
+from ..progress import advance
+from .correlations import Correlation, correlate
+
+_JITTER = 1e-8
+
+
+@dataclass(frozen=True)
+class Field:
+    correlation: Correlation
+    knots: Array
+    range: float
+
+    @cached_property
+    def factor(self) -> Array:
+        """L, with L L' the correlations between knots."""
+        omega = self.basis(self.knots)
+        omega[np.diag_indices_from(omega)] += _JITTER
+        return linalg.cholesky(omega, lower=True, check_finite=False)
+
+    def basis(self, points: Array) -> Array:
+        return correlate(self.correlation, points, self.knots, self.range)
+
+    def values(self, points: Array, coefficients: Array) -> Array:
+        """The field at any number of points, from its whitened coefficients."""
+        values, plain = np.empty(len(points)), self.unwhiten(coefficients)
+        knots = self.knots / self.range
+
+        def fill(rows: slice) -> None:
+            basis = self.correlation(cdist(points[rows] / self.range, knots))
+            values[rows] = np.einsum("ij,j->i", basis, plain)
+
+        for block in blocks(len(points), len(knots), 1 << 26):
+            advance(block.start / len(points))
+            in_threads(fill, block, len(knots))
+        return values
+
+    def whiten(self, basis: Array) -> Array:
+        """Rows of the basis times L'^-1."""
+        return linalg.solve_triangular(self.factor, basis.T, lower=True, check_finite=False).T
+
+    def unwhiten(self, coefficients: Array) -> Array:
+        """The coefficients of the plain basis that give the same field: L'^-1 times these."""
+        return linalg.solve_triangular(self.factor, coefficients, lower=True, trans="T", check_finite=False)
+
+    def missed_variance(self, samples: Array, spacing: float) -> Array:
+        """tau: the variance of each set's mean that the knots miss, for a field of variance 1.
+
+        `samples` has shape (sets, points, 2), and each point stands for an equal share.
+        """
+        sets, points, _ = samples.shape
+        tau = np.empty(sets)
+        for block in blocks(sets, points * max(len(self.knots), points), 1 << 22):
+            these = samples[block]
+            basis = self.basis(these.reshape(-1, 2)).reshape(len(these), points, -1)
+            mean, first = self.whiten(basis.mean(axis=1)), self.whiten(basis[:, :: points // 3].reshape(-1, len(self.knots)))
+            x, y = these[..., 0] / self.range, these[..., 1] / self.range
+            apart = np.sqrt((x[:, None] - x[..., None]) ** 2 + (y[:, None] - y[..., None]) ** 2)
+            missed = self.correlation(apart).mean(axis=(1, 2)) - row_dots(mean, mean)
+            # A point is fully correlated with itself, but the share that it stands for is not.
+            at_point = 1 - row_dots(first, first).reshape(len(these), -1).mean(axis=1)
+            within_share = 0.52 * np.sqrt(6 * these.var(axis=1).sum(axis=1) / points)
+            kept = self.correlation(within_share / min(self.range, spacing / 2))
+            tau[block] = np.maximum(missed - at_point * (1 - kept) / points, missed * kept)
+        return np.maximum(tau, 0)

@@ -1,0 +1,60 @@
+"""Everything that a fit leaves behind, and that a `.ssd` file holds."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from ..arrays import Array
+from ..inputs.study import Study
+from ..settings import ModelSettings
+from . import variants
+from .design import Design, Structure
+from .likelihoods import Family, family_for, overall_value
+from .links import Link
+from .posterior import Normal, Posterior
+
+
+@dataclass(frozen=True)
+class Surfaces:
+    """The posterior in each cell, on the additive scale."""
+
+    predictor: Normal
+    spatial: Array  # the trend and the field, centred
+
+
+@dataclass(frozen=True)
+class FittedModel:
+    settings: ModelSettings
+    study: Study
+    structure: Structure
+    posterior: Posterior
+    surfaces: Surfaces
+    provenance: dict[str, str]  # the inputs by name, for repeating the run
+
+    @cached_property
+    def design(self) -> Design:
+        return Design(self.structure, self.study)
+
+    @cached_property
+    def family(self) -> Family:
+        return family_for(self.settings.likelihood, self.study.observations)
+
+    @property
+    def link(self) -> Link:
+        return self.family.link
+
+    @property
+    def variant(self) -> variants.Variant:
+        return variants.BY_NAME[self.settings.variant]
+
+    @cached_property
+    def area_values(self) -> Array:
+        """Each area's fitted rate, prevalence or mean."""
+        return self.variant.fitted(self.link, self.posterior.area)
+
+    @cached_property
+    def overall(self) -> float:
+        study = self.study
+        values = self.link.apply(self.area_values)
+        return overall_value(self.family, study.observations, study.population, values)

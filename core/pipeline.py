@@ -1,0 +1,30 @@
+"""The main job, from a study to a fitted model. The plugin and the Python API both call it."""
+
+from __future__ import annotations
+
+from .inference.fit import build_design, build_method, fit_posterior
+from .inputs.study import Study
+from .model import variants
+from .model.design import Design
+from .model.fitted import FittedModel
+from .model.likelihoods import family_for
+from .prediction.surfaces import predict_surfaces
+from .progress import stage
+from .settings import ModelSettings
+
+
+def fit_study(study: Study, settings: ModelSettings, provenance: dict[str, str] | None = None) -> FittedModel:
+    with stage(0, 0.03, "Placing knots"):
+        design = build_design(study, settings)
+    with stage(0.03, 1):
+        return fit_design(design, settings, provenance or {})
+
+
+def fit_design(design: Design, settings: ModelSettings, provenance: dict[str, str]) -> FittedModel:
+    study = design.study
+    with stage(0, 0.75, "Fitting the model"):
+        family = family_for(settings.likelihood, study.observations)
+        posterior = fit_posterior(build_method(design, family, settings.method), settings, study.account)
+    with stage(0.75, 1, "Predicting cells"):
+        surfaces = predict_surfaces(design, posterior, variants.BY_NAME[settings.variant].point_factor)
+    return FittedModel(settings, study, design.structure, posterior, surfaces, provenance)

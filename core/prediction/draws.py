@@ -1,0 +1,72 @@
+"""Joint posterior draws of the predictor, for whatever is a sum over cells."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, sparse
+
+from ..arrays import Array, blocks
+from ..model.design import Basis, Design
+from ..model.links import Link
+from ..model.posterior import Component, Posterior
+from ..progress import advance
+
+_BATCH = 128
+
+
+@dataclass(frozen=True)
+class Draws:
+    """A batch of draws from one component. The last axis of each array is the draws."""
+
+    component: Component
+    basis: Basis
+    coefficients: Array  # (width, draws)
+    node_field: Array  # (nodes, draws)
+    effects: Array  # (areas, draws)
+
+    def predictors(self, design: Design, cell: Array, area: Array) -> Iterator[tuple[slice, Array]]:
+        """The predictor of these pieces, block by block. `design` may hold other covariates."""
+        by_area = (design.area_part(self.coefficients) + self.effects).astype(np.float32)
+        by_cell = self.coefficients[design.by_cell].astype(np.float32)
+        for block in blocks(len(cell), by_area.shape[1], 1 << 19):
+            eta = design.cell_columns(cell[block]).astype(np.float32) @ by_cell
+            eta += self.basis.design.lattice.at_cells(self.node_field, cell[block])
+            eta += by_area[area[block]]
+            yield block, eta
+
+    def means(self, link: Link, weights: sparse.csc_matrix, cell: Array, area: Array) -> Array:
+        """`weights` (sets by pieces) times the pieces' inverse link, for each draw."""
+        total = np.zeros((weights.shape[0], self.effects.shape[1]))
+        for block, eta in self.predictors(self.basis.design, cell, area):
+            these = weights[:, block].tocsr()
+            sets = np.flatnonzero(np.diff(these.indptr))
+            total[sets] += these[sets] @ link.inverse(eta)
+        return total
+
+
+def by_set(sets: Array, weights: Array, count: int) -> sparse.csc_matrix:
+    """The matrix that adds up weighted pieces, given the set of each."""
+    return sparse.csc_matrix((weights, sets, np.arange(len(sets) + 1)), (count, len(sets)))
+
+
+def draw(design: Design, posterior: Posterior, count: int, random: np.random.Generator) -> Iterator[Draws]:
+    """`count` draws in antithetic pairs, shared among the components by weight."""
+    pairs = np.diff(np.round(np.cumsum([0, *posterior.weights]) * (count // 2))).astype(int)
+    done = 0
+    for component, wanted in zip(posterior.components, pairs):
+        basis = Basis(design, component.range)
+        factor = linalg.cholesky(component.covariance, lower=True, check_finite=False)
+        for batch in blocks(wanted, elements=_BATCH // 2):
+            advance(done / pairs.sum())
+            size = batch.stop - batch.start
+            done += size
+            change = factor @ random.standard_normal((design.width, size))
+            noise = component.effect.sd[:, None] * random.standard_normal((len(component.loading), size))
+            noise += component.loading @ change.astype(np.float32)
+            coefficients = component.mean[:, None] + np.hstack([change, -change])
+            effects = component.effect.mean[:, None] + np.hstack([noise, -noise])
+            field = basis.node_field(coefficients).astype(np.float32)
+            yield Draws(component, basis, coefficients, field, effects)

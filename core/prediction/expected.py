@@ -1,0 +1,43 @@
+"""Expected cases in each cell: each area's count, shared out by its pieces' posterior mean shares."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+from ..model.design import Design
+from ..model.fitted import FittedModel
+from ..model.likelihoods import completed
+from .draws import by_set, draw
+
+DRAWS = 512
+
+
+def area_counts(model: FittedModel) -> Array:
+    """The observed count; its expectation where it is suppressed or missing.
+
+    Positives among the people tested are scaled to the whole population.
+    """
+    observations, population = model.study.observations, model.study.population
+    counts = model.area_values * population
+    used = observations.used
+    seen = completed(model.family, observations, model.link.apply(model.area_values))
+    counts[used] = seen[used] * (population[used] / observations.size[used])
+    return counts
+
+
+def expected_cases(model: FittedModel, scenario: Design | None = None, draws: int = DRAWS) -> Array:
+    """With a scenario, each piece's cases change as its people and its rate do."""
+    design, pieces, link = model.design, model.study.pieces, model.link
+    shown = scenario or design
+    adding = by_set(pieces.area, model.study.people, pieces.area_count)
+    population, shares = model.study.population, np.zeros(len(pieces.cell))
+    for batch in draw(design, model.posterior, draws, np.random.default_rng(model.settings.seed)):
+        totals = batch.means(link, adding, pieces.cell, pieces.area)
+        per_total = np.divide(1, totals, out=np.zeros(totals.shape), where=totals > 0)
+        per_total[population == 0] = 1
+        for block, eta in batch.predictors(shown, pieces.cell, pieces.area):
+            shares[block] += np.einsum("ij,ij->i", link.inverse(eta), per_total[pieces.area[block]])
+    # An area where nobody lived has no count to share: a scenario's people there take its rate.
+    counts = np.where(population > 0, area_counts(model), 1)
+    return pieces.cell_sums(shares / draws * shown.study.people * pieces.spread(counts))

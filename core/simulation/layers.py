@@ -1,0 +1,44 @@
+"""Arrays and shapes in memory, dressed as the layers that a run takes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..grid.grid import Grid
+from ..inputs.sources import Features, Inputs
+from .designs import Simulation
+
+
+@dataclass
+class ArrayRaster:
+    name: str
+    grid: Grid
+    values: Array
+    bands: int = 1
+    scale: float = 1.0
+    offset: float = 0.0
+
+    def read(self, rows: slice, columns: slice) -> Array:
+        return self.values[rows, columns].astype(float)
+
+
+def features_of(geometries: Sequence[Any], columns: Mapping[str, Any], crs: str = "") -> Features:
+    shapes = [None if geometry is None else geometry.wkb for geometry in geometries]
+    table = {name: list(values) for name, values in columns.items()}
+    return Features("areas", crs, range(1, len(shapes) + 1), shapes, table)
+
+
+def inputs_of(simulation: Simulation, counts: Sequence[Any] | Array | None = None) -> Inputs:
+    grid = simulation.grid
+    cases = simulation.cases if counts is None else np.asarray(counts, dtype=object)
+    return Inputs(
+        features_of(simulation.polygons, {"cases": cases}, grid.crs),
+        "cases",
+        population_raster=ArrayRaster("population", grid, simulation.population),
+        linear=[ArrayRaster("covariate", grid, simulation.covariate)],
+    )
