@@ -13,7 +13,9 @@ from .progress import stage
 from .settings import ModelSettings
 
 
-def fit_study(study: Study, settings: ModelSettings, provenance: dict[str, str] | None = None) -> FittedModel:
+def fit_study(
+    study: Study, settings: ModelSettings, provenance: dict[str, str] | None = None
+) -> FittedModel:
     with stage(0, 0.03, "Placing knots"):
         design = build_design(study, settings)
     with stage(0.03, 1):
@@ -24,7 +26,11 @@ def fit_design(design: Design, settings: ModelSettings, provenance: dict[str, st
     study = design.study
     with stage(0, 0.75, "Fitting the model"):
         family = family_for(settings.likelihood, study.observations)
-        posterior = fit_posterior(build_method(design, family, settings.method), settings, study.account)
+        posterior = fit_posterior(
+            build_method(design, family, settings.method), settings, study.account
+        )
     with stage(0.75, 1, "Predicting cells"):
-        surfaces = predict_surfaces(design, posterior, variants.BY_NAME[settings.variant].point_factor)
+        surfaces = predict_surfaces(
+            design, posterior, variants.BY_NAME[settings.variant].point_factor
+        )
     return FittedModel(settings, study, design.structure, posterior, surfaces, provenance)

@@ -97,7 +97,9 @@ def read_features(source: Any, layer: str | None = None) -> Features:
 
 def _from_frame(frame: Any) -> Features:
     if not hasattr(frame, "geometry"):
-        raise InputError(f"A {type(frame).__name__} has no geometry. Give a path or a GeoDataFrame.")
+        raise InputError(
+            f"A {type(frame).__name__} has no geometry. Give a path or a GeoDataFrame."
+        )
     plain = frame.drop(columns=frame.geometry.name).astype(object)
     table = {str(name): plain[name].where(plain[name].notna(), None).tolist() for name in plain}
     geometries: Sequence[bytes | None] = [None if g is None else g.wkb for g in frame.geometry]

@@ -39,7 +39,9 @@ class Grid:
 
     @property
     def bounds(self) -> Bounds:
-        x, y = self.to_map(np.array([0, 1, 0, 1]) * self.columns, np.array([0, 0, 1, 1]) * self.rows)
+        x, y = self.to_map(
+            np.array([0, 1, 0, 1]) * self.columns, np.array([0, 0, 1, 1]) * self.rows
+        )
         return float(x.min()), float(y.min()), float(x.max()), float(y.max())
 
     def to_map(self, column: Array, row: Array) -> tuple[Array, Array]:

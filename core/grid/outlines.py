@@ -73,7 +73,9 @@ class Outlines:
         steps[self.ring_starts[1:] - 1] = 0
         counts = np.maximum(np.ceil(np.hypot(*steps.T) / longest), 1).astype(np.int64)
         vertex = np.repeat(np.arange(len(counts)), counts)
-        points = self.points[vertex] + steps[vertex] * (ranks_within(counts) / counts[vertex])[:, None]
+        points = (
+            self.points[vertex] + steps[vertex] * (ranks_within(counts) / counts[vertex])[:, None]
+        )
         starts = np.concatenate([[0], np.cumsum(counts)])[self.ring_starts]
         return replace(self, points=points, ring_starts=starts)
 

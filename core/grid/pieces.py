@@ -57,7 +57,9 @@ class Pieces:
 
     def matrix(self, values: Array) -> sparse.csr_matrix:
         """`values` as a matrix of areas by cells."""
-        return sparse.csr_matrix((values, self.cell, self.starts), (self.area_count, len(self.cells)))
+        return sparse.csr_matrix(
+            (values, self.cell, self.starts), (self.area_count, len(self.cells))
+        )
 
 
 def cut_into_pieces(outlines: Outlines, grid: Grid) -> Pieces:

@@ -24,18 +24,20 @@ class Aggregation(ABC):
     basis: Basis
     model: LinearModel
 
-    def __init__(self, design: Design, link: Link, likelihood: Likelihood, shares: Array, level: float) -> None:
+    def __init__(
+        self, design: Design, link: Link, likelihood: Likelihood, shares: Array, level: float
+    ) -> None:
         self.design, self.link, self.likelihood, self.shares = design, link, likelihood, shares
         self.weights = shares
         self.averaging = Averaging.of(design, shares)
         self.converged = True
-        self._level = level
+        self.level = level
 
     def move_to(self, range_: float, state: State | None) -> State:
         """Change the range. Returns a start at which every area keeps its value."""
         if state is None:
             state = State(np.zeros(self.design.width), np.zeros(self.design.pieces.area_count))
-            state.coefficients[0] = self._level
+            state.coefficients[0] = self.level
         if not hasattr(self, "model"):
             self.basis = Basis(self.design, range_)
             self.model = LinearModel(self.likelihood, self.basis.average(self.averaging))
@@ -118,7 +120,9 @@ class Exact(Aggregation):
     def _linearise(self, state: State, aggregate: Aggregate) -> None:
         self.weights = aggregate.weights
         self.averaging = Averaging.of(self.design, aggregate.weights)
-        model = LinearModel(self.likelihood, self.basis.average(self.averaging), 0.0, aggregate.slope)
+        model = LinearModel(
+            self.likelihood, self.basis.average(self.averaging), 0.0, aggregate.slope
+        )
         self.model = replace(model, offset=aggregate.value - model.values(state))
 
 

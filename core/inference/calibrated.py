@@ -11,6 +11,7 @@ from scipy.linalg import cho_factor, cho_solve
 from ..arrays import Array, blocks, row_dots
 from ..inputs.account import Account
 from ..model import variants
+from ..model.field import Missed
 from ..model.likelihoods import Blurred
 from ..model.posterior import Component, Hyperparameters, Normal, Posterior
 from ..model.samples import sample_points
@@ -37,6 +38,8 @@ class _Scanned:
 class _Search:
     """Visits ranges, starting each from the one before."""
 
+    missed: Missed  # at the last range
+
     def __init__(self, method: Aggregation, settings: ModelSettings) -> None:
         self.method, design = method, method.design
         self.samples = sample_points(design.pieces, method.shares, design.study.ground)
@@ -49,8 +52,10 @@ class _Search:
     def visit(self, log_range: float, guess: Array, precision: float) -> Point:
         method, design = self.method, self.method.design
         state = method.move_to(float(np.exp(log_range)), self.state)
-        missed = method.basis.field.missed_variance(self.samples, design.knot_spacing)
-        scales = Scales.of(design, hyperpriors.PRECISIONS, np.ones(len(missed)), missed)
+        self.missed = method.basis.field.missed(self.samples, design.knot_spacing)
+        scales = Scales.of(
+            design, method.link, hyperpriors.PRECISIONS, np.ones(len(self.samples)), self.missed
+        )
         point = Conditional(scales, self.prior, self.free).settle(method, guess, state, precision)
         self.state = point.laplace.state
         return point
@@ -71,23 +76,25 @@ def fit_calibrated(method: Aggregation, settings: ModelSettings, account: Accoun
         centre = search.visit(log_range, guess, 2e-3)
         points = centre.given.integration_points(centre)
         shares = [share for share, _ in points]
-        component = _merge(float(weight), method.basis.field.range, points)
+        component = _merge(float(weight), method.basis.field.range, points, search.missed)
         left_out.append(Normal.mix(shares, [point.laplace.left_out for _, point in points]))
         log_sds += weight * np.dot(shares, [point.log_sds for _, point in points])
         del points
         components.append(_recentre(component, centre, method))
         del centre
     sds = np.exp(log_sds) * method.link.unit
-    estimates = Hyperparameters(float(np.exp(weights @ log_ranges)), float(sds[FIELD]), float(sds[ERROR]))
+    estimates = Hyperparameters(
+        float(np.exp(weights @ log_ranges)), float(sds[FIELD]), float(sds[ERROR])
+    )
     return Posterior(tuple(components), estimates, Normal.mix(list(weights), left_out))
 
 
 def _scan(search: _Search) -> dict[float, _Scanned]:
     """The log posterior at ranges a factor of 2 apart, outwards until it is negligible."""
     design = search.method.design
-    middle = np.log(0.08 * design.diagonal)
-    shortest = min(design.knot_spacing / 8, 0.01 * design.diagonal)
-    ends = np.log(max(shortest, 5e-4 * design.diagonal)), np.log(3 * design.diagonal)
+    short = hyperpriors.short_range(design)
+    middle = np.log(2 * short)
+    ends = np.log(short / 20), np.log(max(4 * design.diagonal, 10 * short))
     scan: dict[float, _Scanned] = {}
     for direction in (-1, 1):
         log_range = middle + (direction > 0) * _SCAN_STEP
@@ -95,7 +102,7 @@ def _scan(search: _Search) -> dict[float, _Scanned]:
         while ends[0] <= log_range <= ends[1]:
             advance(0.55 * len(scan) / (len(scan) + 3))
             point = search.visit(log_range, guess, 0.05)
-            mass = point.log_mass + hyperpriors.range_log_density(log_range, design.diagonal)
+            mass = point.log_mass + hyperpriors.range_log_density(log_range, short)
             scan[log_range], guess = _Scanned(float(mass), point.log_sds), point.log_sds
             del point
             if mass < max(scanned.log_mass for scanned in scan.values()) - _NEGLIGIBLE:
@@ -112,7 +119,11 @@ def _range_rule(scan: dict[float, _Scanned], account: Account) -> tuple[Array, A
         end = "longest" if masses.argmax() else "shortest"
         account.warnings.append(
             f"The range is at its bound, the {end} that is tried. "
-            + ("A broad trend dominates." if masses.argmax() else "More knots may show more detail.")
+            + (
+                "A broad trend dominates."
+                if masses.argmax()
+                else "More knots may show more detail."
+            )
         )
     fine = np.linspace(visited[0], visited[-1], 2000)
     log_density = CubicSpline(visited, masses)(fine)
@@ -128,7 +139,9 @@ def gauss_rule(values: Array, chances: Array, count: int) -> tuple[Array, Array]
     return nodes, vectors[0] ** 2
 
 
-def _merge(weight: float, range_: float, points: list[tuple[float, Point]]) -> Component:
+def _merge(
+    weight: float, range_: float, points: list[tuple[float, Point]], missed: Missed
+) -> Component:
     """One Gaussian with the mean and covariance of the mixture over the SDs."""
     shares = np.array([share for share, _ in points])
     fits = [point.laplace for _, point in points]
@@ -146,9 +159,19 @@ def _merge(weight: float, range_: float, points: list[tuple[float, Point]]) -> C
         covariance += share * fit.covariance
         for block in blocks(*jacobian.shape, 1 << 22):
             cross[block] -= (share * taken[block])[:, None] * (jacobian[block] @ fit.covariance)
-        effect_variance += share * (taken**2 * fit.leverage + fit.passed * fit.prior.effect_variance)
+        effect_variance += share * (
+            taken**2 * fit.leverage + fit.passed * fit.prior.effect_variance
+        )
     loading = cho_solve(cho_factor(covariance), cross.T).T
     variances = shares @ np.exp(2 * np.array([point.log_sds for _, point in points]))
+    scales = points[0][1].given.scales
+    # The part of an area's effect that stands for its shift is noise to a single cell.
+    in_effect = variances @ scales.adds - shares @ [
+        scales.shift_variance(p.log_sds)[0] for _, p in points
+    ]
+    at_point = (
+        variances[FIELD] * missed.at_point + variances[ERROR] * variants.Calibrated.point_factor
+    )
     return Component(
         weight=weight,
         range=range_,
@@ -159,7 +182,8 @@ def _merge(weight: float, range_: float, points: list[tuple[float, Point]]) -> C
         area=Normal.mix(list(shares), [fit.area for fit in fits]),
         field_variance=float(variances[FIELD]),
         local_variance=float(variances[ERROR]),
-        in_effect=shares @ np.array([fit.prior.effect_variance for fit in fits]),
+        in_effect=in_effect,
+        flattening=scales.link.flattening(np.maximum(at_point - in_effect, 0)),
     )
 
 
@@ -176,7 +200,9 @@ def _recentre(component: Component, centre: Point, method: Aggregation) -> Compo
     total = method.aggregate(laplace.state).value
     offset = model.offset + total - laplace.values + method.link.shift(total, within)
     blurred = replace(model, likelihood=Blurred(model.likelihood, component.area.sd), offset=offset)
-    start = State(laplace.state.coefficients, laplace.state.effects + (model.offset - offset) / model.slope)
+    start = State(
+        laplace.state.coefficients, laplace.state.effects + (model.offset - offset) / model.slope
+    )
     corrected = find_mode(blurred, laplace.prior, start, 1e-5)
     move = corrected.state.moved(laplace.state, -1)
     return replace(

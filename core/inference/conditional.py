@@ -26,7 +26,9 @@ class Conditional:
     free: Array
 
     def at(self, model: LinearModel, log_sds: Array, state: State) -> Point:
-        return Point(self, log_sds, find_mode(model, self.scales.prior(log_sds), state, _MODE_TOLERANCE))
+        return Point(
+            self, log_sds, find_mode(model, self.scales.prior(log_sds), state, _MODE_TOLERANCE)
+        )
 
     def settle(self, method: Aggregation, log_sds: Array, state: State, precision: float) -> Point:
         """Optimise on the linear model and linearise anew, until the optimum stays put.
@@ -93,7 +95,10 @@ class Conditional:
         longest = _LONGEST_STEP / np.abs(axis).max()
         length = min(radius, longest / 2)
         for _ in range(3):
-            point, reached = self.at(model, centre.log_sds + length * axis, centre.laplace.state), length
+            point, reached = (
+                self.at(model, centre.log_sds + length * axis, centre.laplace.state),
+                length,
+            )
             stretch = radius / np.sqrt(2 * max(centre.value - point.value, 1e-2))
             if abs(np.log(stretch)) < 0.1 or (stretch > 1 and length >= longest):
                 break

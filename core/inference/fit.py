@@ -32,7 +32,9 @@ def build_design(study: Study, settings: ModelSettings) -> Design:
     centres = study.ground.centres(pieces.cells)
     points = study.knots
     if points is None:
-        count = settings.knots or knots.automatic_count(study.observations.used.sum(), settings.variant)
+        count = settings.knots or knots.automatic_count(
+            study.observations.used.sum(), settings.variant
+        )
         cell_size = float(np.sqrt(study.ground.cell_areas(pieces.cells[:1])[0]))
         points = knots.fill_space(centres, count, cell_size, settings.seed)
     people = pieces.cell_sums(study.people)
@@ -51,7 +53,9 @@ def method_shares(study: Study, method: str) -> Array:
     return study.pieces.shares(study.pieces.fraction if method == "unweighted" else study.people)
 
 
-def build_method(design: Design, family: Family, method: str, held_out: Array | None = None) -> Aggregation:
+def build_method(
+    design: Design, family: Family, method: str, held_out: Array | None = None
+) -> Aggregation:
     study = design.study
     observations = study.observations if held_out is None else study.observations.without(held_out)
     # Suppressed counts start at the top of their range.

@@ -7,40 +7,55 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from ..model import correlations
 from ..model.design import Design
 from .scales import splines_of
 
-PRECISIONS = {"intercept": 1e-4, "trend": 50.0, "slope": 1.0, "category": 1.0}
+PRECISIONS = {"intercept": 1e-4, "trend": 400.0, "slope": 1.0, "category": 1.0}
 ERROR_RATE = 7.0
 FIELD_RATE = 1.5
 SPLINE_RATE = 3.0
-SHORT_RANGE = 0.02  # of the region's diagonal
+FIELD_SHAPE = 3.0
+RANGE_SHAPE = 1.5
+SHORT_REACH = 1.0  # in widths of an area
 
 
 @dataclass(frozen=True)
 class SdPrior:
-    """Exponential on each SD: a penalised-complexity prior. Densities are of the log SDs."""
+    """A gamma prior on each SD. Densities are of the log SDs."""
 
+    shapes: Array
     rates: Array
 
     @classmethod
     def of(cls, design: Design) -> SdPrior:
         splines = [SPLINE_RATE * spline.wiggle_size for spline in splines_of(design)]
-        return cls(np.array([ERROR_RATE, FIELD_RATE, *splines]))
+        return cls(
+            np.array([1, FIELD_SHAPE] + [1] * len(splines)),
+            np.array([ERROR_RATE, FIELD_RATE, *splines]),
+        )
 
     def start(self) -> Array:
         return np.log(0.7 / self.rates)
 
     def log_density(self, log_sds: Array) -> float:
-        return float((log_sds - self.rates * np.exp(log_sds)).sum())
+        return float((self.shapes * log_sds - self.rates * np.exp(log_sds)).sum())
 
     def gradient(self, log_sds: Array) -> Array:
-        return 1 - self.rates * np.exp(log_sds)
+        return self.shapes - self.rates * np.exp(log_sds)
 
     def curvature(self, log_sds: Array) -> Array:
         return np.diag(self.rates * np.exp(log_sds))
 
 
-def range_log_density(log_range: Array, diagonal: float) -> Array:
-    """Of the log range, under the penalised-complexity prior r^-2 exp(-r0 / r)."""
-    return -log_range - SHORT_RANGE * diagonal * np.exp(-log_range)
+def short_range(design: Design) -> float:
+    """The range at which the correlation falls to 0.3 within `SHORT_REACH` of a typical area."""
+    pieces, correlation = design.pieces, correlations.BY_NAME[design.structure.correlation]
+    surface = design.study.ground.cell_areas(pieces.cells) @ pieces.cell_sums(pieces.fraction)
+    width = np.sqrt(surface / pieces.area_count)
+    return float(SHORT_REACH * width / correlations.reach(correlation, 0.3))
+
+
+def range_log_density(log_range: float, short: float) -> float:
+    """Of the log range, under an inverse gamma prior with scale `short`."""
+    return float(-RANGE_SHAPE * log_range - short * np.exp(-log_range))

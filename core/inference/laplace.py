@@ -109,7 +109,9 @@ class Laplace:
         """The variance of J theta."""
         leverage = np.empty(len(self.values))
         for block in blocks(*self.model.jacobian.shape, 1 << 22):
-            half = linalg.blas.dtrmm(1.0, self.inverse_factor, self.model.jacobian[block].T, lower=1)
+            half = linalg.blas.dtrmm(
+                1.0, self.inverse_factor, self.model.jacobian[block].T, lower=1
+            )
             leverage[block] = row_dots(half.T, half.T)
         return leverage
 
@@ -173,7 +175,9 @@ def line_search(objective: Callable[[State], float], state: State, step: State) 
     return None
 
 
-def find_mode(model: LinearModel, prior: Prior, state: State, tolerance: float = TOLERANCE) -> Laplace:
+def find_mode(
+    model: LinearModel, prior: Prior, state: State, tolerance: float = TOLERANCE
+) -> Laplace:
     for _ in range(_MOST_STEPS):
         laplace = Laplace(model, prior, state)
         step, gain = laplace.newton_step()

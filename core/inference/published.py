@@ -17,6 +17,7 @@ from ..arrays import Array
 from ..inputs.account import Account
 from ..model import variants
 from ..model.design import TREND, Design
+from ..model.field import Missed
 from ..model.posterior import Component, Hyperparameters, Normal, Posterior
 from ..progress import advance
 from ..settings import ModelSettings
@@ -48,11 +49,13 @@ def fit_published(method: Aggregation, settings: ModelSettings, account: Account
     design = method.design
     error = variants.Published().set_factor(design.pieces, method.shares, np.ones(1))
     flat = dict.fromkeys(("intercept", "trend", "slope", "category"), _FLAT)
-    scales = Scales.of(design, flat, error, 0 * error)
+    scales = Scales.of(design, method.link, flat, error, Missed(*np.zeros((3, len(error)))))
     fixed = fixed_log_sds(design, settings, 1.0)
     free = np.isnan(fixed)
     reach = _farthest_knot(design)
-    ranges = [settings.fixed_range] if settings.fixed_range else reach * 2 ** (-np.arange(RANGES) / 4)
+    ranges = (
+        [settings.fixed_range] if settings.fixed_range else reach * 2 ** (-np.arange(RANGES) / 4)
+    )
 
     state = method.move_to(ranges[0], None)
     start = np.full(len(fixed), -2.5)
@@ -62,7 +65,9 @@ def fit_published(method: Aggregation, settings: ModelSettings, account: Account
     for done, range_ in enumerate(ranges):
         advance(done / (len(ranges) + 1))
         state = method.move_to(range_, state)
-        laplace = method.refine(find_mode(method.model, scales.prior(start), state), _SEARCH_TOLERANCE)
+        laplace = method.refine(
+            find_mode(method.model, scales.prior(start), state), _SEARCH_TOLERANCE
+        )
         state = laplace.state
         try:
             value, log_sds = _one_step(method.observed(laplace), scales, state, log_sds, free)
@@ -92,7 +97,9 @@ def _one_step(
 ) -> tuple[float, Array]:
     """Maximise the log posterior in the free log SDs, with the mode held at `state`."""
     # About one posterior SD of each, so that the optimiser's first step is a good one.
-    units = 1 / np.sqrt(2 * np.maximum(scales.governs.sum(axis=1), (scales.adds > 0).sum(axis=1)))[free]
+    units = (
+        1 / np.sqrt(2 * np.maximum(scales.governs.sum(axis=1), (scales.adds > 0).sum(axis=1)))[free]
+    )
 
     def expand(point: Array) -> Array:
         log_sds = guess.copy()
@@ -110,7 +117,9 @@ def _one_step(
     if not free.any():
         return -loss(origin)[0], guess
     bounds = np.column_stack([(-12 - guess[free]) / units, (6 - guess[free]) / units])
-    found = minimize(loss, origin, jac=True, method="L-BFGS-B", bounds=bounds, options={"gtol": 5e-3})
+    found = minimize(
+        loss, origin, jac=True, method="L-BFGS-B", bounds=bounds, options={"gtol": 5e-3}
+    )
     return -float(found.fun), expand(found.x)
 
 
@@ -144,6 +153,7 @@ def _posterior(laplace: Laplace, best: _Candidate) -> Posterior:
         field_variance=0.0,
         local_variance=float(sds[ERROR] ** 2),
         in_effect=nothing,
+        flattening=nothing + 1,
     )
     estimates = Hyperparameters(float(best.range), float(sds[FIELD]), float(sds[ERROR]))
     return Posterior((component,), estimates, laplace.left_out)

@@ -8,6 +8,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..model.design import Design
+from ..model.field import Missed
+from ..model.links import Link
 from ..model.terms import Smooth
 from ..settings import ModelSettings
 from .laplace import Laplace, Prior
@@ -33,30 +35,49 @@ class Scales:
     base_precision: Array  # (width,), where no SD governs the column
     governs: Array  # (SDs, width), of 0 and 1
     adds: Array  # (SDs, areas): what each variance adds to an area effect's
+    within: Array  # (areas,): the share of the field's variance that lies within each area
+    link: Link
 
     @classmethod
-    def of(cls, design: Design, precisions: dict[str, float], error: Array, missed: Array) -> Scales:
+    def of(
+        cls, design: Design, link: Link, precisions: dict[str, float], error: Array, missed: Missed
+    ) -> Scales:
         splines = splines_of(design)
         governs = np.zeros((2 + len(splines), design.width))
         governs[FIELD, design.by_knot] = 1
         for row, spline in zip(governs[SPLINES], splines):
             row[design.place[spline.name]] = np.array(spline.roles) == "wiggle"
         adds = np.zeros((len(governs), len(error)))
-        adds[ERROR], adds[FIELD] = error, missed
-        return cls(np.array([precisions.get(role, 1.0) for role in design.roles]), governs, adds)
+        adds[ERROR], adds[FIELD] = error, missed.of_mean
+        return cls(
+            np.array([precisions.get(role, 1.0) for role in design.roles]),
+            governs,
+            adds,
+            missed.within,
+            link,
+        )
 
     def prior(self, log_sds: Array) -> Prior:
         precision = self.base_precision * np.exp(-2 * log_sds @ self.governs)
-        return Prior(precision, np.exp(2 * log_sds) @ self.adds)
+        return Prior(precision, np.exp(2 * log_sds) @ self.adds + self.shift_variance(log_sds)[0])
+
+    def shift_variance(self, log_sds: Array) -> tuple[Array, Array]:
+        return self.link.shift_variance(np.exp(2 * log_sds[FIELD]) * self.within)
+
+    def _variance_slopes(self, log_sds: Array) -> Array:
+        """Of each area effect's variance in each log variance, with shape (SDs, areas)."""
+        slopes = self.adds.copy()
+        slopes[FIELD] += self.within * self.shift_variance(log_sds)[1]
+        return slopes * np.exp(2 * log_sds)[:, None]
 
     def gradient(self, laplace: Laplace, log_sds: Array, *, moving_mode: bool) -> Array:
         in_precision, in_variance = laplace.gradient(moving_mode=moving_mode)
-        return 2 * (np.exp(2 * log_sds) * (self.adds @ in_variance) - self.governs @ in_precision)
+        return 2 * (self._variance_slopes(log_sds) @ in_variance - self.governs @ in_precision)
 
     def average_information(self, laplace: Laplace, log_sds: Array) -> Array:
         """A cheap, positive stand-in for minus the Hessian of the log marginal."""
         state = laplace.state
         pull = state.effects / laplace.prior.effect_variance
         directions = laplace.model.jacobian @ (self.governs * state.coefficients).T
-        directions += self.adds.T * np.exp(2 * log_sds) * pull[:, None]
+        directions += self._variance_slopes(log_sds).T * pull[:, None]
         return 2 * laplace.average_information(directions)

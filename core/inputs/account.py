@@ -11,6 +11,11 @@ class Account:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
+    @classmethod
+    def after(cls, fit: Account) -> Account:
+        """For work on a saved model, whose warnings still apply."""
+        return cls(warnings=[f"From the fit: {warning}" for warning in fit.warnings])
+
 
 def amount(value: float, digits: int = 3) -> str:
     """A number for people: thousands grouped, and no more digits than mean anything."""

@@ -39,6 +39,16 @@ class Support:
     pieces: Pieces
     people: Array  # in each piece
 
+    @property
+    def population(self) -> Array:
+        return self.pieces.area_sums(self.people)
+
+    def area_centres(self) -> Array:
+        """Where each area's people live on average, on the ground."""
+        return self.pieces.matrix(self.pieces.shares(self.people)) @ self.ground.centres(
+            self.pieces.cells
+        )
+
 
 def read_covariate(raster: PlacedRaster, kind: str, support: Support) -> Covariate:
     grid, cells, categorical = support.grid, support.pieces.cells, kind == "categorical"
@@ -53,7 +63,9 @@ def read_covariate(raster: PlacedRaster, kind: str, support: Support) -> Covaria
         raise raster.misses(support.outlines, grid.crs)
     if holes.any():
         share = support.pieces.cell_sums(support.people)[holes].sum() / support.people.sum()
-        _account_for_holes(f"Raster '{raster.name}'", counted(holes.sum(), "cell"), share, raster.account)
+        _account_for_holes(
+            f"Raster '{raster.name}'", counted(holes.sum(), "cell"), share, raster.account
+        )
         present = np.isfinite(image)
         # Only cells near a hole can be among its nearest neighbours.
         rim = np.flatnonzero(present & ~minimum_filter(present, size=7))
@@ -69,12 +81,13 @@ def read_covariate(raster: PlacedRaster, kind: str, support: Support) -> Covaria
 def field_covariate(name: str, values: Array, support: Support, account: Account) -> Covariate:
     holes = np.isnan(values)
     if holes.any():
-        pieces, people = support.pieces, support.pieces.area_sums(support.people)
-        share = people[holes].sum() / people.sum()
+        share = support.population[holes].sum() / support.people.sum()
         _account_for_holes(f"Field '{name}'", counted(holes.sum(), "area"), share, account)
-        centres = pieces.matrix(pieces.shares(support.people)) @ support.ground.centres(pieces.cells)
+        centres = support.area_centres()
         values = values.copy()
-        values[holes] = _inverse_distance(centres[~holes], values[~holes], centres[holes], _NEIGHBOURS)
+        values[holes] = _inverse_distance(
+            centres[~holes], values[~holes], centres[holes], _NEIGHBOURS
+        )
     return Covariate(name, "field", values)
 
 
@@ -96,8 +109,9 @@ def _account_for_holes(what: str, holes: str, share: float, account: Account) ->
             f"{what} has no value where {share:.0%} of the population lives; the limit is half. "
             "Use a covariate that covers the areas, or leave it out."
         )
+    people = f"{share:.2%}" if share == 0 or share >= 1e-4 else "under 0.01%"
     (account.warnings if share > 0.05 else account.notes).append(
-        f"{what} has no value in {holes}, with {share:.2%} of the population. "
+        f"{what} has no value in {holes}, with {people} of the population. "
         "They are filled from the nearest values, by inverse distance."
     )
 

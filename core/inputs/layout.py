@@ -68,13 +68,11 @@ def lay_out(
     return Layout(grid, placed, ground, ground_crs)
 
 
-def check_resolution(bounds: Bounds, crs: str, resolution: float, region: Region) -> None:
-    """The cheap part of the size check, from a layer's extent alone."""
-    left, bottom, right, top = bounds
-    x, y = np.array([left, right, left, right]), np.array([bottom, bottom, top, top])
-    ground_crs = region.ground_crs(np.column_stack([x, y]), crs)
-    x, y = np.array(region.move(x, y, crs, ground_crs)) * region.metres_per_unit(ground_crs)
-    box = float(np.ptp(x) * np.ptp(y))
+def check_resolution(corners: Array, crs: str, resolution: float, region: Region) -> None:
+    """The cheap part of the size check, from the corners of a layer's extent alone."""
+    ground_crs = region.ground_crs(corners, crs)
+    x, y = region.move(corners[:, 0], corners[:, 1], crs, ground_crs)
+    box = float(np.ptp(x) * np.ptp(y)) * region.metres_per_unit(ground_crs) ** 2
     if box / resolution / resolution > 2 * limits.MAX_GRID_CELLS:
         cause = f"A cell size of {resolution:g}{' m' if crs else ''}"
         workable = math.sqrt(box / limits.MAX_CELLS_IN_AREAS)
@@ -96,7 +94,11 @@ def _corner(
     bounds: Bounds, crs: str, population: PlacedRaster | None, region: Region
 ) -> tuple[float, float]:
     """The areas' top left corner, moved out to the population raster's cell edges if it can be."""
-    if population is None or population.grid.is_rotated or not region.same(population.grid.crs, crs):
+    if (
+        population is None
+        or population.grid.is_rotated
+        or not region.same(population.grid.crs, crs)
+    ):
         return bounds[0], bounds[3]
     left, width, _, top, _, height = population.grid.transform
     transform = _cut(bounds, (left, top), (abs(width), abs(height)), crs).transform
@@ -108,8 +110,17 @@ def _cut(bounds: Bounds, corner: tuple[float, float], size: tuple[float, float],
     across = snap((np.array([bounds[0], bounds[2]]) - corner[0]) / size[0])
     down = snap((corner[1] - np.array([bounds[3], bounds[1]])) / size[1])
     column, row = math.floor(across[0]), math.floor(down[0])
-    transform = (corner[0] + column * size[0], size[0], 0.0, corner[1] - row * size[1], 0.0, -size[1])
-    return Grid(transform, max(math.ceil(down[1]) - row, 1), max(math.ceil(across[1]) - column, 1), crs)
+    transform = (
+        corner[0] + column * size[0],
+        size[0],
+        0.0,
+        corner[1] - row * size[1],
+        0.0,
+        -size[1],
+    )
+    return Grid(
+        transform, max(math.ceil(down[1]) - row, 1), max(math.ceil(across[1]) - column, 1), crs
+    )
 
 
 def _round_size(size: float, *, up: bool = False) -> float:

@@ -114,6 +114,5 @@ def _unreadable(
     elif ranges:
         remedy += f" Write a suppressed count as <5, <=4 or 1-9, at most {MAX_RANGE_WIDTH} wide."
     return (
-        f"{where} holds '{value}', which is not a number. "
-        f"See {features.listing(indices)}. {remedy}"
+        f"{where} holds '{value}', which is not a number. See {features.listing(indices)}. {remedy}"
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -208,13 +209,16 @@ def _note_counts(field: str, observations: Observations, account: Account) -> No
     fractional = np.abs(exact.low - np.round(exact.low)) > 1e-6
     if not fractional.any():
         return
-    account.notes.append(f"'{field}' is fractional in {counted(fractional.sum(), 'area')}; used as it is.")
+    account.notes.append(
+        f"'{field}' is fractional in {counted(fractional.sum(), 'area')}; used as it is."
+    )
     positive = exact.low > 0
     log_count, log_size = np.log(exact.low[positive]), np.log(exact.size[positive])
     # Counts rise in step with population, and rates do not.
-    flat = len(log_count) > 4 and log_count.var() < 0.8 * (log_count - log_size).var()
-    if fractional.mean() > 0.5 and (flat or exact.low.max() <= 1):
+    flat = len(log_count) > 4 and log_count.var() < 0.55 * (log_count - log_size).var()
+    named = re.search(r"rate|ratio|per_?\d|pct|percent|prevalence|smr", field, re.IGNORECASE)
+    if fractional.mean() > 0.5 and (flat or named or exact.low.max() <= 1):
         account.warnings.append(
-            f"'{field}' looks like rates, not counts: it is fractional and does not grow with the "
-            "population. If so, this map is wrong. Multiply it by the population first."
+            f"'{field}' looks like rates, not counts: going by its name or its fractional values. "
+            "If so, this map is wrong: multiply the rates by the population first."
         )

@@ -34,7 +34,9 @@ class PlacedRaster:
             turns = round((region.longitude - (left + right) / 2) / 360)
             grid = replace(grid, transform=(grid.transform[0] + 360 * turns, *grid.transform[1:]))
         if source.bands > 1:
-            account.notes.append(f"Raster '{source.name}' has {source.bands} bands; band 1 is used.")
+            account.notes.append(
+                f"Raster '{source.name}' has {source.bands} bands; band 1 is used."
+            )
         return cls(source, grid, region, account)
 
     @property
@@ -46,7 +48,10 @@ class PlacedRaster:
         values = np.full((rows.stop - rows.start, columns.stop - columns.start), np.nan)
         top, bottom = max(rows.start, 0), min(rows.stop, self.grid.rows)
         for shift in self._repeats():
-            left, right = max(columns.start + shift, 0), min(columns.stop + shift, self.grid.columns)
+            left, right = (
+                max(columns.start + shift, 0),
+                min(columns.stop + shift, self.grid.columns),
+            )
             if top < bottom and left < right:
                 first = left - shift - columns.start
                 values[top - rows.start : bottom - rows.start, first : first + right - left] = (
@@ -54,7 +59,9 @@ class PlacedRaster:
                 )
         undeclared = np.isin(values, _SENTINELS) | (np.abs(values) > _HUGE)
         if undeclared.any():
-            note = f"Raster '{self.name}' holds {values[undeclared][0]:.6g}, which is taken as nodata."
+            note = (
+                f"Raster '{self.name}' holds {values[undeclared][0]:.6g}, which is taken as nodata."
+            )
             if note not in self.account.notes:
                 self.account.notes.append(note)
             values[undeclared] = np.nan

@@ -36,10 +36,6 @@ class Study(Support):
     knots: Array | None  # the user's own, on the ground
     account: Account
 
-    @property
-    def population(self) -> Array:
-        return self.pieces.area_sums(self.people)
-
 
 def check_inputs(inputs: Inputs, settings: ModelSettings) -> None:
     """The checks that read no geometry and no raster."""
@@ -83,10 +79,16 @@ def prepare_study(inputs: Inputs, settings: ModelSettings, projections: Projecti
     by_field = None if table.population is None else table.population[feature]
     by_raster = None
     if population is not None:
-        by_raster = read_people(population, inputs.population_units, layout.grid, layout.outlines, pieces)
+        by_raster = read_people(
+            population, inputs.population_units, layout.grid, layout.outlines, pieces
+        )
     has_cases = table.has_cases[feature]
-    totals, people = _share_people(inputs, by_field, by_raster, has_cases, feature, layout, pieces, account)
-    observations = settle(inputs, settings, table.observations.of(feature), totals, feature, account)
+    totals, people = _share_people(
+        inputs, by_field, by_raster, has_cases, feature, layout, pieces, account
+    )
+    observations = settle(
+        inputs, settings, table.observations.of(feature), totals, feature, account
+    )
 
     support = Support(layout.grid, layout.ground, layout.outlines, pieces, people)
     covariates = []
@@ -94,7 +96,9 @@ def prepare_study(inputs: Inputs, settings: ModelSettings, projections: Projecti
         advance(0.6 + 0.4 * done / len(rasters))
         covariates.append(read_covariate(raster, kind, support))
     for field in inputs.field_covariates:
-        covariates.append(field_covariate(field, read_numbers(areas, field)[feature], support, account))
+        covariates.append(
+            field_covariate(field, read_numbers(areas, field)[feature], support, account)
+        )
     names = distinct_names([covariate.name for covariate in covariates])
 
     account.facts.extend([
@@ -115,7 +119,9 @@ def prepare_study(inputs: Inputs, settings: ModelSettings, projections: Projecti
     )
 
 
-def _account_for_shapeless(inputs: Inputs, feature: Array, has_cases: Array, account: Account) -> None:
+def _account_for_shapeless(
+    inputs: Inputs, feature: Array, has_cases: Array, account: Account
+) -> None:
     shapeless = np.setdiff1d(np.arange(len(has_cases)), feature)
     refuse(
         inputs.areas,
@@ -159,17 +165,23 @@ def _share_people(
                 f"whose people are spread evenly: {inputs.areas.listing(feature[empty])}."
             )
         if np.nansum(totals) > 0:
-            compare_totals(name, by_raster.by_area[np.isfinite(totals)].sum(), np.nansum(totals), account)
+            compare_totals(
+                name, by_raster.by_area[np.isfinite(totals)].sum(), np.nansum(totals), account
+            )
         amounts = np.where(pieces.spread(empty), amounts, by_raster.by_piece)
     return totals, pieces.shares(amounts) * pieces.spread(np.nan_to_num(totals))
 
 
-def _describe_population(inputs: Inputs, by_field: Array | None, by_raster: RasterPeople | None) -> str:
+def _describe_population(
+    inputs: Inputs, by_field: Array | None, by_raster: RasterPeople | None
+) -> str:
     parts = []
     if by_field is not None:
         parts.append(f"{amount(np.nansum(by_field))} by the field '{inputs.population_field}'")
     if by_raster is not None and inputs.population_raster is not None:
-        parts.append(f"{amount(by_raster.by_area.sum())} by the raster '{inputs.population_raster.name}'")
+        parts.append(
+            f"{amount(by_raster.by_area.sum())} by the raster '{inputs.population_raster.name}'"
+        )
     roles = " The field gives each area's total, the raster its distribution." * (len(parts) > 1)
     return f"Population: {'; '.join(parts)}.{roles}"
 
@@ -203,7 +215,10 @@ def _read_knots(
     moved = np.column_stack(region.move(points[:, 0], points[:, 1], crs, layout.ground_crs))
     moved *= region.metres_per_unit(layout.ground_crs)
     ground = layout.ground
-    low, high = [np.nanmin(ground.x), np.nanmin(ground.y)], [np.nanmax(ground.x), np.nanmax(ground.y)]
+    low, high = (
+        [np.nanmin(ground.x), np.nanmin(ground.y)],
+        [np.nanmax(ground.x), np.nanmax(ground.y)],
+    )
     if not (np.isfinite(moved).all() and np.any(np.all((moved >= low) & (moved <= high), axis=1))):
         raise InputError(
             f"No point of the knot layer '{own.name}' lies among the areas. Check its CRS, or "

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
+from scipy.optimize import brentq
 from scipy.spatial.distance import cdist
 
 from ..arrays import Array, blocks, in_threads
@@ -46,3 +47,8 @@ def correlate(correlation: Correlation, points: Array, knots: Array, range_: flo
     for block in blocks(len(points), len(knots), 1 << 26):
         in_threads(fill, block, len(knots))
     return values
+
+
+def reach(correlation: Correlation, level: float) -> float:
+    """The distance, in ranges, at which the correlation has fallen to `level`."""
+    return float(brentq(lambda t: correlation(np.array(t)) - level, 0, 50))

@@ -68,7 +68,9 @@ class Design:
     def diagonal(self) -> float:
         """Of the box around the cells, out to their edges."""
         cell = np.sqrt(self.study.ground.cell_areas(self.pieces.cells[:1])[0])
-        return float(np.hypot(*(axis.highest - axis.lowest + cell for axis in self.structure.trend)))
+        return float(
+            np.hypot(*(axis.highest - axis.lowest + cell for axis in self.structure.trend))
+        )
 
     @cached_property
     def knot_spacing(self) -> float:
@@ -86,7 +88,9 @@ class Design:
 
     def cell_part(self, coefficients: Array) -> Array:
         """The intercept, trend and raster terms in each cell."""
-        return np.concatenate([columns @ coefficients[self.by_cell] for _, columns in self.cell_blocks()])
+        return np.concatenate(
+            [columns @ coefficients[self.by_cell] for _, columns in self.cell_blocks()]
+        )
 
     def area_part(self, coefficients: Array) -> Array:
         return self.area_columns @ coefficients[self.by_area]

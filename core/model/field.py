@@ -17,6 +17,15 @@ _JITTER = 1e-8
 
 
 @dataclass(frozen=True)
+class Missed:
+    """Variances for each set of points, under a field of variance 1."""
+
+    of_mean: Array  # tau: of the set's mean, beyond what the knots carry
+    at_point: Array  # the same at a typical point of the set
+    within: Array  # of the whole field, around the set's mean
+
+
+@dataclass(frozen=True)
 class Field:
     correlation: Correlation
     knots: Array
@@ -52,25 +61,26 @@ class Field:
 
     def unwhiten(self, coefficients: Array) -> Array:
         """The coefficients of the plain basis that give the same field: L'^-1 times these."""
-        return linalg.solve_triangular(self.factor, coefficients, lower=True, trans="T", check_finite=False)
+        return linalg.solve_triangular(
+            self.factor, coefficients, lower=True, trans="T", check_finite=False
+        )
 
-    def missed_variance(self, samples: Array, spacing: float) -> Array:
-        """tau: the variance of each set's mean that the knots miss, for a field of variance 1.
-
-        `samples` has shape (sets, points, 2), and each point stands for an equal share.
-        """
+    def missed(self, samples: Array, spacing: float) -> Missed:
+        """`samples` has shape (sets, points, 2), and each point stands for an equal share."""
         sets, points, _ = samples.shape
-        tau = np.empty(sets)
+        of_mean, at_point, within = np.empty((3, sets))
         for block in blocks(sets, points * max(len(self.knots), points), 1 << 22):
             these = samples[block]
             basis = self.basis(these.reshape(-1, 2)).reshape(len(these), points, -1)
-            mean, first = self.whiten(basis.mean(axis=1)), self.whiten(basis[:, :: points // 3].reshape(-1, len(self.knots)))
+            mean = self.whiten(basis.mean(axis=1))
+            few = self.whiten(basis[:, points // 6 :: points // 3].reshape(-1, len(self.knots)))
+            at_point[block] = 1 - row_dots(few, few).reshape(len(these), -1).mean(axis=1)
             x, y = these[..., 0] / self.range, these[..., 1] / self.range
             apart = np.sqrt((x[:, None] - x[..., None]) ** 2 + (y[:, None] - y[..., None]) ** 2)
-            missed = self.correlation(apart).mean(axis=(1, 2)) - row_dots(mean, mean)
-            # A point is fully correlated with itself, but the share that it stands for is not.
-            at_point = 1 - row_dots(first, first).reshape(len(these), -1).mean(axis=1)
-            within_share = 0.52 * np.sqrt(6 * these.var(axis=1).sum(axis=1) / points)
-            kept = self.correlation(within_share / min(self.range, spacing / 2))
-            tau[block] = np.maximum(missed - at_point * (1 - kept) / points, missed * kept)
-        return np.maximum(tau, 0)
+            within[block] = 1 - self.correlation(apart).mean(axis=(1, 2))
+            of_mean[block] = 1 - within[block] - row_dots(mean, mean)
+        # A point is fully correlated with itself, but the share that it stands for is not.
+        across_share = 0.52 * np.sqrt(6 * samples.var(axis=1).sum(axis=1) / points)
+        kept = self.correlation(across_share / min(self.range, spacing / 2))
+        of_mean = np.maximum(of_mean - at_point * (1 - kept) / points, of_mean * kept)
+        return Missed(np.maximum(of_mean, 0), np.maximum(at_point, 0), np.maximum(within, 0))

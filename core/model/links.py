@@ -52,6 +52,19 @@ class Link(ABC):
         noisy = eta[..., None] + np.sqrt(variance)[..., None] * _SCORES
         return self.apply(self.inverse(noisy).mean(axis=-1)) - eta
 
+    def shift_variance(self, variance: Array) -> tuple[Array, Array]:
+        """How much that shift varies from area to area, and the derivative in `variance`.
+
+        Above a variance of 4 it follows that of log(mean(exp(noise))) - mean(noise) over a dozen
+        patches. Below, it fades faster: the field's SD then absorbs it, which errs on the wide side.
+        """
+        damping = 80 + 5 * variance**2
+        return variance**3 / damping, variance**2 * (damping + 160) / damping**2
+
+    def flattening(self, variance: Array) -> Array:
+        """The factor by which noise of this variance evens out the expected shares of patches."""
+        return 1 / np.sqrt(1 + variance / 4)
+
 
 @dataclass(frozen=True)
 class Log(Link):
@@ -117,3 +130,9 @@ class Identity(Link):
     @property
     def unit(self) -> float:
         return self.scale
+
+    def shift_variance(self, variance: Array) -> tuple[Array, Array]:
+        return np.zeros_like(variance), np.zeros_like(variance)
+
+    def flattening(self, variance: Array) -> Array:
+        return np.ones_like(variance)

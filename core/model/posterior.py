@@ -25,7 +25,9 @@ class Normal:
     def mix(cls, weights: Sequence[float], parts: Sequence[Normal]) -> Normal:
         """The mean and variance of a mixture."""
         mean = np.asarray(sum(w * part.mean for w, part in zip(weights, parts)))
-        spread = sum(w * (part.variance + (part.mean - mean) ** 2) for w, part in zip(weights, parts))
+        spread = sum(
+            w * (part.variance + (part.mean - mean) ** 2) for w, part in zip(weights, parts)
+        )
         return cls(mean, np.asarray(spread))
 
 
@@ -47,6 +49,7 @@ class Component:
     field_variance: float  # of the field whose unresolved part cells and zones gain; may be 0
     local_variance: float  # sigma squared
     in_effect: Array  # how much unresolved variance each area's effect already holds
+    flattening: Array  # of expected shares within each area, by what stays unresolved
 
 
 @dataclass(frozen=True)
@@ -75,7 +78,9 @@ class Posterior:
     def contrast(self, rows: Array, columns: slice) -> Normal:
         """Of `rows @ coefficients[columns]`."""
         parts = [
-            Normal(rows @ c.mean[columns], ((rows @ c.covariance[columns, columns]) * rows).sum(axis=1))
+            Normal(
+                rows @ c.mean[columns], ((rows @ c.covariance[columns, columns]) * rows).sum(axis=1)
+            )
             for c in self.components
         ]
         return Normal.mix(self.weights, parts)

@@ -27,20 +27,29 @@ class Draws:
     node_field: Array  # (nodes, draws)
     effects: Array  # (areas, draws)
 
-    def predictors(self, design: Design, cell: Array, area: Array) -> Iterator[tuple[slice, Array]]:
-        """The predictor of these pieces, block by block. `design` may hold other covariates."""
-        by_area = (design.area_part(self.coefficients) + self.effects).astype(np.float32)
+    def predictors(
+        self, cell: Array, area: Array, scenario: Design | None = None
+    ) -> Iterator[tuple[slice, Array]]:
+        """The predictor of these pieces, block by block, evened out for what is unresolved."""
+        design, flattening = self.basis.design, self.component.flattening.astype(np.float32)
+        by_area = design.area_part(self.coefficients) + self.effects
+        by_area += ((1 / flattening - 1) * self.component.area.mean)[:, None]
+        by_area = by_area.astype(np.float32)
         by_cell = self.coefficients[design.by_cell].astype(np.float32)
         for block in blocks(len(cell), by_area.shape[1], 1 << 19):
-            eta = design.cell_columns(cell[block]).astype(np.float32) @ by_cell
-            eta += self.basis.design.lattice.at_cells(self.node_field, cell[block])
+            columns = design.cell_columns(cell[block])
+            eta = columns.astype(np.float32) @ by_cell
+            eta += design.lattice.at_cells(self.node_field, cell[block])
             eta += by_area[area[block]]
+            eta *= flattening[area[block], None]
+            if scenario is not None:
+                eta += (scenario.cell_columns(cell[block]) - columns).astype(np.float32) @ by_cell
             yield block, eta
 
     def means(self, link: Link, weights: sparse.csc_matrix, cell: Array, area: Array) -> Array:
         """`weights` (sets by pieces) times the pieces' inverse link, for each draw."""
         total = np.zeros((weights.shape[0], self.effects.shape[1]))
-        for block, eta in self.predictors(self.basis.design, cell, area):
+        for block, eta in self.predictors(cell, area):
             these = weights[:, block].tocsr()
             sets = np.flatnonzero(np.diff(these.indptr))
             total[sets] += these[sets] @ link.inverse(eta)
@@ -52,7 +61,9 @@ def by_set(sets: Array, weights: Array, count: int) -> sparse.csc_matrix:
     return sparse.csc_matrix((weights, sets, np.arange(len(sets) + 1)), (count, len(sets)))
 
 
-def draw(design: Design, posterior: Posterior, count: int, random: np.random.Generator) -> Iterator[Draws]:
+def draw(
+    design: Design, posterior: Posterior, count: int, random: np.random.Generator
+) -> Iterator[Draws]:
     """`count` draws in antithetic pairs, shared among the components by weight."""
     pairs = np.diff(np.round(np.cumsum([0, *posterior.weights]) * (count // 2))).astype(int)
     done = 0
@@ -64,7 +75,9 @@ def draw(design: Design, posterior: Posterior, count: int, random: np.random.Gen
             size = batch.stop - batch.start
             done += size
             change = factor @ random.standard_normal((design.width, size))
-            noise = component.effect.sd[:, None] * random.standard_normal((len(component.loading), size))
+            noise = component.effect.sd[:, None] * random.standard_normal(
+                (len(component.loading), size)
+            )
             noise += component.loading @ change.astype(np.float32)
             coefficients = component.mean[:, None] + np.hstack([change, -change])
             effects = component.effect.mean[:, None] + np.hstack([noise, -noise])

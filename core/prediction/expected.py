@@ -14,16 +14,10 @@ DRAWS = 512
 
 
 def area_counts(model: FittedModel) -> Array:
-    """The observed count; its expectation where it is suppressed or missing.
-
-    Positives among the people tested are scaled to the whole population.
-    """
-    observations, population = model.study.observations, model.study.population
-    counts = model.area_values * population
-    used = observations.used
+    """The observed count; its expectation where it is suppressed or missing."""
+    observations = model.study.observations
     seen = completed(model.family, observations, model.link.apply(model.area_values))
-    counts[used] = seen[used] * (population[used] / observations.size[used])
-    return counts
+    return np.where(observations.used, seen, model.area_values * observations.size)
 
 
 def expected_cases(model: FittedModel, scenario: Design | None = None, draws: int = DRAWS) -> Array:
@@ -36,7 +30,7 @@ def expected_cases(model: FittedModel, scenario: Design | None = None, draws: in
         totals = batch.means(link, adding, pieces.cell, pieces.area)
         per_total = np.divide(1, totals, out=np.zeros(totals.shape), where=totals > 0)
         per_total[population == 0] = 1
-        for block, eta in batch.predictors(shown, pieces.cell, pieces.area):
+        for block, eta in batch.predictors(pieces.cell, pieces.area, scenario):
             shares[block] += np.einsum("ij,ij->i", link.inverse(eta), per_total[pieces.area[block]])
     # An area where nobody lived has no count to share: a scenario's people there take its rate.
     counts = np.where(population > 0, area_counts(model), 1)

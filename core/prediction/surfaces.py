@@ -19,7 +19,9 @@ def predict_surfaces(design: Design, posterior: Posterior, point_factor: float) 
     for done, component in enumerate(posterior.components):
         with stage(done / count, (done + 0.4) / count):
             basis = Basis(design, component.range)
-            second += component.weight * pieces.cell_means(piece_variances(basis, component, point_factor))
+            second += component.weight * pieces.cell_means(
+                piece_variances(basis, component, point_factor)
+            )
         with stage((done + 0.4) / count, (done + 1) / count):
             field = _exact_field(basis, component)
             del basis

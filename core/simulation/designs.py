@@ -42,7 +42,9 @@ class Recipe:
         check_positive("range", self.range)
         check_positive("field variance", self.variance, or_zero=True)
         check_positive("seed", self.seed, or_zero=True)
-        if not (2 <= self.area_size <= SIDE // 2 and abs(self.intercept) <= 15 and self.variance <= 10):
+        if not (
+            2 <= self.area_size <= SIDE // 2 and abs(self.intercept) <= 15 and self.variance <= 10
+        ):
             raise InputError(
                 f"Give an area size of 2 to {SIDE // 2} cells, an intercept of -15 to 15 and a "
                 "field variance of at most 10."
@@ -76,7 +78,9 @@ def simulate(recipe: Recipe, crs: str = "") -> Simulation:
     log_risk = recipe.intercept + _SLOPE * covariate + field
     pieces = cut_into_pieces(Outlines.of(polygons), grid)
     means = pieces.matrix(pieces.fraction) @ (population * np.exp(log_risk)).ravel()[pieces.cells]
-    return Simulation(grid, polygons, pieces, population, covariate, field, log_risk, random.poisson(means))
+    return Simulation(
+        grid, polygons, pieces, population, covariate, field, log_risk, random.poisson(means)
+    )
 
 
 def _paper(size: int, grid: Grid, random: np.random.Generator) -> tuple[list[Any], Array, Array]:
@@ -87,7 +91,9 @@ def _paper(size: int, grid: Grid, random: np.random.Generator) -> tuple[list[Any
     cuts = np.append(np.arange(0, SIDE, size), SIDE)
     x, y = grid.to_map(cuts, cuts)
     steps = range(len(cuts) - 1)
-    squares = [box(x[column], y[row + 1], x[column + 1], y[row]) for row in steps for column in steps]
+    squares = [
+        box(x[column], y[row + 1], x[column + 1], y[row]) for row in steps for column in steps
+    ]
     return squares, np.ones((SIDE, SIDE)), covariate
 
 
@@ -105,7 +111,9 @@ def _town(size: int, grid: Grid, random: np.random.Generator) -> tuple[list[Any]
     inside = from_centre * SIDE < radius.min()
     # Districts are smaller where people live closer together.
     chances = (population**0.7 * inside).ravel()
-    cells = random.choice(SIDE * SIDE, (SIDE // size) ** 2, replace=False, p=chances / chances.sum())
+    cells = random.choice(
+        SIDE * SIDE, (SIDE // size) ** 2, replace=False, p=chances / chances.sum()
+    )
     seats = grid.to_map(*(np.array(np.divmod(cells, SIDE))[::-1] + random.random((2, len(cells)))))
     return districts(np.column_stack(seats), Polygon(np.column_stack(rim))), population, greenness
 

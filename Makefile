@@ -1,0 +1,41 @@
+# Tools live outside the checkout, which may itself be in a QGIS profile.
+WORK ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/spatial-disaggregation
+export WORK
+export PYTHONPATH := $(WORK)/links/$(firstword $(shell pwd | cksum))
+export QT_QPA_PLATFORM ?= offscreen
+BIN := $(WORK)/venv/bin
+RUN := "$(BIN)/python" -m spatial_disaggregation
+
+.PHONY: setup example test lint zip test-qgis-3.40 reference screenshots validation benchmark
+
+setup:
+	@bash tools/setup.sh
+
+example: setup
+	$(RUN).tools.example example
+
+test: setup
+	"$(BIN)/python" -m pytest tests $(ARGS)
+
+lint: setup
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	cd "$(PYTHONPATH)" && "$(BIN)/mypy" --config-file "$(CURDIR)/pyproject.toml" -p spatial_disaggregation
+
+zip:
+	python3 tools/build_zip.py dist
+
+test-qgis-3.40:
+	bash tools/test_on_debian_13.sh $(ARGS)
+
+reference: setup
+	$(RUN).tools.reference docs/parameters.md
+
+screenshots: setup
+	$(RUN).tools.desktop docs/images
+
+validation: setup
+	$(RUN).benchmarks.validation $(ARGS)
+
+benchmark: setup
+	$(RUN).benchmarks.speed $(ARGS)

@@ -1,0 +1,66 @@
+"""ssd:aggregate"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..core import limits
+from ..core.files.model_file import read_model
+from ..core.inputs.account import Account
+from ..core.prediction.maps import Maps
+from ..core.prediction.zones import aggregate_zones
+from ..core.progress import stage
+from . import map_outputs
+from . import parameters as p
+from .base import Algorithm
+from .bridge.features import LayerFeatures
+from .bridge.feedback import AccountLog
+from .bridge.outputs import Outputs
+from .bridge.projections import QgisProjections
+from .bridge.styles import choropleth
+from .bridge.values import Values
+
+
+class Aggregate(Algorithm):
+    ID = "aggregate"
+    TITLE = "Aggregate to other zones"
+    ICON = "aggregate"
+    HELP = (
+        "Estimates the count and the rate of any other polygons from a saved model.",
+        "Intervals come from the joint posterior, with the variation that is unresolved at each "
+        "zone's size. Zonal statistics of the bound rasters would be wrong.",
+    )
+
+    def parameters(self) -> list[Any]:
+        return [
+            p.saved_model(),
+            p.source("ZONES", "Zones", "Any polygons: smaller or larger than the fitted areas, or across them."),
+            *map_outputs.map_parameters(saved=True),
+            p.vector_output(
+                "OUTPUT", "Zones with estimates",
+                "The zones with the expected count (fitted, fitted_lo, fitted_hi), the rate (risk, "
+                "risk_lo, risk_hi), exceedance, population, an interval for the count itself "
+                "(pred_lo, pred_hi), and the share of the zone in the fitted region (coverage).",
+            ),
+        ]  # fmt: skip
+
+    def check(self, values: Values) -> None:
+        LayerFeatures(values, "ZONES", limits.MAX_ZONES)
+
+    def prepare_inputs(self, values: Values) -> None:
+        self._zones = LayerFeatures(values, "ZONES", limits.MAX_ZONES)
+
+    def execute(self, values: Values, outputs: Outputs, feedback: Any) -> dict[str, float]:
+        with stage(0, 0.05, "Reading the model"):
+            model, saved = read_model(values.file("MODEL"))
+        maps, account = (
+            Maps(model, map_outputs.read_map_settings(values, saved)),
+            Account.after(model.study.account),
+        )
+        with stage(0.05, 0.97):
+            projections = QgisProjections(values.context.transformContext())
+            columns = aggregate_zones(maps, self._zones.read(), projections, account)
+        AccountLog(feedback).show(account)
+        style = choropleth(f"{maps.title('risk')} by zone", "risk", columns["risk"])
+        outputs.joined("OUTPUT", self._zones, columns, style)
+        return {}

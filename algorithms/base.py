@@ -1,0 +1,118 @@
+"""What all the algorithms share: naming, checking, errors and progress."""
+
+from __future__ import annotations
+
+import re
+from html import escape
+from typing import Any, ClassVar
+
+from qgis.core import QgsProcessingAlgorithm, QgsProcessingException, QgsProcessingOutputNumber
+from qgis.PyQt.QtGui import QIcon
+
+from ..core.errors import CancelledError, InputError
+from ..core.progress import watching
+from . import icon_path
+from .bridge.feedback import FeedbackProgress
+from .bridge.outputs import Outputs
+from .bridge.values import Values
+from .parameters import translate
+
+
+class Algorithm(QgsProcessingAlgorithm):
+    ID: ClassVar[str]
+    TITLE: ClassVar[str]
+    ICON: ClassVar[str]
+    HELP: ClassVar[tuple[str, ...]]
+    NUMBERS: ClassVar[dict[str, str]] = {}
+
+    def parameters(self) -> list[Any]:
+        raise NotImplementedError
+
+    def check(self, values: Values) -> None:
+        """Cheap checks, which the dialog runs before it starts."""
+
+    def prepare_inputs(self, values: Values) -> None:
+        """Take from the layers, in the main thread, what `execute` will need."""
+
+    def execute(self, values: Values, outputs: Outputs, feedback: Any) -> dict[str, float]:
+        """Do the work, and return the numbers."""
+        raise NotImplementedError
+
+    def createInstance(self) -> Algorithm:
+        return type(self)()
+
+    def name(self) -> str:
+        return self.ID
+
+    def displayName(self) -> str:
+        return translate(self.TITLE)
+
+    def shortDescription(self) -> str:
+        return translate(self.HELP[0])
+
+    def shortHelpString(self) -> str:
+        return "\n".join(map(translate, self.HELP))
+
+    def tags(self) -> list[str]:
+        return ["disaggregation", "downscaling", "risk", "disease", "bayesian", "counts"]
+
+    def icon(self) -> QIcon:
+        return QIcon(self.svgIconPath())
+
+    def svgIconPath(self) -> str:
+        return icon_path(self.ICON)
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        for parameter in self.parameters():
+            self.addParameter(parameter)
+        for name, label in self.NUMBERS.items():
+            self.addOutput(QgsProcessingOutputNumber(name, translate(label)))
+
+    def checkParameterValues(self, parameters: Any, context: Any) -> tuple[bool, str]:
+        values = Values(self, parameters, context)
+        try:
+            values.check_layers()
+            valid, message = super().checkParameterValues(parameters, context)
+            if not valid:
+                return valid, message
+            self.check(values)
+        except InputError as error:
+            return False, _as_plain_text(str(error))
+        return True, ""
+
+    def prepareAlgorithm(self, parameters: Any, context: Any, feedback: Any) -> bool:
+        values = Values(self, parameters, context)
+        # QGIS prints a traceback for what is raised here, so a refusal waits for the run.
+        self._refusal = ""
+        try:
+            values.check_layers()
+            self._input_files = values.input_files()
+            self.prepare_inputs(values)
+        except InputError as error:
+            self._refusal = str(error)
+        return True
+
+    def processAlgorithm(self, parameters: Any, context: Any, feedback: Any) -> dict[str, Any]:
+        values, refusal = Values(self, parameters, context), self._refusal
+        try:
+            if not refusal:
+                with (
+                    watching(FeedbackProgress(feedback)),
+                    Outputs.open(values, self._input_files, feedback) as outputs,
+                ):
+                    numbers = self.execute(values, outputs, feedback)
+                return {**outputs.results, **numbers}
+        except CancelledError:
+            feedback.pushInfo(translate("Cancelled. Nothing was written."))
+            return {}
+        except InputError as error:
+            refusal = str(error)
+        except MemoryError:
+            refusal = "There is not enough memory. Set a larger cell size, or fewer knots."
+        raise QgsProcessingException(refusal)
+
+
+def _as_plain_text(message: str) -> str:
+    """The dialog's message box renders whatever looks like HTML, as a layer's name may."""
+    looks_rich = re.search(r"<[a-zA-Z!/]|&lt;", message)
+    return f"<p>{escape(message, quote=False)}</p>" if looks_rich else message

@@ -1,0 +1,1 @@
+"""Between QGIS and the core: layers become inputs, and results become styled layers."""

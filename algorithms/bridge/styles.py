@@ -1,0 +1,109 @@
+"""Names and styles for the layers that Processing loads."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from dataclasses import dataclass
+from typing import Any
+
+from qgis.core import (
+    QgsColorRampShader,
+    QgsFillSymbol,
+    QgsGraduatedSymbolRenderer,
+    QgsProcessingLayerPostProcessorInterface,
+    QgsRasterShader,
+    QgsRendererRange,
+    QgsSingleBandPseudoColorRenderer,
+    QgsSingleSymbolRenderer,
+)
+from qgis.PyQt.QtGui import QColor
+
+from ...core.arrays import Array
+from ...core.report.palettes import Palette, sequential
+
+
+@dataclass(frozen=True)
+class Named:
+    title: str
+
+    def apply(self, layer: Any) -> None:
+        """Leave the layer as QGIS drew it."""
+
+
+@dataclass(frozen=True)
+class RasterStyle(Named):
+    palette: Palette
+
+    def apply(self, layer: Any) -> None:
+        palette = self.palette
+        ramp = QgsColorRampShader(palette.breaks[0], palette.breaks[-1])
+        ramp.setColorRampType(QgsColorRampShader.Type.Discrete)
+        classes = zip((*palette.breaks, math.inf), palette.colours, palette.labels)
+        ramp.setColorRampItemList(
+            [
+                QgsColorRampShader.ColorRampItem(top, QColor(colour), label)
+                for top, colour, label in classes
+            ]
+        )
+        shader = QgsRasterShader()
+        shader.setRasterShaderFunction(ramp)
+        renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), 1, shader)
+        renderer.setClassificationMin(palette.breaks[0])
+        renderer.setClassificationMax(palette.breaks[-1])
+        layer.setRenderer(renderer)
+
+
+@dataclass(frozen=True)
+class Choropleth(Named):
+    field: str
+    palette: Palette
+
+    def apply(self, layer: Any) -> None:
+        palette, ranges = self.palette, []
+        ends = (-1e300, *palette.breaks, 1e300)
+        for low, high, colour, label in zip(ends, ends[1:], palette.colours, palette.labels):
+            symbol = QgsFillSymbol.createSimple(
+                {"color": colour, "outline_color": "#555555", "outline_width": "0.1"}
+            )
+            ranges.append(QgsRendererRange(low, high, symbol, label))
+        layer.setRenderer(QgsGraduatedSymbolRenderer(self.field, ranges))
+
+
+@dataclass(frozen=True)
+class Outlined(Named):
+    def apply(self, layer: Any) -> None:
+        symbol = QgsFillSymbol.createSimple(
+            {"style": "no", "outline_color": "#222222", "outline_width": "0.2"}
+        )
+        layer.setRenderer(QgsSingleSymbolRenderer(symbol))
+
+
+def choropleth(title: str, field: str, values: Array) -> Choropleth:
+    return Choropleth(title, field, sequential(values))
+
+
+class _PostProcessor(QgsProcessingLayerPostProcessorInterface):
+    def __init__(self, style: Named) -> None:
+        super().__init__()
+        self._style = style
+
+    def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
+        self._style.apply(layer)
+        layer.triggerRepaint()
+
+
+# QGIS keeps no Python reference to a post-processor, and would call a collected one.
+_alive: deque[_PostProcessor] = deque(maxlen=1000)
+
+
+def style_on_load(context: Any, layer_id: str, style: Named, rank: int) -> None:
+    """If the layer is to be loaded. Rank 0 goes on top."""
+    if not context.willLoadLayerOnCompletion(layer_id):
+        return
+    details = context.layerToLoadOnCompletionDetails(layer_id)
+    details.name, details.forceName = style.title, True
+    if hasattr(details, "layerSortKey"):
+        details.layerSortKey = -rank
+    _alive.append(_PostProcessor(style))
+    details.setPostProcessor(_alive[-1])

@@ -1,0 +1,1 @@
+"""Long studies of accuracy and speed. The Makefile runs them."""

@@ -1,0 +1,7 @@
+"""The version, and whom to cite."""
+
+VERSION = "1.0.0"
+PAPER = (
+    "Rutten, S., Neyens, T., Duarte, E. and Faes, C. "
+    "A Bayesian Geoadditive Model for Spatial Disaggregation."
+)

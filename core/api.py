@@ -1,0 +1,121 @@
+"""The public Python API. docs/python.md describes it."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Union
+
+from .arrays import Array
+from .files.model_file import write_model
+from .files.staging import staged_files
+from .inputs.sources import Inputs, Raster
+from .inputs.study import prepare_study
+from .pipeline import fit_study
+from .prediction.maps import EXTRA_RASTERS, MAIN_RASTERS, Maps, check_meaning
+from .provenance import describe_inputs
+from .report.fit_report import fit_report
+from .settings import MapSettings, ModelSettings, check_choice
+
+File = Union[str, "os.PathLike[str]"]
+
+
+class Result:
+    """A fitted model and its maps."""
+
+    def __init__(self, maps: Maps) -> None:
+        self._maps = maps
+        grid, estimates = maps.model.study.grid, maps.model.posterior.hyperparameters
+        self.transform: tuple[float, ...] = grid.transform
+        self.crs: str = grid.crs
+        self.overall_rate: float = maps.overall
+        self.range: float = estimates.range
+        self.spatial_sd: float = estimates.spatial_sd
+        self.error_sd: float = estimates.error_sd
+
+    def raster(self, name: str = "risk") -> Array:
+        """One map as a float32 image, north up, with NaN outside the areas."""
+        check_choice("raster", name, MAIN_RASTERS + EXTRA_RASTERS)
+        return self._maps.image(name)
+
+    def write(self, folder: File, rasters: Sequence[str] = MAIN_RASTERS) -> None:
+        """Write each raster as `<name>.tif`."""
+        from .files.geodata import write_raster
+
+        with staged_files() as staging:
+            for name in rasters:
+                image, path = self.raster(name), staging.path(Path(folder) / f"{name}.tif")
+                write_raster(path, image, self._maps.model.study.grid, self._maps.metadata(name))
+
+    def write_report(self, path: File) -> None:
+        with staged_files() as staging:
+            staging.path(path).write_text(fit_report(self._maps), encoding="utf-8")
+
+    def save(self, path: File) -> None:
+        """Write a `.ssd` file, for `ssd:predict` and `ssd:aggregate`."""
+        with staged_files() as staging:
+            write_model(staging.path(path), self._maps.model, self._maps.settings)
+
+
+def disaggregate(
+    areas: Any,
+    counts: str,
+    *,
+    layer: str | None = None,
+    population: str | None = None,
+    population_raster: File | None = None,
+    population_units: str = "count",
+    linear: Sequence[File] = (),
+    smooth: Sequence[File] = (),
+    categorical: Sequence[File] = (),
+    field_covariates: Sequence[str] = (),
+    resolution: float | None = None,
+    knot_layer: Any = None,
+    tested: str | None = None,
+    standard_error: str | None = None,
+    suppressed_range: str | None = None,
+    **settings: Any,
+) -> Result:
+    """Map the risk inside `areas`, a path or a GeoDataFrame, from its field `counts`.
+
+    `settings` are the algorithm's other parameters in lower case, such as `rate_per`, `level`,
+    `method` and `seed`. Bad input raises `InputError`; doubts are issued as warnings.
+    """
+    # Imported here, as the plugin loads this module and must not load rasterio or pyproj.
+    from .files.geodata import FileRaster, PyprojProjections, read_features
+
+    def rasters(paths: Sequence[File]) -> list[Raster]:
+        return [FileRaster(path) for path in _listed(paths)]
+
+    shown = MapSettings(
+        **{key: settings.pop(key) for key in vars(MapSettings()) if key in settings}
+    )
+    model_settings = ModelSettings(**settings)
+    check_meaning(model_settings.likelihood, shown)
+    inputs = Inputs(
+        areas=read_features(areas, layer),
+        count_field=counts,
+        population_field=population,
+        population_raster=FileRaster(population_raster) if population_raster else None,
+        population_units=population_units,
+        linear=rasters(linear),
+        smooth=rasters(smooth),
+        categorical=rasters(categorical),
+        field_covariates=_listed(field_covariates),
+        resolution=resolution,
+        knots=None if knot_layer is None else read_features(knot_layer),
+        tested_field=tested,
+        standard_error_field=standard_error,
+        suppressed_range=suppressed_range,
+    )
+    study = prepare_study(inputs, model_settings, PyprojProjections())
+    model = fit_study(study, model_settings, describe_inputs(inputs))
+    for message in model.study.account.warnings:
+        warnings.warn(message, stacklevel=2)
+    return Result(Maps(model, shown))
+
+
+def _listed(items: Any) -> list[Any]:
+    return [items] if isinstance(items, (str, os.PathLike)) else list(items)

@@ -1,0 +1,108 @@
+"""The `.ssd` file: a zip of one JSON document and plain numeric arrays. See docs/model-file.md."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import zipfile
+import zlib
+from typing import Any
+
+import numpy as np
+
+from ..about import VERSION
+from ..errors import InputError
+from ..model.fitted import FittedModel
+from ..progress import checkpoint
+from ..settings import MapSettings
+from .model_format import check_consistency, from_document, to_document
+
+FORMAT = "spatial-disaggregation-model"
+FORMAT_VERSION = 1
+_DOCUMENT = "model.json"
+_CHUNK = 1 << 24
+
+
+def write_model(path: str | os.PathLike[str], model: FittedModel, shown: MapSettings) -> None:
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+
+        def store(value: Any) -> Any:
+            if not isinstance(value, np.ndarray):
+                return value.item()
+            member = f"arrays/{len(archive.namelist())}.npy"
+            value = np.ascontiguousarray(value)
+            with archive.open(member, "w", force_zip64=True) as file:
+                np.lib.format.write_array_header_1_0(
+                    file, np.lib.format.header_data_from_array_1_0(value)
+                )
+                data = value.reshape(-1).view(np.uint8)
+                for start in range(0, len(data), _CHUNK):
+                    checkpoint()
+                    file.write(data[start : start + _CHUNK].tobytes())
+            return {"$array": member}
+
+        header = {"format": FORMAT, "format_version": FORMAT_VERSION, "written_by": VERSION}
+        text = json.dumps({**header, **to_document(model, shown)}, default=store, indent=1)
+        archive.writestr(zipfile.ZipInfo(_DOCUMENT), text)
+
+
+def read_model(path: str | os.PathLike[str]) -> tuple[FittedModel, MapSettings]:
+    """The model, and the settings that its maps were first made with."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            text = archive.read(_DOCUMENT) if _DOCUMENT in archive.namelist() else b"{}"
+            _check_header(path, json.loads(text))
+
+            def restore(item: dict[str, Any]) -> Any:
+                return _read_array(archive, item["$array"]) if "$array" in item else item
+
+            model, shown = from_document(json.loads(text, object_hook=restore))
+        check_consistency(model)
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(
+            f"The model '{path}' cannot be opened ({error.strerror}). Check the path."
+        ) from error
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        LookupError,
+        ValueError,
+        TypeError,
+        AttributeError,
+        RuntimeError,
+    ) as error:
+        raise InputError(
+            f"'{path}' is cut off, damaged or not a model file ({error}). Copy it again, or fit "
+            "and save the model again."
+        ) from error
+    return model, shown
+
+
+def _check_header(path: str | os.PathLike[str], header: dict[str, Any]) -> None:
+    if header.get("format") != FORMAT:
+        raise InputError(
+            f"'{path}' is not a Spatial Disaggregation model. Choose a .ssd file that a fit saved."
+        )
+    if header["format_version"] > FORMAT_VERSION:
+        raise InputError(
+            f"'{path}' has format {header['format_version']}, from a newer release. This one "
+            f"reads up to format {FORMAT_VERSION}. Upgrade the plugin."
+        )
+
+
+def _read_array(archive: zipfile.ZipFile, member: str) -> Any:
+    """Numbers only, and no more of them than the member really holds."""
+    with archive.open(member) as file:
+        np.lib.format.read_magic(file)
+        shape, _, dtype = np.lib.format.read_array_header_1_0(file)
+        if dtype.kind not in "biuf":
+            raise ValueError(f"{member} is not numeric")
+        data = bytearray()
+        while len(data) <= math.prod(shape) * dtype.itemsize and (chunk := file.read(_CHUNK)):
+            checkpoint()
+            data += chunk
+    return np.frombuffer(data, dtype).reshape(shape)

@@ -1,0 +1,122 @@
+"""What format 1 holds. Every key is spelled out, so that renaming a field cannot change a file."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..grid.grid import Grid, Mesh
+from ..grid.outlines import Outlines
+from ..grid.pieces import Pieces
+from ..inputs.account import Account
+from ..inputs.covariates import Covariate
+from ..inputs.observations import Observations
+from ..inputs.study import Study
+from ..model.design import Structure
+from ..model.fitted import FittedModel, Surfaces
+from ..model.posterior import Component, Hyperparameters, Normal, Posterior
+from ..model.terms import Categorical, Linear, Smooth
+from ..settings import MapSettings, ModelSettings
+
+
+@dataclass(frozen=True)
+class _Record:
+    build: Callable[..., Any]
+    keys: str
+
+
+_RECORDS = {
+    "model": _Record(FittedModel, "settings study structure posterior surfaces provenance"),
+    "model_settings": _Record(
+        ModelSettings,
+        "method variant likelihood correlation knots spline_size "
+        "fixed_range fixed_spatial_sd fixed_error_sd seed",
+    ),
+    "map_settings": _Record(
+        MapSettings, "threshold threshold_type rate_per level mask_unpopulated"
+    ),
+    "study": _Record(
+        Study,
+        "grid ground outlines pieces people observations covariates "
+        "feature feature_count raster_population knots account",
+    ),
+    "grid": _Record(Grid, "transform rows columns crs"),
+    "mesh": _Record(Mesh, "rows columns x y"),
+    "outlines": _Record(Outlines, "points ring_starts ring_shape ring_is_hole"),
+    "pieces": _Record(Pieces, "starts cell fraction cells"),
+    "observations": _Record(Observations, "low high size standard_error"),
+    "covariate": _Record(Covariate, "name kind values"),
+    "account": _Record(Account, "facts notes warnings"),
+    "structure": _Record(Structure, "trend terms knots correlation stride"),
+    "linear": _Record(Linear, "name centre scale lowest highest"),
+    "smooth": _Record(Smooth, "name line wiggles wiggle_size reference"),
+    "categorical": _Record(Categorical, "name codes reference"),
+    "posterior": _Record(Posterior, "components hyperparameters left_out"),
+    "hyperparameters": _Record(Hyperparameters, "range spatial_sd error_sd"),
+    "component": _Record(
+        Component,
+        "weight range mean covariance effect loading area "
+        "field_variance local_variance in_effect flattening",
+    ),
+    "normal": _Record(Normal, "mean variance"),
+    "surfaces": _Record(Surfaces, "predictor spatial"),
+}
+_TYPE_NAMES = {record.build: name for name, record in _RECORDS.items()}
+
+
+def to_document(model: FittedModel, shown: MapSettings) -> dict[str, Any]:
+    return {"model": _encode(model), "shown": _encode(shown)}
+
+
+def from_document(document: dict[str, Any]) -> tuple[FittedModel, MapSettings]:
+    model, shown = _decode(document["model"]), _decode(document["shown"])
+    if not (isinstance(model, FittedModel) and isinstance(shown, MapSettings)):
+        raise TypeError("it holds no model")
+    return model, shown
+
+
+def _encode(value: Any) -> Any:
+    if isinstance(value, (list, tuple)):
+        return [_encode(item) for item in value]
+    name = _TYPE_NAMES.get(type(value))
+    if name is None:
+        return value
+    return {
+        "$type": name,
+        **{key: _encode(getattr(value, key)) for key in _RECORDS[name].keys.split()},
+    }
+
+
+def _decode(value: Any) -> Any:
+    if isinstance(value, list):
+        return tuple(_decode(item) for item in value)
+    if not (isinstance(value, dict) and "$type" in value):
+        return value
+    record = _RECORDS[value["$type"]]
+    return record.build(**{key: _decode(value[key]) for key in record.keys.split()})
+
+
+def check_consistency(model: FittedModel) -> None:
+    """Sparse matrices trust their indices, so a file's are checked before any is used."""
+    study, pieces, width = model.study, model.study.pieces, model.design.width
+    areas, cells = pieces.area_count, len(pieces.cells)
+    sound = [
+        pieces.starts[0] == 0 and np.all(pieces.sizes > 0),
+        pieces.starts[-1] == len(pieces.cell) == len(pieces.fraction) == len(study.people),
+        0 <= pieces.cell.min() <= pieces.cell.max() < cells,
+        0 <= pieces.cells.min() <= pieces.cells.max() < study.grid.rows * study.grid.columns,
+        study.grid.shape == (study.ground.rows, study.ground.columns),
+        len(study.outlines) == len(study.observations.low) == areas,
+        model.structure.stride >= 1,
+        model.surfaces.predictor.mean.shape == model.surfaces.predictor.variance.shape == (cells,),
+        all(len(c.values) == (areas if c.kind == "field" else cells) for c in study.covariates),
+        all(
+            c.covariance.shape == (width, width) and c.loading.shape == (areas, width)
+            for c in model.posterior.components
+        ),
+    ]
+    if not all(sound):
+        raise ValueError("its parts do not fit together")

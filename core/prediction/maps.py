@@ -1,0 +1,177 @@
+"""The rasters that users get."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from ..about import VERSION
+from ..arrays import Array
+from ..errors import InputError
+from ..inputs.account import amount
+from ..model.fitted import FittedModel, Surfaces
+from ..model.posterior import Normal
+from ..provenance import describe_settings
+from ..settings import MapSettings
+from ..vocabulary import WORDS, Vocabulary
+from .expected import expected_cases
+from .scenario import Scenario
+
+MAIN_RASTERS = ("risk", "lower", "upper", "exceedance")
+EXTRA_RASTERS = ("relative_risk", "spatial_effect", "expected_cases")
+
+
+def check_meaning(likelihood: str, settings: MapSettings, rasters: Iterable[str] = ()) -> None:
+    """Refuse what has no meaning under the likelihood."""
+    absolute = settings.threshold_type == "absolute"
+    if likelihood == "gaussian":
+        for name in set(rasters) & {"relative_risk", "expected_cases"}:
+            raise InputError(
+                f"An average has no {name.replace('_', ' ')}: it may be negative, and it counts "
+                "nothing. Skip that output."
+            )
+        if settings.rate_per != 1:
+            raise InputError("An average is not a rate per people. Leave 'rate per' at 1.")
+        if not absolute and settings.threshold != 1:
+            raise InputError(
+                "A multiple of an average depends on where its zero lies. Give the threshold as "
+                "a value, or leave it at 1 for the overall mean."
+            )
+    elif settings.threshold <= 0:
+        raise InputError(
+            f"Every rate is above {settings.threshold:g}. Give a threshold above zero."
+        )
+    elif likelihood == "binomial" and absolute and settings.threshold >= settings.rate_per:
+        raise InputError(
+            f"No prevalence is above {settings.threshold:g} per {settings.rate_per:g}. Give a "
+            "lower threshold, or set 'rate per' to 100 for a percentage."
+        )
+
+
+@dataclass(frozen=True)
+class Maps:
+    """A fitted model as it is to be shown."""
+
+    model: FittedModel
+    settings: MapSettings
+    scenario: Scenario | None = None
+
+    def __post_init__(self) -> None:
+        check_meaning(self.model.settings.likelihood, self.settings)
+
+    @property
+    def words(self) -> Vocabulary:
+        return WORDS[self.model.settings.likelihood]
+
+    @property
+    def overall(self) -> float:
+        """In the units of the maps."""
+        return self.model.overall * self.settings.rate_per
+
+    @property
+    def threshold(self) -> float:
+        """For each person."""
+        if self.settings.threshold_type == "relative":
+            return self.settings.threshold * self.model.overall
+        return self.settings.threshold / self.settings.rate_per
+
+    @property
+    def per(self) -> str:
+        return "" if self.settings.rate_per == 1 else f" per {self.settings.rate_per:,.10g}"
+
+    @property
+    def level(self) -> str:
+        return f"{self.settings.level * 100:.4g}%"
+
+    @property
+    def threshold_text(self) -> str:
+        if self.settings.threshold_type == "absolute":
+            return f"{self.settings.threshold:g}{self.per}"
+        times = "" if self.settings.threshold == 1 else f"{self.settings.threshold:g} times "
+        return f"{times}the overall {self.words.value}"
+
+    @cached_property
+    def cell_people(self) -> Array:
+        study = (self.scenario.design if self.scenario else self.model.design).study
+        return study.pieces.cell_sums(study.people)
+
+    def bounds(self, normal: Normal) -> tuple[Array, Array]:
+        """The credible interval, on the additive scale."""
+        reach = ndtri((1 + self.settings.level) / 2) * normal.sd
+        return normal.mean - reach, normal.mean + reach
+
+    def exceedance(self, normal: Normal) -> Array:
+        return ndtr((normal.mean - self.model.link.apply(np.array(self.threshold))) / normal.sd)
+
+    def values(self, name: str) -> Array:
+        """Of one raster, in the cells of the areas."""
+        check_meaning(self.model.settings.likelihood, self.settings, [name])
+        link, predictor, per = self.model.link, self.surfaces.predictor, self.settings.rate_per
+        return {
+            "risk": lambda: link.inverse(predictor.mean) * per,
+            "lower": lambda: link.inverse(self.bounds(predictor)[0]) * per,
+            "upper": lambda: link.inverse(self.bounds(predictor)[1]) * per,
+            "exceedance": lambda: self.exceedance(predictor),
+            "relative_risk": lambda: link.inverse(predictor.mean) / self.model.overall,
+            "spatial_effect": lambda: link.effect(self.surfaces.spatial),
+            "expected_cases": lambda: expected_cases(
+                self.model, self.scenario and self.scenario.design
+            ),
+        }[name]()
+
+    def image(self, name: str) -> Array:
+        values, study = self.values(name), self.model.study
+        if self.settings.mask_unpopulated:
+            values = np.where(self.cell_people > 0, values, np.nan)
+        return study.grid.paint(study.pieces.cells, values)
+
+    def title(self, name: str) -> str:
+        words = self.words
+        mapped = words.mapped.capitalize() + self.per
+        title = {
+            "risk": mapped,
+            "lower": f"{mapped}, lower {self.level} bound",
+            "upper": f"{mapped}, upper {self.level} bound",
+            "exceedance": f"Exceedance probability (above {self.threshold_text})",
+            "relative_risk": words.relative.capitalize(),
+            "spatial_effect": f"Spatial effect ({words.effect})",
+            "expected_cases": f"Expected {words.observation} in each cell",
+        }[name]
+        return title + (", what-if" if self.scenario else "")
+
+    def run_settings(self) -> dict[str, str]:
+        model = self.model
+        changed = {"REPLACED": "; ".join(self.scenario.replaced)} if self.scenario else {}
+        return {
+            **model.provenance,
+            **describe_settings(model.settings),
+            "KNOTS": str(len(model.structure.knots)),
+            **describe_settings(self.settings),
+            **changed,
+        }
+
+    def numbers(self) -> dict[str, float]:
+        estimates = {k.upper(): v for k, v in vars(self.model.posterior.hyperparameters).items()}
+        return {"OVERALL_RATE": self.overall, **estimates}
+
+    def metadata(self, name: str) -> dict[str, str]:
+        numbers = {key: f"{value:.10g}" for key, value in self.numbers().items()}
+        software = f"Spatial Disaggregation {VERSION}"
+        return {"TITLE": self.title(name), "SOFTWARE": software, **self.run_settings(), **numbers}
+
+    def summary(self) -> str:
+        estimates = self.model.posterior.hyperparameters
+        unit = " m" if self.model.study.grid.crs else ""
+        return (
+            f"Overall {self.words.value}: {amount(self.overall)}{self.per}. "
+            f"Range {amount(estimates.range)}{unit}, spatial SD {amount(estimates.spatial_sd)}, "
+            f"error SD {amount(estimates.error_sd)}."
+        )
+
+    @property
+    def surfaces(self) -> Surfaces:
+        return (self.scenario or self.model).surfaces

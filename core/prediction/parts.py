@@ -1,0 +1,85 @@
+"""Parts: where a zone and a fitted area overlap."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from shapely.geometry import MultiPolygon
+from shapely.ops import unary_union
+
+from .. import limits
+from ..arrays import Array
+from ..errors import InputError
+from ..grid.outlines import Outlines, polygons_of
+from ..grid.pieces import Pieces, cut_into_pieces
+from ..inputs.account import Account
+from ..inputs.crs import Placed, Region, assume_crs, describe_extent
+from ..inputs.shapes import read_shapes, repaired
+from ..inputs.sources import Features, Projections
+from ..inputs.study import Study
+from ..progress import advance
+
+_SLIVER = 1e-9
+
+
+@dataclass(frozen=True)
+class Parts:
+    zone: Array  # of each part: the feature's index, ascending
+    area: Array
+    pieces: Pieces  # of the parts, on the study's cells
+    people: Array  # in each of those pieces
+    coverage: Array  # for each feature, the share of its surface that is in the fitted region
+
+
+def overlay(study: Study, zones: Features, projections: Projections, account: Account) -> Parts:
+    """Polygons are intersected exactly, so a zone takes nobody from across a border."""
+    limits.check_feature_count(zones.name, len(zones.ids), limits.MAX_ZONES)
+    grid, shapes = study.grid, read_shapes(zones, account)
+    own = Placed(zones.name, zones.crs, shapes.outlines.bounds)
+    crs = grid.crs and assume_crs(own, [Placed("the model", grid.crs, grid.bounds)], account)
+    region = Region.around(study.outlines.points, grid.crs, "the model", projections)
+    moved = region.move_outlines(shapes.outlines, crs, grid.crs)
+    placed = np.isfinite(moved.boxes()).all(axis=1)
+    moved = moved.moved(lambda x, y: (np.nan_to_num(x), np.nan_to_num(y)))
+
+    areas, boxes = [repaired(area) for area in study.outlines.geometries()], study.outlines.boxes()
+    coverage, found = np.zeros(len(zones.ids)), []
+    for index, (geometry, bounds) in enumerate(zip(moved.geometries(), moved.boxes())):
+        advance(index / len(moved))
+        near = np.all((boxes[:, :2] < bounds[2:]) & (boxes[:, 2:] > bounds[:2]), axis=1)
+        if not (placed[index] and near.any()):
+            continue
+        zone, feature, inside = repaired(geometry), shapes.feature[index], []
+        for area in np.flatnonzero(near):
+            part = MultiPolygon(polygons_of(zone.intersection(areas[area])))
+            if part.area > _SLIVER * min(zone.area, areas[area].area):
+                found.append((feature, area, part))
+                inside.append(part)
+        if inside:
+            coverage[feature] = min(
+                (unary_union(inside) if len(inside) > 1 else inside[0]).area / zone.area, 1
+            )
+    if not found:
+        raise InputError(
+            f"No zone of '{zones.name}' overlaps the fitted region. The zones cover "
+            f"{describe_extent(own.bounds, crs)}; the model {describe_extent(grid.bounds, grid.crs)}. "
+            "Choose zones of this region, or correct their CRS."
+        )
+    zone_of, area_of, geometries = zip(*found)
+    pieces, people = _on_study_cells(
+        study, cut_into_pieces(Outlines.of(geometries), grid), np.array(area_of)
+    )
+    return Parts(np.array(zone_of), np.array(area_of), pieces, people, coverage)
+
+
+def _on_study_cells(study: Study, cut: Pieces, area_of: Array) -> tuple[Pieces, Array]:
+    """Each piece of a part takes its share of the area's piece in the same cell."""
+    whole, size = study.pieces, study.grid.rows * study.grid.columns
+    area = cut.spread(area_of).astype(np.int64)
+    keys = whole.area.astype(np.int64) * size + whole.cells[whole.cell]
+    found = np.searchsorted(keys, area * size + cut.cells[cut.cell])
+    # Rounding can put a crumb of a part in a cell that its area does not touch.
+    found = np.clip(found, whole.starts[area], whole.starts[area + 1] - 1)
+    people = study.people[found] * np.minimum(cut.fraction / whole.fraction[found], 1)
+    return Pieces(cut.starts, whole.cell[found], cut.fraction, whole.cells), people

@@ -1,0 +1,134 @@
+"""What if: the fitted model over other covariates or another population, with no refit."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..inputs.account import Account
+from ..inputs.covariates import Covariate, read_covariate
+from ..inputs.crs import Placed, Region, assume_crs
+from ..inputs.population import read_people
+from ..inputs.rasters import PlacedRaster
+from ..inputs.sources import Projections, Raster
+from ..inputs.study import Study
+from ..model.design import Design
+from ..model.fitted import FittedModel, Surfaces
+from ..model.terms import Term
+from .surfaces import predict_surfaces
+
+
+@dataclass(frozen=True)
+class Replacements:
+    covariates: Sequence[tuple[str, Raster]] = ()  # each with its kind
+    names: Sequence[str] = ()  # of the covariates that they replace, where layer names do not say
+    population: Raster | None = None
+    population_units: str = "count"
+
+
+@dataclass(frozen=True)
+class Scenario:
+    design: Design
+    surfaces: Surfaces
+    replaced: tuple[str, ...]
+
+
+def build_scenario(
+    model: FittedModel, replacements: Replacements, projections: Projections, account: Account
+) -> Scenario | None:
+    if not replacements.covariates and replacements.population is None:
+        return None
+    study, grid = model.study, model.study.grid
+    region = Region.around(study.outlines.points, grid.crs, "the model", projections)
+
+    def place(raster: Raster) -> PlacedRaster:
+        own = Placed(raster.name, raster.grid.crs, raster.grid.bounds)
+        crs = grid.crs and assume_crs(own, [Placed("the model", grid.crs, grid.bounds)], account)
+        return PlacedRaster.of(raster, crs, region, account)
+
+    replaced = []
+    if replacements.population is not None:
+        people = _new_people(
+            study, place(replacements.population), replacements.population_units, account
+        )
+        study = replace(study, people=people)
+        replaced.append(f"the population by {replacements.population.name}")
+    covariates = {covariate.name: covariate for covariate in study.covariates}
+    terms = {term.name: term for term in model.structure.terms}
+    for name, (kind, raster) in zip(_match(model, replacements), replacements.covariates):
+        covariates[name] = replace(read_covariate(place(raster), kind, study), name=name)
+        _check_range(terms[name], covariates[name], raster.name, account)
+        replaced.append(f"{name} by {raster.name}")
+    account.facts.append(f"What if: replaced {', '.join(replaced)}.")
+
+    design = Design(model.structure, replace(study, covariates=tuple(covariates.values())))
+    surfaces = model.surfaces
+    if replacements.covariates:
+        surfaces = predict_surfaces(design, model.posterior, model.variant.point_factor)
+    return Scenario(design, surfaces, tuple(replaced))
+
+
+def _match(model: FittedModel, replacements: Replacements) -> list[str]:
+    """Which covariate each raster replaces: by name, or the only one of its kind."""
+    fitted = {term.name for term in model.structure.terms}
+    kinds = {
+        c.name: c.kind for c in model.study.covariates if c.name in fitted and c.kind != "field"
+    }
+    listing = ", ".join(f"'{name}' ({kind})" for name, kind in kinds.items()) or "none"
+    given = replacements.names or [raster.name for _, raster in replacements.covariates]
+    if len(given) != len(replacements.covariates):
+        raise InputError(
+            f"{len(given)} names are given for {len(replacements.covariates)} replacement rasters. "
+            f"Give one for each. The model's raster covariates are: {listing}."
+        )
+    names: list[str] = []
+    for wanted, (kind, raster) in zip(given, replacements.covariates):
+        of_kind = [name for name in kinds if kinds[name] == kind]
+        guess = len(of_kind) == 1 and not replacements.names and wanted not in kinds
+        name = of_kind[0] if guess else wanted
+        if name not in of_kind or name in names:
+            raise InputError(
+                f"It is not clear which {kind} covariate '{raster.name}' replaces. The model's "
+                f"raster covariates are: {listing}. Put it in the list of its kind, and give it "
+                "the name of the one that it replaces, or list that under the replaced names."
+            )
+        names.append(name)
+    return names
+
+
+def _check_range(term: Term, covariate: Covariate, layer: str, account: Account) -> None:
+    unseen = term.unseen(covariate.values)
+    if not unseen.any():
+        return
+    low, high = covariate.values[unseen].min(), covariate.values[unseen].max()
+    if covariate.kind == "categorical":
+        raise InputError(
+            f"Raster '{layer}' has category {low:g}, which the model never saw. Reclassify it to "
+            "one of the fitted categories, or fit the model again."
+        )
+    account.warnings.append(
+        f"Raster '{layer}' is outside the fitted range of '{term.name}' in {unseen.mean():.1%} of "
+        f"the cells (values {low:.4g} to {high:.4g}). The effect is extrapolated there, as a "
+        "straight line that the data do not support."
+    )
+
+
+def _new_people(study: Study, raster: PlacedRaster, units: str, account: Account) -> Array:
+    """Scaled in each area as the fitted raster was, so that the same raster changes nothing."""
+    new, old = (
+        read_people(raster, units, study.grid, study.outlines, study.pieces),
+        study.raster_population,
+    )
+    scaled = (old > 0) & (study.population > 0)
+    factor = np.divide(study.population, old, out=np.ones(len(old)), where=scaled)
+    if not np.allclose(factor, 1):
+        account.notes.append(
+            "The fit scaled its population raster to a field. The new one is scaled by the same "
+            "factor in each area."
+        )
+    spread_evenly = study.pieces.spread((old == 0) & (new.by_area == 0))
+    return np.where(spread_evenly, study.people, new.by_piece * study.pieces.spread(factor))

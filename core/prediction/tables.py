@@ -1,0 +1,71 @@
+"""The tables that users get: areas and effects."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..model.terms import Term
+from .maps import Maps
+
+Columns = dict[str, Array]
+
+
+def by_feature(columns: Columns, feature: Array, count: int) -> Columns:
+    """With a row for every feature of the layer: NaN for those that have no shape."""
+    spread = {name: np.full(count, np.nan) for name in columns}
+    for name, values in columns.items():
+        spread[name][feature] = values
+    return spread
+
+
+def estimate_columns(
+    maps: Maps, values: list[Array], exposure: Array, exceedance: Array
+) -> Columns:
+    """From the estimate, lower and upper bound of the value for each person."""
+    columns = {}
+    for name, factor in (("fitted", exposure), ("risk", np.array(maps.settings.rate_per))):
+        for suffix, value in zip(("", "_lo", "_hi"), values):
+            columns[name + suffix] = value * factor
+    return {**columns, "exceedance": exceedance}
+
+
+def area_table(maps: Maps) -> Columns:
+    model, study, area = maps.model, maps.model.study, maps.model.posterior.area
+    values = [model.area_values, *map(model.link.inverse, maps.bounds(area))]
+    exposure = model.family.exposure(study.observations.size)
+    columns = estimate_columns(maps, values, exposure, maps.exceedance(area))
+    return by_feature(columns, study.feature, study.feature_count)
+
+
+@dataclass(frozen=True)
+class Effect:
+    """A linear effect is for 1 unit more; the others are against the term's reference."""
+
+    term: Term
+    value: Array
+    estimate: Array
+    lower: Array
+    upper: Array
+
+
+def effects(maps: Maps, *, per_sd: bool = False) -> list[Effect]:
+    """With `per_sd`, linear effects are for a round step near the covariate's SD."""
+    model, found = maps.model, []
+    for term in model.structure.terms:
+        values, rows = term.contrasts(per_sd=per_sd)
+        normal = model.posterior.contrast(rows, model.design.place[term.name])
+        found.append(
+            Effect(term, values, *map(model.link.effect, (normal.mean, *maps.bounds(normal))))
+        )
+    return found
+
+
+def effect_table(maps: Maps) -> Columns:
+    found = effects(maps)
+    columns = {"term": np.array([e.term.name for e in found for _ in e.value], dtype=object)}
+    for name in ("value", "estimate", "lower", "upper"):
+        columns[name] = np.concatenate([[], *(getattr(effect, name) for effect in found)])
+    return columns

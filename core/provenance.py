@@ -1,0 +1,45 @@
+"""A run's settings under the names of the algorithm's parameters, so that it can be repeated."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from .inputs.sources import Inputs, Raster
+
+
+def describe_inputs(inputs: Inputs) -> dict[str, str]:
+    """Layers go by name: a data source may hold a password."""
+
+    def names(rasters: Sequence[Raster]) -> str:
+        return "; ".join(raster.name for raster in rasters)
+
+    return _as_text({
+        "input": inputs.areas.name,
+        "count_field": inputs.count_field,
+        "population_field": inputs.population_field,
+        "population_raster": inputs.population_raster and inputs.population_raster.name,
+        "population_units": inputs.population_raster and inputs.population_units,
+        "linear_covariates": names(inputs.linear),
+        "smooth_covariates": names(inputs.smooth),
+        "categorical_covariates": names(inputs.categorical),
+        "field_covariates": "; ".join(inputs.field_covariates),
+        "resolution": inputs.resolution,
+        "knot_layer": inputs.knots and inputs.knots.name,
+        "tested_field": inputs.tested_field,
+        "standard_error_field": inputs.standard_error_field,
+        "suppressed_range": inputs.suppressed_range,
+    })  # fmt: skip
+
+
+def describe_settings(settings: object) -> dict[str, str]:
+    """Of any dataclass of settings."""
+    return _as_text(vars(settings))
+
+
+def _as_text(values: dict[str, Any]) -> dict[str, str]:
+    return {
+        name.upper(): f"{value:.10g}" if isinstance(value, float) else str(value)
+        for name, value in values.items()
+        if value not in (None, "")
+    }

@@ -1,0 +1,46 @@
+"""The sections that both reports have."""
+
+from __future__ import annotations
+
+from ..about import PAPER, VERSION
+from ..inputs.account import Account
+from . import figures
+from .html import Html, bullets, paragraph, section, table, tag
+
+
+def warnings_box(account: Account) -> Html:
+    if not account.warnings:
+        return Html()
+    return tag(
+        "div", paragraph(tag("b", "Read before use")), bullets(account.warnings), css="warnings"
+    )
+
+
+def data_section(account: Account) -> Html:
+    repairs = (
+        [paragraph("Repaired, filled or assumed:"), bullets(account.notes)] if account.notes else []
+    )
+    warned = (
+        "The warnings are at the top of this page."
+        if account.warnings
+        else "There were no warnings."
+    )
+    pictures = (
+        "" if figures.can_draw() else " Install matplotlib to get maps and plots in this report."
+    )
+    return section("The data", bullets(account.facts), *repairs, paragraph(warned + pictures))
+
+
+def repeat_section(algorithm: str, settings: dict[str, str], variant: str) -> Html:
+    ours = (
+        " The calibrated variant used here is this software's own, and is not part of that paper."
+    )
+    return section(
+        "Settings and citation",
+        paragraph(
+            f"To repeat this run, give these parameters to {algorithm} in Spatial Disaggregation "
+            f"{VERSION}. Those not listed were left empty."
+        ),
+        table(("Parameter", "Value"), settings.items()),
+        paragraph(f"The model is that of {PAPER}{ours if variant == 'calibrated' else ''}"),
+    )

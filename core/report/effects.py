@@ -1,0 +1,108 @@
+"""The report's account of the covariates."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..inputs.account import amount
+from ..model.terms import Categorical, Linear, Smooth
+from ..prediction.maps import Maps
+from ..prediction.tables import Effect, effects
+from . import figures
+from .html import Html, figure, join, paragraph, section, table
+
+
+def effect_findings(maps: Maps) -> list[Html]:
+    """One sentence for each covariate."""
+    sentences, unclear, words = [], [], maps.words
+    for effect in effects(maps, per_sd=True):
+        name = f"'{effect.term.name}'"
+        clear = (effect.lower > words.no_effect) | (effect.upper < words.no_effect)
+        if not clear.any():
+            unclear.append(name)
+        elif isinstance(effect.term, Linear):
+            direction = "higher" if effect.estimate[0] > words.no_effect else "lower"
+            sentences.append(
+                f"Where {name} is higher by {effect.value[0]:g}, the {words.value} is {direction}: "
+                f"{words.effect} {_interval(effect, 0)}."
+            )
+        else:
+            peak = effect.value[effect.estimate.argmax()]
+            sentences.append(
+                f"The {words.value} varies with {name}, and is highest at {amount(peak)}."
+            )
+    if unclear:
+        sentences.append(f"There is no clear association with {', '.join(unclear)}.")
+    return [paragraph(" ".join(sentences))] if sentences else []
+
+
+def effects_section(maps: Maps) -> Html:
+    found, words = effects(maps, per_sd=True), maps.words
+    if not found:
+        return section(
+            "Covariates", paragraph("None was used, so all detail comes from smoothness.")
+        )
+    values = {covariate.name: covariate.values for covariate in maps.model.study.covariates}
+    rows, numbers, curves = [], [], []
+    for effect in found:
+        term = effect.term
+        if isinstance(term, Smooth):
+            png = figures.curve_picture(effect, values[term.name], words.effect, words.no_effect)
+            caption = (
+                f"Against its median, {amount(term.reference)}, with a {maps.level} band. "
+                "Each tick marks 2% of the cells: where they are sparse, so is the evidence."
+            )
+            curves.append(figure(png, f"Effect of {term.name}", caption))
+        for comparison, index in _comparisons(effect, values[term.name]):
+            rows.append((str(len(rows) + 1), term.name, comparison, _interval(effect, index)))
+            numbers.append((effect.estimate[index], effect.lower[index], effect.upper[index]))
+    forest = (
+        figures.forest_picture(np.array(numbers), words.effect, words.no_effect) if rows else None
+    )
+    return section(
+        "Covariates",
+        paragraph(
+            "Each effect is adjusted for the others and for location. It is an association, not a cause."
+        ),
+        table(
+            (
+                "Row",
+                "Covariate",
+                "Comparison",
+                f"{words.effect.capitalize()} ({maps.level} interval)",
+            ),
+            rows,
+        ),
+        figure(
+            forest,
+            "The effects in the table",
+            "An interval that crosses the dotted line includes no effect.",
+        ),
+        join(curves),
+    )
+
+
+def _comparisons(effect: Effect, values: np.ndarray) -> list[tuple[str, int]]:
+    """The rows of the table: what is compared, and where that is in the effect."""
+    term = effect.term
+    if isinstance(term, Categorical):
+        codes = enumerate(term.codes)
+        return [
+            (f"category {c:g} against {term.reference:g}", i)
+            for i, c in codes
+            if c != term.reference
+        ]
+    if isinstance(term, Smooth):
+        ends = np.quantile(values[:: max(1, len(values) // 100_000)], [0.05, 0.95])
+        nearest = np.unique(np.abs(effect.value[:, None] - ends).argmin(axis=0))
+        return [
+            (f"{amount(effect.value[i])} against {amount(term.reference)}", int(i)) for i in nearest
+        ]
+    return [(f"{effect.value[0]:g} more", 0)]
+
+
+def _interval(effect: Effect, index: int) -> str:
+    estimate, lower, upper = (
+        amount(v[index]) for v in (effect.estimate, effect.lower, effect.upper)
+    )
+    return f"{estimate} ({lower} to {upper})"

@@ -1,0 +1,195 @@
+"""The report of a fit: the finding first, then the evidence, then how to repeat it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+from ..assessment.diagnostics import NEIGHBOURS, Moran, diagnose
+from ..inputs.account import amount
+from ..model import correlations
+from ..prediction.maps import MAIN_RASTERS, Maps
+from . import figures
+from .common import data_section, repeat_section, warnings_box
+from .effects import effect_findings, effects_section
+from .html import Html, figure, page, paragraph, section, table, tag
+from .palettes import palette_for
+
+
+def fit_report(maps: Maps) -> str:
+    model = maps.model
+    subject = f"{model.provenance.get('COUNT_FIELD', '')} in {model.provenance.get('INPUT', '')}"
+    return page(
+        f"{maps.words.mapped.capitalize()} map: {subject}",
+        _finding(maps),
+        warnings_box(model.study.account),
+        _maps_section(maps),
+        effects_section(maps),
+        _spatial_section(maps),
+        _fit_section(maps),
+        data_section(model.study.account),
+        repeat_section("ssd:disaggregate", maps.run_settings(), model.settings.variant),
+    )
+
+
+def _finding(maps: Maps) -> Html:
+    words, people, counts = maps.words, maps.cell_people, maps.model.family.counts
+    risk, exceedance = maps.values("risk"), maps.values("exceedance")
+    low, high = _quantiles(risk, people, [0.05, 0.95])
+    above, below = (
+        _share(people[where].sum() / people.sum())
+        for where in (exceedance > 0.95, exceedance < 0.05)
+    )
+    unsure = _share(people[(exceedance >= 0.2) & (exceedance <= 0.8)].sum() / people.sum())
+    # A small rate reads better per many people, whatever the rasters' unit.
+    tiny = counts and not maps.per and maps.overall < 0.01
+    factor = (100_000 if maps.overall < 0.001 else 1_000) if tiny else 1
+    per = f" per {factor:,}" if tiny else maps.per
+    on_maps = f" (on the maps, {amount(maps.overall)})" if tiny else ""
+
+    lower, upper = maps.values("lower"), maps.values("upper")
+    if counts:
+        width = f"spans a factor of {amount(_quantiles(upper / np.maximum(lower, 1e-300), people, [0.5])[0], 2)}"
+    else:
+        width = f"is {amount(_quantiles(upper - lower, people, [0.5])[0])} wide"
+    return tag(
+        "div",
+        paragraph(
+            tag("b", f"The overall {words.value} is {amount(maps.overall * factor)}{per}"),
+            f"{on_maps}. Nine in ten people live where the estimate is between "
+            f"{amount(low * factor)} and {amount(high * factor)}{per}.",
+        ),
+        paragraph(
+            tag(
+                "b",
+                f"{above.capitalize()} of the population lives where the {words.value} is very likely above {maps.threshold_text}",
+            ),
+            f" (a probability over 0.95), and {below} where it is very likely below. For {unsure}, "
+            f"the data do not say which. A typical place's {maps.level} credible interval {width}.",
+        ),
+        *effect_findings(maps),
+        paragraph(
+            "Nothing was observed inside an area. The detail there comes from the covariates and "
+            "from smoothness, and an effect seen between areas is assumed to hold within them."
+        ),
+        css="finding",
+    )
+
+
+def _maps_section(maps: Maps) -> Html:
+    value = maps.words.value
+    captions = {
+        "risk": "The posterior median in each cell. Thin lines are the areas.",
+        "exceedance": "Dark red is very likely above, dark blue very likely below, and grey undecided.",
+        "lower": f"The {value} is unlikely to be lower than this. Same colours as the estimate.",
+        "upper": f"The {value} is unlikely to be higher than this. Same colours as the estimate.",
+    }
+    pictures, rows = [], []
+    for name in sorted(MAIN_RASTERS, key=list(captions).index):
+        image = maps.image(name)
+        png = figures.map_picture(image, palette_for(maps, name, image), maps.model.study)
+        pictures.append(figure(png, maps.title(name), captions[name]))
+        rows.append((maps.title(name), *map(amount, np.nanquantile(image, [0, 0.5, 1]))))
+    return section(
+        "Maps", *pictures, table(("Over all cells", "Lowest", "Median", "Highest"), rows)
+    )
+
+
+def _spatial_section(maps: Maps) -> Html:
+    model, estimates = maps.model, maps.model.posterior.hyperparameters
+    correlation = correlations.BY_NAME[model.settings.correlation]
+    scale, unit = (1000, "km") if model.study.grid.crs else (1, "layer units")
+    halved = correlations.reach(correlation, 0.5) * estimates.range
+    distances = np.linspace(0, correlations.reach(correlation, 0.02) * estimates.range, 200)
+    png = figures.correlation_picture(
+        distances / scale, correlation(distances / estimates.range), unit
+    )
+    on_scale = {"poisson": "log rate", "binomial": "log odds", "gaussian": "value"}[
+        model.settings.likelihood
+    ]
+    local = (
+        "each area's own effect"
+        if model.settings.variant == "calibrated"
+        else "each cell's own error"
+    )
+    rows = [
+        (
+            "Range",
+            f"{amount(estimates.range / scale)} {unit}",
+            "the scale of the correlation function",
+        ),
+        ("Spatial SD", amount(estimates.spatial_sd), f"of the smooth field, in the {on_scale}"),
+        ("Error SD", amount(estimates.error_sd), f"of {local}, in the {on_scale}"),
+    ]
+    return section(
+        "Spatial pattern",
+        paragraph(
+            "What the covariates leave unexplained is alike in places close together. Its "
+            f"correlation falls to one half at about {amount(halved / scale, 2)} {unit}."
+        ),
+        table(("Parameter", "Estimate", "Meaning"), rows),
+        figure(
+            png,
+            "Fitted correlation against distance",
+            "At the estimated range, which area totals fix only roughly.",
+        ),
+    )
+
+
+def _fit_section(maps: Maps) -> Html:
+    found, words = diagnose(maps.model), maps.words
+    png = figures.scatter_picture(
+        found.fitted, found.observed, "Fitted", counts=maps.model.family.counts
+    )
+    verdict = (
+        "Neighbouring areas still err in the same direction, so the model misses some pattern. "
+        "Try more knots or another covariate."
+        if found.residual.p_value < 0.05
+        else "The model leaves no sign of a pattern among neighbouring areas."
+    )
+    rows = [
+        (
+            "Leave-one-out criterion (LOOIC)",
+            f"{found.looic:,.1f} (standard error {found.looic_se:,.1f})",
+        ),
+        (f"Moran's I of the observed {words.value}s", _moran(found.raw)),
+        ("Residual Moran's I", _moran(found.residual)),
+    ]
+    hidden = " Suppressed counts are drawn at their expected value." * bool(
+        maps.model.study.observations.censored.any()
+    )
+    return section(
+        "How well it fits",
+        paragraph(verdict),
+        table(("Measure", "Value"), rows),
+        paragraph(
+            "LOOIC scores how well each area is predicted from the others. Between models of the "
+            "same areas, lower is better; a difference under about 4 means little. Moran's I uses "
+            f"each area's {NEIGHBOURS} nearest neighbours, and a small p means that neighbours are alike. "
+            "Residuals are leave-one-out, which makes their I slightly negative in a good model."
+        ),
+        figure(
+            png,
+            f"Observed against fitted {words.observation}",
+            "One point for each area. Small counts are pulled towards their neighbours, and large "
+            f"ones are followed closely; neither shows that the detail inside areas is right.{hidden}",
+        ),
+    )
+
+
+def _moran(moran: Moran) -> str:
+    return f"{moran.statistic:.2f} (p = {moran.p_value:.3f})"
+
+
+def _share(fraction: float) -> str:
+    if fraction == 0:
+        return "none"
+    return "under 1%" if fraction < 0.01 else f"{fraction:.0%}"
+
+
+def _quantiles(values: Array, weights: Array, levels: list[float]) -> Array:
+    step = max(1, len(values) // 1_000_000)
+    values, weights = values[weights > 0][::step], weights[weights > 0][::step]
+    order = np.argsort(values)
+    running = np.cumsum(weights[order])
+    return values[order][np.searchsorted(running, np.array(levels) * running[-1])]

@@ -1,0 +1,111 @@
+"""Colour classes, shared by the report and the map layers. All are safe for colour-blind readers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..prediction.maps import Maps
+
+_VIRIDIS = (
+    "#440154",
+    "#472d7b",
+    "#3b528b",
+    "#2c728e",
+    "#21918c",
+    "#28ae80",
+    "#5ec962",
+    "#addc30",
+    "#fde725",
+)
+_BLUE_TO_RED = ("#2166ac", "#67a9cf", "#d1e5f0", "#eeeeee", "#fddbc7", "#ef8a62", "#b2182b")
+_MOST_SAMPLED = 500_000
+
+
+@dataclass(frozen=True)
+class Palette:
+    breaks: tuple[float, ...]
+    colours: tuple[str, ...]  # one more than the breaks
+
+    @property
+    def break_labels(self) -> list[str]:
+        return [
+            np.format_float_positional(value, trim="-") if 1e-6 < abs(value) < 1e9 else f"{value:g}"
+            for value in self.breaks
+        ]
+
+    @property
+    def labels(self) -> list[str]:
+        ends = self.break_labels
+        between = [f"{low} to {high}" for low, high in zip(ends, ends[1:])]
+        return [f"up to {ends[0]}", *between, f"above {ends[-1]}"]
+
+
+EXCEEDANCE = Palette(
+    (0.05, 0.2, 0.8, 0.95), ("#2166ac", "#92c5de", "#eeeeee", "#f4a582", "#b2182b")
+)
+
+
+def palette_for(maps: Maps, name: str, image: Array) -> Palette:
+    if name == "exceedance":
+        return EXCEEDANCE
+    if name == "expected_cases":
+        return sequential(image)
+    if name in ("relative_risk", "spatial_effect"):
+        return _diverging(image, ratios=maps.words.no_effect == 1)
+    return _shared(maps)
+
+
+def sequential(image: Array) -> Palette:
+    """Equal ratios where all values are positive, or nearly all; else equal steps."""
+    values = _sample(image)
+    ratios = values.min() >= 0 and values.max() > 0
+    low, high = np.quantile(np.log(values[values > 0]) if ratios else values, [0.02, 0.98])
+    steps = np.linspace(*_at_least(low, high, 0.1), len(_VIRIDIS) - 1)
+    return Palette(_rounded(np.exp(steps) if ratios else steps), _VIRIDIS)
+
+
+def _shared(maps: Maps) -> Palette:
+    """One scale for the estimate and its bounds: six breaks for the first, one more at each end.
+
+    The breaks span at least half a credible interval, so that noise does not look like a pattern.
+    """
+    predictor, link = maps.surfaces.predictor, maps.model.link
+    lower, upper = (_sample(bound) for bound in maps.bounds(predictor))
+    low, high = np.quantile((lower + upper) / 2, [0.03, 0.97])
+    inner = np.linspace(*_at_least(low, high, max(np.median(upper - lower) / 2, 1e-3)), 6)
+    step = inner[1] - inner[0]
+    ends = (
+        min(np.quantile(lower, 0.25), inner[0] - step),
+        max(np.quantile(upper, 0.75), inner[-1] + step),
+    )
+    breaks = link.inverse(np.array([ends[0], *inner, ends[1]])) * maps.settings.rate_per
+    return Palette(_rounded(breaks), _VIRIDIS)
+
+
+def _diverging(image: Array, *, ratios: bool) -> Palette:
+    values = np.log(np.maximum(_sample(image), 1e-30)) if ratios else _sample(image)
+    reach = max(np.quantile(np.abs(values), 0.95), 0.2 if ratios else 1e-12)
+    steps = reach * np.array([-1, -0.6, -0.2, 0.2, 0.6, 1])
+    return Palette(_rounded(np.exp(steps) if ratios else steps), _BLUE_TO_RED)
+
+
+def _sample(values: Array) -> Array:
+    values = values[np.isfinite(values)]
+    return values[:: max(1, len(values) // _MOST_SAMPLED)].astype(float)
+
+
+def _at_least(low: float, high: float, span: float) -> tuple[float, float]:
+    margin = max(span - (high - low), 0) / 2
+    return low - margin, high + margin
+
+
+def _rounded(breaks: Array) -> tuple[float, ...]:
+    """To the fewest digits that keep the classes' widths."""
+    for digits in range(2, 17):
+        rounded = np.array([float(f"{value:.{digits}g}") for value in breaks])
+        if np.all(np.diff(rounded) > 0.7 * np.diff(breaks)):
+            break
+    return tuple(map(float, rounded))

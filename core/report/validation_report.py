@@ -1,0 +1,93 @@
+"""The report of a cross-validation."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..assessment.crossvalidation import RIVALS, CrossValidation
+from ..inputs.account import amount
+from ..provenance import describe_settings
+from ..vocabulary import WORDS
+from . import figures
+from .common import data_section, repeat_section, warnings_box
+from .html import figure, page, paragraph, section, table, tag
+
+
+def validation_report(result: CrossValidation, provenance: dict[str, str]) -> str:
+    settings, observations = result.settings, result.study.observations
+    words, counts = WORDS[settings.likelihood], settings.likelihood != "gaussian"
+    names = {
+        "model": "This model",
+        "glm": "Covariates only (GLM)",
+        "constant": f"A constant {words.value}",
+    }
+    scores, level = {rival: result.scores(rival) for rival in RIVALS}, f"{result.level * 100:.4g}%"
+    folds, known = int(np.nanmax(result.fold)), observations.used & ~observations.censored
+    how = "at random" if result.fold_type == "random" else "in spatial blocks"
+    rows = [
+        (names[r], f"{s.log_score:.3f}", amount(s.deviance), f"{s.coverage:.1%}")
+        for r, s in scores.items()
+    ]
+    png = figures.scatter_picture(
+        result.predictions["model"]["predicted"][known],
+        observations.low[known],
+        "Predicted when held out",
+        counts=counts,
+    )
+    run = {"FOLDS": str(folds), "FOLD_TYPE": result.fold_type, "LEVEL": f"{result.level:g}"}
+    return page(
+        f"Cross-validation: {provenance['COUNT_FIELD']} in {provenance['INPUT']}",
+        tag(
+            "div",
+            paragraph(
+                tag(
+                    "b",
+                    f"The model predicts unseen areas {_compared(result, 'constant')} a constant {words.value}",
+                ),
+                f", and {_compared(result, 'glm')} the covariates alone. Its {level} prediction "
+                f"intervals hold {scores['model'].coverage:.0%} of the held-out {words.observation}.",
+            ),
+            paragraph(
+                "This tests predictions for whole areas. It cannot test the detail inside them."
+            ),
+            css="finding",
+        ),
+        warnings_box(result.study.account),
+        section(
+            "Scores",
+            paragraph(
+                f"The areas were split {how} into {folds} folds, and each fold was predicted from a fit to the others."
+            ),
+            table(
+                (
+                    "Prediction",
+                    "Log score",
+                    "Deviance" if counts else "Squared error",
+                    f"Coverage of {level}",
+                ),
+                rows,
+            ),
+            paragraph(
+                "The log score is the mean of minus the log predictive density. For it and the "
+                "next column, lower is better. 'Better' above means by more than two standard errors."
+            ),
+            figure(
+                png, f"Observed against held-out {words.observation}", "One point for each area."
+            ),
+        ),
+        data_section(result.study.account),
+        repeat_section(
+            "ssd:crossvalidate",
+            {**provenance, **describe_settings(settings), **run},
+            settings.variant,
+        ),
+    )
+
+
+def _compared(result: CrossValidation, rival: str) -> str:
+    gain = (result.predictions[rival]["log_score"] - result.predictions["model"]["log_score"])[
+        np.isfinite(result.fold)
+    ]
+    if abs(gain.mean()) <= 2 * gain.std() / np.sqrt(len(gain)):
+        return "not clearly better or worse than"
+    return "better than" if gain.mean() > 0 else "worse than"

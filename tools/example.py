@@ -1,0 +1,70 @@
+"""Simulate a town, fit it through `qgis_process`, and leave a QGIS project that opens the maps."""
+
+from __future__ import annotations
+
+import sys
+import tempfile
+from pathlib import Path
+
+from .headless import Profile, start_qgis
+
+RASTERS = ("risk", "lower", "upper", "exceedance")
+
+
+def make_example(folder: Path) -> Path:
+    folder = folder.resolve()
+    folder.mkdir(parents=True, exist_ok=True)
+    areas, model = folder / "areas.gpkg", folder / "model.ssd"
+    given = {
+        name.upper(): folder / f"{name}.tif" for name in ("population", "covariate", "true_risk")
+    }
+    with tempfile.TemporaryDirectory() as temporary:
+        profile = Profile(Path(temporary)).link_checkout()
+        profile.run("ssd:simulate", AREAS=areas, **given)
+        profile.run(
+            "ssd:disaggregate",
+            INPUT=areas,
+            COUNT_FIELD="cases",
+            POPULATION_RASTER=given["POPULATION"],
+            LINEAR_COVARIATES=given["COVARIATE"],
+            RATE_PER=1000,
+            REPORT=folder / "report.html",
+            MODEL=model,
+            **{name.upper(): folder / f"{name}.tif" for name in RASTERS},
+        )
+    return _write_project(folder, areas, model)
+
+
+def _write_project(folder: Path, areas: Path, model: Path) -> Path:
+    start_qgis()
+    from qgis.core import QgsProject, QgsRasterLayer, QgsReferencedRectangle, QgsVectorLayer
+
+    from ..algorithms.bridge.styles import Outlined, RasterStyle
+    from ..core.files.model_file import read_model
+    from ..core.prediction.maps import Maps
+    from ..core.report.palettes import palette_for
+
+    maps, project = Maps(*read_model(model)), QgsProject()
+    outlines = QgsVectorLayer(str(areas), "Areas")
+    Outlined("Areas").apply(outlines)
+    layers = [outlines]
+    for name in RASTERS:
+        layers.append(QgsRasterLayer(str(folder / f"{name}.tif"), maps.title(name)))
+        RasterStyle(maps.title(name), palette_for(maps, name, maps.image(name))).apply(layers[-1])
+    for layer in layers:
+        project.addMapLayer(layer, False)
+        project.layerTreeRoot().addLayer(layer)
+    project.setCrs(outlines.crs())
+    project.viewSettings().setDefaultViewExtent(
+        QgsReferencedRectangle(outlines.extent(), outlines.crs())
+    )
+    path = folder / "example.qgz"
+    if not project.write(str(path)):
+        raise OSError(project.error())
+    return path
+
+
+if __name__ == "__main__":
+    print(
+        f"Open {make_example(Path(sys.argv[1]))} in QGIS, and report.html beside it in a browser."
+    )
