@@ -59,10 +59,10 @@ def stage(start: float, stop: float, name: str = "") -> Iterator[None]:
 
 def advance(fraction: float) -> None:
     """Say how much of the current stage is done."""
-    checkpoint()
     span = _span.get()
     if span.progress is not None:
         span.progress.update(span.start + min(fraction, 1.0) * span.length)
+    checkpoint()
 
 
 def checkpoint() -> None:

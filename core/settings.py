@@ -16,6 +16,15 @@ CORRELATIONS = ("exponential", "matern", "spherical", "circular")
 THRESHOLD_TYPES = ("relative", "absolute")
 POPULATION_UNITS = ("count", "density")
 FOLD_TYPES = ("random", "blocks")
+CHOICES = {
+    "METHOD": METHODS,
+    "VARIANT": VARIANTS,
+    "LIKELIHOOD": LIKELIHOODS,
+    "CORRELATION": CORRELATIONS,
+    "THRESHOLD_TYPE": THRESHOLD_TYPES,
+    "POPULATION_UNITS": POPULATION_UNITS,
+    "FOLD_TYPE": FOLD_TYPES,
+}
 
 
 def check_choice(name: str, value: str, choices: Sequence[str]) -> None:

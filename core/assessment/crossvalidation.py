@@ -17,6 +17,7 @@ from ..inputs.account import Account
 from ..inputs.observations import Observations, too_little
 from ..inputs.study import Study
 from ..model.design import TREND
+from ..model.knots import equal_shares
 from ..model.likelihoods import Family, family_for, likelihood_of
 from ..model.posterior import Normal
 from ..prediction.intervals import count_interval
@@ -70,18 +71,8 @@ def assign_folds(centres: Array, folds: int, fold_type: str, seed: int) -> Array
     order = np.lexsort(scaled.T)
     if fold_type == "random":
         fold[order] = random.permutation(len(centres)) % folds
-        return fold
-    pending = [(order, 0, folds)]
-    while pending:
-        members, first, count = pending.pop()
-        if count == 1:
-            fold[members] = first
-            continue
-        longer = np.ptp(scaled[members], axis=0).argmax()
-        members = members[np.argsort(scaled[members, longer], kind="stable")]
-        half = count // 2
-        cut = round(len(members) * half / count)
-        pending += [(members[:cut], first, half), (members[cut:], first + half, count - half)]
+    else:
+        fold[order] = equal_shares(scaled[order], np.ones(len(order)), folds)
     return fold
 
 

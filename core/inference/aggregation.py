@@ -32,6 +32,7 @@ class Aggregation(ABC):
         self.averaging = Averaging.of(design, shares)
         self.converged = True
         self.level = level
+        self.information = likelihood.derivatives(np.full(design.pieces.area_count, level))[1]
 
     def move_to(self, range_: float, state: State | None) -> State:
         """Change the range. Returns a start at which every area keeps its value."""

@@ -25,6 +25,8 @@ from .laplace import State, find_mode
 from .scales import ERROR, FIELD, Scales, fixed_log_sds
 
 RANGE_POINTS = 3
+# The variance within areas is never observed, so the shift that it causes is known only roughly.
+SHIFT_UNCERTAINTY = 0.75
 _SCAN_STEP = np.log(2)
 _NEGLIGIBLE = 7.0  # a fall in log posterior beyond which the scan stops
 
@@ -43,7 +45,7 @@ class _Search:
     def __init__(self, method: Aggregation, settings: ModelSettings) -> None:
         self.method, design = method, method.design
         self.samples = sample_points(design.pieces, method.shares, design.study.ground)
-        self.prior = hyperpriors.SdPrior.of(design)
+        self.prior = hyperpriors.SdPrior.of(design, method.information)
         fixed = fixed_log_sds(design, settings, method.link.unit)
         self.free = np.isnan(fixed)
         self.start = np.where(self.free, self.prior.start(), fixed)
@@ -198,7 +200,8 @@ def _recentre(component: Component, centre: Point, method: Aggregation) -> Compo
     in_pieces = method.design.pieces.area_sums(method.weights * variances)
     within = np.maximum(in_pieces - component.area.variance / model.slope**2, 0)
     total = method.aggregate(laplace.state).value
-    offset = model.offset + total - laplace.values + method.link.shift(total, within)
+    shift = method.link.shift(total, within)
+    offset = model.offset + total - laplace.values + shift
     blurred = replace(model, likelihood=Blurred(model.likelihood, component.area.sd), offset=offset)
     start = State(
         laplace.state.coefficients, laplace.state.effects + (model.offset - offset) / model.slope
@@ -208,6 +211,7 @@ def _recentre(component: Component, centre: Point, method: Aggregation) -> Compo
     return replace(
         component,
         mean=component.mean + move.coefficients,
+        in_effect=component.in_effect - (SHIFT_UNCERTAINTY * shift) ** 2,
         effect=replace(component.effect, mean=component.effect.mean + move.effects),
         area=replace(component.area, mean=component.area.mean + corrected.values - laplace.values),
     )

@@ -23,6 +23,7 @@ from .published import fit_published
 
 _FITTERS = {"calibrated": fit_calibrated, "published": fit_published}
 _LARGEST_TRUSTED_SD = 2.0
+_FEW_AREAS, _FEW_CASES = 10, 30
 
 
 def build_design(study: Study, settings: ModelSettings) -> Design:
@@ -35,8 +36,7 @@ def build_design(study: Study, settings: ModelSettings) -> Design:
         count = settings.knots or knots.automatic_count(
             study.observations.used.sum(), settings.variant
         )
-        cell_size = float(np.sqrt(study.ground.cell_areas(pieces.cells[:1])[0]))
-        points = knots.fill_space(centres, count, cell_size, settings.seed)
+        points = knots.fill_space(pieces, study.ground, count, settings.seed)
     people = pieces.cell_sums(study.people)
     structure = Structure(
         trend=(Linear.of("x", centres[:, 0]), Linear.of("y", centres[:, 1])),
@@ -71,6 +71,11 @@ def build_method(
 
 def fit_posterior(method: Aggregation, settings: ModelSettings, account: Account) -> Posterior:
     posterior = _FITTERS[settings.variant](method, settings, account)
+    if method.information.sum() < _FEW_CASES or np.count_nonzero(method.information) < _FEW_AREAS:
+        account.warnings.append(
+            f"There are fewer than {_FEW_AREAS} areas or about {_FEW_CASES} cases, so this map shows "
+            "the model's assumptions more than the data. Add areas, or pool several years."
+        )
     if not method.converged:
         account.warnings.append(
             "The fit did not converge, so do not rely on this map. Try an approximate method, "

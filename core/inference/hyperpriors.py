@@ -12,12 +12,17 @@ from ..model.design import Design
 from .scales import splines_of
 
 PRECISIONS = {"intercept": 1e-4, "trend": 400.0, "slope": 1.0, "category": 1.0}
-ERROR_RATE = 7.0
-FIELD_RATE = 1.5
+ERROR_RATE = 14.0
 SPLINE_RATE = 3.0
+# Above 1, as areas that look alike are no evidence that their insides are even.
 FIELD_SHAPE = 3.0
 RANGE_SHAPE = 1.5
-SHORT_REACH = 1.0  # in widths of an area
+SHORT_REACH = 1.2  # in widths of an area
+
+
+def field_rate(information: Array) -> float:
+    """Weak where the data can speak. With few cases or areas, it keeps the field's SD near 1."""
+    return float(0.5 + 40 / information.sum() + 5 / np.count_nonzero(information))
 
 
 @dataclass(frozen=True)
@@ -28,15 +33,16 @@ class SdPrior:
     rates: Array
 
     @classmethod
-    def of(cls, design: Design) -> SdPrior:
+    def of(cls, design: Design, information: Array) -> SdPrior:
+        """`information` is each area's at the overall rate: for counts, its expected cases."""
         splines = [SPLINE_RATE * spline.wiggle_size for spline in splines_of(design)]
         return cls(
             np.array([1, FIELD_SHAPE] + [1] * len(splines)),
-            np.array([ERROR_RATE, FIELD_RATE, *splines]),
+            np.array([ERROR_RATE, field_rate(information), *splines]),
         )
 
     def start(self) -> Array:
-        return np.log(0.7 / self.rates)
+        return np.log(0.5 / self.rates)
 
     def log_density(self, log_sds: Array) -> float:
         return float((self.shapes * log_sds - self.rates * np.exp(log_sds)).sum())

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 
 @dataclass(frozen=True)
 class Account:
@@ -19,7 +21,11 @@ class Account:
 
 def amount(value: float, digits: int = 3) -> str:
     """A number for people: thousands grouped, and no more digits than mean anything."""
-    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e15 else f"{value:.{digits}g}"
+    if 10 ** (digits - 1) <= abs(value) < 1e15:
+        return f"{value:,.0f}"
+    if 1e-7 <= abs(value) < 1e15:
+        return np.format_float_positional(value, digits, fractional=False, unique=False, trim="-")
+    return f"{value:.{digits}g}"
 
 
 def counted(count: int, noun: str) -> str:

@@ -12,7 +12,7 @@ POINTS = 21
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
-def sample_points(pieces: Pieces, shares: Array, ground: Mesh, points: int = POINTS) -> Array:
+def sample_points(pieces: Pieces, shares: Array, ground: Mesh) -> Array:
     """A Fibonacci lattice over each area's shares, as ground points of shape (areas, points, 2)."""
     cells = pieces.cells[pieces.cell]
     running = np.concatenate([[0], np.cumsum(shares)])
@@ -23,9 +23,9 @@ def sample_points(pieces: Pieces, shares: Array, ground: Mesh, points: int = POI
         target = running[start] + (running[stop] - running[start]) * (quantiles + 1.234e-5)
         return np.clip(np.searchsorted(running, target) - 1, first, last)
 
-    steps = np.arange(points) + 0.5
+    steps = np.arange(POINTS) + 0.5
     lines = pieces.area.astype(np.int64) * ground.rows + cells // ground.columns
-    line = lines[pick(first, last + 1, steps / points)]
+    line = lines[pick(first, last + 1, steps / POINTS)]
     start, stop = np.searchsorted(lines, line), np.searchsorted(lines, line, side="right")
     chosen = pick(start, stop, (steps * _GOLDEN) % 1)
-    return ground.centres(cells[chosen.ravel()]).reshape(-1, points, 2)
+    return ground.centres(cells[chosen.ravel()]).reshape(-1, POINTS, 2)

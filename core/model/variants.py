@@ -29,7 +29,7 @@ class Variant(ABC):
 class Calibrated(Variant):
     """An area is made of a few independent patches, whatever the cell size."""
 
-    point_factor = 4.0
+    point_factor = 5.0
 
     def set_factor(self, pieces: Pieces, shares: Array, part_of_area: Array) -> Array:
         return 1 / np.maximum(part_of_area, 1 / self.point_factor)

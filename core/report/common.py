@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from ..about import PAPER, VERSION
 from ..inputs.account import Account
+from ..settings import CHOICES
 from . import figures
 from .html import Html, bullets, paragraph, section, table, tag
 
@@ -41,6 +42,12 @@ def repeat_section(algorithm: str, settings: dict[str, str], variant: str) -> Ht
             f"To repeat this run, give these parameters to {algorithm} in Spatial Disaggregation "
             f"{VERSION}. Those not listed were left empty."
         ),
-        table(("Parameter", "Value"), settings.items()),
+        table(("Parameter", "Value"), map(_with_number, settings.items())),
         paragraph(f"The model is that of {PAPER}{ours if variant == 'calibrated' else ''}"),
     )
+
+
+def _with_number(setting: tuple[str, str]) -> tuple[str, str]:
+    """A script gives a choice by its number."""
+    name, value = setting
+    return name, f"{CHOICES[name].index(value)} ({value})" if name in CHOICES else value

@@ -15,6 +15,7 @@ from .html import Html, figure, join, paragraph, section, table
 def effect_findings(maps: Maps) -> list[Html]:
     """One sentence for each covariate."""
     sentences, unclear, words = [], [], maps.words
+    values = {covariate.name: covariate.values for covariate in maps.model.study.covariates}
     for effect in effects(maps, per_sd=True):
         name = f"'{effect.term.name}'"
         clear = (effect.lower > words.no_effect) | (effect.upper < words.no_effect)
@@ -27,12 +28,16 @@ def effect_findings(maps: Maps) -> list[Html]:
                 f"{words.effect} {_interval(effect, 0)}."
             )
         else:
-            peak = effect.value[effect.estimate.argmax()]
+            rows = _comparisons(effect, values[effect.term.name])
+            comparison, index = max(
+                rows, key=lambda row: _evidence(effect, row[1], words.no_effect)
+            )
             sentences.append(
-                f"The {words.value} varies with {name}, and is highest at {amount(peak)}."
+                f"The {words.value} varies with {name}: for {comparison}, the {words.effect} is "
+                f"{_interval(effect, index)}."
             )
     if unclear:
-        sentences.append(f"There is no clear association with {', '.join(unclear)}.")
+        sentences.append(f"There is no clear association with {' or '.join(unclear)}.")
     return [paragraph(" ".join(sentences))] if sentences else []
 
 
@@ -106,3 +111,8 @@ def _interval(effect: Effect, index: int) -> str:
         amount(v[index]) for v in (effect.estimate, effect.lower, effect.upper)
     )
     return f"{estimate} ({lower} to {upper})"
+
+
+def _evidence(effect: Effect, index: int, no_effect: float) -> float:
+    """How far the interval lies from no effect; negative where it holds it."""
+    return float(max(effect.lower[index] - no_effect, no_effect - effect.upper[index]))

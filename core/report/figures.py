@@ -33,7 +33,7 @@ def _picture(draw: Callable[[Any], None], height: float = 3.3) -> bytes | None:
 
     checkpoint()
     figure = Figure(figsize=(5, height), dpi=130)
-    axes = figure.add_axes((0.15, 0.5 / height, 0.82, 1 - 0.6 / height))
+    axes = figure.add_axes((0.19, 0.5 / height, 0.78, 1 - 0.6 / height))
     for side in ("top", "right"):
         axes.spines[side].set_visible(False)
     draw(axes)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..arrays import Array
@@ -16,20 +18,29 @@ from .html import Html, figure, page, paragraph, section, table, tag
 from .palettes import palette_for
 
 
-def fit_report(maps: Maps) -> str:
-    model = maps.model
+def fit_report(rasters: Maps) -> str:
+    maps, model = _readable(rasters), rasters.model
     subject = f"{model.provenance.get('COUNT_FIELD', '')} in {model.provenance.get('INPUT', '')}"
     return page(
         f"{maps.words.mapped.capitalize()} map: {subject}",
         _finding(maps),
         warnings_box(model.study.account),
-        _maps_section(maps),
+        _maps_section(maps, rescaled=maps is not rasters),
         effects_section(maps),
         _spatial_section(maps),
         _fit_section(maps),
         data_section(model.study.account),
-        repeat_section("ssd:disaggregate", maps.run_settings(), model.settings.variant),
+        repeat_section("ssd:disaggregate", rasters.run_settings(), model.settings.variant),
     )
+
+
+def _readable(maps: Maps) -> Maps:
+    """A small rate reads better for many people than for one."""
+    if not maps.model.family.counts or maps.per or maps.overall >= 0.01:
+        return maps
+    per, settings = (100_000 if maps.overall < 0.001 else 1_000), maps.settings
+    threshold = settings.threshold * (per if settings.threshold_type == "absolute" else 1)
+    return replace(maps, settings=replace(settings, rate_per=per, threshold=threshold))
 
 
 def _finding(maps: Maps) -> Html:
@@ -41,12 +52,6 @@ def _finding(maps: Maps) -> Html:
         for where in (exceedance > 0.95, exceedance < 0.05)
     )
     unsure = _share(people[(exceedance >= 0.2) & (exceedance <= 0.8)].sum() / people.sum())
-    # A small rate reads better per many people, whatever the rasters' unit.
-    tiny = counts and not maps.per and maps.overall < 0.01
-    factor = (100_000 if maps.overall < 0.001 else 1_000) if tiny else 1
-    per = f" per {factor:,}" if tiny else maps.per
-    on_maps = f" (on the maps, {amount(maps.overall)})" if tiny else ""
-
     lower, upper = maps.values("lower"), maps.values("upper")
     if counts:
         width = f"spans a factor of {amount(_quantiles(upper / np.maximum(lower, 1e-300), people, [0.5])[0], 2)}"
@@ -55,9 +60,9 @@ def _finding(maps: Maps) -> Html:
     return tag(
         "div",
         paragraph(
-            tag("b", f"The overall {words.value} is {amount(maps.overall * factor)}{per}"),
-            f"{on_maps}. Nine in ten people live where the estimate is between "
-            f"{amount(low * factor)} and {amount(high * factor)}{per}.",
+            tag("b", f"The overall {words.value} is {amount(maps.overall)}{maps.per}"),
+            ". Nine in ten people live where the estimate is between "
+            f"{amount(low)} and {amount(high)}{maps.per}.",
         ),
         paragraph(
             tag(
@@ -76,7 +81,7 @@ def _finding(maps: Maps) -> Html:
     )
 
 
-def _maps_section(maps: Maps) -> Html:
+def _maps_section(maps: Maps, *, rescaled: bool) -> Html:
     value = maps.words.value
     captions = {
         "risk": "The posterior median in each cell. Thin lines are the areas.",
@@ -89,7 +94,12 @@ def _maps_section(maps: Maps) -> Html:
         image = maps.image(name)
         png = figures.map_picture(image, palette_for(maps, name, image), maps.model.study)
         pictures.append(figure(png, maps.title(name), captions[name]))
-        rows.append((maps.title(name), *map(amount, np.nanquantile(image, [0, 0.5, 1]))))
+        show = "{:.3f}".format if name == "exceedance" else amount
+        rows.append((maps.title(name), *map(show, np.nanquantile(image, [0, 0.5, 1]))))
+    if rescaled:
+        pictures.insert(
+            0, paragraph(f"This page gives figures{maps.per}; the rasters hold them per person.")
+        )
     return section(
         "Maps", *pictures, table(("Over all cells", "Lowest", "Median", "Highest"), rows)
     )

@@ -1,0 +1,133 @@
+"""Suppressed counts, prevalence and averages, on simulated towns; and the check by MCMC."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from ..core.simulation.designs import Recipe, simulate
+from ..core.simulation.layers import features_of, inputs_of
+from .mcmc import sample_log_rates
+from .study import Z95, Records, Study, coverage, crossed, fit, markdown, mean_of
+
+KINDS = {
+    "suppressed": "Counts under 5 hidden",
+    "binomial": "Prevalence near 20%, 100 tested in each area",
+    "gaussian": "Averages with standard errors",
+    "exact-averages": "Averages without error",
+}
+TREATMENTS = {"as a range": "<5", "as zero": 0, "as missing": None}
+_RARE = -4.7
+
+
+def run_coverage(kind: str, r: int, seed: int) -> dict[str, Any]:
+    made = simulate(
+        Recipe("town", 10, r, intercept=_RARE if kind == "suppressed" else -0.8, seed=seed)
+    )
+    truth, random = made.log_risk, np.random.default_rng([seed, 7])
+    people = made.area_sums(made.population)
+    columns: dict[str, Any] = {"cases": ["<5" if count < 5 else count for count in made.cases]}
+    fields: dict[str, Any] = {}
+    likelihood = {"suppressed": "poisson", "binomial": "binomial"}.get(kind, "gaussian")
+    if kind == "binomial":
+        tested = np.full(len(people), 100)
+        positives = random.binomial(tested, made.area_sums(made.population * expit(truth)) / people)
+        columns, fields = {"cases": positives, "tested": tested}, {"tested_field": "tested"}
+    elif likelihood == "gaussian":
+        truth = 10 * truth
+        errors = random.uniform(1, 3, len(people)) * (kind == "gaussian")
+        values = random.normal(made.area_sums(made.population * truth) / people, errors)
+        columns, fields = {"cases": values, "se": errors}, {"standard_error_field": "se"}
+    model = fit(
+        replace(inputs_of(made), areas=features_of(made.polygons, columns), **fields),
+        likelihood=likelihood,
+    )
+    truth = truth.ravel()[made.pieces.cells]
+    return {
+        "coverage": coverage(
+            model.surfaces.predictor, model.link.apply(truth) if likelihood == "gaussian" else truth
+        )
+    }
+
+
+def coverage_table(records: Records) -> str:
+    rows = [
+        [label, *(f"{mean_of(records, 'coverage', kind=kind, r=r):.3f}" for r in (3, 10))]
+        for kind, label in KINDS.items()
+    ]
+    return markdown(["data", "coverage at r = 3", "at r = 10"], rows)
+
+
+def run_suppression(intercept: float, seed: int) -> dict[str, Any]:
+    made = simulate(Recipe("town", intercept=intercept, seed=seed))
+
+    def total(counts: Any) -> float:
+        model = fit(inputs_of(made, counts))
+        return float(
+            np.exp(model.surfaces.predictor.mean) @ model.study.pieces.cell_sums(model.study.people)
+        )
+
+    full = total(made.cases)
+    totals = {
+        name: total([mark if n < 5 else n for n in made.cases]) / full - 1
+        for name, mark in TREATMENTS.items()
+    }
+    return {"hidden": float(np.mean(made.cases < 5)), **totals}
+
+
+def suppression_table(records: Records) -> str:
+    rows = []
+    for label, low, high in (("a third to a half", 1 / 3, 1 / 2), ("over half", 1 / 2, 1)):
+        towns = [record for record in records if low < record["hidden"] <= high]
+        errors = (np.array([town[name] for town in towns]) for name in TREATMENTS)
+        cells = (f"{e.mean():+.1%} ({e.min():+.1%} to {e.max():+.1%})" for e in errors)
+        rows.append([label, len(towns), *cells])
+    return markdown(["areas hidden", "towns", *TREATMENTS], rows)
+
+
+def run_mcmc(seed: int, iterations: int = 40_000) -> dict[str, Any]:
+    made = simulate(Recipe("paper", 20, variance=0.3, seed=seed))
+    model = fit(replace(inputs_of(made), resolution=500), knots=50)
+    draws, found = sample_log_rates(model, iterations, seed), model.surfaces.predictor
+    lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975], axis=0)
+    return {
+        "centre": float(np.mean(np.abs(found.mean - median) / found.sd)),
+        "width": float(np.mean(2 * Z95 * found.sd / (upper - lower))),
+        "held": coverage(found, draws),
+    }
+
+
+def mcmc_table(records: Records) -> str:
+    header = [
+        "data set",
+        "centres differ by, in SDs",
+        "interval width over MCMC's",
+        "MCMC draws in the 95% interval",
+    ]
+    return markdown(
+        header,
+        [
+            [r["seed"], f"{r['centre']:.2f}", f"{r['width']:.2f}", f"{r['held']:.1%}"]
+            for r in records
+        ],
+    )
+
+
+STUDIES = [
+    Study("mcmc", crossed(seed=range(1, 5)), run_mcmc, mcmc_table),
+    Study(
+        "likelihoods",
+        crossed(kind=KINDS, r=(3, 10), seed=range(1, 21)),
+        run_coverage,
+        coverage_table,
+    ),
+    Study(
+        "suppression",
+        crossed(intercept=(-4.2, _RARE), seed=range(1, 21)),
+        run_suppression,
+        suppression_table,
+    ),
+]

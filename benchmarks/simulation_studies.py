@@ -1,0 +1,212 @@
+"""The paper's simulation, and intervals against an oracle beyond its settings."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..core.arrays import row_dots
+from ..core.model.design import TREND
+from ..core.model.fitted import FittedModel
+from ..core.model.posterior import Normal
+from ..core.simulation.designs import Recipe, simulate
+from ..core.simulation.layers import inputs_of
+from .oracle import oracle
+from .study import Records, Study, coverage, crossed, fit, interval_score, markdown, mean_of
+
+KNOTS = {4: 350, 10: 200, 20: 50}
+# RMSE and coverage of the spatial term, the rate and the area's mean count, from Rutten et al.
+PAPER = {
+    (3, 4, "exact"): (0.71, 0.97, 0.03, 0.96, 0.31, 0.91),
+    (3, 4, "weighted"): (0.71, 0.97, 0.03, 0.95, 0.31, 0.92),
+    (3, 10, "exact"): (0.75, 0.94, 0.03, 0.93, 1.26, 0.90),
+    (3, 10, "weighted"): (0.75, 0.94, 0.03, 0.93, 1.23, 0.91),
+    (3, 20, "exact"): (0.80, 0.89, 0.03, 0.87, 3.18, 0.86),
+    (3, 20, "weighted"): (0.80, 0.90, 0.03, 0.88, 3.02, 0.88),
+    (10, 4, "exact"): (0.50, 0.99, 0.02, 0.99, 0.22, 0.90),
+    (10, 4, "weighted"): (0.50, 0.99, 0.02, 0.99, 0.22, 0.92),
+    (10, 10, "exact"): (0.54, 0.99, 0.02, 0.99, 1.29, 0.90),
+    (10, 10, "weighted"): (0.52, 0.99, 0.02, 0.99, 1.15, 0.93),
+    (10, 20, "exact"): (0.61, 0.97, 0.02, 0.96, 3.64, 0.89),
+    (10, 20, "weighted"): (0.59, 0.98, 0.02, 0.97, 3.16, 0.91),
+}
+QUANTITIES = ("spatial", "rate", "count")
+BEYOND = [
+    *(("paper", 20, r, v, b) for v, b in ((0.7, -3), (0.1, 0), (2, -1)) for r in (3, 10)),
+    ("town", 10, 3, 0.7, -3),
+    ("town", 10, 10, 0.7, -3),
+    ("town", 20, 10, 0.1, -3),
+]
+FITS = {
+    "published, Matern": {"variant": "published", "correlation": "matern"},
+    "default, Matern": {"correlation": "matern"},
+    "default, exponential": {},
+}
+
+
+def spatial_term(model: FittedModel) -> Normal:
+    """The centred trend and field, with the variance that a cell has beyond them."""
+    design, parts = model.design, []
+    for component in model.posterior.components:
+        field, rows = design.field(component.range), np.zeros((design.cell_count, design.width))
+        white = rows[:, design.by_knot] = field.whiten(field.basis(design.centres))
+        rows[:, TREND] = design.cell_columns(slice(None))[:, TREND]
+        rows -= rows.mean(axis=0)
+        beyond = component.field_variance * (1 - row_dots(white, white))
+        beyond += model.variant.point_factor * component.local_variance
+        parts.append(
+            Normal(rows @ component.mean, row_dots(rows @ component.covariance, rows) + beyond)
+        )
+    return Normal.mix(model.posterior.weights, parts)
+
+
+def run_paper(r: int, side: int, method: str, variant: str, seed: int) -> dict[str, Any]:
+    made = simulate(Recipe("paper", side, r, seed=seed))
+    model = fit(
+        inputs_of(made), method=method, variant=variant, correlation="matern", knots=KNOTS[side]
+    )
+    field, log_risk, means = (
+        made.field.ravel(),
+        made.log_risk.ravel(),
+        made.area_sums(np.exp(made.log_risk)),
+    )
+    spatial, rate = spatial_term(model), model.surfaces.predictor
+    compared = {
+        "spatial": (spatial.mean - field, spatial, field),
+        "rate": (np.exp(rate.mean) - np.exp(log_risk), rate, log_risk),
+        "count": (
+            model.area_values * side**2 - means,
+            model.posterior.area,
+            np.log(means / side**2),
+        ),
+    }
+    measures = {}
+    for name, (errors, estimate, truth) in compared.items():
+        measures[f"{name}_mse"] = float(np.mean(errors**2))
+        measures[f"{name}_coverage"] = coverage(estimate, truth)
+        # As the authors form intervals: from the quantiles of 100 draws.
+        draws = np.quantile(
+            np.random.default_rng(seed).standard_normal((100, len(truth))), [0.025, 0.975], axis=0
+        )
+        z = (truth - estimate.mean) / estimate.sd
+        measures[f"{name}_sampled"] = float(np.mean((draws[0] <= z) & (z <= draws[1])))
+    return measures
+
+
+def paper_table(records: Records) -> str:
+    rows = []
+    for (r, side, method), printed in PAPER.items():
+        name = "exact" if method == "exact" else "approximate"
+        rows.append(
+            [
+                r,
+                side,
+                name,
+                "paper",
+                *(f"{e:.2f} / {c:.2f}" for e, c in zip(printed[::2], printed[1::2])),
+            ]
+        )
+        for variant, label in (("published", "published"), ("calibrated", "default")):
+            where, cells = {"r": r, "side": side, "method": method, "variant": variant}, []
+            for quantity in QUANTITIES:
+                mse, covered, sampled = (
+                    mean_of(records, f"{quantity}_{m}", **where)
+                    for m in ("mse", "coverage", "sampled")
+                )
+                as_authors = f" ({sampled:.2f})" if variant == "published" else ""
+                cells.append(
+                    f"{np.sqrt(mse):.{4 if quantity == 'rate' else 3}f} / {covered:.2f}{as_authors}"
+                )
+            rows.append(["", "", "", label, *cells])
+    return markdown(
+        ["r", "side", "method", "source", "spatial term", "rate", "area mean count"], rows
+    )
+
+
+def run_beyond(setting: int, fitted: str, seed: int) -> dict[str, Any]:
+    recipe = Recipe(*BEYOND[setting], seed=seed)
+    made = simulate(recipe)
+    truth = made.log_risk.ravel()[made.pieces.cells]
+    if fitted == "oracle":
+        estimate = oracle(made, recipe)
+    else:
+        estimate = fit(inputs_of(made), **FITS[fitted]).surfaces.predictor
+    return {"score": interval_score(estimate, truth), "coverage": coverage(estimate, truth)}
+
+
+def _against_oracle(records: Records, fitted: str) -> np.ndarray:
+    """For each setting, the score over the oracle's, and the coverage."""
+    return np.array([
+        (
+            mean_of(records, "score", setting=k, fitted=fitted) / mean_of(records, "score", setting=k, fitted="oracle"),
+            mean_of(records, "coverage", setting=k, fitted=fitted),
+        )
+        for k in range(len(BEYOND))
+    ])  # fmt: skip
+
+
+def beyond_table(records: Records) -> str:
+    found = [_against_oracle(records, fitted) for fitted in FITS]
+    rows: list[list[Any]] = []
+    for k, (design, side, r, variance, intercept) in enumerate(BEYOND):
+        areas = f"{(100 // side) ** 2} {'squares' if design == 'paper' else 'irregular'}"
+        rows.append(
+            [
+                areas,
+                f"{variance}, {intercept}",
+                r,
+                *(f"{f[k, 0]:.2f} / {f[k, 1]:.3f}" for f in found),
+            ]
+        )
+    rows.insert(6, ["mean of those six", "", "", *(f"{f[:6, 0].mean():.2f}" for f in found)])
+    return markdown(["areas", "field variance, intercept", "r", *FITS], rows)
+
+
+def beyond_figure(records: Records, path: Path) -> None:
+    figure = Figure(figsize=(6.5, 3.8), dpi=110, layout="constrained")
+    axes = figure.add_subplot(
+        xlabel="Coverage of the 95% interval", ylabel="Interval score over the oracle's"
+    )
+    axes.axvspan(0.93, 0.97, color="#eeeeee")
+    axes.axhline(1, color="#777777", linewidth=0.8)
+    for fitted, style in zip(FITS, ("C1x", "C0o", "C2^")):
+        found = _against_oracle(records, fitted)
+        axes.plot(found[:, 1], found[:, 0], style, label=fitted)
+    axes.legend(frameon=False)
+    figure.savefig(path)
+
+
+STUDIES = [
+    Study(
+        "beyond",
+        [
+            task
+            for task in crossed(
+                setting=range(len(BEYOND)), fitted=["oracle", *FITS], seed=range(1, 101)
+            )
+            if task["setting"] < 6 or task["seed"] <= 30
+        ],
+        run_beyond,
+        beyond_table,
+        beyond_figure,
+    ),
+    Study(
+        "paper",
+        [
+            task
+            for task in crossed(
+                side=(20, 10, 4),
+                r=(3, 10),
+                method=("exact", "weighted"),
+                variant=("published", "calibrated"),
+                seed=range(1, 101),
+            )
+            if task["side"] > 4 or task["seed"] <= 30
+        ],
+        run_paper,
+        paper_table,
+    ),
+]

@@ -1,0 +1,60 @@
+"""What the studies share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.files.geodata import PyprojProjections
+from ..core.inputs.sources import Inputs
+from ..core.inputs.study import prepare_study
+from ..core.model.fitted import FittedModel
+from ..core.model.posterior import Normal
+from ..core.pipeline import fit_study
+from ..core.settings import ModelSettings
+
+Task = dict[str, Any]
+Records = list[dict[str, Any]]
+Z95 = 1.959964
+
+
+@dataclass(frozen=True)
+class Study:
+    name: str
+    tasks: list[Task]
+    run: Callable[..., dict[str, Any]]
+    table: Callable[[Records], str]
+    figure: Callable[[Records, Path], None] | None = None
+
+
+def crossed(**factors: Iterable[Any]) -> list[Task]:
+    return [dict(zip(factors, values)) for values in product(*factors.values())]
+
+
+def fit(inputs: Inputs, **chosen: Any) -> FittedModel:
+    settings = ModelSettings(**chosen)
+    return fit_study(prepare_study(inputs, settings, PyprojProjections()), settings)
+
+
+def coverage(estimate: Normal, truth: Array, z: float = Z95) -> float:
+    return float(np.mean(np.abs(truth - estimate.mean) <= z * estimate.sd))
+
+
+def interval_score(estimate: Normal, truth: Array) -> float:
+    reach = Z95 * estimate.sd
+    return float(np.mean(2 * reach + 40 * np.maximum(np.abs(truth - estimate.mean) - reach, 0)))
+
+
+def mean_of(records: Records, measure: str, **where: Any) -> float:
+    return float(np.mean([r[measure] for r in records if where.items() <= r.items()]))
+
+
+def markdown(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)

@@ -1,0 +1,67 @@
+"""The validation study. It is seeded, and resumes from benchmarks/results/ if it is stopped.
+
+Usage: validation [study ...]. With no names, all are run. The tables go into docs/validation.md.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any
+
+from . import likelihood_studies, real_studies, simulation_studies
+from .study import Study, Task
+
+ROOT = Path(__file__).resolve().parent.parent
+RESULTS = ROOT / "benchmarks" / "results"
+PAGE = ROOT / "docs" / "validation.md"
+STUDIES = {
+    study.name: study
+    for module in (real_studies, likelihood_studies, simulation_studies)
+    for study in module.STUDIES
+}
+
+
+def _run(name: str, task: Task) -> dict[str, Any]:
+    return {"task": task, **STUDIES[name].run(**task)}
+
+
+def complete(study: Study) -> list[dict[str, Any]]:
+    """Run the tasks that have no result yet. Delete the study's file to start it anew."""
+    path = RESULTS / f"{study.name}.jsonl"
+    lines = path.read_text().splitlines() if path.exists() else []
+    records = [json.loads(line) for line in lines if line.endswith("}")]
+    records = [record for record in records if record["task"] in study.tasks]
+    pending = [task for task in study.tasks if task not in [r["task"] for r in records]]
+    print(f"{study.name}: {len(pending)} of {len(study.tasks)} fits to run", flush=True)
+    # Small fits gain more from a process on each core than from threads.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool, path.open("a") as file:
+        for record in pool.map(_run, [study.name] * len(pending), pending):
+            records.append(record)
+            print("\n" + json.dumps(record), end="", file=file, flush=True)
+    return [{**record["task"], **record} for record in records]
+
+
+def main(names: list[str]) -> None:
+    RESULTS.mkdir(exist_ok=True)
+    for name in names or STUDIES:
+        study = STUDIES[name]
+        records = complete(study)
+        table = study.table(records)
+        print(table, flush=True)
+        if study.figure:
+            study.figure(records, PAGE.parent / "images" / f"{name}.png")
+        before, _, after = re.split(
+            rf"(?s)(?<=<!-- {name} -->\n)(.*?)(?=<!-- end -->)", PAGE.read_text()
+        )
+        PAGE.write_text(f"{before}{table}\n{after}")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

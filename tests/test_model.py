@@ -1,0 +1,243 @@
+"""What a fit recovers, and what must not change it."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from models import (
+    SQUARES,
+    TOWN,
+    area_means,
+    assert_same_surface,
+    fit,
+    raster,
+    study_of,
+    with_columns,
+)
+from scipy.special import expit
+from shapely.affinity import affine_transform
+
+from spatial_disaggregation.benchmarks.mcmc import sample_log_rates
+from spatial_disaggregation.core.inference import aggregation, calibrated, laplace
+from spatial_disaggregation.core.inference.fit import build_design
+from spatial_disaggregation.core.model import design, samples
+from spatial_disaggregation.core.model.design import Design
+from spatial_disaggregation.core.pipeline import fit_design
+from spatial_disaggregation.core.prediction.draws import draw
+from spatial_disaggregation.core.prediction.expected import expected_cases
+from spatial_disaggregation.core.prediction.maps import Maps
+from spatial_disaggregation.core.prediction.tables import effects
+from spatial_disaggregation.core.settings import (
+    CORRELATIONS,
+    METHODS,
+    VARIANTS,
+    MapSettings,
+    ModelSettings,
+)
+from spatial_disaggregation.core.simulation.designs import Recipe, simulate
+from spatial_disaggregation.core.simulation.fields import gaussian_field
+from spatial_disaggregation.core.simulation.layers import inputs_of
+
+
+@pytest.fixture(scope="module")
+def town_fit():
+    return fit(inputs_of(TOWN))
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_known_effects_are_recovered(variant):
+    made, random = simulate(Recipe("paper", 5, variance=0.05, seed=2)), np.random.default_rng(2)
+    height, classes = (
+        np.tanh(gaussian_field(100, 5, random)),
+        np.digitize(gaussian_field(100, 4, random), [-0.6, 0.7]),
+    )
+    income = random.normal(50, 10, len(made.cases))
+    risk = np.exp(2 + made.field + np.sin(3 * height) + np.array([-0.5, 0, 0.8])[classes])
+    inputs = with_columns(
+        made,
+        {"cases": random.poisson(made.area_sums(risk) * 1.02 ** (income - 50)), "income": income},
+        linear=[],
+        smooth=[raster(made, "height", height)],
+        categorical=[raster(made, "class", classes)],
+        field_covariates=["income"],
+    )
+    curve, category, slope = effects(Maps(fit(inputs, variant=variant, knots=40), MapSettings()))
+    truth = np.sin(3 * curve.value) - np.sin(3 * curve.term.reference)
+    assert np.abs(np.log(curve.estimate) - truth)[2:-2].max() < 0.15
+    np.testing.assert_allclose(np.log(category.estimate), [-0.5, 0, 0.8], atol=0.1)
+    assert slope.estimate[0] == pytest.approx(1.02, abs=0.003)
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+@pytest.mark.parametrize(("method", "correlation"), list(zip([*METHODS, "exact"], CORRELATIONS)))
+def test_every_method_and_correlation_finds_the_pattern(variant, method, correlation):
+    model = fit(inputs_of(TOWN), variant=variant, method=method, correlation=correlation, knots=50)
+    truth, found = TOWN.log_risk.ravel()[TOWN.pieces.cells], model.surfaces.predictor
+    assert np.corrcoef(found.mean, truth)[0, 1] > 0.6
+    assert np.mean(np.abs(found.mean - truth) < 1.96 * found.sd) > 0.85
+    assert model.area_values @ model.study.population == pytest.approx(TOWN.cases.sum(), rel=0.005)
+
+
+def test_expected_cases_add_up_area_by_area():
+    model = fit(inputs_of(SQUARES), knots=40)
+    by_piece = expected_cases(model)[model.study.pieces.cell]
+    np.testing.assert_allclose(model.study.pieces.area_sums(by_piece), SQUARES.cases, rtol=1e-6)
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+@pytest.mark.parametrize(
+    ("scale", "shift", "order"), [(0.001, 0, 1), (1, 123456.789, 1), (1, 0, -1)]
+)
+def test_units_origin_and_order_change_nothing(variant, scale, shift, order):
+    transform = np.array(TOWN.grid.transform) * scale + [shift, 0, 0, shift, 0, 0]
+    moved = replace(
+        TOWN,
+        grid=replace(TOWN.grid, transform=tuple(transform)),
+        polygons=[
+            affine_transform(p, [scale, 0, 0, scale, shift, shift]) for p in TOWN.polygons[::order]
+        ],
+        cases=TOWN.cases[::order],
+    )
+    first, second = (fit(inputs_of(made), variant=variant, knots=30) for made in (TOWN, moved))
+    assert_same_surface(first, second, 1e-3, 1e-3)
+
+
+def test_cell_size_barely_changes_the_intervals(town_fit):
+    coarse = fit(replace(inputs_of(TOWN), resolution=400))
+    assert np.median(coarse.surfaces.predictor.sd) == pytest.approx(
+        np.median(town_fit.surfaces.predictor.sd), rel=0.1
+    )
+
+
+def test_the_seed_decides_the_result():
+    first, again, other = (
+        fit(inputs_of(SQUARES), knots=20, seed=s).surfaces.predictor.mean for s in (5, 5, 6)
+    )
+    np.testing.assert_array_equal(first, again)
+    assert not np.allclose(first, other)
+
+
+def test_no_convergence_is_said(monkeypatch):
+    monkeypatch.setattr(laplace, "_MOST_STEPS", 1)
+    monkeypatch.setattr(aggregation, "_MOST_LINEARISATIONS", 1)
+    model = fit(inputs_of(TOWN), variant="published", knots=20, fixed_range=900)
+    assert "did not converge" in model.study.account.warnings[0]
+
+
+def test_a_range_at_its_bound_is_said():
+    cases = np.random.default_rng(0).poisson(np.tile([20, 200], 13)[:25])
+    model = fit(inputs_of(SQUARES, cases), variant="published", method="weighted", knots=100)
+    assert "at its bound" in " ".join(model.study.account.warnings)
+
+
+def test_intervals_agree_with_mcmc():
+    made = simulate(Recipe("paper", 20, variance=0.3, seed=9))
+    model = fit(replace(inputs_of(made), resolution=1000), knots=25)
+    draws, found = sample_log_rates(model, 4000, seed=1), model.surfaces.predictor
+    assert np.mean(np.abs(found.mean - draws.mean(axis=0)) / found.sd) < 0.15
+    assert np.mean(np.abs(draws - found.mean) < 1.96 * found.sd) == pytest.approx(0.95, abs=0.025)
+
+
+class TestShortcuts:
+    """Each against the plain path: within 0.01 in log rate and 2% in SD, in every cell."""
+
+    @pytest.mark.parametrize("variant", VARIANTS)
+    def test_interpolated_basis(self, variant):
+        settings = ModelSettings(variant=variant, knots=60)
+        plain = build_design(study_of(replace(inputs_of(TOWN), resolution=51)), settings)
+        # The coarsest lattice that is ever chosen has 28 nodes for each knot.
+        coarse = Design(replace(plain.structure, stride=4), plain.study)
+        assert plain.structure.stride == 1
+        assert len(coarse.lattice.nodes) < 28 * 60
+        assert_same_surface(fit_design(plain, settings, {}), fit_design(coarse, settings, {}))
+
+    def test_three_ranges(self, town_fit, monkeypatch):
+        monkeypatch.setattr(calibrated, "RANGE_POINTS", 7)
+        assert_same_surface(town_fit, fit(inputs_of(TOWN)))
+
+    def test_sampled_points(self, town_fit, monkeypatch):
+        monkeypatch.setattr(samples, "POINTS", 233)
+        assert_same_surface(town_fit, fit(inputs_of(TOWN)))
+
+    def test_columns_in_blocks(self, town_fit, monkeypatch):
+        monkeypatch.setattr(design, "_MOST_CACHED_VALUES", 0)
+        assert_same_surface(town_fit, fit(inputs_of(TOWN)), 1e-6, 1e-6)
+
+    def test_draws_in_single_precision(self, town_fit):
+        pieces = town_fit.study.pieces
+        batch = next(draw(town_fit.design, town_fit.posterior, 64, np.random.default_rng(0)))
+        single = np.vstack([eta for _, eta in batch.predictors(pieces.cell, pieces.area)])[:, 0]
+        double = batch.basis.predictor(batch.coefficients[:, 0], batch.effects[:, 0])
+        centre = pieces.spread(batch.component.area.mean)
+        np.testing.assert_allclose(
+            single,
+            centre + pieces.spread(batch.component.flattening) * (double - centre),
+            atol=1e-4,
+        )
+
+
+class TestOtherLikelihoods:
+    def test_hidden_counts_keep_the_total_risk(self):
+        made = simulate(Recipe(intercept=-4.2))
+        assert np.mean(made.cases < 5) > 1 / 3
+
+        def total(mark):
+            model = fit(inputs_of(made, [mark(n) if n < 5 else n for n in made.cases]), knots=60)
+            return np.exp(model.surfaces.predictor.mean) @ model.study.pieces.cell_sums(
+                model.study.people
+            )
+
+        full = total(lambda n: n)
+        assert total(lambda n: "<5") == pytest.approx(full, rel=0.05)
+        assert total(lambda n: 0) < 0.95 * full < 1.05 * full < total(lambda n: None)
+
+    def test_prevalence_stays_within_0_and_1(self):
+        positives = np.round(30 * area_means(TOWN, expit(6 * TOWN.field)))
+        assert {0, 30} <= set(positives)
+        inputs = with_columns(
+            TOWN, {"cases": positives, "n": [30] * len(positives)}, tested_field="n"
+        )
+        maps = Maps(fit(inputs, likelihood="binomial", knots=60), MapSettings())
+        lower, risk, upper = map(maps.values, ("lower", "risk", "upper"))
+        assert np.all((lower >= 0) & (lower < risk) & (risk < upper) & (upper <= 1))
+        assert np.abs(maps.model.area_values - positives / 30).max() < 0.15
+
+    def test_a_rare_prevalence_is_a_poisson_rate(self):
+        inputs = inputs_of(replace(TOWN, population=TOWN.population * 1000))
+        assert_same_surface(fit(inputs, likelihood="binomial", knots=40), fit(inputs, knots=40))
+
+    @pytest.mark.parametrize("error", [0, 2])
+    def test_averages_equal_closed_form_kriging(self, error):
+        """With a knot in every cell nothing is missed, so this is textbook area-to-point kriging."""
+        y = 10 * area_means(SQUARES, SQUARES.field) - 4
+        inputs = with_columns(
+            SQUARES, {"cases": y, "se": [error] * 25}, standard_error_field="se", resolution=500
+        )
+        model = fit(
+            inputs,
+            likelihood="gaussian",
+            knots=400,
+            fixed_range=1500,
+            fixed_spatial_sd=8,
+            fixed_error_sd=1,
+        )
+
+        study, points = model.study, model.design.centres
+        averaging = study.pieces.matrix(study.pieces.shares(study.people)).toarray()
+        columns = np.column_stack([points, study.covariates[0].values])
+        columns = np.column_stack(
+            [np.ones(400), (columns - columns.mean(axis=0)) / columns.std(axis=0)]
+        )
+        prior = 64 * np.exp(-np.linalg.norm(points[:, None] - points, axis=2) / 1500)
+        prior += y.var() * (columns * [1e4, 1 / 400, 1 / 400, 1]) @ columns.T
+        prior += (averaging > 0).T.astype(float) @ (averaging > 0) + 4 * np.eye(400)
+        # The part of the local variation that differs within an area averages to nothing.
+        cross = (prior - 4 * np.eye(400)) @ averaging.T
+        gain = cross @ np.linalg.inv(averaging @ cross + error**2 * np.eye(25))
+        found, link = model.surfaces.predictor, model.link
+        np.testing.assert_allclose(
+            link.inverse(found.mean), y.mean() + gain @ (y - y.mean()), atol=1e-4
+        )
+        np.testing.assert_allclose(
+            link.scale**2 * found.variance, np.diag(prior - gain @ cross.T), rtol=1e-4
+        )
