@@ -8,7 +8,7 @@ import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem
 
 from ..core.provenance import describe_settings
-from ..core.report.palettes import sequential
+from ..core.report.palettes import GREYS, VIRIDIS, sequential
 from ..core.simulation.designs import DESIGNS, EPSG, Recipe, simulate
 from . import parameters as p
 from .base import Algorithm
@@ -53,16 +53,20 @@ class Simulate(Algorithm):
     def execute(self, values: Values, outputs: Outputs, feedback: Any) -> dict[str, float]:
         crs, recipe = QgsCoordinateReferenceSystem(f"EPSG:{EPSG}"), _read_recipe(values)
         made = simulate(recipe, wkt_of(crs))
-        for name, title, image in (
-            ("POPULATION", "Population", made.population),
-            ("COVARIATE", "Covariate", made.covariate),
-            ("TRUE_RISK", "True risk", np.exp(made.log_risk)),
+        for name, title, image, colours in (
+            ("POPULATION", "Population", made.population, GREYS),
+            ("COVARIATE", "Covariate", made.covariate, GREYS),
+            ("TRUE_RISK", "True risk", np.exp(made.log_risk), VIRIDIS),
         ):
             if outputs.wants(name):
                 inside = made.grid.paint(made.pieces.cells, image.ravel()[made.pieces.cells])
                 metadata = {"TITLE": title, **describe_settings(recipe)}
                 outputs.raster(
-                    name, inside, made.grid, metadata, RasterStyle(title, sequential(inside))
+                    name,
+                    inside,
+                    made.grid,
+                    metadata,
+                    RasterStyle(title, sequential(inside, colours)),
                 )
         columns = {
             "id": np.arange(1, len(made.cases) + 1),

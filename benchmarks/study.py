@@ -31,6 +31,7 @@ class Study:
     run: Callable[..., dict[str, Any]]
     table: Callable[[Records], str]
     figure: Callable[[Records, Path], None] | None = None
+    page: str = "validation.md"
 
 
 def crossed(**factors: Iterable[Any]) -> list[Task]:

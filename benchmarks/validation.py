@@ -1,6 +1,6 @@
 """The validation study. It is seeded, and resumes from benchmarks/results/ if it is stopped.
 
-Usage: validation [study ...]. With no names, all are run. The tables go into docs/validation.md.
+Usage: validation [study ...]. With no names, all are run. The tables go into their pages in docs/.
 """
 
 from __future__ import annotations
@@ -14,15 +14,15 @@ from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
-from . import likelihood_studies, real_studies, simulation_studies
+from . import knot_study, likelihood_studies, real_studies, simulation_studies
 from .study import Study, Task
 
 ROOT = Path(__file__).resolve().parent.parent
 RESULTS = ROOT / "benchmarks" / "results"
-PAGE = ROOT / "docs" / "validation.md"
+DOCS = ROOT / "docs"
 STUDIES = {
     study.name: study
-    for module in (real_studies, likelihood_studies, simulation_studies)
+    for module in (real_studies, likelihood_studies, simulation_studies, knot_study)
     for study in module.STUDIES
 }
 
@@ -56,11 +56,11 @@ def main(names: list[str]) -> None:
         table = study.table(records)
         print(table, flush=True)
         if study.figure:
-            study.figure(records, PAGE.parent / "images" / f"{name}.png")
+            study.figure(records, DOCS / "images" / f"{name}.png")
         before, _, after = re.split(
-            rf"(?s)(?<=<!-- {name} -->\n)(.*?)(?=<!-- end -->)", PAGE.read_text()
+            rf"(?s)(?<=<!-- {name} -->\n)(.*?)(?=<!-- end -->)", (DOCS / study.page).read_text()
         )
-        PAGE.write_text(f"{before}{table}\n{after}")
+        (DOCS / study.page).write_text(f"{before}{table}\n{after}")
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from .progress import checkpoint
 Array = NDArray[Any]
 
 _THREADS = min(os.cpu_count() or 1, 8)
-_CACHE_SIZED = 1 << 15
+_CACHE_SIZED = 1 << 16
 
 
 def blocks(rows: int, width: int = 1, elements: int = 1 << 21) -> Iterator[slice]:

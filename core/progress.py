@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -9,6 +10,9 @@ from dataclasses import dataclass, replace
 from typing import Protocol
 
 from .errors import CancelledError
+
+_TICK = 0.001
+_PATIENCE = 0.7  # seconds
 
 
 class Progress(Protocol):
@@ -19,9 +23,21 @@ class Progress(Protocol):
     def is_cancelled(self) -> bool: ...
 
 
+class _Bar:
+    """Only moves forwards, and by enough to be seen."""
+
+    def __init__(self, progress: Progress) -> None:
+        self.progress, self.shown, self.moved_at = progress, 0.0, time.monotonic()
+
+    def move_to(self, fraction: float) -> None:
+        if fraction >= min(self.shown + _TICK, 1 - 1e-9) > self.shown:
+            self.shown, self.moved_at = fraction, time.monotonic()
+            self.progress.update(fraction)
+
+
 @dataclass(frozen=True)
 class _Span:
-    progress: Progress | None = None
+    bar: _Bar | None = None
     start: float = 0.0
     length: float = 1.0
 
@@ -40,7 +56,7 @@ def _within(span: _Span) -> Iterator[None]:
 
 @contextmanager
 def watching(progress: Progress | None) -> Iterator[None]:
-    with _within(_Span(progress)):
+    with _within(_Span(progress and _Bar(progress))):
         yield
 
 
@@ -48,8 +64,8 @@ def watching(progress: Progress | None) -> Iterator[None]:
 def stage(start: float, stop: float, name: str = "") -> Iterator[None]:
     """Give the enclosed work the part from `start` to `stop` of the current stage."""
     outer = _span.get()
-    if name and outer.progress is not None:
-        outer.progress.begin(name)
+    if name and outer.bar is not None:
+        outer.bar.progress.begin(name)
     advance(start)
     first, length = outer.start + start * outer.length, (stop - start) * outer.length
     with _within(replace(outer, start=first, length=length)):
@@ -60,12 +76,17 @@ def stage(start: float, stop: float, name: str = "") -> Iterator[None]:
 def advance(fraction: float) -> None:
     """Say how much of the current stage is done."""
     span = _span.get()
-    if span.progress is not None:
-        span.progress.update(span.start + min(fraction, 1.0) * span.length)
+    if span.bar is not None:
+        span.bar.move_to(span.start + min(fraction, 1.0) * span.length)
     checkpoint()
 
 
 def checkpoint() -> None:
-    progress = _span.get().progress
-    if progress is not None and progress.is_cancelled():
+    """Stop if cancelled. In a search of unknown length, also creep towards the stage's end."""
+    span = _span.get()
+    if span.bar is None:
+        return
+    if time.monotonic() - span.bar.moved_at > _PATIENCE:
+        span.bar.move_to(min(span.bar.shown + _TICK, span.start + span.length))
+    if span.bar.progress.is_cancelled():
         raise CancelledError

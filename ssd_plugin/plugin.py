@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from typing import Any
 
 from qgis.core import QgsApplication, QgsMessageLog
@@ -32,3 +33,13 @@ class Plugin:
         if self._provider is not None:
             QgsApplication.processingRegistry().removeProvider(self._provider.id())
             self._provider = None
+        if self._iface is not None:
+            _forget_subpackages()
+
+
+def _forget_subpackages() -> None:
+    """QGIS forgets a plugin's modules, but not the packages that were only on the way to them."""
+    prefix = __name__.split(".")[0] + "."
+    for name, module in list(sys.modules.items()):
+        if name.startswith(prefix) and hasattr(module, "__path__"):
+            del sys.modules[name]

@@ -266,7 +266,7 @@ def test_missed_variance_is_near_that_of_all_cells(range_):
         points = design.centres[cells]
         carried = field.whiten(field.basis(points).mean(axis=0, keepdims=True))
         exact.append(
-            correlations.correlate(field.correlation, points, points, range_).mean()
+            correlations.between(field.correlation, points, points, range_).mean()
             - (carried**2).sum()
         )
     found = field.missed(

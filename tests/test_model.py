@@ -20,7 +20,7 @@ from shapely.affinity import affine_transform
 from spatial_disaggregation.benchmarks.mcmc import sample_log_rates
 from spatial_disaggregation.core.inference import aggregation, calibrated, laplace
 from spatial_disaggregation.core.inference.fit import build_design
-from spatial_disaggregation.core.model import design, samples
+from spatial_disaggregation.core.model import correlations, design, samples
 from spatial_disaggregation.core.model.design import Design
 from spatial_disaggregation.core.pipeline import fit_design
 from spatial_disaggregation.core.prediction.draws import draw
@@ -158,6 +158,12 @@ class TestShortcuts:
     def test_sampled_points(self, town_fit, monkeypatch):
         monkeypatch.setattr(samples, "POINTS", 233)
         assert_same_surface(town_fit, fit(inputs_of(TOWN)))
+
+    @pytest.mark.parametrize("correlation", ["exponential", "spherical", "circular"])
+    def test_basis_in_single_precision(self, correlation, monkeypatch):
+        single = fit(inputs_of(TOWN), correlation=correlation)
+        monkeypatch.setattr(correlations, "PRECISION", {})
+        assert_same_surface(single, fit(inputs_of(TOWN), correlation=correlation), 1e-3, 1e-3)
 
     def test_columns_in_blocks(self, town_fit, monkeypatch):
         monkeypatch.setattr(design, "_MOST_CACHED_VALUES", 0)

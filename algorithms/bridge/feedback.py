@@ -10,15 +10,12 @@ from ...core.inputs.account import Account
 class FeedbackProgress:
     def __init__(self, feedback: Any) -> None:
         self._feedback = feedback
-        self._percent = 0.0
 
     def begin(self, stage: str) -> None:
         self._feedback.setProgressText(stage)
 
     def update(self, fraction: float) -> None:
-        if fraction * 100 >= min(self._percent + 0.1, 100):
-            self._percent = fraction * 100
-            self._feedback.setProgress(self._percent)
+        self._feedback.setProgress(fraction * 100)
 
     def is_cancelled(self) -> bool:
         return bool(self._feedback.isCanceled())

@@ -24,7 +24,8 @@ from ...core.files.staging import Staging, check_writable, staged_files
 from ...core.grid.grid import Grid
 from ...core.prediction.tables import Columns
 from .features import LayerFeatures
-from .styles import Named, style_on_load
+from .loading import style_on_load
+from .styles import Named
 from .values import Values
 from .writers import Rows, write_raster
 
@@ -61,8 +62,7 @@ class Outputs:
             # Or QGIS would load an older file of the same name, as if it were this run's.
             context.setLayersToLoadOnCompletion(before)
             raise
-        for rank, name in enumerate(sorted(outputs._styles, key=outputs._stacking)):
-            style_on_load(context, outputs.results[name], outputs._styles[name], rank)
+        style_on_load(context, {outputs.results[n]: style for n, style in outputs._styles.items()})
 
     def wants(self, name: str) -> bool:
         return name in self.results
@@ -100,10 +100,6 @@ class Outputs:
         for old, new in rows.renamed().items():
             self._feedback.pushInfo(f"The layer's own field '{old}' is kept as '{new}'.")
         self._write(name, rows, style)
-
-    def _stacking(self, name: str) -> bool:
-        """Outlines and choropleths lie above rasters, which keep the order they were made in."""
-        return self._algorithm.parameterDefinition(name).type() != "sink"
 
     def _resolve(self, name: str, kind: str, given: str) -> None:
         """Each temporary path is asked for once, as every call makes a new one."""

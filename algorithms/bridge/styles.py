@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import deque
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +10,6 @@ from qgis.core import (
     QgsColorRampShader,
     QgsFillSymbol,
     QgsGraduatedSymbolRenderer,
-    QgsProcessingLayerPostProcessorInterface,
     QgsRasterShader,
     QgsRendererRange,
     QgsSingleBandPseudoColorRenderer,
@@ -81,29 +79,3 @@ class Outlined(Named):
 
 def choropleth(title: str, field: str, values: Array) -> Choropleth:
     return Choropleth(title, field, sequential(values))
-
-
-class _PostProcessor(QgsProcessingLayerPostProcessorInterface):
-    def __init__(self, style: Named) -> None:
-        super().__init__()
-        self._style = style
-
-    def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
-        self._style.apply(layer)
-        layer.triggerRepaint()
-
-
-# QGIS keeps no Python reference to a post-processor, and would call a collected one.
-_alive: deque[_PostProcessor] = deque(maxlen=1000)
-
-
-def style_on_load(context: Any, layer_id: str, style: Named, rank: int) -> None:
-    """If the layer is to be loaded. Rank 0 goes on top."""
-    if not context.willLoadLayerOnCompletion(layer_id):
-        return
-    details = context.layerToLoadOnCompletionDetails(layer_id)
-    details.name, details.forceName = style.title, True
-    if hasattr(details, "layerSortKey"):
-        details.layerSortKey = -rank
-    _alive.append(_PostProcessor(style))
-    details.setPostProcessor(_alive[-1])

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import CubicSpline, make_interp_spline
 from scipy.linalg import cho_factor, cho_solve
 
 from ..arrays import Array, blocks, row_dots
@@ -70,7 +70,10 @@ def fit_calibrated(method: Aggregation, settings: ModelSettings, account: Accoun
     else:
         scan = _scan(search)
         log_ranges, weights = _range_rule(scan, account)
-        guesses = [scan[min(scan, key=lambda at: abs(at - node))].log_sds for node in log_ranges]
+        visited = sorted(scan)
+        guesses = list(
+            make_interp_spline(visited, [scan[at].log_sds for at in visited], k=1)(log_ranges)
+        )
 
     components, left_out, log_sds = [], [], np.zeros(len(search.start))
     for done, (log_range, weight, guess) in enumerate(zip(log_ranges, weights, guesses)):
@@ -101,11 +104,15 @@ def _scan(search: _Search) -> dict[float, _Scanned]:
     for direction in (-1, 1):
         log_range = middle + (direction > 0) * _SCAN_STEP
         guess = scan[middle].log_sds if scan else search.start
+        before = guess if scan else None
         while ends[0] <= log_range <= ends[1]:
             advance(0.55 * len(scan) / (len(scan) + 3))
-            point = search.visit(log_range, guess, 0.05)
+            point = search.visit(log_range, guess, 0.1)
             mass = point.log_mass + hyperpriors.range_log_density(log_range, short)
-            scan[log_range], guess = _Scanned(float(mass), point.log_sds), point.log_sds
+            scan[log_range] = _Scanned(float(mass), point.log_sds)
+            # The SDs change steadily with the range, so the next guess carries on in step.
+            drift = 0 if before is None else np.clip(point.log_sds - before, -0.5, 0.5)
+            guess, before = point.log_sds + drift, point.log_sds
             del point
             if mass < max(scanned.log_mass for scanned in scan.values()) - _NEGLIGIBLE:
                 break

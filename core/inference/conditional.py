@@ -14,7 +14,7 @@ from .hyperpriors import SdPrior
 from .laplace import Laplace, LinearModel, State, find_mode
 from .scales import Scales
 
-_MODE_TOLERANCE = 1e-5
+_MODE_TOLERANCE = 1e-4
 _EXACT_TOLERANCE = 1e-3
 _LONGEST_STEP = 3.0
 

@@ -118,7 +118,7 @@ def _one_step(
         return -loss(origin)[0], guess
     bounds = np.column_stack([(-12 - guess[free]) / units, (6 - guess[free]) / units])
     found = minimize(
-        loss, origin, jac=True, method="L-BFGS-B", bounds=bounds, options={"gtol": 5e-3}
+        loss, origin, jac=True, method="L-BFGS-B", bounds=bounds, options={"gtol": 2e-2}
     )
     return -float(found.fun), expand(found.x)
 

@@ -172,7 +172,7 @@ def describe(observations: Observations, likelihood: str) -> str:
     used = observations.of(observations.used)
     if likelihood == "gaussian":
         return f"Values: from {used.low.min():.6g} to {used.low.max():.6g}."
-    total = amount(used.low[~used.censored].sum(), 5)
+    total = amount(used.low[~used.censored].sum(), 4)
     hidden = used.censored.sum()
     more = f", and {counted(hidden, 'suppressed count')}, fitted as ranges" if hidden else ""
     if likelihood == "binomial":

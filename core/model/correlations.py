@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.spatial.distance import cdist
 
-from ..arrays import Array, blocks, in_threads
+from ..arrays import Array
 
 Correlation = Callable[[Array], Array]
 
@@ -36,17 +36,18 @@ BY_NAME: dict[str, Correlation] = {
 }
 
 
-def correlate(correlation: Correlation, points: Array, knots: Array, range_: float) -> Array:
-    """The correlations, with shape (points, knots)."""
-    values = np.empty((len(points), len(knots)))
-    points, knots = points / range_, knots / range_
+# Whitening magnifies rounding error, which only the smooth Matern basis cannot bear.
+PRECISION: dict[Correlation, type] = {
+    exponential: np.float32,
+    spherical: np.float32,
+    circular: np.float32,
+}
 
-    def fill(rows: slice) -> None:
-        values[rows] = correlation(cdist(points[rows], knots))
 
-    for block in blocks(len(points), len(knots), 1 << 26):
-        in_threads(fill, block, len(knots))
-    return values
+def between(correlation: Correlation, points: Array, knots: Array, range_: float) -> Array:
+    """The correlations of a few points, with shape (points, knots)."""
+    t = cdist(points / range_, knots / range_)
+    return correlation(t.astype(PRECISION.get(correlation, float), copy=False))
 
 
 def reach(correlation: Correlation, level: float) -> float:

@@ -96,12 +96,15 @@ class Design:
         return self.area_columns @ coefficients[self.by_area]
 
     def average_columns(self, weights: sparse.csr_matrix) -> Array:
-        """The columns before the knots', averaged with `weights` (areas by cells)."""
+        """The columns before the knots', averaged with the pieces' `weights`."""
         if self._cached is not None:
             return np.hstack([weights @ self._cached, self.area_columns])
-        by_cells = weights.tocsc()
-        total = sum(by_cells[:, block] @ columns for block, columns in self.cell_blocks())
-        return np.hstack([np.asarray(total), self.area_columns])
+        total = np.zeros((self.pieces.area_count, self.by_cell.stop))
+        for block in blocks(weights.nnz, self.by_cell.stop, 1 << 18):
+            area, columns = self.pieces.area[block], self.cell_columns(self.pieces.cell[block])
+            firsts = np.flatnonzero(np.diff(area, prepend=-1))
+            total[area[firsts]] += np.add.reduceat(weights.data[block, None] * columns, firsts)
+        return np.hstack([total, self.area_columns])
 
     @cached_property
     def _cached(self) -> Array | None:

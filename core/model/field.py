@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 
 from ..arrays import Array, blocks, in_threads, row_dots
 from ..progress import advance
-from .correlations import Correlation, correlate
+from .correlations import Correlation, between
 
 _JITTER = 1e-8
 
@@ -34,25 +34,31 @@ class Field:
     @cached_property
     def factor(self) -> Array:
         """L, with L L' the correlations between knots."""
-        omega = self.basis(self.knots)
+        omega = self.correlation(cdist(self.knots, self.knots) / self.range)
         omega[np.diag_indices_from(omega)] += _JITTER
         return linalg.cholesky(omega, lower=True, check_finite=False)
 
     def basis(self, points: Array) -> Array:
-        return correlate(self.correlation, points, self.knots, self.range)
+        values = np.empty((len(points), len(self.knots)))
+
+        def fill(rows: slice) -> None:
+            values[rows] = between(self.correlation, points[rows], self.knots, self.range)
+
+        for block in blocks(*values.shape, 1 << 25):
+            in_threads(fill, block, len(self.knots))
+        return values
 
     def values(self, points: Array, coefficients: Array) -> Array:
         """The field at any number of points, from its whitened coefficients."""
         values, plain = np.empty(len(points)), self.unwhiten(coefficients)
-        knots = self.knots / self.range
 
         def fill(rows: slice) -> None:
-            basis = self.correlation(cdist(points[rows] / self.range, knots))
-            values[rows] = np.einsum("ij,j->i", basis, plain)
+            basis = between(self.correlation, points[rows], self.knots, self.range)
+            values[rows] = np.einsum("ij,j->i", basis, plain.astype(basis.dtype))
 
-        for block in blocks(len(points), len(knots), 1 << 26):
+        for block in blocks(len(points), len(self.knots), 1 << 25):
             advance(block.start / len(points))
-            in_threads(fill, block, len(knots))
+            in_threads(fill, block, len(self.knots))
         return values
 
     def whiten(self, basis: Array) -> Array:

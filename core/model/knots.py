@@ -72,7 +72,7 @@ def _candidates(pieces: Pieces, ground: Mesh, wanted: int) -> tuple[Array, Array
     kept = (row % stride == 0) & (column % stride == 0)
     if kept.sum() < wanted / 2:
         kept[:] = True
-    side = int(np.ceil(np.sqrt(wanted / kept.sum())))
+    side = max(round(np.sqrt(wanted / kept.sum())), 1)
     down, across = (np.indices((side, side)).reshape(2, -1) + 0.5) / side
     points = ground.at((column[kept, None] + across).ravel(), (row[kept, None] + down).ravel())
     return points, np.repeat(cover[kept] * ground.cell_areas(pieces.cells[kept]), side**2)

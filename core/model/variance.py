@@ -5,55 +5,63 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array, blocks, row_dots
-from .design import Basis, Design
+from .design import Basis
 from .posterior import Component
 
 
 def piece_variances(basis: Basis, component: Component, point_factor: float) -> Array:
     """The variance of cell terms + area terms + area effect, plus what none of them resolves."""
     design, pieces = basis.design, basis.design.pieces
-    covariance, by_cell, by_knot = component.covariance, design.by_cell, design.by_knot
-
-    # At each node: the field's covariance with the cell columns, its variance, and what it misses.
-    at_nodes = np.empty((len(basis.at_nodes), by_cell.stop + 2))
-    for block in blocks(*basis.at_nodes.shape):
-        white = basis.field.whiten(basis.at_nodes[block])
-        product = white @ covariance[by_knot]
-        at_nodes[block, :-2] = product[:, by_cell]
-        at_nodes[block, -2] = row_dots(product[:, by_knot], white)
-        at_nodes[block, -1] = 1 - row_dots(white, white)
-    resolved, missed = np.empty((2, design.cell_count))
-    for block, columns in design.cell_blocks():
-        here = design.lattice.at_cells(at_nodes, block)
-        with_columns = columns @ covariance[by_cell, by_cell] + 2 * here[:, :-2]
-        resolved[block], missed[block] = row_dots(columns, with_columns) + here[:, -2], here[:, -1]
-
-    loading = component.loading.astype(float)
-    loading[:, design.by_area] += design.area_columns
-    with_area = loading @ covariance
-    by_area = row_dots(with_area, loading) + component.effect.variance
-    variances = resolved[pieces.cell] + pieces.spread(by_area)
-    if loading.any():
-        _add_cross_terms(variances, design, basis, 2 * with_area)
-    unresolved = (component.field_variance * missed)[pieces.cell]
-    unresolved += pieces.spread(point_factor * component.local_variance - component.in_effect)
-    variances += np.maximum(unresolved, 0, out=unresolved)
+    at_nodes = _node_terms(basis, component.covariance)
+    variances, of_area, area_with_columns = _area_terms(basis, component)
+    of_columns = component.covariance[design.by_cell, design.by_cell]
+    local = point_factor * component.local_variance - component.in_effect
+    for block in blocks(len(variances), design.by_cell.stop, 1 << 18):
+        cell, area = pieces.cell[block], pieces.area[block]
+        columns, here = design.cell_columns(cell), design.lattice.at_cells(at_nodes, cell)
+        with_columns = columns @ of_columns + 2 * (here[:, :-2] + area_with_columns[area])
+        unresolved = np.maximum(component.field_variance * here[:, -1] + local[area], 0)
+        variances[block] += (
+            row_dots(columns, with_columns) + here[:, -2] + of_area[area] + unresolved
+        )
     return np.maximum(variances, 1e-12, out=variances)
 
 
-def _add_cross_terms(variances: Array, design: Design, basis: Basis, rows: Array) -> None:
-    """Add to each piece its cell's columns times its area's row."""
-    pieces, lattice = design.pieces, design.lattice
-    for block in blocks(len(variances), design.by_cell.stop, 1 << 19):
-        columns = design.cell_columns(pieces.cell[block])
-        variances[block] += row_dots(columns, rows[:, design.by_cell][pieces.area[block]])
+def _node_terms(basis: Basis, covariance: Array) -> Array:
+    """At each node: the field's covariances with the cell columns, its variance, what it misses."""
+    by_cell, by_knot = basis.design.by_cell, basis.design.by_knot
+    terms = np.empty((len(basis.at_nodes), by_cell.stop + 2))
+    for block in blocks(*basis.at_nodes.shape):
+        white = basis.field.whiten(basis.at_nodes[block])
+        product = white @ covariance[by_knot]
+        terms[block, :-2] = product[:, by_cell]
+        terms[block, -2] = row_dots(product[:, by_knot], white)
+        terms[block, -1] = 1 - row_dots(white, white)
+    return terms
 
-    plain = np.ascontiguousarray(basis.field.unwhiten(rows[:, design.by_knot].T).T)
+
+def _area_terms(basis: Basis, component: Component) -> tuple[Array, Array, Array]:
+    """Of an area's effect and field terms together: twice their covariance with the field in
+    each piece, their variance, and their covariances with the cell columns' coefficients.
+    """
+    design, pieces, lattice = basis.design, basis.design.pieces, basis.design.lattice
+    with_field, variance = np.zeros(len(pieces.cell)), component.effect.variance.copy()
+    with_columns = np.zeros((pieces.area_count, design.by_cell.stop))
+    if not (component.loading.any() or design.area_columns.size):
+        return with_field, variance, with_columns
     touched = pieces.matrix(pieces.fraction) @ lattice.interpolation
     at_nodes = np.zeros(len(lattice.nodes))
-    for area in range(pieces.area_count):
-        nodes = touched.indices[touched.indptr[area] : touched.indptr[area + 1]]
-        for block in blocks(len(nodes), plain.shape[1]):
-            at_nodes[nodes[block]] = basis.at_nodes[nodes[block]] @ plain[area]
-        own = slice(pieces.starts[area], pieces.starts[area + 1])
-        variances[own] += lattice.at_cells(at_nodes, pieces.cell[own])
+    for areas in blocks(pieces.area_count, design.width):
+        loading = component.loading[areas].astype(float)
+        loading[:, design.by_area] += design.area_columns[areas]
+        rows = loading @ component.covariance
+        variance[areas] += row_dots(rows, loading)
+        with_columns[areas] = rows[:, design.by_cell]
+        plain = np.ascontiguousarray(basis.field.unwhiten(2 * rows[:, design.by_knot].T).T)
+        for area, row in enumerate(plain, areas.start):
+            nodes = touched.indices[touched.indptr[area] : touched.indptr[area + 1]]
+            for block in blocks(len(nodes), len(row)):
+                at_nodes[nodes[block]] = basis.at_nodes[nodes[block]] @ row
+            own = slice(pieces.starts[area], pieces.starts[area + 1])
+            with_field[own] = lattice.at_cells(at_nodes, pieces.cell[own])
+    return with_field, variance, with_columns

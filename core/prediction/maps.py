@@ -15,6 +15,7 @@ from ..errors import InputError
 from ..inputs.account import amount
 from ..model.fitted import FittedModel, Surfaces
 from ..model.posterior import Normal
+from ..progress import checkpoint
 from ..provenance import describe_settings
 from ..settings import MapSettings
 from ..vocabulary import WORDS, Vocabulary
@@ -110,6 +111,7 @@ class Maps:
     def values(self, name: str) -> Array:
         """Of one raster, in the cells of the areas."""
         check_meaning(self.model.settings.likelihood, self.settings, [name])
+        checkpoint()
         link, predictor, per = self.model.link, self.surfaces.predictor, self.settings.rate_per
         return {
             "risk": lambda: link.inverse(predictor.mean) * per,

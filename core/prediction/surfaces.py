@@ -14,31 +14,34 @@ from ..progress import stage
 
 def predict_surfaces(design: Design, posterior: Posterior, point_factor: float) -> Surfaces:
     """The mixture's mean and variance, which define the normal that is mapped."""
-    pieces, count = design.pieces, len(posterior.components)
     first, second, spatial = np.zeros((3, design.cell_count))
+    count = len(posterior.components)
     for done, component in enumerate(posterior.components):
-        with stage(done / count, (done + 0.4) / count):
-            basis = Basis(design, component.range)
-            second += component.weight * pieces.cell_means(
-                piece_variances(basis, component, point_factor)
-            )
-        with stage((done + 0.4) / count, (done + 1) / count):
-            field = _exact_field(basis, component)
-            del basis
-        by_area = design.area_part(component.mean) + component.effect.mean
-        mean = design.cell_part(component.mean) + field + pieces.cell_means(pieces.spread(by_area))
-        first += component.weight * mean
-        second += component.weight * mean**2
-        trend = np.zeros(design.width)
-        trend[TREND] = component.mean[TREND]
-        spatial += component.weight * (design.cell_part(trend) + field)
-    predictor = Normal(first, np.maximum(second - first**2, 1e-12))
-    return Surfaces(predictor, spatial - spatial.mean())
+        with stage(done / count, (done + 0.3) / count):
+            second += component.weight * _cell_variances(design, component, point_factor)
+        with stage((done + 0.3) / count, (done + 1) / count):
+            _add_means(design, component, first, second, spatial)
+    second -= first**2
+    return Surfaces(Normal(first, np.maximum(second, 1e-12)), spatial - spatial.mean())
 
 
-def _exact_field(basis: Basis, component: Component) -> Array:
-    """Not interpolated: the field has a cusp at each knot, which a lattice would blunt."""
-    design = basis.design
-    if design.lattice.is_exact:
-        return basis.node_field(component.mean)
-    return basis.field.values(design.centres, component.mean[design.by_knot])
+def _cell_variances(design: Design, component: Component, point_factor: float) -> Array:
+    return design.pieces.cell_means(
+        piece_variances(Basis(design, component.range), component, point_factor)
+    )
+
+
+def _add_means(
+    design: Design, component: Component, first: Array, second: Array, spatial: Array
+) -> None:
+    # Not interpolated: the field has a cusp at each knot, which a lattice would blunt.
+    field = design.field(component.range).values(design.centres, component.mean[design.by_knot])
+    by_area = design.area_part(component.mean) + component.effect.mean
+    of_areas = design.pieces.cell_means(design.pieces.spread(by_area))
+    for block, columns in design.cell_blocks():
+        mean = columns @ component.mean[design.by_cell] + field[block] + of_areas[block]
+        first[block] += component.weight * mean
+        second[block] += component.weight * mean**2
+        spatial[block] += component.weight * (
+            columns[:, TREND] @ component.mean[TREND] + field[block]
+        )

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..grid.outlines import Outlines
 from ..inputs.covariates import Support
 from ..prediction.tables import Effect
 from ..progress import checkpoint
@@ -72,7 +73,7 @@ def map_picture(image: Array, palette: Palette, study: Support) -> bytes | None:
             interpolation="nearest",
         )
         if len(study.outlines) <= _MOST_OUTLINED:
-            rings = study.outlines.moved(grid.to_pixels).rings()
+            rings = _thinned(study.outlines.moved(grid.to_pixels), max(grid.shape) / _MOST_PIXELS)
             axes.add_collection(
                 LineCollection(rings, colors="#000000", linewidths=0.25, alpha=0.45)
             )
@@ -88,6 +89,13 @@ def map_picture(image: Array, palette: Palette, study: Support) -> bytes | None:
         )  # fmt: skip
 
     return _picture(draw, height)
+
+
+def _thinned(outlines: Outlines, step: float) -> list[Array]:
+    """The rings, without vertices that are too close together to be seen."""
+    kept = np.diff(np.floor(outlines.points / step), axis=0, prepend=np.nan).any(axis=1)
+    kept[outlines.ring_starts[:-1]] = kept[outlines.ring_starts[1:] - 1] = True
+    return np.split(outlines.points[kept], np.cumsum(kept)[outlines.ring_starts[1:-1] - 1])
 
 
 def _scale_bar(axes: Any, columns: int, rows: int, cell_size: float, *, metres: bool) -> None:

@@ -11,6 +11,7 @@ from ..assessment.diagnostics import NEIGHBOURS, Moran, diagnose
 from ..inputs.account import amount
 from ..model import correlations
 from ..prediction.maps import MAIN_RASTERS, Maps
+from ..progress import checkpoint
 from . import figures
 from .common import data_section, repeat_section, warnings_box
 from .effects import effect_findings, effects_section
@@ -95,7 +96,9 @@ def _maps_section(maps: Maps, *, rescaled: bool) -> Html:
         png = figures.map_picture(image, palette_for(maps, name, image), maps.model.study)
         pictures.append(figure(png, maps.title(name), captions[name]))
         show = "{:.3f}".format if name == "exceedance" else amount
-        rows.append((maps.title(name), *map(show, np.nanquantile(image, [0, 0.5, 1]))))
+        rows.append(
+            (maps.title(name), *map(show, np.quantile(image[np.isfinite(image)], [0, 0.5, 1])))
+        )
     if rescaled:
         pictures.insert(
             0, paragraph(f"This page gives figures{maps.per}; the rasters hold them per person.")
@@ -198,7 +201,8 @@ def _share(fraction: float) -> str:
 
 
 def _quantiles(values: Array, weights: Array, levels: list[float]) -> Array:
-    step = max(1, len(values) // 1_000_000)
+    checkpoint()
+    step = max(1, np.count_nonzero(weights) // 1_000_000)
     values, weights = values[weights > 0][::step], weights[weights > 0][::step]
     order = np.argsort(values)
     running = np.cumsum(weights[order])

@@ -8,8 +8,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..prediction.maps import Maps
+from ..progress import checkpoint
 
-_VIRIDIS = (
+VIRIDIS = (
     "#440154",
     "#472d7b",
     "#3b528b",
@@ -21,6 +22,8 @@ _VIRIDIS = (
     "#fde725",
 )
 _BLUE_TO_RED = ("#2166ac", "#67a9cf", "#d1e5f0", "#eeeeee", "#fddbc7", "#ef8a62", "#b2182b")
+# For what is no risk, and must not be taken for one.
+GREYS = ("#f0f0f0", "#d0d0d0", "#a8a8a8", "#808080", "#555555", "#252525")
 _MOST_SAMPLED = 500_000
 
 
@@ -52,19 +55,19 @@ def palette_for(maps: Maps, name: str, image: Array) -> Palette:
     if name == "exceedance":
         return EXCEEDANCE
     if name == "expected_cases":
-        return sequential(image)
+        return sequential(image, GREYS)
     if name in ("relative_risk", "spatial_effect"):
         return _diverging(image, ratios=maps.words.no_effect == 1)
     return _shared(maps)
 
 
-def sequential(image: Array) -> Palette:
+def sequential(image: Array, colours: tuple[str, ...] = VIRIDIS) -> Palette:
     """Equal ratios where all values are positive, or nearly all; else equal steps."""
     values = _sample(image)
     ratios = values.min() >= 0 and values.max() > 0
     low, high = np.quantile(np.log(values[values > 0]) if ratios else values, [0.02, 0.98])
-    steps = np.linspace(*_at_least(low, high, 0.1), len(_VIRIDIS) - 1)
-    return Palette(_rounded(np.exp(steps) if ratios else steps), _VIRIDIS)
+    steps = np.linspace(*_at_least(low, high, 0.1), len(colours) - 1)
+    return Palette(_rounded(np.exp(steps) if ratios else steps), colours)
 
 
 def _shared(maps: Maps) -> Palette:
@@ -82,7 +85,7 @@ def _shared(maps: Maps) -> Palette:
         max(np.quantile(upper, 0.75), inner[-1] + step),
     )
     breaks = link.inverse(np.array([ends[0], *inner, ends[1]])) * maps.settings.rate_per
-    return Palette(_rounded(breaks), _VIRIDIS)
+    return Palette(_rounded(breaks), VIRIDIS)
 
 
 def _diverging(image: Array, *, ratios: bool) -> Palette:
@@ -93,6 +96,7 @@ def _diverging(image: Array, *, ratios: bool) -> Palette:
 
 
 def _sample(values: Array) -> Array:
+    checkpoint()
     values = values[np.isfinite(values)]
     return values[:: max(1, len(values) // _MOST_SAMPLED)].astype(float)
 

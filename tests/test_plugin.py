@@ -1,0 +1,181 @@
+"""The plugin as it is shipped: its zip, its public names, its structure and its desktop."""
+
+import ast
+import configparser
+import json
+import re
+import subprocess
+import sys
+import zipfile
+
+import pytest
+from conftest import ROOT
+from qgis.core import QgsApplication, QgsProject
+
+from spatial_disaggregation.core.about import VERSION
+from spatial_disaggregation.ssd_plugin.dependencies import how_to_install
+from spatial_disaggregation.tools.build_zip import build_zip
+from spatial_disaggregation.tools.desktop import tour
+from spatial_disaggregation.tools.example import make_example
+from spatial_disaggregation.tools.reference import reference
+
+SHIPPED = [
+    file
+    for folder in ("ssd_plugin", "algorithms", "core")
+    for file in (ROOT / folder).rglob("*.py")
+]
+
+WITHOUT_SCIPY = """
+import sys
+import conftest
+sys.modules["scipy"] = None
+from spatial_disaggregation.tools.headless import start_qgis
+provider = start_qgis()[0].processingRegistry().providerById("ssd")
+print(provider.warningMessage(), provider.algorithms()[0].shortHelpString(), flush=True)
+"""
+
+
+def algorithms():
+    return QgsApplication.processingRegistry().providerById("ssd").algorithms()
+
+
+def imports(file):
+    """Dotted names; those inside the package start with their top folder."""
+    for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = file.parents[node.level - 1].relative_to(ROOT).parts if node.level else ()
+            yield ".".join([*base, node.module or ""])
+
+
+def test_imports_run_one_way():
+    never = {"PyQt5", "PyQt6", "pickle", "multiprocessing", "spatial_disaggregation"}
+    forbidden = {
+        "core": {"qgis", "osgeo", "algorithms", "ssd_plugin"},
+        "algorithms": {"ssd_plugin"},
+        "ssd_plugin": set(),
+    }
+    for file in SHIPPED:
+        readers = set() if file.name == "geodata.py" else {"rasterio", "pyproj", "pyogrio"}
+        tops = {name.split(".")[0] for name in imports(file)}
+        assert not tops & (never | readers | forbidden[file.relative_to(ROOT).parts[0]]), file
+
+
+def test_spellings_suit_qt_6_and_qgis_4():
+    unscoped = r"\b(Qgs\w+|Qt|Qgis)\.(Type[A-Z]\w+|Flag[A-Z]\w+|Double|Integer|Discrete|NoGeometry|MultiPolygon|WKT\w+)\b"
+    for file in SHIPPED:
+        assert not re.search(
+            rf"{unscoped}|\.exec_\(|QRegExp|\bNULL\b *[,)]$", file.read_text(encoding="utf-8")
+        ), file
+
+
+def test_released_names_are_kept(qgis):
+    """New names may be added to the list. None may change, and no choice may move."""
+    released = json.loads((ROOT / "tests" / "data" / "released_names.json").read_text())
+    for name, expected in released.items():
+        algorithm = QgsApplication.processingRegistry().algorithmById(name)
+        assert set(expected["parameters"].split()) <= {
+            p.name() for p in algorithm.parameterDefinitions()
+        }
+        assert set(expected["outputs"].split()) <= {o.name() for o in algorithm.outputDefinitions()}
+        for parameter, options in expected["choices"].items():
+            assert algorithm.parameterDefinition(parameter).options()[: len(options)] == options
+
+
+def test_everything_has_help_and_an_icon(qgis):
+    assert len(algorithms()) == 5
+    for algorithm in algorithms():
+        assert not algorithm.icon().pixmap(16).isNull()
+        assert all(len(parameter.help()) > 15 for parameter in algorithm.parameterDefinitions())
+
+
+def test_the_parameter_reference_is_current(qgis):
+    assert (ROOT / "docs" / "parameters.md").read_text(encoding="utf-8") == reference(), (
+        "make reference"
+    )
+
+
+def test_without_scipy_the_plugin_loads_and_says_what_to_do():
+    done = subprocess.run(
+        [sys.executable, "-c", WITHOUT_SCIPY], cwd=ROOT / "tests", capture_output=True, text=True
+    )
+    assert done.stdout.count("sudo apt install python3-scipy") == 2, done.stderr
+    assert "OSGeo4W Shell" in how_to_install(["scipy"], "Windows")
+
+
+def test_the_zip_meets_the_repositorys_rules(tmp_path):
+    path = build_zip(tmp_path)
+    with zipfile.ZipFile(path) as archive:
+        names = archive.namelist()
+        archive.extractall(tmp_path / "unpacked")
+    assert path.stat().st_size < 25e6
+    assert {name.split("/")[0] for name in names} == {"spatial_disaggregation"}
+    assert "spatial_disaggregation/LICENSE" in names
+    assert not [name for name in names if re.search(r"tests|__pycache__|/\.", name)]
+    metadata = configparser.ConfigParser()
+    metadata.read(tmp_path / "unpacked" / "spatial_disaggregation" / "metadata.txt")
+    expected = {
+        "version": VERSION,
+        "qgisminimumversion": "3.22",
+        "qgismaximumversion": "4.99",
+        "hasprocessingprovider": "yes",
+    }
+    assert expected.items() <= dict(metadata["general"]).items()
+    bandit = subprocess.run(
+        [sys.executable, "-m", "bandit", "-qr", "--ignore-nosec", tmp_path / "unpacked"],
+        capture_output=True,
+        text=True,
+    )
+    assert bandit.returncode == 0, bandit.stdout + bandit.stderr
+
+
+def test_the_example_leaves_a_project_that_opens(qgis, tmp_path):
+    make_example(tmp_path / "made")
+    project = QgsProject()
+    assert project.read(str((tmp_path / "made").rename(tmp_path / "moved") / "example.qgz"))
+    layers = [node.layer() for node in project.layerTreeRoot().findLayers()]
+    assert all(layer.isValid() for layer in layers)
+    assert [layer.renderer().type() for layer in layers[1:]] == ["singlebandpseudocolor"] * 4
+
+
+class TestInTheDesktop:
+    """From "Install from ZIP" in a fresh profile, through the dialog, to styled layers."""
+
+    @pytest.fixture(scope="class")
+    @staticmethod
+    def seen(tmp_path_factory):
+        seen = tour(tmp_path_factory.mktemp("pictures"))
+        assert "error" not in seen, seen["error"]
+        return seen
+
+    def test_the_zip_installs_and_unloads_cleanly(self, seen):
+        assert "profiles/default/python/plugins" in seen["installed_at"]
+        assert len(seen["algorithms"]) == 5
+        assert seen["left_behind"] == seen["forbidden"] == []
+        assert seen["reloaded"] == seen["algorithms"]
+
+    def test_layers_are_named_ordered_and_styled(self, seen):
+        assert seen["simulated"] == ["Simulated areas", "Population", "Covariate", "True risk"]
+        assert seen["layers"][:5] == [
+            "Simulated areas",
+            "Risk per 1,000",
+            "Risk per 1,000, lower 95% bound",
+            "Risk per 1,000, upper 95% bound",
+            "Exceedance probability (above the overall rate)",
+        ]
+        risk, lower, upper, exceedance = seen["legends"]
+        assert risk == lower == upper
+        assert len({colour for _, colour in risk}) == 9
+        assert [label for label, _ in exceedance] == [
+            "up to 0.05",
+            "0.05 to 0.2",
+            "0.2 to 0.8",
+            "0.8 to 0.95",
+            "above 0.95",
+        ]
+
+    def test_three_background_fits_a_batch_and_the_model(self, seen):
+        assert seen["after_three_fits"] == 4 + 3 * 4
+        assert seen["batch"] == ["batch0.tif", "batch1.tif"], seen["batch_log"]
+        assert seen["model_is_valid"]

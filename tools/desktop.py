@@ -1,0 +1,69 @@
+"""Run the QGIS desktop under Xvfb with a fresh profile, and have it follow the tutorial."""
+
+from __future__ import annotations
+
+import json
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from .build_zip import build_zip
+from .headless import ROOT, Profile
+
+_OFFLINE = """[core]
+NewsFeed\\httpsfeedqgisorg\\disabled=true
+[app]
+news-feed\\items\\httpsfeedqgisorg\\disabled=true
+plugin_installer\\checkOnStart=false
+[plugins]
+automatically-check-for-updates=false
+"""
+
+
+def tour(pictures: Path) -> dict[str, Any]:
+    """Leaves screenshots in `pictures`, and returns what the tour saw."""
+    pictures.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = Path(temporary)
+        profile = Profile(folder)
+        settings = profile.plugins.parent.parent / "QGIS" / "QGIS3.ini"
+        settings.parent.mkdir()
+        settings.write_text(_OFFLINE)
+        paths = {
+            "zip": build_zip(folder),
+            "pictures": pictures.resolve(),
+            "seen": folder / "seen.json",
+            "model": ROOT / "docs" / "hotspots.model3",
+        }
+        environment = {
+            **profile.environment,
+            "QT_QPA_PLATFORM": "xcb",
+            "TOUR": json.dumps(paths, default=str),
+        }
+        command = [
+            "xvfb-run",
+            "-a",
+            "-s",
+            "-screen 0 1400x1100x24",
+            "timeout",
+            "240",
+            "qgis",
+            "--nologo",
+            "--noversioncheck",
+        ]
+        command += [
+            "--profiles-path",
+            str(folder),
+            "--code",
+            str(ROOT / "tools" / "desktop_tour.py"),
+        ]
+        done = subprocess.run(command, env=environment, capture_output=True, text=True)
+        if not paths["seen"].exists():
+            raise RuntimeError(f"QGIS did not finish the tour:\n{done.stdout}\n{done.stderr}")
+        return json.loads(paths["seen"].read_text())
+
+
+if __name__ == "__main__":
+    print(json.dumps(tour(Path(sys.argv[1])), indent=1))
