@@ -3,7 +3,7 @@
 from typing import Any
 
 
-def classFactory(iface: Any) -> Any:  # noqa: N802 - the name that QGIS calls
+def classFactory(iface: Any) -> Any:
     from .ssd_plugin.plugin import Plugin
 
     return Plugin(iface)

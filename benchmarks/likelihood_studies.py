@@ -88,7 +88,7 @@ def suppression_table(records: Records) -> str:
     return markdown(["areas hidden", "towns", *TREATMENTS], rows)
 
 
-def run_mcmc(seed: int, iterations: int = 40_000) -> dict[str, Any]:
+def run_mcmc(seed: int, iterations: int = 20_000) -> dict[str, Any]:
     made = simulate(Recipe("paper", 20, variance=0.3, seed=seed))
     model = fit(replace(inputs_of(made), resolution=500), knots=50)
     draws, found = sample_log_rates(model, iterations, seed), model.surfaces.predictor
@@ -117,7 +117,7 @@ def mcmc_table(records: Records) -> str:
 
 
 STUDIES = [
-    Study("mcmc", crossed(seed=range(1, 5)), run_mcmc, mcmc_table),
+    Study("mcmc", crossed(seed=range(1, 3)), run_mcmc, mcmc_table),
     Study(
         "likelihoods",
         crossed(kind=KINDS, r=(3, 10), seed=range(1, 21)),

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from .inference.fit import build_design, build_method, fit_posterior
 from .inputs.study import Study
-from .model import variants
 from .model.design import Design
 from .model.fitted import FittedModel
 from .model.likelihoods import family_for
@@ -30,7 +29,5 @@ def fit_design(design: Design, settings: ModelSettings, provenance: dict[str, st
             build_method(design, family, settings.method), settings, study.account
         )
     with stage(0.75, 1, "Predicting cells"):
-        surfaces = predict_surfaces(
-            design, posterior, variants.BY_NAME[settings.variant].point_factor
-        )
+        surfaces = predict_surfaces(design, posterior)
     return FittedModel(settings, study, design.structure, posterior, surfaces, provenance)

@@ -150,7 +150,9 @@ def in_degrees(town, left, *, wrap=False):
         if not wrap:
             return town.raster(values, transform=(left, 0.01, 0, -17, 0, -0.01), crs=4326)
         globe = np.roll(
-            np.pad(values, ((0, 0), (0, 36_000 - 24))), round((left + 180) * 100), axis=1
+            np.pad(values, ((0, 0), (0, 36_000 - 24)), constant_values=np.nan),
+            round((left + 180) * 100),
+            axis=1,
         )
         return town.raster(globe, transform=(-180, 0.01, 0, -17, 0, -0.01), crs=4326)
 

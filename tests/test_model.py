@@ -46,7 +46,10 @@ def town_fit():
 
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_known_effects_are_recovered(variant):
-    made, random = simulate(Recipe("paper", 5, variance=0.05, seed=2)), np.random.default_rng(2)
+    made, random = (
+        simulate(Recipe("paper", 5, variance=0.05, seed=2)),
+        np.random.default_rng([2, 1]),
+    )
     height, classes = (
         np.tanh(gaussian_field(100, 5, random)),
         np.digitize(gaussian_field(100, 4, random), [-0.6, 0.7]),
@@ -124,16 +127,17 @@ def test_no_convergence_is_said(monkeypatch):
     assert "did not converge" in model.study.account.warnings[0]
 
 
-def test_a_range_at_its_bound_is_said():
-    cases = np.random.default_rng(0).poisson(np.tile([20, 200], 13)[:25])
-    model = fit(inputs_of(SQUARES, cases), variant="published", method="weighted", knots=100)
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_a_range_at_its_bound_is_said(variant):
+    steep = np.round(1000 * np.exp(np.arange(25) // 5 - 2.0))
+    model = fit(inputs_of(SQUARES, steep), variant=variant, knots=20)
     assert "at its bound" in " ".join(model.study.account.warnings)
 
 
 def test_intervals_agree_with_mcmc():
     made = simulate(Recipe("paper", 20, variance=0.3, seed=9))
-    model = fit(replace(inputs_of(made), resolution=1000), knots=25)
-    draws, found = sample_log_rates(model, 4000, seed=1), model.surfaces.predictor
+    model = fit(replace(inputs_of(made), resolution=500), knots=50)
+    draws, found = sample_log_rates(model, 5000, seed=1), model.surfaces.predictor
     assert np.mean(np.abs(found.mean - draws.mean(axis=0)) / found.sd) < 0.15
     assert np.mean(np.abs(draws - found.mean) < 1.96 * found.sd) == pytest.approx(0.95, abs=0.025)
 
@@ -144,11 +148,10 @@ class TestShortcuts:
     @pytest.mark.parametrize("variant", VARIANTS)
     def test_interpolated_basis(self, variant):
         settings = ModelSettings(variant=variant, knots=60)
-        plain = build_design(study_of(replace(inputs_of(TOWN), resolution=51)), settings)
-        # The coarsest lattice that is ever chosen has 28 nodes for each knot.
-        coarse = Design(replace(plain.structure, stride=4), plain.study)
-        assert plain.structure.stride == 1
-        assert len(coarse.lattice.nodes) < 28 * 60
+        chosen = build_design(study_of(replace(inputs_of(TOWN), resolution=34.5)), settings)
+        plain, coarse = (Design(replace(chosen.structure, stride=s), chosen.study) for s in (1, 3))
+        # Up to 500 knots no lattice has fewer than 100 nodes for each.
+        assert len(coarse.lattice.nodes) < 101 * 60
         assert_same_surface(fit_design(plain, settings, {}), fit_design(coarse, settings, {}))
 
     def test_three_ranges(self, town_fit, monkeypatch):

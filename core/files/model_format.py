@@ -59,7 +59,7 @@ _RECORDS = {
     "component": _Record(
         Component,
         "weight range mean covariance effect loading area "
-        "field_variance local_variance in_effect flattening",
+        "field_variance local_variance unresolved per_missed flattening",
     ),
     "normal": _Record(Normal, "mean variance"),
     "surfaces": _Record(Surfaces, "predictor spatial"),

@@ -136,6 +136,7 @@ class _Objective:
 
     def aggregate(self, state: State) -> Aggregate:
         if self._last is None or self._last[0] is not state:
+            self._last = None
             self._last = state, self._method.aggregate(state)
         return self._last[1]
 

@@ -2,31 +2,26 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.interpolate import CubicSpline, make_interp_spline
-from scipy.linalg import cho_factor, cho_solve
 
-from ..arrays import Array, blocks, row_dots
+from ..arrays import Array
 from ..inputs.account import Account
-from ..model import variants
 from ..model.field import Missed
-from ..model.likelihoods import Blurred
-from ..model.posterior import Component, Hyperparameters, Normal, Posterior
+from ..model.posterior import Hyperparameters, Normal, Posterior
 from ..model.samples import sample_points
-from ..model.variance import piece_variances
 from ..progress import advance
 from ..settings import ModelSettings
 from . import hyperpriors
 from .aggregation import Aggregation
+from .components import merge, recentre
 from .conditional import Conditional, Point
-from .laplace import State, find_mode
+from .laplace import State
 from .scales import ERROR, FIELD, Scales, fixed_log_sds
 
 RANGE_POINTS = 3
-# The variance within areas is never observed, so the shift that it causes is known only roughly.
-SHIFT_UNCERTAINTY = 0.75
 _SCAN_STEP = np.log(2)
 _NEGLIGIBLE = 7.0  # a fall in log posterior beyond which the scan stops
 
@@ -81,11 +76,11 @@ def fit_calibrated(method: Aggregation, settings: ModelSettings, account: Accoun
         centre = search.visit(log_range, guess, 2e-3)
         points = centre.given.integration_points(centre)
         shares = [share for share, _ in points]
-        component = _merge(float(weight), method.basis.field.range, points, search.missed)
+        component = merge(float(weight), method.basis.field.range, points, search.missed)
         left_out.append(Normal.mix(shares, [point.laplace.left_out for _, point in points]))
         log_sds += weight * np.dot(shares, [point.log_sds for _, point in points])
         del points
-        components.append(_recentre(component, centre, method))
+        components.append(recentre(component, centre, method))
         del centre
     sds = np.exp(log_sds) * method.link.unit
     estimates = Hyperparameters(
@@ -146,79 +141,3 @@ def gauss_rule(values: Array, chances: Array, count: int) -> tuple[Array, Array]
     polynomials = np.linalg.qr(np.sqrt(chances)[:, None] * powers)[0]
     nodes, vectors = np.linalg.eigh(polynomials.T @ (values[:, None] * polynomials))
     return nodes, vectors[0] ** 2
-
-
-def _merge(
-    weight: float, range_: float, points: list[tuple[float, Point]], missed: Missed
-) -> Component:
-    """One Gaussian with the mean and covariance of the mixture over the SDs."""
-    shares = np.array([share for share, _ in points])
-    fits = [point.laplace for _, point in points]
-    jacobian = fits[0].model.jacobian
-    thetas = np.array([fit.state.coefficients for fit in fits])
-    effects = np.array([fit.state.effects for fit in fits])
-    mean, effect_mean = shares @ thetas, shares @ effects
-    thetas, effects = thetas - mean, effects - effect_mean
-
-    covariance = (thetas.T * shares) @ thetas
-    cross = (effects.T * shares) @ thetas
-    effect_variance = shares @ effects**2
-    for share, fit in zip(shares, fits):
-        taken = 1 - fit.passed
-        covariance += share * fit.covariance
-        for block in blocks(*jacobian.shape, 1 << 22):
-            cross[block] -= (share * taken[block])[:, None] * (jacobian[block] @ fit.covariance)
-        effect_variance += share * (
-            taken**2 * fit.leverage + fit.passed * fit.prior.effect_variance
-        )
-    loading = cho_solve(cho_factor(covariance), cross.T).T
-    variances = shares @ np.exp(2 * np.array([point.log_sds for _, point in points]))
-    scales = points[0][1].given.scales
-    # The part of an area's effect that stands for its shift is noise to a single cell.
-    in_effect = variances @ scales.adds - shares @ [
-        scales.shift_variance(p.log_sds)[0] for _, p in points
-    ]
-    at_point = (
-        variances[FIELD] * missed.at_point + variances[ERROR] * variants.Calibrated.point_factor
-    )
-    return Component(
-        weight=weight,
-        range=range_,
-        mean=mean,
-        covariance=covariance,
-        effect=Normal(effect_mean, np.maximum(effect_variance - row_dots(loading, cross), 0)),
-        loading=loading.astype(np.float32),
-        area=Normal.mix(list(shares), [fit.area for fit in fits]),
-        field_variance=float(variances[FIELD]),
-        local_variance=float(variances[ERROR]),
-        in_effect=in_effect,
-        flattening=scales.link.flattening(np.maximum(at_point - in_effect, 0)),
-    )
-
-
-def _recentre(component: Component, centre: Point, method: Aggregation) -> Component:
-    """Move the centre from the mode to a variational mean.
-
-    At the mode, cells are taken as certain. Their variance raises an area's total, and so does
-    the uncertainty of the total itself; uncorrected, the intercept absorbs both.
-    """
-    laplace, model = centre.laplace, centre.laplace.model
-    variances = piece_variances(method.basis, component, variants.Calibrated.point_factor)
-    in_pieces = method.design.pieces.area_sums(method.weights * variances)
-    within = np.maximum(in_pieces - component.area.variance / model.slope**2, 0)
-    total = method.aggregate(laplace.state).value
-    shift = method.link.shift(total, within)
-    offset = model.offset + total - laplace.values + shift
-    blurred = replace(model, likelihood=Blurred(model.likelihood, component.area.sd), offset=offset)
-    start = State(
-        laplace.state.coefficients, laplace.state.effects + (model.offset - offset) / model.slope
-    )
-    corrected = find_mode(blurred, laplace.prior, start, 1e-5)
-    move = corrected.state.moved(laplace.state, -1)
-    return replace(
-        component,
-        mean=component.mean + move.coefficients,
-        in_effect=component.in_effect - (SHIFT_UNCERTAINTY * shift) ** 2,
-        effect=replace(component.effect, mean=component.effect.mean + move.effects),
-        area=replace(component.area, mean=component.area.mean + corrected.values - laplace.values),
-    )

@@ -52,19 +52,21 @@ class Conditional:
             return start
         # In these coordinates the posterior is roughly a standard normal.
         axes = start.axes
-        best, last = start, (np.zeros(axes.shape[1]), start)
+        origin = np.zeros(axes.shape[1])
+        held, last = {"best": start, "last": start}, origin.copy()
+        first_log_sds = start.log_sds
 
         def point_at(z: Array) -> Point:
-            nonlocal best, last
-            if not np.array_equal(z, last[0]):
-                log_sds = np.clip(start.log_sds + axes @ z, -12, 8)
-                last = z.copy(), self.at(start.laplace.model, log_sds, best.laplace.state)
-                best = max(best, last[1], key=lambda point: point.value)
-            return last[1]
+            if not np.array_equal(z, last):
+                best, last[:] = held["best"], z
+                log_sds = np.clip(first_log_sds + axes @ z, -12, 8)
+                held["last"] = self.at(best.laplace.model, log_sds, best.laplace.state)
+                held["best"] = max(best, held["last"], key=lambda point: point.value)
+            return held["last"]
 
         minimize(
             lambda z: -point_at(z).value,
-            last[0],
+            origin,
             jac=lambda z: -point_at(z).gradient @ axes,
             hess=lambda z: axes.T @ point_at(z).curvature @ axes,
             method="dogleg",
@@ -75,7 +77,9 @@ class Conditional:
                 "maxiter": 30,
             },
         )
-        return best
+        # The optimiser's reference cycles would keep each point's large matrices alive.
+        held.pop("last")
+        return held.pop("best")
 
     def integration_points(self, centre: Point) -> list[tuple[float, Point]]:
         """Weights and points: the centre, and two on each axis, stretched to follow the skew."""

@@ -97,9 +97,10 @@ def _one_step(
 ) -> tuple[float, Array]:
     """Maximise the log posterior in the free log SDs, with the mode held at `state`."""
     # About one posterior SD of each, so that the optimiser's first step is a good one.
-    units = (
-        1 / np.sqrt(2 * np.maximum(scales.governs.sum(axis=1), (scales.adds > 0).sum(axis=1)))[free]
-    )
+    at_guess = scales.prior(guess)
+    penalties = scales.governs @ (at_guess.precision * state.coefficients**2)
+    penalties[ERROR] = state.effects @ (state.effects / at_guess.effect_variance)
+    units = 1 / np.sqrt(2 * penalties[free] + 0.01)
 
     def expand(point: Array) -> Array:
         log_sds = guess.copy()
@@ -118,7 +119,12 @@ def _one_step(
         return -loss(origin)[0], guess
     bounds = np.column_stack([(-12 - guess[free]) / units, (6 - guess[free]) / units])
     found = minimize(
-        loss, origin, jac=True, method="L-BFGS-B", bounds=bounds, options={"gtol": 2e-2}
+        loss,
+        origin,
+        jac=True,
+        method="L-BFGS-B",
+        bounds=bounds,
+        options={"gtol": 5e-3, "ftol": 1e-14},
     )
     return -float(found.fun), expand(found.x)
 
@@ -152,7 +158,8 @@ def _posterior(laplace: Laplace, best: _Candidate) -> Posterior:
         area=laplace.area,
         field_variance=0.0,
         local_variance=float(sds[ERROR] ** 2),
-        in_effect=nothing,
+        unresolved=nothing + sds[ERROR] ** 2,
+        per_missed=nothing,
         flattening=nothing + 1,
     )
     estimates = Hyperparameters(float(best.range), float(sds[FIELD]), float(sds[ERROR]))

@@ -65,12 +65,15 @@ class Design:
         return Lattice.of(self.study.ground, self.pieces.cells, self.structure.stride)
 
     @cached_property
+    def cell_size(self) -> float:
+        middle = self.pieces.cells[[self.cell_count // 2]]
+        return float(np.sqrt(self.study.ground.cell_areas(middle)[0]))
+
+    @cached_property
     def diagonal(self) -> float:
         """Of the box around the cells, out to their edges."""
-        cell = np.sqrt(self.study.ground.cell_areas(self.pieces.cells[:1])[0])
-        return float(
-            np.hypot(*(axis.highest - axis.lowest + cell for axis in self.structure.trend))
-        )
+        sides = (axis.highest - axis.lowest + self.cell_size for axis in self.structure.trend)
+        return float(np.hypot(*sides))
 
     @cached_property
     def knot_spacing(self) -> float:

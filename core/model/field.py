@@ -14,6 +14,7 @@ from ..progress import advance
 from .correlations import Correlation, between
 
 _JITTER = 1e-8
+_FEW = slice(2, None, 5)
 
 
 @dataclass(frozen=True)
@@ -79,12 +80,22 @@ class Field:
             these = samples[block]
             basis = self.basis(these.reshape(-1, 2)).reshape(len(these), points, -1)
             mean = self.whiten(basis.mean(axis=1))
-            few = self.whiten(basis[:, points // 6 :: points // 3].reshape(-1, len(self.knots)))
-            at_point[block] = 1 - row_dots(few, few).reshape(len(these), -1).mean(axis=1)
             x, y = these[..., 0] / self.range, these[..., 1] / self.range
             apart = np.sqrt((x[:, None] - x[..., None]) ** 2 + (y[:, None] - y[..., None]) ** 2)
-            within[block] = 1 - self.correlation(apart).mean(axis=(1, 2))
+            with_mean = self.correlation(apart).mean(axis=2)
+            within[block] = 1 - with_mean.mean(axis=1)
             of_mean[block] = 1 - within[block] - row_dots(mean, mean)
+            # At a few points: the field's variance around the mean, less the part that knots carry.
+            few = self.whiten(basis[:, _FEW].reshape(-1, len(self.knots))).reshape(
+                len(these), -1, len(self.knots)
+            )
+            around = (
+                2
+                - 2 * with_mean[:, _FEW]
+                - within[block, None]
+                - ((few - mean[:, None]) ** 2).sum(axis=2)
+            )
+            at_point[block] = of_mean[block] + around.mean(axis=1)
         # A point is fully correlated with itself, but the share that it stands for is not.
         across_share = 0.52 * np.sqrt(6 * samples.var(axis=1).sum(axis=1) / points)
         kept = self.correlation(across_share / min(self.range, spacing / 2))

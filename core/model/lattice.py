@@ -11,14 +11,15 @@ from scipy import sparse
 from ..arrays import Array, blocks
 from ..grid.grid import Mesh
 
-_NODES_PER_KNOT = 64
+_NODES_PER_KNOT = 100
 _LEAST_NODES = 25_000
-_MOST_BASIS_VALUES = 64_000_000
+_MOST_BASIS_VALUES = 100_000_000
 
 
 def automatic_stride(cells: int, knots: int) -> int:
-    nodes = min(max(_NODES_PER_KNOT * knots, _LEAST_NODES), _MOST_BASIS_VALUES // knots)
-    return max(1, round(math.sqrt(cells / nodes)))
+    nodes = max(_NODES_PER_KNOT * knots, _LEAST_NODES)
+    affordable = math.ceil(math.sqrt(cells * knots / _MOST_BASIS_VALUES))
+    return max(math.floor(math.sqrt(cells / nodes)), affordable)
 
 
 @dataclass(frozen=True)

@@ -46,9 +46,10 @@ class Component:
     effect: Normal  # (areas,)
     loading: Array  # (areas, width)
     area: Normal  # each area's value on the additive scale
-    field_variance: float  # of the field whose unresolved part cells and zones gain; may be 0
+    field_variance: float  # for what the knots miss in a zone; 0 where that is ignored
     local_variance: float  # sigma squared
-    in_effect: Array  # how much unresolved variance each area's effect already holds
+    unresolved: Array  # the variance that every cell of an area gains
+    per_missed: Array  # and what it gains for each unit of the field that the knots miss there
     flattening: Array  # of expected shares within each area, by what stays unresolved
 
 

@@ -8,7 +8,7 @@ from ..arrays import Array
 from ..grid.grid import Mesh
 from ..grid.pieces import Pieces
 
-POINTS = 21
+POINTS = 55
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 

@@ -3,28 +3,52 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ..arrays import Array, blocks, row_dots
 from .design import Basis
 from .posterior import Component
 
+_NEAR = 1.7  # lattice steps
 
-def piece_variances(basis: Basis, component: Component, point_factor: float) -> Array:
+
+def piece_variances(basis: Basis, component: Component) -> Array:
     """The variance of cell terms + area terms + area effect, plus what none of them resolves."""
     design, pieces = basis.design, basis.design.pieces
     at_nodes = _node_terms(basis, component.covariance)
     variances, of_area, area_with_columns = _area_terms(basis, component)
     of_columns = component.covariance[design.by_cell, design.by_cell]
-    local = point_factor * component.local_variance - component.in_effect
     for block in blocks(len(variances), design.by_cell.stop, 1 << 18):
         cell, area = pieces.cell[block], pieces.area[block]
         columns, here = design.cell_columns(cell), design.lattice.at_cells(at_nodes, cell)
         with_columns = columns @ of_columns + 2 * (here[:, :-2] + area_with_columns[area])
-        unresolved = np.maximum(component.field_variance * here[:, -1] + local[area], 0)
+        unresolved = component.unresolved[area] + component.per_missed[area] * here[:, -1]
         variances[block] += (
             row_dots(columns, with_columns) + here[:, -2] + of_area[area] + unresolved
         )
     return np.maximum(variances, 1e-12, out=variances)
+
+
+def polish_near_knots(basis: Basis, component: Component, variances: Array) -> Array:
+    """Evaluate in full the pieces near a knot, where the lattice blunts the basis's cusp."""
+    design, pieces, lattice = basis.design, basis.design.pieces, basis.design.lattice
+    if lattice.is_exact:
+        return variances
+    distances = lattice.interpolation @ cKDTree(basis.field.knots).query(lattice.nodes)[0]
+    near = np.flatnonzero(
+        (distances < _NEAR * design.structure.stride * design.cell_size)[pieces.cell]
+    )
+    for block in blocks(len(near), design.width):
+        cell, area = pieces.cell[near[block]], pieces.area[near[block]]
+        white = basis.field.whiten(basis.field.basis(design.centres[cell]))
+        rows = np.hstack([design.cell_columns(cell), design.area_columns[area], white])
+        rows += component.loading[area]
+        beyond = component.unresolved[area] + component.per_missed[area] * (
+            1 - row_dots(white, white)
+        )
+        resolved = row_dots(rows @ component.covariance, rows) + component.effect.variance[area]
+        variances[near[block]] = np.maximum(resolved + beyond, 1e-12)
+    return variances
 
 
 def _node_terms(basis: Basis, covariance: Array) -> Array:

@@ -68,7 +68,7 @@ def build_scenario(
     design = Design(model.structure, replace(study, covariates=tuple(covariates.values())))
     surfaces = model.surfaces
     if replacements.covariates:
-        surfaces = predict_surfaces(design, model.posterior, model.variant.point_factor)
+        surfaces = predict_surfaces(design, model.posterior)
     return Scenario(design, surfaces, tuple(replaced))
 
 

@@ -8,27 +8,27 @@ from ..arrays import Array
 from ..model.design import TREND, Basis, Design
 from ..model.fitted import Surfaces
 from ..model.posterior import Component, Normal, Posterior
-from ..model.variance import piece_variances
+from ..model.variance import piece_variances, polish_near_knots
 from ..progress import stage
 
 
-def predict_surfaces(design: Design, posterior: Posterior, point_factor: float) -> Surfaces:
+def predict_surfaces(design: Design, posterior: Posterior) -> Surfaces:
     """The mixture's mean and variance, which define the normal that is mapped."""
     first, second, spatial = np.zeros((3, design.cell_count))
     count = len(posterior.components)
     for done, component in enumerate(posterior.components):
-        with stage(done / count, (done + 0.3) / count):
-            second += component.weight * _cell_variances(design, component, point_factor)
-        with stage((done + 0.3) / count, (done + 1) / count):
+        with stage(done / count, (done + 0.6) / count):
+            second += component.weight * _cell_variances(design, component)
+        with stage((done + 0.6) / count, (done + 1) / count):
             _add_means(design, component, first, second, spatial)
     second -= first**2
     return Surfaces(Normal(first, np.maximum(second, 1e-12)), spatial - spatial.mean())
 
 
-def _cell_variances(design: Design, component: Component, point_factor: float) -> Array:
-    return design.pieces.cell_means(
-        piece_variances(Basis(design, component.range), component, point_factor)
-    )
+def _cell_variances(design: Design, component: Component) -> Array:
+    basis = Basis(design, component.range)
+    variances = polish_near_knots(basis, component, piece_variances(basis, component))
+    return design.pieces.cell_means(variances)
 
 
 def _add_means(
