@@ -34,15 +34,20 @@ class Aggregate(Algorithm):
     def parameters(self) -> list[Any]:
         return [
             p.saved_model(),
-            p.source("ZONES", "Zones", "Any polygons: smaller or larger than the fitted areas, or across them."),
+            p.source(
+                "ZONES",
+                "Zones",
+                "Any polygons: smaller or larger than the fitted areas, or across them.",
+            ),
             *map_outputs.map_parameters(saved=True),
             p.vector_output(
-                "OUTPUT", "Zones with estimates",
+                "OUTPUT",
+                "Zones with estimates",
                 "The zones with the expected count (fitted, fitted_lo, fitted_hi), the rate (risk, "
                 "risk_lo, risk_hi), exceedance, population, an interval for the count itself "
                 "(pred_lo, pred_hi), and the share of the zone in the fitted region (coverage).",
             ),
-        ]  # fmt: skip
+        ]
 
     def check(self, values: Values) -> None:
         LayerFeatures(values, "ZONES", limits.MAX_ZONES)

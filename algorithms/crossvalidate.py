@@ -44,20 +44,30 @@ class CrossValidate(FitAlgorithm):
     def parameters(self) -> list[Any]:
         return [
             *data_parameters(),
-            p.number("FOLDS", "Folds", "How many groups of areas are held out, one at a time.", 5, whole=True),
+            p.number(
+                "FOLDS",
+                "Folds",
+                "How many groups of areas are held out, one at a time.",
+                5,
+                whole=True,
+            ),
             p.choice(
-                "FOLD_TYPE", "Folds are",
-                "Random folds test filling gaps among neighbours. Spatial blocks test predicting a whole region, which is harder.",
+                "FOLD_TYPE",
+                "Folds are",
+                "Random folds test filling gaps among neighbours. Spatial blocks test predicting a "
+                "whole region, which is harder.",
                 ["Random", "Spatial blocks"],
             ),
             level_parameter(),
             *model_parameters(),
             p.vector_output(
-                "OUTPUT", "Held-out predictions",
-                "The areas with fold, observed, predicted, its prediction interval (pred_lo, pred_hi) and log_score.",
+                "OUTPUT",
+                "Held-out predictions",
+                "The areas with fold, observed, predicted, its prediction interval (pred_lo, "
+                "pred_hi) and log_score.",
             ),
             p.report_output("One self-contained page with the scores and their meaning."),
-        ]  # fmt: skip
+        ]
 
     def execute(self, values: Values, outputs: Outputs, feedback: Any) -> dict[str, float]:
         settings, level = read_settings(values), MapSettings(level=values.number("LEVEL")).level

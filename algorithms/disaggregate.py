@@ -45,25 +45,35 @@ class Disaggregate(FitAlgorithm):
             *model_parameters(),
             *p.advanced(map_outputs.mask_parameter()),
             *map_outputs.raster_parameters(MAIN_RASTERS),
-            p.report_output("One self-contained page: the finding, maps, effects, checks, warnings and settings."),
+            p.report_output(
+                "One self-contained page: the finding, maps, effects, checks, warnings and "
+                "settings."
+            ),
             *map_outputs.raster_parameters(EXTRA_RASTERS),
             p.vector_output(
-                "AREAS", "Areas with estimates",
-                "The areas with their fitted count (fitted, fitted_lo, fitted_hi), rate (risk, risk_lo, risk_hi) and exceedance.",
+                "AREAS",
+                "Areas with estimates",
+                "The areas with their fitted count (fitted, fitted_lo, fitted_hi), rate (risk, "
+                "risk_lo, risk_hi) and exceedance.",
                 by_default=False,
             ),
             p.vector_output(
-                "EFFECTS", "Covariate effects",
+                "EFFECTS",
+                "Covariate effects",
                 "A table of term, value, estimate, lower and upper, as relative risks: for 1 unit "
                 "more of a linear covariate, and against a reference value for the others.",
-                p.TABLE, by_default=False,
+                p.TABLE,
+                by_default=False,
             ),
             p.file_output(
-                "MODEL", "Saved model",
-                "The fitted model, for new thresholds, what-if maps and other zones with no refit. It holds the counts.",
-                p.MODEL_FILTER, by_default=False,
+                "MODEL",
+                "Saved model",
+                "The fitted model, for new thresholds, what-if maps and other zones with no refit. "
+                "It holds the counts.",
+                p.MODEL_FILTER,
+                by_default=False,
             ),
-        ]  # fmt: skip
+        ]
 
     def check(self, values: Values) -> None:
         super().check(values)

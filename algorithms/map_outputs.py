@@ -35,15 +35,30 @@ def map_parameters(*, saved: bool = False) -> list[Any]:
     more = " If empty, as in the fit." * saved
     one = None if saved else 1
     return [
-        p.number("THRESHOLD", "Exceedance threshold", f"Exceedance is the probability that the rate is above this.{more}", one, signed=True),
-        p.choice(
-            "THRESHOLD_TYPE", "The threshold is",
-            f"A multiple of the overall rate (1.5 is half as high again), or a rate in the units of the maps.{more}",
-            ["A multiple of the overall rate", "A rate, in the units of the maps"], None if saved else 0,
+        p.number(
+            "THRESHOLD",
+            "Exceedance threshold",
+            f"Exceedance is the probability that the rate is above this.{more}",
+            one,
+            signed=True,
         ),
-        p.number("RATE_PER", "Rates are per this many people", f"100000 gives cases per 100,000. Leave it at 1 if the population is expected cases.{more}", one),
+        p.choice(
+            "THRESHOLD_TYPE",
+            "The threshold is",
+            "A multiple of the overall rate (1.5 is half as high again), or a rate in the units "
+            f"of the maps.{more}",
+            ["A multiple of the overall rate", "A rate, in the units of the maps"],
+            None if saved else 0,
+        ),
+        p.number(
+            "RATE_PER",
+            "Rates are per this many people",
+            "100000 gives cases per 100,000. Leave it at 1 if the population is expected "
+            f"cases.{more}",
+            one,
+        ),
         level_parameter(None if saved else 0.95, more),
-    ]  # fmt: skip
+    ]
 
 
 def mask_parameter() -> Any:

@@ -38,22 +38,30 @@ class Predict(Algorithm):
             *map_outputs.map_parameters(saved=True),
             *(
                 p.rasters(
-                    f"{kind.upper()}_COVARIATES", f"Replacement {kind} covariates",
-                    f"Rasters that take the place of the model's {kind} covariates, in the same units.",
+                    f"{kind.upper()}_COVARIATES",
+                    f"Replacement {kind} covariates",
+                    f"Rasters that take the place of the model's {kind} covariates, in the same "
+                    "units.",
                 )
                 for kind in KINDS
             ),
-            p.raster("POPULATION_RASTER", "Replacement population raster", "Changes the expected cases and the mask, not the rates."),
+            p.raster(
+                "POPULATION_RASTER",
+                "Replacement population raster",
+                "Changes the expected cases and the mask, not the rates.",
+            ),
             *p.advanced(
                 p.text(
-                    "REPLACED_NAMES", "Names of the replaced covariates",
-                    "Where the layers' names do not say: one name for each replacement raster, in order, separated by semicolons.",
+                    "REPLACED_NAMES",
+                    "Names of the replaced covariates",
+                    "Where the layers' names do not say: one name for each replacement raster, in "
+                    "order, separated by semicolons.",
                 ),
                 population_units(),
                 map_outputs.mask_parameter(),
             ),
             *map_outputs.raster_parameters(map_outputs.RASTERS),
-        ]  # fmt: skip
+        ]
 
     def prepare_inputs(self, values: Values) -> None:
         names = (values.text("REPLACED_NAMES") or "").split(";")

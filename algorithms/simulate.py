@@ -32,20 +32,47 @@ class Simulate(Algorithm):
     def parameters(self) -> list[Any]:
         return [
             p.choice(
-                "DESIGN", "Design",
-                "The town has irregular districts and clustered people. The paper's design has square areas and one person in each cell.",
+                "DESIGN",
+                "Design",
+                "The town has irregular districts and clustered people. The paper's design has "
+                "square areas and one person in each cell.",
                 ["A realistic town", "The paper's design"],
             ),
-            p.number("AREA_SIZE", "Area size in cells", "The side of a square area. The town has as many districts as that would give.", Recipe.area_size, whole=True),
-            p.number("RANGE", "Range in cells", "The scale of the spatial field: larger is smoother.", Recipe.range),
-            p.number("VARIANCE", "Field variance", "How strong the spatial field is, on the log scale.", Recipe.variance),
-            p.number("INTERCEPT", "Intercept", "The log risk where the covariate and the field are 0.", Recipe.intercept),
-            p.number("SEED", "Random seed", "The same seed gives the same data.", Recipe.seed, whole=True),
+            p.number(
+                "AREA_SIZE",
+                "Area size in cells",
+                "The side of a square area. The town has as many districts as that would give.",
+                Recipe.area_size,
+                whole=True,
+            ),
+            p.number(
+                "RANGE",
+                "Range in cells",
+                "The scale of the spatial field: larger is smoother.",
+                Recipe.range,
+            ),
+            p.number(
+                "VARIANCE",
+                "Field variance",
+                "How strong the spatial field is, on the log scale.",
+                Recipe.variance,
+            ),
+            p.number(
+                "INTERCEPT",
+                "Intercept",
+                "The log risk where the covariate and the field are 0.",
+                Recipe.intercept,
+            ),
+            p.number(
+                "SEED", "Random seed", "The same seed gives the same data.", Recipe.seed, whole=True
+            ),
             p.vector_output("AREAS", "Areas", "Polygons with the fields cases and population."),
             p.raster_output("POPULATION", "Population", "People in each cell."),
             p.raster_output("COVARIATE", "Covariate", "A raster that lowers the risk."),
-            p.raster_output("TRUE_RISK", "True risk", "The rate for each person, which a fit tries to recover."),
-        ]  # fmt: skip
+            p.raster_output(
+                "TRUE_RISK", "True risk", "The rate for each person, which a fit tries to recover."
+            ),
+        ]
 
     def check(self, values: Values) -> None:
         _read_recipe(values)

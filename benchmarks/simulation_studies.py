@@ -139,13 +139,16 @@ def run_beyond(setting: int, fitted: str, seed: int) -> dict[str, Any]:
 
 def _against_oracle(records: Records, fitted: str) -> np.ndarray:
     """For each setting, the score over the oracle's, and the coverage."""
-    return np.array([
-        (
-            mean_of(records, "score", setting=k, fitted=fitted) / mean_of(records, "score", setting=k, fitted="oracle"),
-            mean_of(records, "coverage", setting=k, fitted=fitted),
-        )
-        for k in range(len(BEYOND))
-    ])  # fmt: skip
+    return np.array(
+        [
+            (
+                mean_of(records, "score", setting=k, fitted=fitted)
+                / mean_of(records, "score", setting=k, fitted="oracle"),
+                mean_of(records, "coverage", setting=k, fitted=fitted),
+            )
+            for k in range(len(BEYOND))
+        ]
+    )
 
 
 def beyond_table(records: Records) -> str:

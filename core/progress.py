@@ -56,7 +56,7 @@ def _within(span: _Span) -> Iterator[None]:
 
 @contextmanager
 def watching(progress: Progress | None) -> Iterator[None]:
-    with _within(_Span(progress and _Bar(progress))):
+    with _within(_Span(None if progress is None else _Bar(progress))):
         yield
 
 

@@ -14,22 +14,24 @@ def describe_inputs(inputs: Inputs) -> dict[str, str]:
     def names(rasters: Sequence[Raster]) -> str:
         return "; ".join(raster.name for raster in rasters)
 
-    return _as_text({
-        "input": inputs.areas.name,
-        "count_field": inputs.count_field,
-        "population_field": inputs.population_field,
-        "population_raster": inputs.population_raster and inputs.population_raster.name,
-        "population_units": inputs.population_raster and inputs.population_units,
-        "linear_covariates": names(inputs.linear),
-        "smooth_covariates": names(inputs.smooth),
-        "categorical_covariates": names(inputs.categorical),
-        "field_covariates": "; ".join(inputs.field_covariates),
-        "resolution": inputs.resolution,
-        "knot_layer": inputs.knots and inputs.knots.name,
-        "tested_field": inputs.tested_field,
-        "standard_error_field": inputs.standard_error_field,
-        "suppressed_range": inputs.suppressed_range,
-    })  # fmt: skip
+    return _as_text(
+        {
+            "input": inputs.areas.name,
+            "count_field": inputs.count_field,
+            "population_field": inputs.population_field,
+            "population_raster": inputs.population_raster and inputs.population_raster.name,
+            "population_units": inputs.population_raster and inputs.population_units,
+            "linear_covariates": names(inputs.linear),
+            "smooth_covariates": names(inputs.smooth),
+            "categorical_covariates": names(inputs.categorical),
+            "field_covariates": "; ".join(inputs.field_covariates),
+            "resolution": inputs.resolution,
+            "knot_layer": inputs.knots and inputs.knots.name,
+            "tested_field": inputs.tested_field,
+            "standard_error_field": inputs.standard_error_field,
+            "suppressed_range": inputs.suppressed_range,
+        }
+    )
 
 
 def describe_settings(settings: object) -> dict[str, str]:

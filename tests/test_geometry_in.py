@@ -27,6 +27,7 @@ from shapely.ops import transform
 
 X, Y = LEFT, TOP
 FAR = box(X + 9000, Y, X + 9600, Y + 600)
+CORNERS = [f"{x} {y}" for x, y in SQUARES[0].exterior.coords]
 TWINS_OF_THE_FIRST = {
     "reversed": Polygon(SQUARES[0].exterior.coords[::-1]),
     "spike": Polygon(
@@ -42,8 +43,8 @@ TWINS_OF_THE_FIRST = {
         ]
     ),
     "z": transform(lambda x, y: (x, y, np.full(len(x), 7)), SQUARES[0]),
-    "m": f"POLYGON M (({X} {Y} 1, {X + 600} {Y} 2, {X + 600} {Y - 600} 3, {X} {Y - 600} 4, {X} {Y} 1))",
-    "curve": f"CURVEPOLYGON (COMPOUNDCURVE (({X} {Y}, {X + 600} {Y}, {X + 600} {Y - 600}, {X} {Y - 600}, {X} {Y})))",
+    "m": f"POLYGON M (({' 1, '.join(CORNERS)} 1))",
+    "curve": f"CURVEPOLYGON (COMPOUNDCURVE (({', '.join(CORNERS)})))",
 }
 
 

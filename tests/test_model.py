@@ -217,7 +217,7 @@ class TestOtherLikelihoods:
 
     @pytest.mark.parametrize("error", [0, 2])
     def test_averages_equal_closed_form_kriging(self, error):
-        """With a knot in every cell nothing is missed, so this is textbook area-to-point kriging."""
+        """With a knot in every cell nothing is missed: textbook area-to-point kriging."""
         y = 10 * area_means(SQUARES, SQUARES.field) - 4
         inputs = with_columns(
             SQUARES, {"cases": y, "se": [error] * 25}, standard_error_field="se", resolution=500

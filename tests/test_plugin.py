@@ -63,7 +63,8 @@ def test_imports_run_one_way():
 
 
 def test_spellings_suit_qt_6_and_qgis_4():
-    unscoped = r"\b(Qgs\w+|Qt|Qgis)\.(Type[A-Z]\w+|Flag[A-Z]\w+|Double|Integer|Discrete|NoGeometry|MultiPolygon|WKT\w+)\b"
+    members = r"Type[A-Z]\w+|Flag[A-Z]\w+|Double|Integer|Discrete|NoGeometry|MultiPolygon|WKT\w+"
+    unscoped = rf"\b(Qgs\w+|Qt|Qgis)\.({members})\b"
     for file in SHIPPED:
         assert not re.search(
             rf"{unscoped}|\.exec_\(|QRegExp|\bNULL\b *[,)]$", file.read_text(encoding="utf-8")

@@ -25,9 +25,12 @@ def write_raster(path: Path, image: Array, grid: Grid, metadata: Mapping[str, st
     """Raises OSError, whether or not GDAL's exceptions are on."""
     options = [f"{key}={value}" for key, value in CREATION_OPTIONS.items()]
     failures: list[str] = []
-    gdal.PushErrorHandler(
-        lambda level, _, message: level >= gdal.CE_Failure and failures.append(message)
-    )
+
+    def note(level: int, _: int, message: str) -> None:
+        if level >= gdal.CE_Failure:
+            failures.append(message)
+
+    gdal.PushErrorHandler(note)
     try:
         dataset = gdal.GetDriverByName("GTiff").Create(
             str(path), grid.columns, grid.rows, 1, gdal.GDT_Float32, options

@@ -40,7 +40,7 @@ def merge(
     for share, fit in zip(shares, fits):
         taken = 1 - fit.passed
         covariance += share * fit.covariance
-        for block in blocks(*jacobian.shape, 1 << 22):
+        for block in blocks(len(jacobian), len(mean), 1 << 22):
             cross[block] -= (share * taken[block])[:, None] * (jacobian[block] @ fit.covariance)
         effect_variance += share * (
             taken**2 * fit.leverage + fit.passed * fit.prior.effect_variance

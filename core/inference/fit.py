@@ -73,8 +73,8 @@ def fit_posterior(method: Aggregation, settings: ModelSettings, account: Account
     posterior = _FITTERS[settings.variant](method, settings, account)
     if method.information.sum() < _FEW_CASES or np.count_nonzero(method.information) < _FEW_AREAS:
         account.warnings.append(
-            f"There are fewer than {_FEW_AREAS} areas or about {_FEW_CASES} cases, so this map shows "
-            "the model's assumptions more than the data. Add areas, or pool several years."
+            f"There are fewer than {_FEW_AREAS} areas or about {_FEW_CASES} cases, so this map "
+            "shows the model's assumptions more than the data. Add areas, or pool several years."
         )
     if not method.converged:
         account.warnings.append(
@@ -84,8 +84,8 @@ def fit_posterior(method: Aggregation, settings: ModelSettings, account: Account
     spatial_sd = posterior.hyperparameters.spatial_sd / method.link.unit
     if spatial_sd > _LARGEST_TRUSTED_SD and settings.likelihood != "gaussian":
         account.warnings.append(
-            f"The spatial SD is {spatial_sd:.1f}, too large to trust the detail inside areas: rates "
-            "differ by orders of magnitude. Read the intervals, not the central map, and check "
-            "for areas that did not report."
+            f"The spatial SD is {spatial_sd:.1f}, too large to trust the detail inside areas: "
+            "rates differ by orders of magnitude. Read the intervals, not the central map, and "
+            "check for areas that did not report."
         )
     return posterior

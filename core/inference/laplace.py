@@ -108,7 +108,7 @@ class Laplace:
     def leverage(self) -> Array:
         """The variance of J theta."""
         leverage = np.empty(len(self.values))
-        for block in blocks(*self.model.jacobian.shape, 1 << 22):
+        for block in blocks(len(leverage), len(self.factor), 1 << 22):
             half = linalg.blas.dtrmm(
                 1.0, self.inverse_factor, self.model.jacobian[block].T, lower=1
             )

@@ -72,7 +72,8 @@ class Scales:
 
     def gradient(self, laplace: Laplace, log_sds: Array, *, moving_mode: bool) -> Array:
         in_precision, in_variance = laplace.gradient(moving_mode=moving_mode)
-        return 2 * (self._variance_slopes(log_sds) @ in_variance - self.governs @ in_precision)
+        slopes: Array = self._variance_slopes(log_sds) @ in_variance - self.governs @ in_precision
+        return 2 * slopes
 
     def average_information(self, laplace: Laplace, log_sds: Array) -> Array:
         """A cheap, positive stand-in for minus the Hessian of the log marginal."""

@@ -101,12 +101,15 @@ def prepare_study(inputs: Inputs, settings: ModelSettings, projections: Projecti
         )
     names = distinct_names([covariate.name for covariate in covariates])
 
-    account.facts.extend([
-        f"Areas: {len(areas.ids):,} read from '{areas.name}', {observations.used.sum():,} in the fit.",
-        describe(observations, settings.likelihood),
-        _describe_population(inputs, by_field, by_raster),
-        describe_grid(layout, len(pieces.cells)),
-    ])  # fmt: skip
+    account.facts.extend(
+        [
+            f"Areas: {len(areas.ids):,} read from '{areas.name}', {observations.used.sum():,} in "
+            "the fit.",
+            describe(observations, settings.likelihood),
+            _describe_population(inputs, by_field, by_raster),
+            describe_grid(layout, len(pieces.cells)),
+        ]
+    )
     return Study(
         **vars(support),
         observations=observations,
@@ -152,7 +155,8 @@ def _share_people(
             inputs.areas,
             feature[has_cases & (by_raster.by_area == 0)],
             f"has cases in areas where the population raster '{name}' has nobody",
-            "Add a population field, use a raster that covers them, or merge them with a neighbour.",
+            "Add a population field, use a raster that covers them, or merge them with a "
+            "neighbour.",
         )
         return by_raster.by_area, by_raster.by_piece
     totals = np.asarray(by_field)

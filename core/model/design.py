@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -73,7 +74,7 @@ class Design:
     def diagonal(self) -> float:
         """Of the box around the cells, out to their edges."""
         sides = (axis.highest - axis.lowest + self.cell_size for axis in self.structure.trend)
-        return float(np.hypot(*sides))
+        return math.hypot(*sides)
 
     @cached_property
     def knot_spacing(self) -> float:

@@ -45,7 +45,7 @@ class Field:
         def fill(rows: slice) -> None:
             values[rows] = between(self.correlation, points[rows], self.knots, self.range)
 
-        for block in blocks(*values.shape, 1 << 25):
+        for block in blocks(len(points), len(self.knots), 1 << 25):
             in_threads(fill, block, len(self.knots))
         return values
 

@@ -148,7 +148,7 @@ class Known(Likelihood):
 
 @dataclass(frozen=True)
 class Censored(Likelihood):
-    """Counts known to lie in a range. Summed in logs, so that far tails neither round nor vanish."""
+    """Counts known to lie in a range. Summed in logs, so that far tails do not vanish."""
 
     family: Family
     low: Array

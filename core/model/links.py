@@ -56,7 +56,7 @@ class Link(ABC):
         """How much that shift varies from area to area, and the derivative in `variance`.
 
         Above a variance of 4 it follows that of log(mean(exp(noise))) - mean(noise) over a dozen
-        patches. Below, it fades faster: the field's SD then absorbs it, which errs on the wide side.
+        patches. Below, it fades faster: the field's SD absorbs it, which errs on the wide side.
         """
         damping = 80 + 5 * variance**2
         return variance**3 / damping, variance**2 * (damping + 160) / damping**2

@@ -30,7 +30,7 @@ class Term(ABC):
 
     @abstractmethod
     def contrasts(self, *, per_sd: bool) -> tuple[Array, Array]:
-        """The values at which the effect is reported, and each one's columns less the reference's."""
+        """Where the effect is reported, and the columns there less the reference's."""
 
     @abstractmethod
     def unseen(self, values: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Expected cases in each cell: each area's count, shared out by its pieces' posterior mean shares."""
+"""Expected cases in each cell: each area's count, shared out by posterior mean shares."""
 
 from __future__ import annotations
 

@@ -121,7 +121,7 @@ class Maps:
             "relative_risk": lambda: link.inverse(predictor.mean) / self.model.overall,
             "spatial_effect": lambda: link.effect(self.surfaces.spatial),
             "expected_cases": lambda: expected_cases(
-                self.model, self.scenario and self.scenario.design
+                self.model, self.scenario.design if self.scenario else None
             ),
         }[name]()
 

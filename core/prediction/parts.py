@@ -63,8 +63,9 @@ def overlay(study: Study, zones: Features, projections: Projections, account: Ac
     if not found:
         raise InputError(
             f"No zone of '{zones.name}' overlaps the fitted region. The zones cover "
-            f"{describe_extent(own.bounds, crs)}; the model {describe_extent(grid.bounds, grid.crs)}. "
-            "Choose zones of this region, or correct their CRS."
+            f"{describe_extent(own.bounds, crs)}; the model "
+            f"{describe_extent(grid.bounds, grid.crs)}. Choose zones of this region, or correct "
+            "their CRS."
         )
     zone_of, area_of, geometries = zip(*found)
     pieces, people = _on_study_cells(

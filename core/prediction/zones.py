@@ -77,11 +77,13 @@ class _PartSampler:
             (parts.pieces, parts.people, self.part_of_area),
         ):
             shares = pieces.shares(amounts)
-            self._sets.append((
-                by_set(pieces.area, shares, pieces.area_count),
-                sample_points(pieces, shares, study.ground),
-                model.variant.set_factor(pieces, shares, part_of_area),
-            ))  # fmt: skip
+            self._sets.append(
+                (
+                    by_set(pieces.area, shares, pieces.area_count),
+                    sample_points(pieces, shares, study.ground),
+                    model.variant.set_factor(pieces, shares, part_of_area),
+                )
+            )
 
     def values(self, batch: Draws) -> tuple[Array, Array]:
         """Each part's value in each draw: around the fitted value, and with all its uncertainty."""

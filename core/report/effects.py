@@ -48,7 +48,8 @@ def effects_section(maps: Maps) -> Html:
             "Covariates", paragraph("None was used, so all detail comes from smoothness.")
         )
     values = {covariate.name: covariate.values for covariate in maps.model.study.covariates}
-    rows, numbers, curves = [], [], []
+    rows: list[tuple[str, ...]] = []
+    numbers, curves = [], []
     for effect in found:
         term = effect.term
         if isinstance(term, Smooth):
@@ -67,7 +68,8 @@ def effects_section(maps: Maps) -> Html:
     return section(
         "Covariates",
         paragraph(
-            "Each effect is adjusted for the others and for location. It is an association, not a cause."
+            "Each effect is adjusted for the others and for location. It is an association, not a "
+            "cause."
         ),
         table(
             (

@@ -61,7 +61,7 @@ def map_picture(image: Array, palette: Palette, study: Support) -> bytes | None:
 
         step = -(-max(grid.shape) // _MOST_PIXELS)
         shown = image[::step, ::step]
-        classes = np.ma.masked_array(np.searchsorted(palette.breaks, shown), np.isnan(shown))
+        classes: Array = np.ma.masked_array(np.searchsorted(palette.breaks, shown), np.isnan(shown))
         axes.set_position((0.01, 0.3 / height, 0.7, 1 - 0.35 / height))
         axes.imshow(
             classes,
@@ -84,9 +84,15 @@ def map_picture(image: Array, palette: Palette, study: Support) -> bytes | None:
             for colour in palette.colours
         ]
         axes.figure.legend(
-            handles[::-1], palette.labels[::-1], loc="center right", frameon=False, fontsize=7.5,
-            handlelength=1.1, handletextpad=0.4, borderaxespad=0,
-        )  # fmt: skip
+            handles[::-1],
+            palette.labels[::-1],
+            loc="center right",
+            frameon=False,
+            fontsize=7.5,
+            handlelength=1.1,
+            handletextpad=0.4,
+            borderaxespad=0,
+        )
 
     return _picture(draw, height)
 

@@ -55,7 +55,8 @@ def _finding(maps: Maps) -> Html:
     unsure = _share(people[(exceedance >= 0.2) & (exceedance <= 0.8)].sum() / people.sum())
     lower, upper = maps.values("lower"), maps.values("upper")
     if counts:
-        width = f"spans a factor of {amount(_quantiles(upper / np.maximum(lower, 1e-300), people, [0.5])[0], 2)}"
+        ratio = _quantiles(upper / np.maximum(lower, 1e-300), people, [0.5])[0]
+        width = f"spans a factor of {amount(ratio, 2)}"
     else:
         width = f"is {amount(_quantiles(upper - lower, people, [0.5])[0])} wide"
     return tag(
@@ -68,7 +69,8 @@ def _finding(maps: Maps) -> Html:
         paragraph(
             tag(
                 "b",
-                f"{above.capitalize()} of the population lives where the {words.value} is very likely above {maps.threshold_text}",
+                f"{above.capitalize()} of the population lives where the {words.value} is very "
+                f"likely above {maps.threshold_text}",
             ),
             f" (a probability over 0.95), and {below} where it is very likely below. For {unsure}, "
             f"the data do not say which. A typical place's {maps.level} credible interval {width}.",
@@ -86,7 +88,8 @@ def _maps_section(maps: Maps, *, rescaled: bool) -> Html:
     value = maps.words.value
     captions = {
         "risk": "The posterior median in each cell. Thin lines are the areas.",
-        "exceedance": "Dark red is very likely above, dark blue very likely below, and grey undecided.",
+        "exceedance": "Dark red is very likely above, dark blue very likely below, and grey "
+        "undecided.",
         "lower": f"The {value} is unlikely to be lower than this. Same colours as the estimate.",
         "upper": f"The {value} is unlikely to be higher than this. Same colours as the estimate.",
     }
@@ -178,14 +181,16 @@ def _fit_section(maps: Maps) -> Html:
         paragraph(
             "LOOIC scores how well each area is predicted from the others. Between models of the "
             "same areas, lower is better; a difference under about 4 means little. Moran's I uses "
-            f"each area's {NEIGHBOURS} nearest neighbours, and a small p means that neighbours are alike. "
-            "Residuals are leave-one-out, which makes their I slightly negative in a good model."
+            f"each area's {NEIGHBOURS} nearest neighbours, and a small p means that neighbours are "
+            "alike. Residuals are leave-one-out, which makes their I slightly negative in a good "
+            "model."
         ),
         figure(
             png,
             f"Observed against fitted {words.observation}",
             "One point for each area. Small counts are pulled towards their neighbours, and large "
-            f"ones are followed closely; neither shows that the detail inside areas is right.{hidden}",
+            "ones are followed closely; neither shows that the detail inside areas is "
+            f"right.{hidden}",
         ),
     )
 

@@ -18,7 +18,8 @@ figure { display: inline-block; vertical-align: top; width: 28.5em; max-width: 1
 img { width: 100%; }
 figcaption { font-size: .9em; color: #444; }
 .finding { background: #f1f5f9; padding: .2em 1.2em; }
-.warnings { background: #fff6e0; border-left: 4px solid #d08700; padding: .2em 1.2em; margin-top: 1em; }
+.warnings { background: #fff6e0; border-left: 4px solid #d08700; padding: .2em 1.2em;
+            margin-top: 1em; }
 """
 
 

@@ -1,4 +1,4 @@
-"""Colour classes, shared by the report and the map layers. All are safe for colour-blind readers."""
+"""Colour classes for the report and the map layers, all safe for colour-blind readers."""
 
 from __future__ import annotations
 

@@ -42,10 +42,12 @@ def validation_report(result: CrossValidation, provenance: dict[str, str]) -> st
             paragraph(
                 tag(
                     "b",
-                    f"The model predicts unseen areas {_compared(result, 'constant')} a constant {words.value}",
+                    f"The model predicts unseen areas {_compared(result, 'constant')} a constant "
+                    f"{words.value}",
                 ),
                 f", and {_compared(result, 'glm')} the covariates alone. Its {level} prediction "
-                f"intervals hold {scores['model'].coverage:.0%} of the held-out {words.observation}.",
+                f"intervals hold {scores['model'].coverage:.0%} of the held-out "
+                f"{words.observation}.",
             ),
             paragraph(
                 "This tests predictions for whole areas. It cannot test the detail inside them."
@@ -56,7 +58,8 @@ def validation_report(result: CrossValidation, provenance: dict[str, str]) -> st
         section(
             "Scores",
             paragraph(
-                f"The areas were split {how} into {folds} folds, and each fold was predicted from a fit to the others."
+                f"The areas were split {how} into {folds} folds, and each fold was predicted from "
+                "a fit to the others."
             ),
             table(
                 (
@@ -69,7 +72,8 @@ def validation_report(result: CrossValidation, provenance: dict[str, str]) -> st
             ),
             paragraph(
                 "The log score is the mean of minus the log predictive density. For it and the "
-                "next column, lower is better. 'Better' above means by more than two standard errors."
+                "next column, lower is better. 'Better' above means by more than two standard "
+                "errors."
             ),
             figure(
                 png, f"Observed against held-out {words.observation}", "One point for each area."

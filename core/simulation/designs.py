@@ -108,7 +108,7 @@ def _town(size: int, grid: Grid, random: np.random.Generator) -> tuple[list[Any]
     wobble = sum(np.cos(k * angles + random.uniform(0, 7)) / k for k in range(2, 7))
     radius = SIDE * (0.44 + 0.04 * wobble)
     rim = grid.to_map(SIDE / 2 + radius * np.cos(angles), SIDE / 2 + radius * np.sin(angles))
-    inside = from_centre * SIDE < radius.min()
+    inside = from_centre * SIDE < np.min(radius)
     # Districts are smaller where people live closer together.
     chances = (population**0.7 * inside).ravel()
     cells = random.choice(
