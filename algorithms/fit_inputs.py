@@ -6,7 +6,7 @@ from typing import Any
 
 from ..core import limits
 from ..core import settings as choices
-from ..core.inputs.crs import Region, known
+from ..core.inputs.crs import known
 from ..core.inputs.layout import check_resolution
 from ..core.inputs.observations import read_table
 from ..core.inputs.sources import Inputs
@@ -242,8 +242,7 @@ class PendingInputs:
         read_table(inputs, settings)
         crs, corners = known(areas.crs), areas.corners()
         if inputs.resolution and corners is not None and (crs or not inputs.rasters):
-            region = Region.around(corners, crs, areas.name, self.projections)
-            check_resolution(corners, crs, inputs.resolution, region)
+            check_resolution(corners, crs, inputs.resolution, self.projections)
 
 
 class FitAlgorithm(Algorithm):

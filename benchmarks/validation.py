@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import json
 import os
-import re
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
@@ -57,10 +56,9 @@ def main(names: list[str]) -> None:
         print(table, flush=True)
         if study.figure:
             study.figure(records, DOCS / "images" / f"{name}.png")
-        before, _, after = re.split(
-            rf"(?s)(?<=<!-- {name} -->\n)(.*?)(?=<!-- end -->)", (DOCS / study.page).read_text()
-        )
-        (DOCS / study.page).write_text(f"{before}{table}\n{after}")
+        page, mark = DOCS / study.page, f"<!-- {name} -->\n"
+        before, rest = page.read_text(encoding="utf-8").split(mark)
+        page.write_text(f"{before}{mark}{table}\n{rest[rest.index('<!-- end -->') :]}", "utf-8")
 
 
 if __name__ == "__main__":

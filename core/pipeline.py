@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from .inference.fit import build_design, build_method, fit_posterior
 from .inputs.study import Study
 from .model.design import Design
@@ -10,6 +12,9 @@ from .model.likelihoods import family_for
 from .prediction.surfaces import predict_surfaces
 from .progress import stage
 from .settings import ModelSettings
+
+# For a rate, a 95% interval that spans a factor of a million.
+_UNINFORMATIVE_SD = 3.5
 
 
 def fit_study(
@@ -30,4 +35,9 @@ def fit_design(design: Design, settings: ModelSettings, provenance: dict[str, st
         )
     with stage(0.75, 1, "Predicting cells"):
         surfaces = predict_surfaces(design, posterior)
+    if np.median(surfaces.predictor.variance) > _UNINFORMATIVE_SD**2:
+        study.account.warnings.append(
+            "In most cells the interval is so wide that the data say next to nothing about the "
+            "value there. Do not rank places by the central map."
+        )
     return FittedModel(settings, study, design.structure, posterior, surfaces, provenance)

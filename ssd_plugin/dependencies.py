@@ -23,7 +23,7 @@ def how_to_install(packages: list[str], system: str = "") -> str:
     system_names = " ".join(f"python3-{package}" for package in packages)
     advice = {
         "Windows": "Open the OSGeo4W Shell from the Start menu and run: python -m pip install "
-        "{names}",
+        f"{names}",
         "Darwin": f"In a terminal, run the python3 inside QGIS.app with: -m pip install {names}",
     }.get(
         system or platform.system(),

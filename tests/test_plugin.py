@@ -102,7 +102,7 @@ def test_without_scipy_the_plugin_loads_and_says_what_to_do():
         [sys.executable, "-c", WITHOUT_SCIPY], cwd=ROOT / "tests", capture_output=True, text=True
     )
     assert done.stdout.count("sudo apt install python3-scipy") == 2, done.stderr
-    assert "OSGeo4W Shell" in how_to_install(["scipy"], "Windows")
+    assert re.search("OSGeo4W Shell.*pip install scipy", how_to_install(["scipy"], "Windows"))
 
 
 def test_the_zip_meets_the_repositorys_rules(tmp_path):

@@ -209,3 +209,10 @@ def test_a_cut_off_raster_is_refused(town):
     with open(path, "r+b") as file:  # noqa: PTH123
         file.truncate(2000)
     town.refuses("cut", "cannot be", POPULATION_RASTER=path)
+
+
+def test_two_values_make_no_curve(town):
+    step = [town.raster((COVARIATE > 0) * 1.0)]
+    found = town.run(LINEAR_COVARIATES=[], SMOOTH_COVARIATES=step)
+    found.assert_repeats(town.run(LINEAR_COVARIATES=step))
+    assert "taken as linear" in found.warnings

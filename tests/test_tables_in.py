@@ -156,3 +156,10 @@ def test_a_field_covariate_as_text_with_a_gap(town):
     )
     assert "Field 'green' has no value in 1 area" in found.log
     assert found.table("EFFECTS")["lower"][0] > 1
+
+
+def test_data_that_say_little_are_said_to(town):
+    assert "assumptions" in town.run(INPUT=town.areas(cases=[1] + [0] * 15)).warnings
+    assert (
+        "next to nothing" in town.run(INPUT=town.areas(cases=[1e7] + [0] * 15), VARIANT=1).warnings
+    )

@@ -128,6 +128,7 @@ def test_the_report_is_self_contained_and_whole(saved):
     page = Path(saved["REPORT"]).read_text(encoding="utf-8")
     assert not re.search(r"(src|href)=\"(?!data:)", page)
     assert page.count("<img") == 8
+    page = re.sub("<img[^>]*>", "", page)
     order = [
         "The overall rate is",
         "Maps",

@@ -93,8 +93,8 @@ class Tour:
         algorithm = QgsApplication.processingRegistry().createAlgorithmById("ssd:disaggregate")
         dialog = BatchAlgorithmDialog(algorithm, parent=self.iface.mainWindow())
         panel, folder = dialog.mainWidget(), Path(self.paths["seen"]).parent
-        dialog.resize(1380, 420)
         dialog.show()
+        dialog.resize(1380, 300)
         context = createContext()
         while panel.batchRowCount() < 2:
             panel.addRow()
@@ -108,6 +108,12 @@ class Tour:
             risk.setValue(str(folder / f"batch{row}.tif"))
         self._picture(dialog, "batch")
         dialog.runAlgorithm()
+        _wait(
+            60,
+            lambda: (
+                "Batch execution completed" in dialog.findChild(QTextEdit, "txtLog").toPlainText()
+            ),
+        )
         self.seen["batch"] = sorted(file.name for file in folder.glob("batch*.tif"))
         self.seen["batch_log"] = dialog.findChild(QTextEdit, "txtLog").toPlainText()[-1500:]
         dialog.close()

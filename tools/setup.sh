@@ -24,5 +24,7 @@ if ! cmp -s "$root/tools/requirements.txt" "$work/venv/installed.txt"; then
     /usr/bin/python3 -m venv --clear --system-site-packages "$work/venv"
     numpy=$(/usr/bin/python3 -c 'import numpy; print(numpy.__version__)')
     "$work/venv/bin/pip" install -q -r "$root/tools/requirements.txt" "numpy==$numpy"
+    # The system's pyproj cannot find its data from inside a virtual environment.
+    "$work/venv/bin/pip" install -q --ignore-installed --no-deps pyproj
     cp "$root/tools/requirements.txt" "$work/venv/installed.txt"
 fi

@@ -24,5 +24,6 @@ $sudo unshare --mount bash -euc '
     # Behind a proxy, pip needs the certificates that this machine trusts.
     cp /etc/ssl/certs/ca-certificates.crt "$tree/etc/host-certificates.crt"
     chroot "$tree" env -i HOME=/root LANG=C.UTF-8 PATH=/usr/sbin:/usr/bin CI="${CI:-}" \
+        OPENBLAS_NUM_THREADS="${OPENBLAS_NUM_THREADS:-}" \
         PIP_CERT=/etc/host-certificates.crt make -C /src/checkout test ARGS="$*"
 ' - "$root" "$tree" "$@"

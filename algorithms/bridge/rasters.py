@@ -71,6 +71,7 @@ class GdalRaster(LayerRaster):
             dataset.RasterXSize,
             wkt_of(layer.crs()),
         )
+        self.bands = dataset.RasterCount
         self.scale, self.offset = band.GetScale() or 1.0, band.GetOffset() or 0.0
         ignored = (
             band.GetMaskFlags() == gdal.GMF_NODATA

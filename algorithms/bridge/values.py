@@ -116,15 +116,15 @@ class Values:
             else value
         )
 
-    def _layer(self, value: Any) -> Any:
+    def _layer(self, value: Any, hint: Any = QgsProcessingUtils.LayerHint.Vector) -> Any:
         if value is None or isinstance(value, QgsMapLayer):
             return value
-        return QgsProcessingUtils.mapLayerFromString(str(value), self.context)
+        return QgsProcessingUtils.mapLayerFromString(str(value), self.context, True, hint)
 
     def _raster_layers(self, name: str) -> list[Any]:
         layers = []
         for item in map(self._unwrap, _flatten(self.raw(name))):
-            layer = self._layer(item)
+            layer = self._layer(item, QgsProcessingUtils.LayerHint.Raster)
             if not (isinstance(layer, QgsRasterLayer) and layer.isValid()):
                 raise InputError(
                     f"'{layer.name() if layer else item}', given for {name}, cannot be loaded as "

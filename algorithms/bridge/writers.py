@@ -9,15 +9,22 @@ from pathlib import Path
 from typing import Any
 
 from osgeo import gdal
-from qgis.core import QgsFeature, QgsFeatureSink, QgsField, QgsFields
-from qgis.PyQt.QtCore import QVariant
+from qgis.core import Qgis, QgsFeature, QgsFeatureSink, QgsField, QgsFields
+from qgis.PyQt.QtCore import QMetaType, QVariant
 
 from ...core.arrays import Array, blocks
 from ...core.files.geotiff import CREATION_OPTIONS, NODATA, with_nodata
 from ...core.grid.grid import Grid
 from ...core.prediction.tables import Columns
 
-_FIELD_TYPES = {"f": QVariant.Double, "i": QVariant.LongLong, "O": QVariant.String}
+if Qgis.QGIS_VERSION_INT >= 33800:
+    _FIELD_TYPES = {
+        "f": QMetaType.Type.Double,
+        "i": QMetaType.Type.LongLong,
+        "O": QMetaType.Type.QString,
+    }
+else:
+    _FIELD_TYPES = {"f": QVariant.Double, "i": QVariant.LongLong, "O": QVariant.String}
 _SHAPEFILE_NAME_LENGTH = 10
 
 
@@ -43,7 +50,13 @@ def write_raster(path: Path, image: Array, grid: Grid, metadata: Mapping[str, st
             for rows in blocks(grid.rows, elements=1024):
                 data = with_nodata(image[rows]).tobytes()
                 dataset.WriteRaster(0, rows.start, grid.columns, rows.stop - rows.start, data)
-            dataset.FlushCache()
+            dataset = None
+            # Some releases of GDAL say nothing when the disk fills as the file is closed.
+            dataset = gdal.Open(str(path))
+        for rows in blocks(grid.rows, elements=1024):
+            window = 0, rows.start, grid.columns, rows.stop - rows.start
+            if not dataset or dataset.ReadRaster(*window) != with_nodata(image[rows]).tobytes():
+                failures.append("it does not read back")
     except RuntimeError as error:
         failures.append(str(error))
     finally:

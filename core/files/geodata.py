@@ -89,7 +89,9 @@ def read_features(source: Any, layer: str | None = None) -> Features:
             path, layer=layer or names[0], force_2d=True, return_fids=True
         )
     except (DataSourceError, DataLayerError, UnicodeError) as error:
-        raise InputError(f"'{path}' cannot be read ({error}). Check the file.") from error
+        raise InputError(
+            f"'{path}' cannot be read ({error}). Check the file, and save its text as UTF-8."
+        ) from error
     crs = _crs(about["crs"]).to_wkt() if about["crs"] else ""
     table = {name: column.tolist() for name, column in zip(about["fields"], columns)}
     return Features(layer or Path(path).stem, crs, ids.tolist(), geometries, table)
@@ -123,3 +125,6 @@ def write_raster(path: Path, image: Array, grid: Grid, metadata: Mapping[str, st
     ) as file:
         file.write(with_nodata(image), 1)
         file.update_tags(**metadata)
+    with rasterio.open(path) as file:
+        if not np.array_equal(file.read(1), with_nodata(image)):
+            raise OSError("it does not read back")

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
+from ..errors import InputError
 from ..inputs.account import Account
 from ..inputs.study import Study
 from ..model import knots
@@ -70,7 +71,13 @@ def build_method(
 
 
 def fit_posterior(method: Aggregation, settings: ModelSettings, account: Account) -> Posterior:
-    posterior = _FITTERS[settings.variant](method, settings, account)
+    try:
+        posterior = _FITTERS[settings.variant](method, settings, account)
+    except np.linalg.LinAlgError as error:
+        raise InputError(
+            "The model is numerically singular with these settings. Clear any fixed range or "
+            "SD, or try fewer knots or covariates."
+        ) from error
     if method.information.sum() < _FEW_CASES or np.count_nonzero(method.information) < _FEW_AREAS:
         account.warnings.append(
             f"There are fewer than {_FEW_AREAS} areas or about {_FEW_CASES} cases, so this map "

@@ -15,6 +15,7 @@ from ..grid.outlines import Outlines
 from .account import Account, amount
 from .crs import Region, crs_name
 from .rasters import PlacedRaster
+from .sources import Projections
 
 _DEFAULT_CELLS = 100_000
 
@@ -68,8 +69,12 @@ def lay_out(
     return Layout(grid, placed, ground, ground_crs)
 
 
-def check_resolution(corners: Array, crs: str, resolution: float, region: Region) -> None:
+def check_resolution(corners: Array, crs: str, resolution: float, projections: Projections) -> None:
     """The cheap part of the size check, from the corners of a layer's extent alone."""
+    try:
+        region = Region.around(corners, crs, "", projections)
+    except InputError:
+        return  # Corners may lie off the map where no polygon does.
     ground_crs = region.ground_crs(corners, crs)
     x, y = region.move(corners[:, 0], corners[:, 1], crs, ground_crs)
     box = float(np.ptp(x) * np.ptp(y)) * region.metres_per_unit(ground_crs) ** 2

@@ -11,6 +11,7 @@ from scipy.interpolate import BSpline
 from ..arrays import Array
 from ..inputs.account import Account
 from ..inputs.covariates import Covariate
+from ..limits import MIN_SPLINE_SIZE
 
 _MOST_SAMPLED = 200_000
 _CURVE_POINTS = 50
@@ -169,7 +170,12 @@ def build_terms(
 def _term_for(covariate: Covariate, cell_people: Array, spline_size: int, account: Account) -> Term:
     name, values = covariate.name, covariate.values
     if covariate.kind == "smooth":
-        return Smooth.of(name, values, spline_size)
+        if len(np.unique(_sample(values))) >= MIN_SPLINE_SIZE:
+            return Smooth.of(name, values, spline_size)
+        account.warnings.append(
+            f"Covariate '{name}' has too few different values for a curve, and is taken as "
+            "linear. If they are classes, give it as categorical."
+        )
     if covariate.kind != "categorical":
         return Linear.of(name, values)
     term = Categorical.of(name, values, cell_people)

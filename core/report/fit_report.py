@@ -55,7 +55,7 @@ def _finding(maps: Maps) -> Html:
     unsure = _share(people[(exceedance >= 0.2) & (exceedance <= 0.8)].sum() / people.sum())
     lower, upper = maps.values("lower"), maps.values("upper")
     if counts:
-        ratio = _quantiles(upper / np.maximum(lower, 1e-300), people, [0.5])[0]
+        ratio = _quantiles(upper / np.maximum(lower, 1e-200), people, [0.5])[0]
         width = f"spans a factor of {amount(ratio, 2)}"
     else:
         width = f"is {amount(_quantiles(upper - lower, people, [0.5])[0])} wide"

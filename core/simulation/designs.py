@@ -70,24 +70,24 @@ class Simulation:
 
 
 def simulate(recipe: Recipe, crs: str = "") -> Simulation:
-    random = np.random.default_rng(recipe.seed)
+    rng = np.random.default_rng(recipe.seed)
     grid = Grid((_CORNER[0], CELL_SIZE, 0.0, _CORNER[1], 0.0, -CELL_SIZE), SIDE, SIDE, crs)
-    field = np.sqrt(recipe.variance) * gaussian_field(SIDE, recipe.range, random)
+    field = np.sqrt(recipe.variance) * gaussian_field(SIDE, recipe.range, rng)
     layout = _paper if recipe.design == "paper" else _town
-    polygons, population, covariate = layout(recipe.area_size, grid, random)
+    polygons, population, covariate = layout(recipe.area_size, grid, rng)
     log_risk = recipe.intercept + _SLOPE * covariate + field
     pieces = cut_into_pieces(Outlines.of(polygons), grid)
     means = pieces.matrix(pieces.fraction) @ (population * np.exp(log_risk)).ravel()[pieces.cells]
     return Simulation(
-        grid, polygons, pieces, population, covariate, field, log_risk, random.poisson(means)
+        grid, polygons, pieces, population, covariate, field, log_risk, rng.poisson(means)
     )
 
 
-def _paper(size: int, grid: Grid, random: np.random.Generator) -> tuple[list[Any], Array, Array]:
+def _paper(size: int, grid: Grid, rng: np.random.Generator) -> tuple[list[Any], Array, Array]:
     axis = (np.arange(SIDE) + 0.5) / SIDE * 6 - 3
     a, b = np.meshgrid(axis, axis[::-1])
     covariate = 0.2 * ((a - b) ** 2 / 15 + np.sin(a) * np.cos(b)) + 0.5
-    covariate += random.normal(0, 0.1, covariate.shape)
+    covariate += rng.normal(0, 0.1, covariate.shape)
     cuts = np.append(np.arange(0, SIDE, size), SIDE)
     x, y = grid.to_map(cuts, cuts)
     steps = range(len(cuts) - 1)
@@ -97,24 +97,22 @@ def _paper(size: int, grid: Grid, random: np.random.Generator) -> tuple[list[Any
     return squares, np.ones((SIDE, SIDE)), covariate
 
 
-def _town(size: int, grid: Grid, random: np.random.Generator) -> tuple[list[Any], Array, Array]:
+def _town(size: int, grid: Grid, rng: np.random.Generator) -> tuple[list[Any], Array, Array]:
     row, column = np.mgrid[:SIDE, :SIDE] + 0.5
     from_centre = np.hypot(row - SIDE / 2, column - SIDE / 2) / SIDE
-    population = np.exp(gaussian_field(SIDE, 4, random) - 5 * from_centre)
+    population = np.exp(gaussian_field(SIDE, 4, rng) - 5 * from_centre)
     population *= 120_000 / population.sum()
-    greenness = 0.2 * gaussian_field(SIDE, 5, random) + 0.5 * from_centre + 0.35
+    greenness = 0.2 * gaussian_field(SIDE, 5, rng) + 0.5 * from_centre + 0.35
 
     angles = np.linspace(0, 2 * np.pi, 120, endpoint=False)
-    wobble = sum(np.cos(k * angles + random.uniform(0, 7)) / k for k in range(2, 7))
+    wobble = sum(np.cos(k * angles + rng.uniform(0, 7)) / k for k in range(2, 7))
     radius = SIDE * (0.44 + 0.04 * wobble)
     rim = grid.to_map(SIDE / 2 + radius * np.cos(angles), SIDE / 2 + radius * np.sin(angles))
     inside = from_centre * SIDE < np.min(radius)
     # Districts are smaller where people live closer together.
     chances = (population**0.7 * inside).ravel()
-    cells = random.choice(
-        SIDE * SIDE, (SIDE // size) ** 2, replace=False, p=chances / chances.sum()
-    )
-    seats = grid.to_map(*(np.array(np.divmod(cells, SIDE))[::-1] + random.random((2, len(cells)))))
+    cells = rng.choice(SIDE * SIDE, (SIDE // size) ** 2, replace=False, p=chances / chances.sum())
+    seats = grid.to_map(*(np.array(np.divmod(cells, SIDE))[::-1] + rng.random((2, len(cells)))))
     return districts(np.column_stack(seats), Polygon(np.column_stack(rim))), population, greenness
 
 
