@@ -14,7 +14,8 @@ from .bridge.feedback import AccountLog
 from .bridge.outputs import Outputs
 from .bridge.styles import choropleth
 from .bridge.values import Values
-from .fit_inputs import FitAlgorithm, data_parameters, model_parameters, read_settings
+from .fit_inputs import FitAlgorithm, read_settings
+from .fit_parameters import data_parameters, model_parameters
 from .map_outputs import level_parameter
 
 _RIVALS = {

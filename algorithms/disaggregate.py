@@ -18,7 +18,8 @@ from .bridge.feedback import AccountLog
 from .bridge.outputs import Outputs
 from .bridge.styles import Named, choropleth
 from .bridge.values import Values
-from .fit_inputs import FitAlgorithm, data_parameters, model_parameters, read_settings
+from .fit_inputs import FitAlgorithm, read_settings
+from .fit_parameters import data_parameters, model_parameters
 
 
 class Disaggregate(FitAlgorithm):

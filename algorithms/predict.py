@@ -17,7 +17,8 @@ from .bridge.feedback import AccountLog
 from .bridge.outputs import Outputs
 from .bridge.projections import QgisProjections
 from .bridge.values import Values
-from .fit_inputs import KINDS, population_units
+from .fit_inputs import KINDS
+from .fit_parameters import population_units
 
 
 class Predict(Algorithm):

@@ -120,13 +120,13 @@ STUDIES = [
     Study("mcmc", crossed(seed=range(1, 3)), run_mcmc, mcmc_table),
     Study(
         "likelihoods",
-        crossed(kind=KINDS, r=(3, 10), seed=range(1, 21)),
+        crossed(kind=KINDS, r=(3, 10), seed=range(1, 11)),
         run_coverage,
         coverage_table,
     ),
     Study(
         "suppression",
-        crossed(intercept=(-4.2, _RARE), seed=range(1, 21)),
+        crossed(intercept=(-4.2, _RARE), seed=range(1, 11)),
         run_suppression,
         suppression_table,
     ),

@@ -10,8 +10,8 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.files.geodata import FileRaster, PyprojProjections, read_features
 from ..core.inputs.account import Account
+from ..core.model.families import Poisson
 from ..core.model.fitted import FittedModel
-from ..core.model.likelihoods import Poisson
 from ..core.prediction.expected import expected_cases
 from ..core.prediction.maps import Maps
 from ..core.prediction.zones import aggregate_zones

@@ -33,6 +33,10 @@ PAPER = {
     (10, 20, "exact"): (0.61, 0.97, 0.02, 0.96, 3.64, 0.89),
     (10, 20, "weighted"): (0.59, 0.98, 0.02, 0.97, 3.16, 0.91),
 }
+# The ends of many intervals formed as the authors form them: from the quantiles of 100 draws.
+_SAMPLED_LOWER, _SAMPLED_UPPER = np.sort(
+    np.quantile(np.random.default_rng(0).standard_normal((100, 5000)), [0.025, 0.975], axis=0)
+)
 QUANTITIES = ("spatial", "rate", "count")
 BEYOND = [
     *(("paper", 20, r, v, b) for v, b in ((0.7, -3), (0.1, 0), (2, -1)) for r in (3, 10)),
@@ -87,12 +91,9 @@ def run_paper(r: int, side: int, method: str, variant: str, seed: int) -> dict[s
     for name, (errors, estimate, truth) in compared.items():
         measures[f"{name}_mse"] = float(np.mean(errors**2))
         measures[f"{name}_coverage"] = coverage(estimate, truth)
-        # As the authors form intervals: from the quantiles of 100 draws.
-        draws = np.quantile(
-            np.random.default_rng(seed).standard_normal((100, len(truth))), [0.025, 0.975], axis=0
-        )
         z = (truth - estimate.mean) / estimate.sd
-        measures[f"{name}_sampled"] = float(np.mean((draws[0] <= z) & (z <= draws[1])))
+        inside = np.searchsorted(_SAMPLED_LOWER, z) - np.searchsorted(_SAMPLED_UPPER, z)
+        measures[f"{name}_sampled"] = float(inside.mean() / len(_SAMPLED_LOWER))
     return measures
 
 
@@ -138,7 +139,9 @@ def run_beyond(setting: int, fitted: str, seed: int) -> dict[str, Any]:
 
 
 def _against_oracle(records: Records, fitted: str) -> np.ndarray:
-    """For each setting, the score over the oracle's, and the coverage."""
+    """For each setting, the score over the oracle's on the same data, and the coverage."""
+    done = {(r["setting"], r["seed"]) for r in records if r["fitted"] == fitted}
+    records = [r for r in records if (r["setting"], r["seed"]) in done]
     return np.array(
         [
             (
@@ -190,7 +193,7 @@ STUDIES = [
             for task in crossed(
                 setting=range(len(BEYOND)), fitted=["oracle", *FITS], seed=range(1, 101)
             )
-            if task["setting"] < 6 or task["seed"] <= 30
+            if task["seed"] <= 30 or (task["setting"] < 6 and "exponential" not in task["fitted"])
         ],
         run_beyond,
         beyond_table,

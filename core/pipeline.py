@@ -7,8 +7,8 @@ import numpy as np
 from .inference.fit import build_design, build_method, fit_posterior
 from .inputs.study import Study
 from .model.design import Design
+from .model.families import family_for
 from .model.fitted import FittedModel
-from .model.likelihoods import family_for
 from .prediction.surfaces import predict_surfaces
 from .progress import stage
 from .settings import ModelSettings

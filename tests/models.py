@@ -6,7 +6,7 @@ import numpy as np
 
 from spatial_disaggregation.core.inference.fit import build_design, build_method
 from spatial_disaggregation.core.inputs.study import prepare_study
-from spatial_disaggregation.core.model.likelihoods import family_for
+from spatial_disaggregation.core.model.families import family_for
 from spatial_disaggregation.core.pipeline import fit_study
 from spatial_disaggregation.core.settings import ModelSettings
 from spatial_disaggregation.core.simulation.designs import Recipe, simulate

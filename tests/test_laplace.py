@@ -15,13 +15,8 @@ from spatial_disaggregation.core.inference.conditional import Conditional, Point
 from spatial_disaggregation.core.inference.laplace import Laplace, State, find_mode
 from spatial_disaggregation.core.inference.scales import Scales
 from spatial_disaggregation.core.model import correlations
-from spatial_disaggregation.core.model.likelihoods import (
-    Binomial,
-    Censored,
-    Gaussian,
-    Known,
-    Poisson,
-)
+from spatial_disaggregation.core.model.families import Binomial, Gaussian, Poisson
+from spatial_disaggregation.core.model.likelihoods import Censored, Known
 from spatial_disaggregation.core.model.links import Identity
 from spatial_disaggregation.core.model.posterior import Normal
 from spatial_disaggregation.core.model.samples import sample_points

@@ -216,3 +216,8 @@ def test_two_values_make_no_curve(town):
     found = town.run(LINEAR_COVARIATES=[], SMOOTH_COVARIATES=step)
     found.assert_repeats(town.run(LINEAR_COVARIATES=step))
     assert "taken as linear" in found.warnings
+
+
+def test_a_population_raster_that_ends_too_soon_is_said_to(town):
+    found = town.run(POPULATION_RASTER=town.raster(POPULATION[:21]))
+    assert "ends inside or before 4 areas" in found.warnings

@@ -44,9 +44,8 @@ class Outputs:
             name = definition.name()
             if values.is_wanted(name):
                 self._parameters.setdefault(name, QgsProcessing.TEMPORARY_OUTPUT)
-                self._resolve(
-                    name, definition.type(), str(values.raw(name) or QgsProcessing.TEMPORARY_OUTPUT)
-                )
+                given = values.raw(name) or QgsProcessing.TEMPORARY_OUTPUT
+                self._resolve(name, definition.type(), str(given))
 
     @classmethod
     @contextmanager

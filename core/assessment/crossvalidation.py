@@ -17,8 +17,9 @@ from ..inputs.account import Account
 from ..inputs.observations import Observations, too_little
 from ..inputs.study import Study
 from ..model.design import TREND
+from ..model.families import Family, family_for
 from ..model.knots import equal_shares
-from ..model.likelihoods import Family, family_for, likelihood_of
+from ..model.likelihoods import likelihood_of
 from ..model.posterior import Normal
 from ..prediction.intervals import count_interval
 from ..prediction.tables import Columns, by_feature

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -104,19 +103,33 @@ class Exact(Aggregation):
             weighted = by_cell[block, None] * columns
             moment[design.by_cell, design.by_cell] += columns.T @ weighted
             cross += lattice.interpolation[block].T @ weighted
-        pairs = (self._to_nodes @ sparse.diags(by_cell) @ lattice.interpolation).tocsr()
         nodes, whiten = self.basis.at_nodes, self.basis.field.whiten
-        plain = sum(nodes[block].T @ (pairs[block] @ nodes) for block in blocks(*nodes.shape))
-        moment[design.by_knot, design.by_knot] = whiten(whiten(np.asarray(plain)).T)
+        moment[design.by_knot, design.by_knot] = whiten(whiten(self._basis_moment(by_cell)).T)
         moment[design.by_cell, design.by_knot] = whiten(cross.T @ nodes)
         moment[design.by_knot, design.by_cell] = moment[design.by_cell, design.by_knot].T
         curvature = model.jacobian.T @ (residuals[:, None] * model.jacobian) - moment
         curvature[design.by_area] = curvature[:, design.by_area] = 0
         return replace(model, curvature=curvature)
 
-    @cached_property
-    def _to_nodes(self) -> sparse.csr_matrix:
-        return self.design.lattice.interpolation.T.tocsr()
+    def _basis_moment(self, by_cell: Array) -> Array:
+        """The sum over cells of `by_cell` times the outer product of the basis."""
+        nodes, lattice = self.basis.at_nodes, self.design.lattice
+        moment = np.zeros((nodes.shape[1], nodes.shape[1]))
+        if not lattice.is_exact:
+            pairs = (
+                lattice.interpolation.T @ sparse.diags(by_cell) @ lattice.interpolation
+            ).tocsr()
+            for block in blocks(*nodes.shape):
+                moment += nodes[block].T @ (pairs[block] @ nodes)
+            return moment
+        # A symmetric product for each sign takes half the time of one general product.
+        for sign in (1, -1):
+            cells = np.flatnonzero(sign * by_cell > 0)
+            for block in blocks(len(cells), len(moment)):
+                rows = nodes[cells[block]]
+                rows *= np.sqrt(sign * by_cell[cells[block], None])
+                moment += sign * (rows.T @ rows)
+        return moment
 
     def _linearise(self, state: State, aggregate: Aggregate) -> None:
         self.weights = aggregate.weights

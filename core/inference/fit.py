@@ -13,8 +13,9 @@ from ..inputs.account import Account
 from ..inputs.study import Study
 from ..model import knots
 from ..model.design import Design, Structure
+from ..model.families import Family
 from ..model.lattice import automatic_stride
-from ..model.likelihoods import Family, likelihood_of, overall_value
+from ..model.likelihoods import likelihood_of, overall_value
 from ..model.posterior import Posterior
 from ..model.terms import Linear, build_terms
 from ..settings import ModelSettings

@@ -12,12 +12,12 @@ from ..model.design import Design
 from .scales import splines_of
 
 PRECISIONS = {"intercept": 1e-4, "trend": 400.0, "slope": 1.0, "category": 1.0}
-ERROR_RATE = 14.0
+ERROR_RATE = 20.0
 SPLINE_RATE = 3.0
 # Above 1, as areas that look alike are no evidence that their insides are even.
 FIELD_SHAPE = 3.0
 RANGE_SHAPE = 1.5
-SHORT_REACH = 1.2  # in widths of an area
+SHORT_REACH = 1.25  # in widths of an area
 
 
 def field_rate(information: Array) -> float:

@@ -12,8 +12,11 @@ from ..grid.grid import Grid
 from ..grid.outlines import Outlines
 from ..grid.pieces import Pieces
 from ..grid.resample import Reader, resample_sum, sum_over_shapes
-from .account import Account, amount
+from .account import Account, amount, counted
+from .layout import Layout
+from .observations import refuse
 from .rasters import PlacedRaster
+from .sources import Inputs
 
 _FAR_APART = 1.5
 
@@ -29,15 +32,75 @@ def read_people(
 ) -> RasterPeople:
     """Each area's total is taken on the raster's own cells, so no cell size or CRS changes it."""
     read = _people_reader(raster, units)
-    totals = sum_over_shapes(read, raster.in_pixels(outlines, grid.crs))
+    in_pixels = raster.in_pixels(outlines, grid.crs)
+    totals = sum_over_shapes(read, in_pixels)
     if not totals.any():
         raise raster.misses(outlines, grid.crs)
+    beyond = np.count_nonzero(raster.reach_beyond(in_pixels))
+    if beyond:
+        raster.account.warnings.append(
+            f"The population raster '{raster.name}' ends inside or before "
+            f"{counted(beyond, 'area')}. Nobody is taken to live beyond its edge. If people do, "
+            "use a raster that covers the areas."
+        )
     by_cell = np.nan_to_num(resample_sum(read, raster.mesh_from(grid)).ravel()[pieces.cells])
     shares = pieces.shares(by_cell[pieces.cell] * pieces.fraction)
     return RasterPeople(shares * pieces.spread(totals), totals)
 
 
-def compare_totals(raster: str, by_raster: float, by_field: float, account: Account) -> None:
+def share_people(
+    inputs: Inputs,
+    by_field: Array | None,
+    by_raster: RasterPeople | None,
+    has_cases: Array,
+    feature: Array,
+    layout: Layout,
+    pieces: Pieces,
+    account: Account,
+) -> tuple[Array, Array]:
+    """Each area's population (NaN where the field has none), and each piece's."""
+    name = inputs.population_raster.name if inputs.population_raster else ""
+    if by_field is None and by_raster is not None:
+        refuse(
+            inputs.areas,
+            feature[has_cases & (by_raster.by_area == 0)],
+            f"has cases in areas where the population raster '{name}' has nobody",
+            "Add a population field, use a raster that covers them, or merge them with a "
+            "neighbour.",
+        )
+        return by_raster.by_area, by_raster.by_piece
+    totals = np.asarray(by_field)
+    amounts = pieces.fraction * layout.ground.cell_areas(pieces.cells)[pieces.cell]
+    if by_raster is not None:
+        empty = (by_raster.by_area == 0) & (totals > 0)
+        if empty.any():
+            account.warnings.append(
+                f"The population raster '{name}' has nobody in {counted(empty.sum(), 'area')}, "
+                f"whose people are spread evenly: {inputs.areas.listing(feature[empty])}."
+            )
+        if np.nansum(totals) > 0:
+            _compare_totals(
+                name, by_raster.by_area[np.isfinite(totals)].sum(), np.nansum(totals), account
+            )
+        amounts = np.where(pieces.spread(empty), amounts, by_raster.by_piece)
+    return totals, pieces.shares(amounts) * pieces.spread(np.nan_to_num(totals))
+
+
+def describe_population(
+    inputs: Inputs, by_field: Array | None, by_raster: RasterPeople | None
+) -> str:
+    parts = []
+    if by_field is not None:
+        parts.append(f"{amount(np.nansum(by_field))} by the field '{inputs.population_field}'")
+    if by_raster is not None and inputs.population_raster is not None:
+        parts.append(
+            f"{amount(by_raster.by_area.sum())} by the raster '{inputs.population_raster.name}'"
+        )
+    roles = " The field gives each area's total, the raster its distribution." * (len(parts) > 1)
+    return f"Population: {'; '.join(parts)}.{roles}"
+
+
+def _compare_totals(raster: str, by_raster: float, by_field: float, account: Account) -> None:
     if not 1 / _FAR_APART < by_raster / by_field < _FAR_APART:
         account.warnings.append(
             f"The population raster '{raster}' holds {amount(by_raster)} in the areas, and the "

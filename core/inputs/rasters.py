@@ -81,6 +81,13 @@ class PlacedRaster:
             raise self.misses(outlines, crs)
         return moved
 
+    def reach_beyond(self, in_pixels: Outlines) -> Array:
+        """Which shapes reach more than a cell past the raster's edge."""
+        left, top, right, bottom = in_pixels.boxes().T
+        around_the_globe = 0 < max(self._repeats()) <= self.grid.columns
+        sideways = ((left < -1) | (right > self.grid.columns + 1)) & (not around_the_globe)
+        return sideways | (top < -1) | (bottom > self.grid.rows + 1)
+
     def misses(self, outlines: Outlines, crs: str) -> InputError:
         return InputError(
             f"Raster '{self.name}' has no values in the areas. It covers "

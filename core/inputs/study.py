@@ -12,13 +12,13 @@ from ..errors import InputError
 from ..grid.pieces import Pieces, cut_into_pieces
 from ..progress import advance
 from ..settings import POPULATION_UNITS, ModelSettings, check_choice, check_positive
-from .account import Account, amount, counted
+from .account import Account, counted
 from .covariates import Covariate, Support, distinct_names, field_covariate, read_covariate
 from .crs import Placed, Region, assume_crs
 from .layout import Layout, describe_grid, lay_out
 from .numbers import read_numbers
 from .observations import Observations, check_combination, describe, read_table, refuse, settle
-from .population import RasterPeople, compare_totals, read_people
+from .population import describe_population, read_people, share_people
 from .rasters import PlacedRaster
 from .shapes import read_points, read_shapes
 from .sources import Inputs, Projections, Raster
@@ -83,7 +83,7 @@ def prepare_study(inputs: Inputs, settings: ModelSettings, projections: Projecti
             population, inputs.population_units, layout.grid, layout.outlines, pieces
         )
     has_cases = table.has_cases[feature]
-    totals, people = _share_people(
+    totals, people = share_people(
         inputs, by_field, by_raster, has_cases, feature, layout, pieces, account
     )
     observations = settle(
@@ -106,7 +106,7 @@ def prepare_study(inputs: Inputs, settings: ModelSettings, projections: Projecti
             f"Areas: {len(areas.ids):,} read from '{areas.name}', {observations.used.sum():,} in "
             "the fit.",
             describe(observations, settings.likelihood),
-            _describe_population(inputs, by_field, by_raster),
+            describe_population(inputs, by_field, by_raster),
             describe_grid(layout, len(pieces.cells)),
         ]
     )
@@ -136,58 +136,6 @@ def _account_for_shapeless(
         account.warnings.append(
             f"Left out, with no geometry and no cases: {inputs.areas.listing(shapeless)}."
         )
-
-
-def _share_people(
-    inputs: Inputs,
-    by_field: Array | None,
-    by_raster: RasterPeople | None,
-    has_cases: Array,
-    feature: Array,
-    layout: Layout,
-    pieces: Pieces,
-    account: Account,
-) -> tuple[Array, Array]:
-    """Each area's population (NaN where the field has none), and each piece's."""
-    name = inputs.population_raster.name if inputs.population_raster else ""
-    if by_field is None and by_raster is not None:
-        refuse(
-            inputs.areas,
-            feature[has_cases & (by_raster.by_area == 0)],
-            f"has cases in areas where the population raster '{name}' has nobody",
-            "Add a population field, use a raster that covers them, or merge them with a "
-            "neighbour.",
-        )
-        return by_raster.by_area, by_raster.by_piece
-    totals = np.asarray(by_field)
-    amounts = pieces.fraction * layout.ground.cell_areas(pieces.cells)[pieces.cell]
-    if by_raster is not None:
-        empty = (by_raster.by_area == 0) & (totals > 0)
-        if empty.any():
-            account.warnings.append(
-                f"The population raster '{name}' has nobody in {counted(empty.sum(), 'area')}, "
-                f"whose people are spread evenly: {inputs.areas.listing(feature[empty])}."
-            )
-        if np.nansum(totals) > 0:
-            compare_totals(
-                name, by_raster.by_area[np.isfinite(totals)].sum(), np.nansum(totals), account
-            )
-        amounts = np.where(pieces.spread(empty), amounts, by_raster.by_piece)
-    return totals, pieces.shares(amounts) * pieces.spread(np.nan_to_num(totals))
-
-
-def _describe_population(
-    inputs: Inputs, by_field: Array | None, by_raster: RasterPeople | None
-) -> str:
-    parts = []
-    if by_field is not None:
-        parts.append(f"{amount(np.nansum(by_field))} by the field '{inputs.population_field}'")
-    if by_raster is not None and inputs.population_raster is not None:
-        parts.append(
-            f"{amount(by_raster.by_area.sum())} by the raster '{inputs.population_raster.name}'"
-        )
-    roles = " The field gives each area's total, the raster its distribution." * (len(parts) > 1)
-    return f"Population: {'; '.join(parts)}.{roles}"
 
 
 def _warn_of_geometry(pieces: Pieces, account: Account) -> None:

@@ -10,7 +10,8 @@ from ..inputs.study import Study
 from ..settings import ModelSettings
 from . import variants
 from .design import Design, Structure
-from .likelihoods import Family, family_for, overall_value
+from .families import Family, family_for
+from .likelihoods import overall_value
 from .links import Link
 from .posterior import Normal, Posterior
 

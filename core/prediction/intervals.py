@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
-from ..model.likelihoods import Family
+from ..model.families import Family
 
 _REPEATS = 4
 

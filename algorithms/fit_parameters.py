@@ -1,0 +1,171 @@
+"""The parameters of a fit, which disaggregation and cross-validation share."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from . import parameters as p
+
+
+def data_parameters() -> list[Any]:
+    return [
+        p.source(
+            "INPUT",
+            "Areas",
+            "Polygons with a count for each, such as districts. Selection, filters and unsaved "
+            "edits are honoured.",
+        ),
+        p.field(
+            "COUNT_FIELD",
+            "Count (cases)",
+            "Cases in each area; positives for a prevalence; the value for an average. Numbers "
+            "stored as text are read. Empty values are left out of the fit. Write a suppressed "
+            "count as a range, such as 1-9, or with a less-than sign.",
+            optional=False,
+        ),
+        p.field(
+            "POPULATION_FIELD",
+            "Population field",
+            "The population, or expected cases, of each area. Alone, it is spread evenly over the "
+            "area. With a raster, it gives the area's total. Give this, the raster, or both.",
+        ),
+        p.raster(
+            "POPULATION_RASTER",
+            "Population raster",
+            "Where people live. Alone, it also gives each area's total. Nodata means nobody.",
+        ),
+        p.rasters(
+            "LINEAR_COVARIATES",
+            "Linear covariates",
+            "Rasters with a steady effect: each unit more multiplies the risk by the same amount.",
+        ),
+        p.rasters(
+            "SMOOTH_COVARIATES",
+            "Smooth covariates",
+            "Rasters whose effect may be any smooth curve. Each needs about 30 areas to be of use.",
+        ),
+        p.rasters(
+            "CATEGORICAL_COVARIATES",
+            "Categorical covariates",
+            "Rasters of class codes, such as land cover. Each class is compared with the one where "
+            "most people live.",
+        ),
+        p.field(
+            "FIELD_COVARIATES",
+            "Field covariates",
+            "Fields of the areas, taken as linear. They explain differences between areas, not "
+            "within them.",
+            many=True,
+        ),
+        p.number(
+            "RESOLUTION",
+            "Cell size in metres",
+            "In metres even for a layer in degrees or feet; in layer units where there is no CRS. "
+            "If empty, the population raster's own grid is used, or else about 100,000 cells.",
+        ),
+    ]
+
+
+def population_units() -> Any:
+    return p.choice(
+        "POPULATION_UNITS",
+        "Population raster holds",
+        "Whether a cell's value is a number of people or a density.",
+        ["People in each cell", "People per km2"],
+    )
+
+
+def model_parameters() -> list[Any]:
+    return p.advanced(
+        population_units(),
+        p.choice(
+            "METHOD",
+            "Method",
+            "Exact adds up the cells' rates. The approximate methods average their log rates, "
+            "which is quicker, and steadier where rates differ by orders of magnitude.",
+            ["Exact", "Approximate, population-weighted", "Approximate, unweighted"],
+        ),
+        p.choice(
+            "VARIANT",
+            "Variant",
+            "Calibrated gives intervals that hold their stated level. As published repeats the "
+            "paper of Rutten et al., whose intervals depend on a starting value and the cell size.",
+            ["Calibrated", "As published"],
+        ),
+        p.choice(
+            "LIKELIHOOD",
+            "Kind of data (likelihood)",
+            "Poisson for counts of events, binomial for positives out of people tested, Gaussian "
+            "for averages.",
+            ["Counts (Poisson)", "Prevalence (binomial)", "Averages (Gaussian)"],
+        ),
+        p.field(
+            "TESTED_FIELD",
+            "Number tested",
+            "For a prevalence: how many were tested in each area. If empty, the population.",
+        ),
+        p.field(
+            "STANDARD_ERROR_FIELD",
+            "Standard error",
+            "For averages: the standard error of each. If empty, they are taken as exact.",
+        ),
+        p.text(
+            "SUPPRESSED_RANGE",
+            "An empty count or * stands for",
+            "A range such as 1-4, where the table hides small counts that way. If empty, such "
+            "counts are missing.",
+        ),
+        p.choice(
+            "CORRELATION",
+            "Correlation function",
+            "How likeness fades with distance. Exponential allows a rough surface, and Matern a "
+            "smoother one.",
+            ["Exponential", "Matern 3/2", "Spherical", "Circular"],
+        ),
+        p.number(
+            "KNOTS",
+            "Number of knots",
+            "Knots carry the spatial pattern: more give finer detail, and take longer. If empty or "
+            "0, it follows the number of areas.",
+            whole=True,
+        ),
+        p.source(
+            "KNOT_LAYER",
+            "Knot points",
+            "Your own knots, in place of automatic ones.",
+            p.POINTS,
+            optional=True,
+        ),
+        p.number(
+            "SPLINE_SIZE",
+            "Spline size",
+            "B-splines in each smooth effect. A penalty prevents overfitting, so the exact number "
+            "matters little.",
+            10,
+            whole=True,
+        ),
+        p.number(
+            "FIXED_RANGE",
+            "Fixed range in metres",
+            "Holds the correlation range, in the unit of the cell size. If empty, it is estimated.",
+        ),
+        p.number(
+            "FIXED_SPATIAL_SD",
+            "Fixed spatial SD",
+            "Holds the SD of the spatial field, on the log scale (log odds for a prevalence, the "
+            "value's unit for averages). If empty, it is estimated.",
+        ),
+        p.number(
+            "FIXED_ERROR_SD",
+            "Fixed error SD",
+            "Holds the SD of the variation that has no spatial pattern, on the same scale. If "
+            "empty, it is estimated.",
+        ),
+        p.number(
+            "SEED",
+            "Random seed",
+            "Places the knots, and draws from the posterior. The same seed gives the same result.",
+            1,
+            whole=True,
+        ),
+    )
