@@ -12,7 +12,7 @@ from typing import Protocol
 from .errors import CancelledError
 
 _TICK = 0.001
-_PATIENCE = 0.7  # seconds
+_PATIENCE = 1.0  # seconds
 
 
 class Progress(Protocol):
@@ -82,11 +82,11 @@ def advance(fraction: float) -> None:
 
 
 def checkpoint() -> None:
-    """Stop if cancelled. In a search of unknown length, also creep towards the stage's end."""
+    """Stop if cancelled. In work of unknown length, also let the bar creep on."""
     span = _span.get()
     if span.bar is None:
         return
     if time.monotonic() - span.bar.moved_at > _PATIENCE:
-        span.bar.move_to(min(span.bar.shown + _TICK, span.start + span.length))
+        span.bar.move_to(min(span.bar.shown + _TICK, 0.99))
     if span.bar.progress.is_cancelled():
         raise CancelledError

@@ -12,6 +12,7 @@ from ..arrays import Array, blocks
 from ..model.design import Averaging, Basis, Design
 from ..model.likelihoods import Likelihood
 from ..model.links import Aggregate, Link
+from ..progress import checkpoint
 from .laplace import Laplace, LinearModel, Prior, State, find_mode, line_search
 
 _MOST_LINEARISATIONS = 60
@@ -51,6 +52,7 @@ class Aggregation(ABC):
     def aggregate(self, state: State) -> Aggregate:
         """What the cells of each area really add up to."""
         eta = self.basis.predictor(state.coefficients, state.effects)
+        checkpoint()
         return self.link.aggregate(eta, self.shares, self.design.pieces)
 
     @abstractmethod
@@ -132,6 +134,7 @@ class Exact(Aggregation):
         return moment
 
     def _linearise(self, state: State, aggregate: Aggregate) -> None:
+        checkpoint()
         self.weights = aggregate.weights
         self.averaging = Averaging.of(self.design, aggregate.weights)
         model = LinearModel(

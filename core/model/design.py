@@ -142,7 +142,12 @@ class Basis:
 
     def average(self, weights: Averaging) -> Array:
         """All columns averaged over each area, with shape (areas, width)."""
-        return np.hstack([weights.columns, self.field.whiten(weights.of_nodes @ self.at_nodes)])
+        averages = np.empty((len(weights.columns), self.design.width))
+        averages[:, : self.design.by_knot.start] = weights.columns
+        for areas in blocks(*averages.shape):
+            plain = weights.of_nodes[areas] @ self.at_nodes
+            averages[areas, self.design.by_knot] = self.field.whiten(plain)
+        return averages
 
 
 @dataclass(frozen=True)
