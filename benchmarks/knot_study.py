@@ -17,13 +17,13 @@ def run_knots(areas: int, knots: int) -> dict[str, Any]:
     made, _ = country(areas, 100_000, 1)
     start = time.process_time()
     model = fit(inputs_of(replace(made, grid=replace(made.grid, crs=""))), knots=knots)
-    seconds, found = time.process_time() - start, model.surfaces.predictor
+    seconds, found = time.process_time() - start, model.marginals()
     row, column = np.divmod(model.study.pieces.cells, model.study.grid.columns)
     where = made.grid.to_pixels(*model.study.grid.to_map(column + 0.5, row + 0.5))
     truth = made.log_risk[where[1].astype(int), where[0].astype(int)]
     return {
         "seconds": seconds,
-        "rmse": float(np.sqrt(np.mean((found.mean - truth) ** 2))),
+        "rmse": float(np.sqrt(np.mean((found.median - truth) ** 2))),
         "score": interval_score(found, truth),
         "coverage": coverage(found, truth),
     }

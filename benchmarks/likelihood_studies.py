@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from dataclasses import replace
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 from scipy.special import expit
 
+from ..core.model.links import Link
 from ..core.simulation.designs import Recipe, simulate
 from ..core.simulation.layers import features_of, inputs_of
 from .mcmc import sample_log_rates
-from .study import Z95, Records, Study, coverage, crossed, fit, markdown, mean_of
+from .study import Records, Study, coverage, crossed, fit, markdown, mean_of, width
 
 KINDS = {
     "suppressed": "Counts under 5 hidden",
@@ -20,6 +22,7 @@ KINDS = {
     "exact-averages": "Averages without error",
 }
 TREATMENTS = {"as a range": "<5", "as zero": 0, "as missing": None}
+COMPARED = ("the sampler's model", "as mapped")
 _RARE = -4.7
 
 
@@ -48,7 +51,7 @@ def run_coverage(kind: str, r: int, seed: int) -> dict[str, Any]:
     truth = truth.ravel()[made.pieces.cells]
     return {
         "coverage": coverage(
-            model.surfaces.predictor, model.link.apply(truth) if likelihood == "gaussian" else truth
+            model.marginals(), model.link.apply(truth) if likelihood == "gaussian" else truth
         )
     }
 
@@ -67,7 +70,7 @@ def run_suppression(intercept: float, seed: int) -> dict[str, Any]:
     def total(counts: Any) -> float:
         model = fit(inputs_of(made, counts))
         return float(
-            np.exp(model.surfaces.predictor.mean) @ model.study.pieces.cell_sums(model.study.people)
+            np.exp(model.marginals().median) @ model.study.pieces.cell_sums(model.study.people)
         )
 
     full = total(made.cases)
@@ -90,30 +93,37 @@ def suppression_table(records: Records) -> str:
 
 def run_mcmc(seed: int, iterations: int = 20_000) -> dict[str, Any]:
     made = simulate(Recipe("paper", 20, variance=0.3, seed=seed))
-    model = fit(replace(inputs_of(made), resolution=500), knots=50)
-    draws, found = sample_log_rates(model, iterations, seed), model.surfaces.predictor
+    inputs = replace(inputs_of(made), resolution=500)
+    model = fit(inputs, knots=50)
+    with patch.object(Link, "unevenness", 0.0):
+        even = fit(inputs, knots=50)
+    draws = sample_log_rates(model, iterations, seed)
     lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975], axis=0)
     return {
-        "centre": float(np.mean(np.abs(found.mean - median) / found.sd)),
-        "width": float(np.mean(2 * Z95 * found.sd / (upper - lower))),
-        "held": coverage(found, draws),
+        name: {
+            "centre": float(np.mean(np.abs(found.median - median) / draws.std(axis=0))),
+            "width": float(np.mean(width(found) / (upper - lower))),
+            "held": coverage(found, draws),
+        }
+        for name, found in zip(COMPARED, (even.marginals(), model.marginals()))
     }
 
 
 def mcmc_table(records: Records) -> str:
     header = [
         "data set",
+        "fit",
         "centres differ by, in SDs",
         "interval width over MCMC's",
         "MCMC draws in the 95% interval",
     ]
-    return markdown(
-        header,
-        [
-            [r["seed"], f"{r['centre']:.2f}", f"{r['width']:.2f}", f"{r['held']:.1%}"]
-            for r in records
-        ],
-    )
+    formats = {"centre": ".2f", "width": ".2f", "held": ".1%"}
+    rows = [
+        [r["seed"], name, *(format(r[name][key], spec) for key, spec in formats.items())]
+        for r in records
+        for name in COMPARED
+    ]
+    return markdown(header, rows)
 
 
 STUDIES = [

@@ -32,9 +32,7 @@ class _AtRange:
             ones,
             field.missed(samples, design.knot_spacing),
         )
-        self.log_prior = hyperpriors.range_log_density(
-            np.log(range_), hyperpriors.short_range(design)
-        )
+        self.log_prior = hyperpriors.RangePrior.of(design).log_density(np.log(range_))
 
 
 def sample_log_rates(model: FittedModel, iterations: int, seed: int) -> Array:
@@ -47,9 +45,8 @@ def sample_log_rates(model: FittedModel, iterations: int, seed: int) -> Array:
     people = study.pieces.matrix(study.people).toarray()
     area, y, width = people.argmax(axis=0), study.observations.low, design.width
     averaging = people / people.sum(axis=1, keepdims=True)
-    ranges = [
-        _AtRange(model, r) for r in hyperpriors.short_range(design) * 2 ** np.arange(-4, 7, 0.25)
-    ]
+    short = hyperpriors.RangePrior.of(design).short
+    ranges = [_AtRange(model, r) for r in short * 2 ** np.arange(-4, 7, 0.25)]
     level = np.log(y.sum() / people.sum())
     sd_prior = hyperpriors.SdPrior.of(design, np.exp(level) * people.sum(axis=1))
 

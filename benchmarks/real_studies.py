@@ -17,7 +17,7 @@ from ..core.prediction.maps import Maps
 from ..core.prediction.zones import aggregate_zones
 from ..core.settings import MapSettings
 from .datasets import DATA, real_inputs
-from .study import Records, Study, crossed, fit, markdown
+from .study import Records, Study, crossed, fit, markdown, width
 
 FINER = {
     "glasgow_respiratory": "areas",
@@ -99,7 +99,7 @@ def finer_table(records: Records) -> str:
 def run_cell_size(dataset: str, variant: str) -> dict[str, Any]:
     inputs, size = real_inputs(dataset, "areas"), CELL_SIZES[dataset]
     fits = (fit(replace(inputs, resolution=size / k), variant=variant) for k in (1, 2, 4))
-    return {"widths": [float(np.median(model.surfaces.predictor.sd)) for model in fits]}
+    return {"widths": [float(np.median(width(model.marginals()))) for model in fits]}
 
 
 def cell_size_table(records: Records) -> str:
@@ -108,7 +108,7 @@ def cell_size_table(records: Records) -> str:
             r["dataset"],
             f"{CELL_SIZES[r['dataset']]:,} m",
             r["variant"],
-            *(f"{width / r['widths'][0] - 1:+.1%}" for width in r["widths"][1:]),
+            *(f"{finer / r['widths'][0] - 1:+.1%}" for finer in r["widths"][1:]),
         ]
         for r in records
     ]

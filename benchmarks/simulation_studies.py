@@ -44,6 +44,7 @@ BEYOND = [
     ("town", 10, 10, 0.7, -3),
     ("town", 20, 10, 0.1, -3),
 ]
+SEEDS = range(1001, 1101)  # Kept apart from those on which the priors were chosen.
 FITS = {
     "published, Matern": {"variant": "published", "correlation": "matern"},
     "default, Matern": {"correlation": "matern"},
@@ -77,13 +78,13 @@ def run_paper(r: int, side: int, method: str, variant: str, seed: int) -> dict[s
         made.log_risk.ravel(),
         made.area_sums(np.exp(made.log_risk)),
     )
-    spatial, rate = spatial_term(model), model.surfaces.predictor
+    spatial, rate = spatial_term(model).halves, model.marginals()
     compared = {
-        "spatial": (spatial.mean - field, spatial, field),
-        "rate": (np.exp(rate.mean) - np.exp(log_risk), rate, log_risk),
+        "spatial": (spatial.median - field, spatial, field),
+        "rate": (np.exp(rate.median) - np.exp(log_risk), rate, log_risk),
         "count": (
             model.area_values * side**2 - means,
-            model.posterior.area,
+            model.posterior.area.halves,
             np.log(means / side**2),
         ),
     }
@@ -91,7 +92,7 @@ def run_paper(r: int, side: int, method: str, variant: str, seed: int) -> dict[s
     for name, (errors, estimate, truth) in compared.items():
         measures[f"{name}_mse"] = float(np.mean(errors**2))
         measures[f"{name}_coverage"] = coverage(estimate, truth)
-        z = (truth - estimate.mean) / estimate.sd
+        z = estimate.score(truth)
         inside = np.searchsorted(_SAMPLED_LOWER, z) - np.searchsorted(_SAMPLED_UPPER, z)
         measures[f"{name}_sampled"] = float(inside.mean() / len(_SAMPLED_LOWER))
     return measures
@@ -132,9 +133,9 @@ def run_beyond(setting: int, fitted: str, seed: int) -> dict[str, Any]:
     made = simulate(recipe)
     truth = made.log_risk.ravel()[made.pieces.cells]
     if fitted == "oracle":
-        estimate = oracle(made, recipe)
+        estimate = oracle(made, recipe).halves
     else:
-        estimate = fit(inputs_of(made), **FITS[fitted]).surfaces.predictor
+        estimate = fit(inputs_of(made), **FITS[fitted]).marginals()
     return {"score": interval_score(estimate, truth), "coverage": coverage(estimate, truth)}
 
 
@@ -190,10 +191,8 @@ STUDIES = [
         "beyond",
         [
             task
-            for task in crossed(
-                setting=range(len(BEYOND)), fitted=["oracle", *FITS], seed=range(1, 101)
-            )
-            if task["seed"] <= 30 or (task["setting"] < 6 and "exponential" not in task["fitted"])
+            for task in crossed(setting=range(len(BEYOND)), fitted=["oracle", *FITS], seed=SEEDS)
+            if task["setting"] < 6 or task["seed"] in SEEDS[:30]
         ],
         run_beyond,
         beyond_table,

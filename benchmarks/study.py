@@ -15,7 +15,7 @@ from ..core.files.geodata import PyprojProjections
 from ..core.inputs.sources import Inputs
 from ..core.inputs.study import prepare_study
 from ..core.model.fitted import FittedModel
-from ..core.model.posterior import Normal
+from ..core.model.posterior import SplitNormal
 from ..core.pipeline import fit_study
 from ..core.settings import ModelSettings
 
@@ -43,13 +43,17 @@ def fit(inputs: Inputs, **chosen: Any) -> FittedModel:
     return fit_study(prepare_study(inputs, settings, PyprojProjections()), settings)
 
 
-def coverage(estimate: Normal, truth: Array, z: float = Z95) -> float:
-    return float(np.mean(np.abs(truth - estimate.mean) <= z * estimate.sd))
+def coverage(estimate: SplitNormal, truth: Array) -> float:
+    return float(np.mean(np.abs(estimate.score(truth)) <= Z95))
 
 
-def interval_score(estimate: Normal, truth: Array) -> float:
-    reach = Z95 * estimate.sd
-    return float(np.mean(2 * reach + 40 * np.maximum(np.abs(truth - estimate.mean) - reach, 0)))
+def width(estimate: SplitNormal) -> Array:
+    return estimate.at(Z95) - estimate.at(-Z95)
+
+
+def interval_score(estimate: SplitNormal, truth: Array) -> float:
+    miss = np.abs(truth - np.clip(truth, estimate.at(-Z95), estimate.at(Z95)))
+    return float(np.mean(width(estimate) + 40 * miss))
 
 
 def mean_of(records: Records, measure: str, **where: Any) -> float:

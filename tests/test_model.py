@@ -22,6 +22,7 @@ from spatial_disaggregation.core.inference import aggregation, calibrated, lapla
 from spatial_disaggregation.core.inference.fit import build_design
 from spatial_disaggregation.core.model import correlations, design, samples
 from spatial_disaggregation.core.model.design import Design
+from spatial_disaggregation.core.model.links import Link
 from spatial_disaggregation.core.pipeline import fit_design
 from spatial_disaggregation.core.prediction.draws import draw
 from spatial_disaggregation.core.prediction.expected import expected_cases
@@ -134,12 +135,13 @@ def test_a_range_at_its_bound_is_said(variant):
     assert "at its bound" in " ".join(model.study.account.warnings)
 
 
-def test_intervals_agree_with_mcmc():
+def test_intervals_agree_with_mcmc(monkeypatch):
+    monkeypatch.setattr(Link, "unevenness", 0.0)  # The sampler gives all areas the same variance.
     made = simulate(Recipe("paper", 20, variance=0.3, seed=9))
     model = fit(replace(inputs_of(made), resolution=500), knots=50)
-    draws, found = sample_log_rates(model, 5000, seed=1), model.surfaces.predictor
-    assert np.mean(np.abs(found.mean - draws.mean(axis=0)) / found.sd) < 0.15
-    assert np.mean(np.abs(draws - found.mean) < 1.96 * found.sd) == pytest.approx(0.95, abs=0.025)
+    draws, found = sample_log_rates(model, 5000, seed=1), model.marginals()
+    assert np.mean(np.abs(found.median - np.median(draws, axis=0)) / draws.std(axis=0)) < 0.15
+    assert np.mean(np.abs(found.score(draws)) < 1.96) == pytest.approx(0.95, abs=0.025)
 
 
 class TestShortcuts:
@@ -192,7 +194,7 @@ class TestOtherLikelihoods:
 
         def total(mark):
             model = fit(inputs_of(made, [mark(n) if n < 5 else n for n in made.cases]), knots=60)
-            return np.exp(model.surfaces.predictor.mean) @ model.study.pieces.cell_sums(
+            return np.exp(model.marginals().median) @ model.study.pieces.cell_sums(
                 model.study.people
             )
 

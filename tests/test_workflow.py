@@ -28,6 +28,7 @@ from running import (
 from scipy.stats import norm
 from shapely.geometry import box
 
+from spatial_disaggregation.core.files.model_file import FORMAT_VERSION
 from spatial_disaggregation.core.report import figures
 
 RASTERS = (
@@ -96,11 +97,11 @@ def test_the_rasters_agree_with_each_other(saved):
     risk, lower, upper, exceedance, relative, spatial, expected = map(saved.raster, RASTERS)
     assert saved["OVERALL_RATE"] == pytest.approx(1000 * sum(CASES) / sum(PEOPLE))
     np.testing.assert_allclose(relative, risk / saved["OVERALL_RATE"], rtol=1e-6)
+    reach = np.log(np.where(relative > 1, risk / lower, upper / risk))
     np.testing.assert_allclose(
-        exceedance,
-        norm.cdf(np.log(relative) * 2 * norm.ppf(0.975) / np.log(upper / lower)),
-        atol=1e-5,
+        exceedance, norm.cdf(np.log(relative) * norm.ppf(0.975) / reach), atol=1e-5
     )
+    assert np.all(risk / lower > upper / risk)
     assert np.log(spatial).mean() == pytest.approx(0, abs=1e-6)
     np.testing.assert_allclose(by_area(expected), CASES, rtol=1e-6)
 
@@ -206,9 +207,10 @@ def test_an_unseen_category_is_refused(saved, town):
     )
 
 
-def test_a_file_of_format_1_opens_whole(town):
-    model = {"MODEL": str(ROOT / "tests" / "data" / "format1.ssd")}
-    expected = json.loads((ROOT / "tests" / "data" / "format1.json").read_text())
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_file_of_every_format_opens_whole(town, version):
+    path = ROOT / "tests" / "data" / f"format{version}.ssd"
+    model, expected = {"MODEL": str(path)}, json.loads(path.with_suffix(".json").read_text())
     found = run("ssd:predict", {**model, **ALL_RASTERS})
     what_if = run("ssd:predict", {**model, "LINEAR_COVARIATES": [town.raster(COVARIATE)]})
     what_if.assert_repeats(found)

@@ -1,4 +1,4 @@
-"""What format 1 holds. Every key is spelled out, so that renaming a field cannot change a file."""
+"""What the file holds. Every key is spelled out, so that renaming a field cannot change a file."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from ..inputs.observations import Observations
 from ..inputs.study import Study
 from ..model.design import Structure
 from ..model.fitted import FittedModel, Surfaces
-from ..model.posterior import Component, Hyperparameters, Normal, Posterior
+from ..model.posterior import CellShape, Component, Hyperparameters, Normal, Posterior
 from ..model.terms import Categorical, Linear, Smooth
 from ..settings import MapSettings, ModelSettings
 
@@ -54,7 +54,7 @@ _RECORDS = {
     "linear": _Record(Linear, "name centre scale lowest highest"),
     "smooth": _Record(Smooth, "name line wiggles wiggle_size reference"),
     "categorical": _Record(Categorical, "name codes reference"),
-    "posterior": _Record(Posterior, "components hyperparameters left_out"),
+    "posterior": _Record(Posterior, "components hyperparameters left_out cell_shape"),
     "hyperparameters": _Record(Hyperparameters, "range spatial_sd error_sd"),
     "component": _Record(
         Component,
@@ -62,6 +62,7 @@ _RECORDS = {
         "field_variance local_variance unresolved per_missed flattening",
     ),
     "normal": _Record(Normal, "mean variance"),
+    "cell_shape": _Record(CellShape, "lean below above"),
     "surfaces": _Record(Surfaces, "predictor spatial"),
 }
 _TYPE_NAMES = {record.build: name for name, record in _RECORDS.items()}
@@ -72,6 +73,8 @@ def to_document(model: FittedModel, shown: MapSettings) -> dict[str, Any]:
 
 
 def from_document(document: dict[str, Any]) -> tuple[FittedModel, MapSettings]:
+    if document["format_version"] == 1:
+        document["model"]["posterior"]["cell_shape"] = None  # its cells are normal
     model, shown = _decode(document["model"]), _decode(document["shown"])
     if not (isinstance(model, FittedModel) and isinstance(shown, MapSettings)):
         raise TypeError("it holds no model")
@@ -103,7 +106,9 @@ def check_consistency(model: FittedModel) -> None:
     """Sparse matrices trust their indices, so a file's are checked before any is used."""
     study, pieces, width = model.study, model.study.pieces, model.design.width
     areas, cells = pieces.area_count, len(pieces.cells)
+    shape = model.posterior.cell_shape
     sound = [
+        shape is None or shape.lean.shape == shape.below.shape == shape.above.shape == (areas,),
         pieces.starts[0] == 0 and np.all(pieces.sizes > 0),
         pieces.starts[-1] == len(pieces.cell) == len(pieces.fraction) == len(study.people),
         0 <= pieces.cell.min() <= pieces.cell.max() < cells,

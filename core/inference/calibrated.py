@@ -20,6 +20,7 @@ from .components import merge, recentre
 from .conditional import Conditional, Point
 from .laplace import State
 from .scales import ERROR, FIELD, Scales, fixed_log_sds
+from .skew import TypicalCell, cell_shape
 
 RANGE_POINTS = 3
 _SCAN_STEP = np.log(2)
@@ -70,7 +71,7 @@ def fit_calibrated(method: Aggregation, settings: ModelSettings, account: Accoun
             make_interp_spline(visited, [scan[at].log_sds for at in visited], k=1)(log_ranges)
         )
 
-    components, left_out, log_sds = [], [], np.zeros(len(search.start))
+    components, cells, left_out, log_sds = [], [], [], np.zeros(len(search.start))
     for done, (log_range, weight, guess) in enumerate(zip(log_ranges, weights, guesses)):
         advance(0.55 + 0.45 * done / len(weights))
         centre = search.visit(log_range, guess, 2e-3)
@@ -78,23 +79,33 @@ def fit_calibrated(method: Aggregation, settings: ModelSettings, account: Accoun
         shares = [share for share, _ in points]
         component = merge(float(weight), method.basis.field.range, points, search.missed)
         left_out.append(Normal.mix(shares, [point.laplace.left_out for _, point in points]))
-        log_sds += weight * np.dot(shares, [point.log_sds for _, point in points])
+        at_points = np.array([point.log_sds for _, point in points])
+        log_sds += weight * (shares @ at_points)
         del points
-        components.append(recentre(component, centre, method))
+        component, within = recentre(component, centre, method)
+        components.append(component)
+        area = Normal(component.area.mean, component.area.variance / method.model.slope**2)
+        doubt = np.cov(2 * at_points[:, FIELD], aweights=shares, bias=True)
+        cells.append(TypicalCell(area, within, float(doubt)))
         del centre
     sds = np.exp(log_sds) * method.link.unit
     estimates = Hyperparameters(
         float(np.exp(weights @ log_ranges)), float(sds[FIELD]), float(sds[ERROR])
     )
-    return Posterior(tuple(components), estimates, Normal.mix(list(weights), left_out))
+    return Posterior(
+        tuple(components),
+        estimates,
+        Normal.mix(list(weights), left_out),
+        cell_shape(method.link, list(weights), cells),
+    )
 
 
 def _scan(search: _Search) -> dict[float, _Scanned]:
     """The log posterior at ranges a factor of 2 apart, outwards until it is negligible."""
     design = search.method.design
-    short = hyperpriors.short_range(design)
-    middle = np.log(2 * short)
-    ends = np.log(short / 20), np.log(max(4 * design.diagonal, 10 * short))
+    prior = hyperpriors.RangePrior.of(design)
+    middle = np.log(2 * prior.short)
+    ends = np.log(prior.short / 20), np.log(max(4 * design.diagonal, 10 * prior.short))
     scan: dict[float, _Scanned] = {}
     for direction in (-1, 1):
         log_range = middle + (direction > 0) * _SCAN_STEP
@@ -103,7 +114,7 @@ def _scan(search: _Search) -> dict[float, _Scanned]:
         while ends[0] <= log_range <= ends[1]:
             advance(0.55 * len(scan) / (len(scan) + 3))
             point = search.visit(log_range, guess, 0.1)
-            mass = point.log_mass + hyperpriors.range_log_density(log_range, short)
+            mass = point.log_mass + prior.log_density(log_range)
             scan[log_range] = _Scanned(float(mass), point.log_sds)
             # The SDs change steadily with the range, so the next guess carries on in step.
             drift = 0 if before is None else np.clip(point.log_sds - before, -0.5, 0.5)

@@ -18,8 +18,8 @@ from .conditional import Point
 from .laplace import State, find_mode
 from .scales import ERROR, FIELD
 
-# The variance within areas is never observed, so the shift that it causes is known only roughly.
-SHIFT_UNCERTAINTY = 0.75
+# An area holds only a few patches, so the shift that a given variance causes is partly chance.
+SHIFT_UNCERTAINTY = 0.5
 
 
 def merge(
@@ -69,8 +69,8 @@ def merge(
     )
 
 
-def recentre(component: Component, centre: Point, method: Aggregation) -> Component:
-    """Move the centre from the mode to a variational mean.
+def recentre(component: Component, centre: Point, method: Aggregation) -> tuple[Component, Array]:
+    """Move the centre from the mode to a variational mean. Also gives the variance within areas.
 
     At the mode, cells are taken as certain. Their variance raises an area's total, and so does
     the uncertainty of the total itself; uncorrected, the intercept absorbs both.
@@ -88,10 +88,11 @@ def recentre(component: Component, centre: Point, method: Aggregation) -> Compon
     )
     corrected = find_mode(blurred, laplace.prior, start, 1e-5)
     move = corrected.state.moved(laplace.state, -1)
-    return replace(
+    moved = replace(
         component,
         mean=component.mean + move.coefficients,
         unresolved=component.unresolved + (SHIFT_UNCERTAINTY * shift) ** 2,
         effect=replace(component.effect, mean=component.effect.mean + move.effects),
         area=replace(component.area, mean=component.area.mean + corrected.values - laplace.values),
     )
+    return moved, within

@@ -12,17 +12,18 @@ from ..model.design import Design
 from .scales import splines_of
 
 PRECISIONS = {"intercept": 1e-4, "trend": 400.0, "slope": 1.0, "category": 1.0}
-ERROR_RATE = 20.0
+ERROR_RATE = 30.0
 SPLINE_RATE = 3.0
 # Above 1, as areas that look alike are no evidence that their insides are even.
 FIELD_SHAPE = 3.0
-RANGE_SHAPE = 1.5
-SHORT_REACH = 1.25  # in widths of an area
+RANGE_SHAPE = 1.0
+SHORT_REACH = 1.15  # where the correlation falls to 0.3, in widths of an area
+LONG_REACH = 0.1  # where it falls to 0.9, in diagonals of the region
 
 
 def field_rate(information: Array) -> float:
     """Weak where the data can speak. With few cases or areas, it keeps the field's SD near 1."""
-    return float(0.5 + 40 / information.sum() + 5 / np.count_nonzero(information))
+    return float(0.25 + 40 / information.sum() + 5 / np.count_nonzero(information))
 
 
 @dataclass(frozen=True)
@@ -54,14 +55,24 @@ class SdPrior:
         return np.diag(self.rates * np.exp(log_sds))
 
 
-def short_range(design: Design) -> float:
-    """The range at which the correlation falls to 0.3 within `SHORT_REACH` of a typical area."""
-    pieces, correlation = design.pieces, correlations.BY_NAME[design.structure.correlation]
-    surface = design.study.ground.cell_areas(pieces.cells) @ pieces.cell_sums(pieces.fraction)
-    width = np.sqrt(surface / pieces.area_count)
-    return float(SHORT_REACH * width / correlations.reach(correlation, 0.3))
+@dataclass(frozen=True)
+class RangePrior:
+    """A generalised inverse Gaussian: a power law that fades out below `short` and above `long`."""
 
+    short: float
+    long: float
 
-def range_log_density(log_range: float, short: float) -> float:
-    """Of the log range, under an inverse gamma prior with scale `short`."""
-    return float(-RANGE_SHAPE * log_range - short * np.exp(-log_range))
+    @classmethod
+    def of(cls, design: Design) -> RangePrior:
+        pieces, correlation = design.pieces, correlations.BY_NAME[design.structure.correlation]
+        surface = design.study.ground.cell_areas(pieces.cells) @ pieces.cell_sums(pieces.fraction)
+        width = np.sqrt(surface / pieces.area_count)
+        return cls(
+            float(SHORT_REACH * width / correlations.reach(correlation, 0.3)),
+            LONG_REACH * design.diagonal / correlations.reach(correlation, 0.9),
+        )
+
+    def log_density(self, log_range: float) -> float:
+        """Of the log range."""
+        range_ = np.exp(log_range)
+        return float(-RANGE_SHAPE * log_range - self.short / range_ - range_ / self.long)

@@ -52,7 +52,6 @@ class Support:
 
 def read_covariate(raster: PlacedRaster, kind: str, support: Support) -> Covariate:
     grid, cells, categorical = support.grid, support.pieces.cells, kind == "categorical"
-    raster.in_pixels(support.outlines, grid.crs)
     if categorical:
         image = resample_majority(_category_reader(raster), raster.mesh_from(grid))
     else:

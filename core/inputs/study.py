@@ -63,7 +63,7 @@ def prepare_study(inputs: Inputs, settings: ModelSettings, projections: Projecti
     def place(raster: Raster) -> PlacedRaster:
         own = assume_crs(Placed(raster.name, raster.grid.crs, raster.grid.bounds), layers, account)
         placed = PlacedRaster.of(raster, own, region, account)
-        placed.in_pixels(shapes.outlines, crs)
+        placed.in_pixels(shapes.outlines, crs)  # refuses a raster of another region
         return placed
 
     population = place(inputs.population_raster) if inputs.population_raster else None

@@ -13,7 +13,7 @@ from .design import Design, Structure
 from .families import Family, family_for
 from .likelihoods import overall_value
 from .links import Link
-from .posterior import Normal, Posterior
+from .posterior import Normal, Posterior, SplitNormal
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,18 @@ class FittedModel:
     @property
     def variant(self) -> variants.Variant:
         return variants.BY_NAME[self.settings.variant]
+
+    def marginals(self, surfaces: Surfaces | None = None) -> SplitNormal:
+        """What is mapped in each cell, on the additive scale: as fitted, or under a scenario."""
+        predictor, shape = (surfaces or self.surfaces).predictor, self.posterior.cell_shape
+        if shape is None:
+            return predictor.halves
+        pieces, sd = self.study.pieces, predictor.sd
+        lean, below, above = (
+            pieces.cell_means(pieces.spread(by_area))
+            for by_area in (shape.lean, shape.below, shape.above)
+        )
+        return SplitNormal(predictor.mean + lean, sd * below, sd * above)
 
     @cached_property
     def area_values(self) -> Array:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import expit, logit, ndtri
@@ -28,6 +29,9 @@ class Aggregate:
 
 
 class Link(ABC):
+    # Some areas are more uneven inside than others, unseen: the SD of the log of their variance.
+    unevenness: ClassVar[float] = 1.2
+
     @abstractmethod
     def apply(self, value: Array) -> Array: ...
 
@@ -114,6 +118,7 @@ class Identity(Link):
 
     centre: float
     scale: float
+    unevenness: ClassVar[float] = 0.0  # it shifts no average, and the fit stays kriging
 
     def apply(self, value: Array) -> Array:
         return (value - self.centre) / self.scale

@@ -11,6 +11,24 @@ from ..arrays import Array
 
 
 @dataclass(frozen=True)
+class SplitNormal:
+    """Independent marginals, each the halves of two normals that meet at its median."""
+
+    median: Array
+    below: Array  # the SD of the lower half
+    above: Array
+
+    def at(self, score: float) -> Array:
+        """The quantile that a standard normal has at `score`."""
+        return self.median + score * (self.below if score < 0 else self.above)
+
+    def score(self, value: Array) -> Array:
+        """The inverse of `at`."""
+        distance = value - self.median
+        return distance / np.where(distance < 0, self.below, self.above)
+
+
+@dataclass(frozen=True)
 class Normal:
     """Independent marginals."""
 
@@ -20,6 +38,11 @@ class Normal:
     @property
     def sd(self) -> Array:
         return np.sqrt(self.variance)
+
+    @property
+    def halves(self) -> SplitNormal:
+        sd = self.sd
+        return SplitNormal(self.mean, sd, sd)
 
     @classmethod
     def mix(cls, weights: Sequence[float], parts: Sequence[Normal]) -> Normal:
@@ -63,10 +86,20 @@ class Hyperparameters:
 
 
 @dataclass(frozen=True)
+class CellShape:
+    """For each area, how its cells depart from the normal of their mean and variance."""
+
+    lean: Array  # added to the mean, to give the median
+    below: Array  # factors on the SD
+    above: Array
+
+
+@dataclass(frozen=True)
 class Posterior:
     components: tuple[Component, ...]
     hyperparameters: Hyperparameters
     left_out: Normal  # each area's value as the other areas predict it
+    cell_shape: CellShape | None = None  # None where cells are normal
 
     @property
     def weights(self) -> list[float]:

@@ -14,7 +14,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..inputs.account import amount
 from ..model.fitted import FittedModel, Surfaces
-from ..model.posterior import Normal
+from ..model.posterior import SplitNormal
 from ..progress import checkpoint
 from ..provenance import describe_settings
 from ..settings import MapSettings
@@ -100,25 +100,29 @@ class Maps:
         study = (self.scenario.design if self.scenario else self.model.design).study
         return study.pieces.cell_sums(study.people)
 
-    def bounds(self, normal: Normal) -> tuple[Array, Array]:
-        """The credible interval, on the additive scale."""
-        reach = ndtri((1 + self.settings.level) / 2) * normal.sd
-        return normal.mean - reach, normal.mean + reach
+    @cached_property
+    def cells(self) -> SplitNormal:
+        return self.model.marginals(self.surfaces)
 
-    def exceedance(self, normal: Normal) -> Array:
-        return ndtr((normal.mean - self.model.link.apply(np.array(self.threshold))) / normal.sd)
+    def bounds(self, marginals: SplitNormal) -> tuple[Array, Array]:
+        """The credible interval, on the additive scale."""
+        reach = ndtri((1 + self.settings.level) / 2)
+        return marginals.at(-reach), marginals.at(reach)
+
+    def exceedance(self, marginals: SplitNormal) -> Array:
+        return ndtr(-marginals.score(self.model.link.apply(np.array(self.threshold))))
 
     def values(self, name: str) -> Array:
         """Of one raster, in the cells of the areas."""
         check_meaning(self.model.settings.likelihood, self.settings, [name])
         checkpoint()
-        link, predictor, per = self.model.link, self.surfaces.predictor, self.settings.rate_per
+        link, cells, per = self.model.link, self.cells, self.settings.rate_per
         return {
-            "risk": lambda: link.inverse(predictor.mean) * per,
-            "lower": lambda: link.inverse(self.bounds(predictor)[0]) * per,
-            "upper": lambda: link.inverse(self.bounds(predictor)[1]) * per,
-            "exceedance": lambda: self.exceedance(predictor),
-            "relative_risk": lambda: link.inverse(predictor.mean) / self.model.overall,
+            "risk": lambda: link.inverse(cells.median) * per,
+            "lower": lambda: link.inverse(self.bounds(cells)[0]) * per,
+            "upper": lambda: link.inverse(self.bounds(cells)[1]) * per,
+            "exceedance": lambda: self.exceedance(cells),
+            "relative_risk": lambda: link.inverse(cells.median) / self.model.overall,
             "spatial_effect": lambda: link.effect(self.surfaces.spatial),
             "expected_cases": lambda: expected_cases(
                 self.model, self.scenario.design if self.scenario else None

@@ -14,11 +14,12 @@ from ..errors import InputError
 from ..grid.outlines import Outlines, polygons_of
 from ..grid.pieces import Pieces, cut_into_pieces
 from ..inputs.account import Account
-from ..inputs.crs import Placed, Region, assume_crs, describe_extent
+from ..inputs.crs import Placed, describe_extent
 from ..inputs.shapes import read_shapes, repaired
 from ..inputs.sources import Features, Projections
 from ..inputs.study import Study
 from ..progress import advance
+from .placing import place_on_model
 
 _SLIVER = 1e-9
 
@@ -37,8 +38,7 @@ def overlay(study: Study, zones: Features, projections: Projections, account: Ac
     limits.check_feature_count(zones.name, len(zones.ids), limits.MAX_ZONES)
     grid, shapes = study.grid, read_shapes(zones, account)
     own = Placed(zones.name, zones.crs, shapes.outlines.bounds)
-    crs = grid.crs and assume_crs(own, [Placed("the model", grid.crs, grid.bounds)], account)
-    region = Region.around(study.outlines.points, grid.crs, "the model", projections)
+    crs, region = place_on_model(own, study, projections, account)
     moved = region.move_outlines(shapes.outlines, crs, grid.crs)
     placed = np.isfinite(moved.boxes()).all(axis=1)
     moved = moved.moved(lambda x, y: (np.nan_to_num(x), np.nan_to_num(y)))

@@ -11,7 +11,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..inputs.account import Account
 from ..inputs.covariates import Covariate, read_covariate
-from ..inputs.crs import Placed, Region, assume_crs
+from ..inputs.crs import Placed
 from ..inputs.population import read_people
 from ..inputs.rasters import PlacedRaster
 from ..inputs.sources import Projections, Raster
@@ -19,6 +19,7 @@ from ..inputs.study import Study
 from ..model.design import Design
 from ..model.fitted import FittedModel, Surfaces
 from ..model.terms import Term
+from .placing import place_on_model
 from .surfaces import predict_surfaces
 
 
@@ -42,13 +43,13 @@ def build_scenario(
 ) -> Scenario | None:
     if not replacements.covariates and replacements.population is None:
         return None
-    study, grid = model.study, model.study.grid
-    region = Region.around(study.outlines.points, grid.crs, "the model", projections)
+    study = model.study
 
     def place(raster: Raster) -> PlacedRaster:
         own = Placed(raster.name, raster.grid.crs, raster.grid.bounds)
-        crs = grid.crs and assume_crs(own, [Placed("the model", grid.crs, grid.bounds)], account)
-        return PlacedRaster.of(raster, crs, region, account)
+        placed = PlacedRaster.of(raster, *place_on_model(own, study, projections, account), account)
+        placed.in_pixels(study.outlines, study.grid.crs)  # refuses a raster of another region
+        return placed
 
     replaced = []
     if replacements.population is not None:

@@ -33,7 +33,7 @@ def estimate_columns(
 
 
 def area_table(maps: Maps) -> Columns:
-    model, study, area = maps.model, maps.model.study, maps.model.posterior.area
+    model, study, area = maps.model, maps.model.study, maps.model.posterior.area.halves
     values = [model.area_values, *map(model.link.inverse, maps.bounds(area))]
     exposure = model.family.exposure(study.observations.size)
     columns = estimate_columns(maps, values, exposure, maps.exceedance(area))
@@ -58,7 +58,9 @@ def effects(maps: Maps, *, per_sd: bool = False) -> list[Effect]:
         values, rows = term.contrasts(per_sd=per_sd)
         normal = model.posterior.contrast(rows, model.design.place[term.name])
         found.append(
-            Effect(term, values, *map(model.link.effect, (normal.mean, *maps.bounds(normal))))
+            Effect(
+                term, values, *map(model.link.effect, (normal.mean, *maps.bounds(normal.halves)))
+            )
         )
     return found
 

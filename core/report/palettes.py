@@ -75,9 +75,9 @@ def _shared(maps: Maps) -> Palette:
 
     The breaks span at least half a credible interval, so that noise does not look like a pattern.
     """
-    predictor, link = maps.surfaces.predictor, maps.model.link
-    lower, upper = (_sample(bound) for bound in maps.bounds(predictor))
-    low, high = np.quantile((lower + upper) / 2, [0.03, 0.97])
+    link = maps.model.link
+    lower, upper = (_sample(bound) for bound in maps.bounds(maps.cells))
+    low, high = np.quantile(_sample(maps.cells.median), [0.03, 0.97])
     inner = np.linspace(*_at_least(low, high, max(np.median(upper - lower) / 2, 1e-3)), 6)
     step = inner[1] - inner[0]
     ends = (
