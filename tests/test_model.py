@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from models import (
     SQUARES,
     TOWN,
@@ -18,10 +20,12 @@ from scipy.special import expit
 from shapely.affinity import affine_transform
 
 from spatial_disaggregation.benchmarks.mcmc import sample_log_rates
+from spatial_disaggregation.core import limits
 from spatial_disaggregation.core.inference import aggregation, calibrated, laplace
 from spatial_disaggregation.core.inference.fit import build_design
-from spatial_disaggregation.core.model import correlations, design, samples
+from spatial_disaggregation.core.model import basis, correlations, design, samples
 from spatial_disaggregation.core.model.design import Design
+from spatial_disaggregation.core.model.lattice import automatic_stride
 from spatial_disaggregation.core.model.links import Link
 from spatial_disaggregation.core.pipeline import fit_design
 from spatial_disaggregation.core.prediction.draws import draw
@@ -152,9 +156,24 @@ class TestShortcuts:
         settings = ModelSettings(variant=variant, knots=60)
         chosen = build_design(study_of(replace(inputs_of(TOWN), resolution=34.5)), settings)
         plain, coarse = (Design(replace(chosen.structure, stride=s), chosen.study) for s in (1, 3))
-        # Up to 500 knots no lattice has fewer than 100 nodes for each.
         assert len(coarse.lattice.nodes) < 101 * 60
         assert_same_surface(fit_design(plain, settings, {}), fit_design(coarse, settings, {}))
+
+    @given(st.integers(1, limits.MAX_CELLS_IN_AREAS), st.integers(1, limits.MAX_KNOTS))
+    def test_no_lattice_is_coarser_than_the_tested_one(self, cells, knots):
+        stride = automatic_stride(cells, knots)
+        assert stride == 1 or cells / stride**2 >= 100 * knots
+
+    @pytest.mark.parametrize(
+        ("variant", "stride"), [("calibrated", 2), ("published", 1), ("published", 2)]
+    )
+    def test_a_basis_too_large_to_keep(self, variant, stride, monkeypatch):
+        settings = ModelSettings(variant=variant, knots=20)
+        chosen = build_design(study_of(inputs_of(TOWN)), settings)
+        columns = Design(replace(chosen.structure, stride=stride), chosen.study)
+        kept = fit_design(columns, settings, {})
+        monkeypatch.setattr(basis, "_MOST_KEPT_VALUES", 0)
+        assert_same_surface(kept, fit_design(columns, settings, {}), 1e-6, 1e-6)
 
     def test_three_ranges(self, town_fit, monkeypatch):
         monkeypatch.setattr(calibrated, "RANGE_POINTS", 7)

@@ -9,7 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Array, blocks
-from ..model.design import Averaging, Basis, Design
+from ..model.basis import Averaging, Basis
+from ..model.design import Design
 from ..model.likelihoods import Likelihood
 from ..model.links import Aggregate, Link
 from ..progress import checkpoint
@@ -105,9 +106,10 @@ class Exact(Aggregation):
             weighted = by_cell[block, None] * columns
             moment[design.by_cell, design.by_cell] += columns.T @ weighted
             cross += lattice.interpolation[block].T @ weighted
-        nodes, whiten = self.basis.at_nodes, self.basis.field.whiten
+        whiten = self.basis.field.whiten
         moment[design.by_knot, design.by_knot] = whiten(whiten(self._basis_moment(by_cell)).T)
-        moment[design.by_cell, design.by_knot] = whiten(cross.T @ nodes)
+        for block in blocks(*self.basis.shape):
+            moment[design.by_cell, design.by_knot] += whiten(cross[block].T @ self.basis.at(block))
         moment[design.by_knot, design.by_cell] = moment[design.by_cell, design.by_knot].T
         curvature = model.jacobian.T @ (residuals[:, None] * model.jacobian) - moment
         curvature[design.by_area] = curvature[:, design.by_area] = 0
@@ -115,20 +117,20 @@ class Exact(Aggregation):
 
     def _basis_moment(self, by_cell: Array) -> Array:
         """The sum over cells of `by_cell` times the outer product of the basis."""
-        nodes, lattice = self.basis.at_nodes, self.design.lattice
-        moment = np.zeros((nodes.shape[1], nodes.shape[1]))
+        basis, lattice = self.basis, self.design.lattice
+        moment = np.zeros((basis.shape[1], basis.shape[1]))
         if not lattice.is_exact:
             pairs = (
                 lattice.interpolation.T @ sparse.diags(by_cell) @ lattice.interpolation
             ).tocsr()
-            for block in blocks(*nodes.shape):
-                moment += nodes[block].T @ (pairs[block] @ nodes)
+            for block in blocks(*basis.shape):
+                moment += basis.at(block).T @ basis.weighted_sums(pairs[block])
             return moment
         # A symmetric product for each sign takes half the time of one general product.
         for sign in (1, -1):
             cells = np.flatnonzero(sign * by_cell > 0)
             for block in blocks(len(cells), len(moment)):
-                rows = nodes[cells[block]]
+                rows = basis.at(cells[block])
                 rows *= np.sqrt(sign * by_cell[cells[block], None])
                 moment += sign * (rows.T @ rows)
         return moment

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from ..arrays import blocks, row_dots
+from ..arrays import Array, blocks, row_dots
 from ..model import variants
 from ..model.field import Missed
 from ..model.likelihoods import Blurred

@@ -13,13 +13,11 @@ from ..grid.grid import Mesh
 
 _NODES_PER_KNOT = 100
 _LEAST_NODES = 25_000
-_MOST_BASIS_VALUES = 100_000_000
 
 
 def automatic_stride(cells: int, knots: int) -> int:
     nodes = max(_NODES_PER_KNOT * knots, _LEAST_NODES)
-    affordable = math.ceil(math.sqrt(cells * knots / _MOST_BASIS_VALUES))
-    return max(math.floor(math.sqrt(cells / nodes)), affordable)
+    return max(math.floor(math.sqrt(cells / nodes)), 1)
 
 
 @dataclass(frozen=True)

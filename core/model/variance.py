@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import Array, blocks, row_dots
-from .design import Basis
+from .basis import Basis
 from .posterior import Component
 
 _NEAR = 1.7  # lattice steps
@@ -54,9 +54,9 @@ def polish_near_knots(basis: Basis, component: Component, variances: Array) -> A
 def _node_terms(basis: Basis, covariance: Array) -> Array:
     """At each node: the field's covariances with the cell columns, its variance, what it misses."""
     by_cell, by_knot = basis.design.by_cell, basis.design.by_knot
-    terms = np.empty((len(basis.at_nodes), by_cell.stop + 2))
-    for block in blocks(*basis.at_nodes.shape):
-        white = basis.field.whiten(basis.at_nodes[block])
+    terms = np.empty((basis.shape[0], by_cell.stop + 2))
+    for block in blocks(*basis.shape):
+        white = basis.field.whiten(basis.at(block))
         product = white @ covariance[by_knot]
         terms[block, :-2] = product[:, by_cell]
         terms[block, -2] = row_dots(product[:, by_knot], white)
@@ -85,7 +85,7 @@ def _area_terms(basis: Basis, component: Component) -> tuple[Array, Array, Array
         for area, row in enumerate(plain, areas.start):
             nodes = touched.indices[touched.indptr[area] : touched.indptr[area + 1]]
             for block in blocks(len(nodes), len(row)):
-                at_nodes[nodes[block]] = basis.at_nodes[nodes[block]] @ row
+                at_nodes[nodes[block]] = basis.at(nodes[block]) @ row
             own = slice(pieces.starts[area], pieces.starts[area + 1])
             with_field[own] = lattice.at_cells(at_nodes, pieces.cell[own])
     return with_field, variance, with_columns

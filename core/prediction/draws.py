@@ -9,7 +9,8 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ..arrays import Array, blocks
-from ..model.design import Basis, Design
+from ..model.basis import Basis
+from ..model.design import Design
 from ..model.links import Link
 from ..model.posterior import Component, Posterior
 from ..progress import advance

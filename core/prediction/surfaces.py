@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
-from ..model.design import TREND, Basis, Design
+from ..model.basis import Basis
+from ..model.design import TREND, Design
 from ..model.fitted import Surfaces
 from ..model.posterior import Component, Normal, Posterior
 from ..model.variance import piece_variances, polish_near_knots

@@ -12,7 +12,7 @@ from ..arrays import Array, blocks, row_dots
 from ..inference.fit import method_shares
 from ..inputs.account import Account, counted
 from ..inputs.sources import Features, Projections
-from ..model.design import Averaging, Basis
+from ..model.basis import Averaging, Basis
 from ..model.fitted import FittedModel
 from ..model.posterior import Component
 from ..model.samples import sample_points
