@@ -14,10 +14,10 @@ from .study import Records, Study, coverage, crossed, fit, interval_score, markd
 
 
 def run_knots(areas: int, knots: int) -> dict[str, Any]:
-    made, _ = country(areas, 100_000, 1)
+    made, _ = country(areas, 10 * areas, 1)
     start = time.process_time()
     model = fit(inputs_of(replace(made, grid=replace(made.grid, crs=""))), knots=knots)
-    seconds, found = time.process_time() - start, model.marginals()
+    seconds, found = time.process_time() - start, model.marginals
     row, column = np.divmod(model.study.pieces.cells, model.study.grid.columns)
     where = made.grid.to_pixels(*model.study.grid.to_map(column + 0.5, row + 0.5))
     truth = made.log_risk[where[1].astype(int), where[0].astype(int)]
@@ -50,7 +50,7 @@ def knots_table(records: Records) -> str:
 STUDIES = [
     Study(
         "knots",
-        crossed(areas=(5000,), knots=(175, 350, 700, 1400)),
+        crossed(areas=(2000, 8000), knots=(175, 350, 700, 1400)),
         run_knots,
         knots_table,
         page="performance.md",

@@ -51,7 +51,7 @@ def run_coverage(kind: str, r: int, seed: int) -> dict[str, Any]:
     truth = truth.ravel()[made.pieces.cells]
     return {
         "coverage": coverage(
-            model.marginals(), model.link.apply(truth) if likelihood == "gaussian" else truth
+            model.marginals, model.link.apply(truth) if likelihood == "gaussian" else truth
         )
     }
 
@@ -70,7 +70,7 @@ def run_suppression(intercept: float, seed: int) -> dict[str, Any]:
     def total(counts: Any) -> float:
         model = fit(inputs_of(made, counts))
         return float(
-            np.exp(model.marginals().median) @ model.study.pieces.cell_sums(model.study.people)
+            np.exp(model.marginals.median) @ model.study.pieces.cell_sums(model.study.people)
         )
 
     full = total(made.cases)
@@ -105,7 +105,7 @@ def run_mcmc(seed: int, iterations: int = 20_000) -> dict[str, Any]:
             "width": float(np.mean(width(found) / (upper - lower))),
             "held": coverage(found, draws),
         }
-        for name, found in zip(COMPARED, (even.marginals(), model.marginals()))
+        for name, found in zip(COMPARED, (even.marginals, model.marginals))
     }
 
 

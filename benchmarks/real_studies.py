@@ -99,7 +99,7 @@ def finer_table(records: Records) -> str:
 def run_cell_size(dataset: str, variant: str) -> dict[str, Any]:
     inputs, size = real_inputs(dataset, "areas"), CELL_SIZES[dataset]
     fits = (fit(replace(inputs, resolution=size / k), variant=variant) for k in (1, 2, 4))
-    return {"widths": [float(np.median(width(model.marginals()))) for model in fits]}
+    return {"widths": [float(np.median(width(model.marginals))) for model in fits]}
 
 
 def cell_size_table(records: Records) -> str:

@@ -78,7 +78,7 @@ def run_paper(r: int, side: int, method: str, variant: str, seed: int) -> dict[s
         made.log_risk.ravel(),
         made.area_sums(np.exp(made.log_risk)),
     )
-    spatial, rate = spatial_term(model).halves, model.marginals()
+    spatial, rate = spatial_term(model).halves, model.marginals
     compared = {
         "spatial": (spatial.median - field, spatial, field),
         "rate": (np.exp(rate.median) - np.exp(log_risk), rate, log_risk),
@@ -135,7 +135,7 @@ def run_beyond(setting: int, fitted: str, seed: int) -> dict[str, Any]:
     if fitted == "oracle":
         estimate = oracle(made, recipe).halves
     else:
-        estimate = fit(inputs_of(made), **FITS[fitted]).marginals()
+        estimate = fit(inputs_of(made), **FITS[fitted]).marginals
     return {"score": interval_score(estimate, truth), "coverage": coverage(estimate, truth)}
 
 

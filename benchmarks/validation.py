@@ -13,7 +13,7 @@ from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
-from . import knot_study, likelihood_studies, real_studies, simulation_studies
+from . import knot_study, likelihood_studies, median_study, real_studies, simulation_studies
 from .study import Study, Task
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -21,7 +21,7 @@ RESULTS = ROOT / "benchmarks" / "results"
 DOCS = ROOT / "docs"
 STUDIES = {
     study.name: study
-    for module in (real_studies, likelihood_studies, simulation_studies, knot_study)
+    for module in (real_studies, likelihood_studies, simulation_studies, median_study, knot_study)
     for study in module.STUDIES
 }
 

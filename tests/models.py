@@ -50,6 +50,6 @@ def numeric_gradient(function, point, step=1e-5):
 
 
 def assert_same_surface(first, second, mean=0.01, sd=0.02):
-    a, b = first.marginals(), second.marginals()
+    a, b = first.marginals, second.marginals
     assert np.abs(a.median - b.median).max() < mean
     assert np.abs(np.array([a.below / b.below, a.above / b.above]) - 1).max() < sd

@@ -143,7 +143,7 @@ def test_intervals_agree_with_mcmc(monkeypatch):
     monkeypatch.setattr(Link, "unevenness", 0.0)  # The sampler gives all areas the same variance.
     made = simulate(Recipe("paper", 20, variance=0.3, seed=9))
     model = fit(replace(inputs_of(made), resolution=500), knots=50)
-    draws, found = sample_log_rates(model, 5000, seed=1), model.marginals()
+    draws, found = sample_log_rates(model, 5000, seed=1), model.marginals
     assert np.mean(np.abs(found.median - np.median(draws, axis=0)) / draws.std(axis=0)) < 0.15
     assert np.mean(np.abs(found.score(draws)) < 1.96) == pytest.approx(0.95, abs=0.025)
 
@@ -213,9 +213,7 @@ class TestOtherLikelihoods:
 
         def total(mark):
             model = fit(inputs_of(made, [mark(n) if n < 5 else n for n in made.cases]), knots=60)
-            return np.exp(model.marginals().median) @ model.study.pieces.cell_sums(
-                model.study.people
-            )
+            return np.exp(model.marginals.median) @ model.study.pieces.cell_sums(model.study.people)
 
         full = total(lambda n: n)
         assert total(lambda n: "<5") == pytest.approx(full, rel=0.05)

@@ -50,6 +50,7 @@ def write_raster(path: Path, image: Array, grid: Grid, metadata: Mapping[str, st
             for rows in blocks(grid.rows, elements=1024):
                 data = with_nodata(image[rows]).tobytes()
                 dataset.WriteRaster(0, rows.start, grid.columns, rows.stop - rows.start, data)
+                dataset.FlushCache()  # Compresses now, so that Cancel need not wait for it all.
             dataset = None
             # Some releases of GDAL say nothing when the disk fills as the file is closed.
             dataset = gdal.Open(str(path))

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Array, blocks, ranks_within
+from ..progress import checkpoint
 from .edges import cut_edges
 from .grid import Grid, snap
 from .outlines import Outlines
@@ -41,9 +42,11 @@ class Pieces:
         return np.repeat(by_area, self.sizes, axis=0)
 
     def area_sums(self, values: Array) -> Array:
+        checkpoint()
         return np.add.reduceat(values, self.starts[:-1], axis=0)
 
     def cell_sums(self, values: Array) -> Array:
+        checkpoint()
         return np.bincount(self.cell, values, len(self.cells))
 
     def cell_means(self, values: Array) -> Array:
@@ -71,7 +74,7 @@ def cut_into_pieces(outlines: Outlines, grid: Grid) -> Pieces:
     anchor_cells = anchors[:, 1].astype(np.int64) * grid.columns + anchors[:, 0].astype(np.int64)
 
     counts, cells, fractions = [], [], []
-    for batch in blocks(len(outlines), int(sizes.mean() + len(owner) / len(outlines))):
+    for batch in blocks(len(outlines), int(sizes.mean() + len(owner) / len(outlines)), 1 << 20):
         these = slice(*np.searchsorted(owner, [batch.start, batch.stop]))
         shape, cell, fraction = _cover(start[these], end[these], owner[these], grid)
         kept = fraction > _NEGLIGIBLE
@@ -84,6 +87,7 @@ def cut_into_pieces(outlines: Outlines, grid: Grid) -> Pieces:
         fractions.append(np.insert(fraction, places, np.maximum(sizes[specks], 1e-30)))
         counts.append(np.maximum(count, 1))
 
+    checkpoint()
     cell = np.concatenate(cells)
     touched = np.zeros(grid.rows * grid.columns, dtype=bool)
     touched[cell] = True

@@ -69,6 +69,5 @@ class Averaging:
 
     @classmethod
     def of(cls, design: Design, weights: Array) -> Averaging:
-        matrix, lattice = design.pieces.matrix(weights), design.lattice
-        of_nodes = matrix if lattice.is_exact else matrix @ lattice.interpolation
-        return cls(design.average_columns(matrix), of_nodes)
+        matrix = design.pieces.matrix(weights)
+        return cls(design.average_columns(matrix), design.lattice.at_nodes(matrix))

@@ -46,8 +46,9 @@ PRECISION: dict[Correlation, type] = {
 
 def between(correlation: Correlation, points: Array, knots: Array, range_: float) -> Array:
     """The correlations of a few points, with shape (points, knots)."""
-    t = cdist(points / range_, knots / range_)
-    return correlation(t.astype(PRECISION.get(correlation, float), copy=False))
+    t = cdist(points / range_, knots / range_, "sqeuclidean")
+    t = t.astype(PRECISION.get(correlation, float), copy=False)
+    return correlation(np.sqrt(t, out=t))
 
 
 def reach(correlation: Correlation, level: float) -> float:

@@ -49,17 +49,21 @@ class FittedModel:
     def variant(self) -> variants.Variant:
         return variants.BY_NAME[self.settings.variant]
 
-    def marginals(self, surfaces: Surfaces | None = None) -> SplitNormal:
-        """What is mapped in each cell, on the additive scale: as fitted, or under a scenario."""
-        predictor, shape = (surfaces or self.surfaces).predictor, self.posterior.cell_shape
+    @cached_property
+    def marginals(self) -> SplitNormal:
+        """What is mapped in each cell, on the additive scale."""
+        predictor, shape = self.surfaces.predictor, self.posterior.cell_shape
         if shape is None:
             return predictor.halves
-        pieces, sd = self.study.pieces, predictor.sd
-        lean, below, above = (
+        pieces = self.study.pieces
+        median, below, above = (
             pieces.cell_means(pieces.spread(by_area))
             for by_area in (shape.lean, shape.below, shape.above)
         )
-        return SplitNormal(predictor.mean + lean, sd * below, sd * above)
+        median += predictor.mean
+        below *= predictor.sd
+        above *= predictor.sd
+        return SplitNormal(median, below, above)
 
     @cached_property
     def area_values(self) -> Array:

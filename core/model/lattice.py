@@ -57,6 +57,13 @@ class Lattice:
     def is_exact(self) -> bool:
         return bool(self.interpolation.nnz == self.interpolation.shape[0])
 
+    def at_nodes(self, weights: sparse.csr_matrix) -> sparse.csr_matrix:
+        """Rows of weights on the cells, passed on to the nodes."""
+        if self.is_exact:
+            return weights
+        rows = blocks(weights.shape[0], weights.nnz // weights.shape[0])
+        return sparse.vstack([weights[block] @ self.interpolation for block in rows], "csr")
+
     def at_cells(self, values: Array, cells: Array | slice) -> Array:
         """Values at the nodes, of shape (nodes,) or (nodes, k), interpolated to some cells."""
         if self.is_exact:

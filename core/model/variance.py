@@ -73,7 +73,7 @@ def _area_terms(basis: Basis, component: Component) -> tuple[Array, Array, Array
     with_columns = np.zeros((pieces.area_count, design.by_cell.stop))
     if not (component.loading.any() or design.area_columns.size):
         return with_field, variance, with_columns
-    touched = pieces.matrix(pieces.fraction) @ lattice.interpolation
+    touched = lattice.at_nodes(pieces.matrix(pieces.fraction))
     at_nodes = np.zeros(len(lattice.nodes))
     for areas in blocks(pieces.area_count, design.width):
         loading = component.loading[areas].astype(float)

@@ -84,3 +84,4 @@ def draw(
             effects = component.effect.mean[:, None] + np.hstack([noise, -noise])
             field = basis.node_field(coefficients).astype(np.float32)
             yield Draws(component, basis, coefficients, field, effects)
+        del basis  # two at once would double the peak memory

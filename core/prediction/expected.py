@@ -32,6 +32,7 @@ def expected_cases(model: FittedModel, scenario: Design | None = None, draws: in
         per_total[population == 0] = 1
         for block, eta in batch.predictors(pieces.cell, pieces.area, scenario):
             shares[block] += np.einsum("ij,ij->i", link.inverse(eta), per_total[pieces.area[block]])
+        del batch  # it holds a basis
     # An area where nobody lived has no count to share: a scenario's people there take its rate.
     counts = np.where(population > 0, area_counts(model), 1)
     return pieces.cell_sums(shares / draws * shown.study.people * pieces.spread(counts))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -102,7 +102,9 @@ class Maps:
 
     @cached_property
     def cells(self) -> SplitNormal:
-        return self.model.marginals(self.surfaces)
+        if self.scenario is None:
+            return self.model.marginals
+        return replace(self.model, surfaces=self.scenario.surfaces).marginals
 
     def bounds(self, marginals: SplitNormal) -> tuple[Array, Array]:
         """The credible interval, on the additive scale."""

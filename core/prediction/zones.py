@@ -47,6 +47,7 @@ def aggregate_zones(
             expected, drawn = sampler.values(batch)
             means += averaging @ expected.sum(axis=1) / DRAWS
             batches.append(averaging @ drawn)
+            del batch  # it holds a basis
     values = np.hstack(batches)
 
     level = maps.settings.level

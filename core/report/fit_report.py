@@ -46,8 +46,8 @@ def _readable(maps: Maps) -> Maps:
 
 def _finding(maps: Maps) -> Html:
     words, people, counts = maps.words, maps.cell_people, maps.model.family.counts
-    risk, exceedance = maps.values("risk"), maps.values("exceedance")
-    low, high = _quantiles(risk, people, [0.05, 0.95])
+    low, high = _quantiles(maps.values("risk"), people, [0.05, 0.95])
+    exceedance = maps.values("exceedance")
     above, below = (
         _share(people[where].sum() / people.sum())
         for where in (exceedance > 0.95, exceedance < 0.05)

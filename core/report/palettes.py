@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from ..model.posterior import SplitNormal
 from ..prediction.maps import Maps
 from ..progress import checkpoint
 
@@ -75,9 +76,9 @@ def _shared(maps: Maps) -> Palette:
 
     The breaks span at least half a credible interval, so that noise does not look like a pattern.
     """
-    link = maps.model.link
-    lower, upper = (_sample(bound) for bound in maps.bounds(maps.cells))
-    low, high = np.quantile(_sample(maps.cells.median), [0.03, 0.97])
+    link, cells = maps.model.link, SplitNormal(*map(_sample, vars(maps.cells).values()))
+    lower, upper = maps.bounds(cells)
+    low, high = np.quantile(cells.median, [0.03, 0.97])
     inner = np.linspace(*_at_least(low, high, max(np.median(upper - lower) / 2, 1e-3)), 6)
     step = inner[1] - inner[0]
     ends = (
