@@ -22,7 +22,6 @@ KINDS = {
     "exact-averages": "Averages without error",
 }
 TREATMENTS = {"as a range": "<5", "as zero": 0, "as missing": None}
-COMPARED = ("the sampler's model", "as mapped")
 _RARE = -4.7
 
 
@@ -91,43 +90,45 @@ def suppression_table(records: Records) -> str:
     return markdown(["areas hidden", "towns", *TREATMENTS], rows)
 
 
-def run_mcmc(seed: int, iterations: int = 20_000) -> dict[str, Any]:
-    made = simulate(Recipe("paper", 20, variance=0.3, seed=seed))
-    inputs = replace(inputs_of(made), resolution=500)
-    model = fit(inputs, knots=50)
+def run_mcmc(seed: int, hyperparameters: str) -> dict[str, Any]:
+    inputs = replace(
+        inputs_of(simulate(Recipe("paper", 20, variance=0.3, seed=seed))), resolution=500
+    )
+    model, chosen = fit(inputs, knots=50), {}
+    if hyperparameters == "fixed":
+        chosen = {f"fixed_{k}": v for k, v in vars(model.posterior.hyperparameters).items()}
+    # The sampler gives all areas the same variance.
     with patch.object(Link, "unevenness", 0.0):
-        even = fit(inputs, knots=50)
-    draws = sample_log_rates(model, iterations, seed)
+        model = fit(inputs, knots=50, **chosen)
+    draws, found = sample_log_rates(model, 20_000, seed), model.marginals
     lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975], axis=0)
     return {
-        name: {
-            "centre": float(np.mean(np.abs(found.median - median) / draws.std(axis=0))),
-            "width": float(np.mean(width(found) / (upper - lower))),
-            "held": coverage(found, draws),
-        }
-        for name, found in zip(COMPARED, (even.marginals, model.marginals))
+        "centre": float(np.mean(np.abs(found.median - median) / draws.std(axis=0))),
+        "width": float(np.mean(width(found) / (upper - lower))),
+        "held": coverage(found, draws),
     }
 
 
 def mcmc_table(records: Records) -> str:
-    header = [
-        "data set",
-        "fit",
-        "centres differ by, in SDs",
-        "interval width over MCMC's",
-        "MCMC draws in the 95% interval",
-    ]
-    formats = {"centre": ".2f", "width": ".2f", "held": ".1%"}
-    rows = [
-        [r["seed"], name, *(format(r[name][key], spec) for key, spec in formats.items())]
-        for r in records
-        for name in COMPARED
-    ]
-    return markdown(header, rows)
+    columns = {
+        "hyperparameters": "{hyperparameters}",
+        "data set": "{seed}",
+        "medians differ by, in SDs": "{centre:.2f}",
+        "interval width over MCMC's": "{width:.2f}",
+        "MCMC draws in the 95% interval": "{held:.1%}",
+    }
+    return markdown(
+        list(columns), ([cell.format(**r) for cell in columns.values()] for r in records)
+    )
 
 
 STUDIES = [
-    Study("mcmc", crossed(seed=range(1, 3)), run_mcmc, mcmc_table),
+    Study(
+        "mcmc",
+        crossed(hyperparameters=("fixed", "integrated out"), seed=(1, 2)),
+        run_mcmc,
+        mcmc_table,
+    ),
     Study(
         "likelihoods",
         crossed(kind=KINDS, r=(3, 10), seed=range(1, 11)),

@@ -40,13 +40,17 @@ def sample_log_rates(model: FittedModel, iterations: int, seed: int) -> Array:
 
     Each cell gets its own unresolved noise, centred within its area, and the count's mean is the
     plain sum over cells. All latent variables are standard normal, scaled by the hyperparameters.
+    If the model's range is fixed, the hyperparameters are all held at the model's.
     """
     study, design, random = model.study, model.design, np.random.default_rng(seed)
     people = study.pieces.matrix(study.people).toarray()
     area, y, width = people.argmax(axis=0), study.observations.low, design.width
     averaging = people / people.sum(axis=1, keepdims=True)
     short = hyperpriors.RangePrior.of(design).short
-    ranges = [_AtRange(model, r) for r in short * 2 ** np.arange(-4, 7, 0.25)]
+    fixed = model.settings.fixed_range
+    ranges = [
+        _AtRange(model, r) for r in ([fixed] if fixed else short * 2 ** np.arange(-4, 7, 0.25))
+    ]
     level = np.log(y.sum() / people.sum())
     sd_prior = hyperpriors.SdPrior.of(design, np.exp(level) * people.sum(axis=1))
 
@@ -81,6 +85,9 @@ def sample_log_rates(model: FittedModel, iterations: int, seed: int) -> Array:
         return -float(y @ np.log(means) - means.sum() + log_prior), -gradient
 
     z, at, log_sds = np.zeros(width + len(y) + len(area)), len(ranges) // 2, sd_prior.start()
+    if fixed:
+        held = model.posterior.hyperparameters
+        log_sds = np.log([held.error_sd, held.spatial_sd])
     draws = []
     for _ in range(iterations):
         momentum, step = random.standard_normal(len(z)), random.uniform(0.01, 0.08)
@@ -93,7 +100,7 @@ def sample_log_rates(model: FittedModel, iterations: int, seed: int) -> Array:
             speed = speed - step / 2 * gradient
         if np.log(random.random()) < here - there + (momentum @ momentum - speed @ speed) / 2:
             z, here = moved, there
-        for _ in range(10):
+        for _ in range(0 if fixed else 10):
             new_at, new_sds = at + random.integers(-1, 2), log_sds + random.normal(0, [0.5, 0.1])
             if 0 <= new_at < len(ranges):
                 there = energy(z, new_at, new_sds)[0]
