@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,7 +13,7 @@ from typing import Protocol
 from .errors import CancelledError
 
 _TICK = 0.001
-_PATIENCE = 1.0  # seconds
+_PATIENCE = 0.8  # seconds; any less, and the longest runs would use up the bar
 
 
 class Progress(Protocol):
@@ -27,7 +28,8 @@ class _Bar:
     """Only moves forwards, and by enough to be seen."""
 
     def __init__(self, progress: Progress) -> None:
-        self.progress, self.shown, self.moved_at = progress, 0.0, time.monotonic()
+        # Due at once, as the user has already waited for the layers to open.
+        self.progress, self.shown, self.moved_at = progress, 0.0, -math.inf
 
     def move_to(self, fraction: float) -> None:
         if fraction >= min(self.shown + _TICK, 1 - 1e-9) > self.shown:
