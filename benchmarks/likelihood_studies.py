@@ -94,9 +94,10 @@ def run_mcmc(seed: int, hyperparameters: str) -> dict[str, Any]:
     inputs = replace(
         inputs_of(simulate(Recipe("paper", 20, variance=0.3, seed=seed))), resolution=500
     )
-    model, chosen = fit(inputs, knots=50), {}
+    chosen = {}
     if hyperparameters == "fixed":
-        chosen = {f"fixed_{k}": v for k, v in vars(model.posterior.hyperparameters).items()}
+        estimates = fit(inputs, knots=50).posterior.hyperparameters
+        chosen = {f"fixed_{name}": value for name, value in vars(estimates).items()}
     # The sampler gives all areas the same variance.
     with patch.object(Link, "unevenness", 0.0):
         model = fit(inputs, knots=50, **chosen)

@@ -141,8 +141,6 @@ def run_beyond(setting: int, fitted: str, seed: int) -> dict[str, Any]:
 
 def _against_oracle(records: Records, fitted: str) -> np.ndarray:
     """For each setting, the score over the oracle's on the same data, and the coverage."""
-    done = {(r["setting"], r["seed"]) for r in records if r["fitted"] == fitted}
-    records = [r for r in records if (r["setting"], r["seed"]) in done]
     return np.array(
         [
             (

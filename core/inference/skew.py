@@ -10,16 +10,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr, ndtri, roots_hermitenorm
+from scipy.special import ndtr, ndtri
 
 from ..arrays import Array
+from ..model.likelihoods import normal_rule
 from ..model.links import Link
 from ..model.posterior import CellShape, Normal
 from ..progress import checkpoint
 
 _TAIL = 0.025
-_SCORES, _CHANCES = roots_hermitenorm(5)
-_CHANCES /= _CHANCES.sum()
+_SCORES, _CHANCES = normal_rule(5)
 _HALVINGS = 36
 
 

@@ -61,8 +61,9 @@ class FittedModel:
             for by_area in (shape.lean, shape.below, shape.above)
         )
         median += predictor.mean
-        below *= predictor.sd
-        above *= predictor.sd
+        sd = predictor.sd
+        below *= sd
+        above *= sd
         return SplitNormal(median, below, above)
 
     @cached_property

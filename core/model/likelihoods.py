@@ -14,8 +14,14 @@ from ..arrays import Array
 from ..inputs.observations import Observations
 from .families import Family
 
-NODES, WEIGHTS = hermegauss(15)
-WEIGHTS = WEIGHTS / WEIGHTS.sum()
+
+def normal_rule(count: int) -> tuple[Array, Array]:
+    """Nodes and weights for a mean over the standard normal."""
+    nodes, weights = hermegauss(count)
+    return nodes, weights / weights.sum()
+
+
+NODES, WEIGHTS = normal_rule(15)
 
 
 class Likelihood(ABC):
