@@ -9,7 +9,7 @@ from ..core import settings as choices
 from ..core.inputs.crs import known
 from ..core.inputs.layout import check_resolution
 from ..core.inputs.observations import read_table
-from ..core.inputs.sources import Inputs
+from ..core.inputs.sources import Inputs, split_list
 from ..core.inputs.study import Study, check_inputs, prepare_study
 from ..core.progress import stage
 from ..core.settings import ModelSettings
@@ -60,6 +60,7 @@ class PendingInputs:
             "tested_field": values.text("TESTED_FIELD"),
             "standard_error_field": values.text("STANDARD_ERROR_FIELD"),
             "suppressed_range": values.text("SUPPRESSED_RANGE"),
+            "log_covariates": split_list(values.text("LOG_COVARIATES")),
         }
 
     def read(self) -> Inputs:

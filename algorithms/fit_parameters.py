@@ -53,8 +53,8 @@ def data_parameters() -> list[Any]:
         p.field(
             "FIELD_COVARIATES",
             "Field covariates",
-            "Fields of the areas, taken as linear. They explain differences between areas, not "
-            "within them.",
+            "Fields of the areas: numbers are taken as linear, and text as categories. They "
+            "explain differences between areas, not within them.",
             many=True,
         ),
         p.number(
@@ -114,6 +114,12 @@ def model_parameters() -> list[Any]:
             "An empty count or * stands for",
             "A range such as 1-4, where the table hides small counts that way. If empty, such "
             "counts are missing.",
+        ),
+        p.text(
+            "LOG_COVARIATES",
+            "Take the logarithm of",
+            "Names of very skewed covariates, such as travel time, density or night lights, "
+            "separated by semicolons. Their effect is then for each doubling.",
         ),
         p.choice(
             "CORRELATION",

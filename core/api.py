@@ -76,6 +76,7 @@ def disaggregate(
     tested: str | None = None,
     standard_error: str | None = None,
     suppressed_range: str | None = None,
+    log_covariates: Sequence[str] = (),
     **settings: Any,
 ) -> Result:
     """Map the risk inside `areas`, a path or a GeoDataFrame, from its field `counts`.
@@ -109,6 +110,7 @@ def disaggregate(
         tested_field=tested,
         standard_error_field=standard_error,
         suppressed_range=suppressed_range,
+        log_covariates=_listed(log_covariates),
     )
     study = prepare_study(inputs, model_settings, PyprojProjections())
     model = fit_study(study, model_settings, describe_inputs(inputs))

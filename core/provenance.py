@@ -25,6 +25,7 @@ def describe_inputs(inputs: Inputs) -> dict[str, str]:
             "smooth_covariates": names(inputs.smooth),
             "categorical_covariates": names(inputs.categorical),
             "field_covariates": "; ".join(inputs.field_covariates),
+            "log_covariates": "; ".join(inputs.log_covariates),
             "resolution": inputs.resolution,
             "knot_layer": inputs.knots and inputs.knots.name,
             "tested_field": inputs.tested_field,

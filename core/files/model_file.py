@@ -19,7 +19,7 @@ from ..settings import MapSettings
 from .model_format import check_consistency, from_document, to_document
 
 FORMAT = "spatial-disaggregation-model"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _DOCUMENT = "model.json"
 _CHUNK = 1 << 24
 

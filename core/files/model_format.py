@@ -14,6 +14,7 @@ from ..grid.pieces import Pieces
 from ..inputs.account import Account
 from ..inputs.covariates import Covariate
 from ..inputs.observations import Observations
+from ..inputs.scaling import Scaling
 from ..inputs.study import Study
 from ..model.design import Structure
 from ..model.fitted import FittedModel, Surfaces
@@ -48,7 +49,8 @@ _RECORDS = {
     "outlines": _Record(Outlines, "points ring_starts ring_shape ring_is_hole"),
     "pieces": _Record(Pieces, "starts cell fraction cells"),
     "observations": _Record(Observations, "low high size standard_error"),
-    "covariate": _Record(Covariate, "name kind values"),
+    "covariate": _Record(Covariate, "name kind values scaling categories"),
+    "scaling": _Record(Scaling, "floor ceiling shift"),
     "account": _Record(Account, "facts notes warnings"),
     "structure": _Record(Structure, "trend terms knots correlation stride"),
     "linear": _Record(Linear, "name centre scale lowest highest"),
@@ -75,6 +77,9 @@ def to_document(model: FittedModel, shown: MapSettings) -> dict[str, Any]:
 def from_document(document: dict[str, Any]) -> tuple[FittedModel, MapSettings]:
     if document["format_version"] == 1:
         document["model"]["posterior"]["cell_shape"] = None  # its cells are normal
+    if document["format_version"] < 3:
+        for covariate in document["model"]["study"]["covariates"]:
+            covariate.update(scaling=None, categories=[])
     model, shown = _decode(document["model"]), _decode(document["shown"])
     if not (isinstance(model, FittedModel) and isinstance(shown, MapSettings)):
         raise TypeError("it holds no model")

@@ -33,12 +33,23 @@ def sum_over_shapes(read: Reader, shapes: Outlines) -> Array:
     return _without_rounding(np.bincount(owner, integrals), np.bincount(owner, np.abs(integrals)))
 
 
-def resample_sum(read: Reader, mesh: Mesh) -> Array:
-    """Share out each source cell by overlap. `mesh` maps the target to the source's pixels."""
+def resample_sum(read: Reader, mesh: Mesh, cover: Reader | None = None) -> Array:
+    """Share out each source cell by overlap. `mesh` maps the target to the source's pixels.
+
+    With the `cover` of each source cell, a target cell gets what it would hold if all of it were
+    like its covered part.
+    """
+
+    def covered(rows: slice, columns: slice) -> Array:
+        values = np.nan_to_num(read(rows, columns))
+        share = np.ones(values.shape) if cover is None else cover(rows, columns)
+        return np.array([values * share, share])
 
     def resample(tile: _Tile) -> Array:
-        sums = tile.sums(read, _amounts)[0]
-        return _without_rounding(sums, np.abs(sums).sum())
+        sums = tile.sums(covered, enumerate)
+        amounts, shares = (_without_rounding(sums[key], np.abs(sums[key]).sum()) for key in (0, 1))
+        density = np.divide(amounts, shares, out=np.zeros(tile.shape), where=shares > 0)
+        return density * tile.cell_areas()
 
     return _by_tiles(read, mesh, resample)
 
@@ -129,6 +140,11 @@ class _Tile:
         across = np.nanmean(np.diff(self.corners, axis=1), axis=(0, 1))
         down = np.nanmean(np.diff(self.corners, axis=0), axis=(0, 1))
         return float(across[0] * down[1] - across[1] * down[0])
+
+    def cell_areas(self) -> Array:
+        corners = self.corners
+        down, up = corners[1:, 1:] - corners[:-1, :-1], corners[:-1, 1:] - corners[1:, :-1]
+        return np.abs(down[..., 0] * up[..., 1] - down[..., 1] * up[..., 0]) / 2
 
     @property
     def is_finer(self) -> bool:

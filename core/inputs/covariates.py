@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import minimum_filter
@@ -17,7 +17,11 @@ from ..grid.outlines import Outlines
 from ..grid.pieces import Pieces
 from ..grid.resample import Reader, resample_majority, resample_mean
 from .account import Account, counted
+from .categories import holds_categories, read_categories
+from .numbers import read_numbers
 from .rasters import PlacedRaster
+from .scaling import Scaling, scale_field, scale_raster
+from .sources import Features
 
 _NEIGHBOURS = 12
 
@@ -26,7 +30,17 @@ _NEIGHBOURS = 12
 class Covariate:
     name: str
     kind: str  # linear, smooth, categorical or field
-    values: Array  # for each cell; a field's, for each area
+    values: Array  # for each cell; a field's, for each area. After `scaling`
+    scaling: Scaling | None = None
+    categories: tuple[str, ...] = ()  # of a text field, whose values index them
+
+    @property
+    def label(self) -> str:
+        return self.scaling.label(self.name) if self.scaling else self.name
+
+    @property
+    def is_continuous(self) -> bool:
+        return self.kind != "categorical" and not self.categories
 
 
 @dataclass(frozen=True)
@@ -77,17 +91,73 @@ def read_covariate(raster: PlacedRaster, kind: str, support: Support) -> Covaria
     return Covariate(raster.name, kind, values)
 
 
-def field_covariate(name: str, values: Array, support: Support, account: Account) -> Covariate:
+def field_covariate(
+    areas: Features, field: str, feature: Array, support: Support, account: Account
+) -> Covariate:
+    categories: tuple[str, ...] = ()
+    if holds_categories(areas, field):
+        values, categories = read_categories(areas, field, feature, support.population)
+        account.notes.append(
+            f"Field '{field}' is text, and is taken as categories: {', '.join(categories)}."
+        )
+    else:
+        values = read_numbers(areas, field)[feature]
     holes = np.isnan(values)
     if holes.any():
         share = support.population[holes].sum() / support.people.sum()
-        _account_for_holes(f"Field '{name}'", counted(holes.sum(), "area"), share, account)
+        _account_for_holes(f"Field '{field}'", counted(holes.sum(), "area"), share, account)
         centres = support.area_centres()
-        values = values.copy()
         values[holes] = _inverse_distance(
-            centres[~holes], values[~holes], centres[holes], _NEIGHBOURS
+            centres[~holes], values[~holes], centres[holes], 1 if categories else _NEIGHBOURS
         )
-    return Covariate(name, "field", values)
+    return Covariate(field, "field", values, categories=categories)
+
+
+def put_on_scale(
+    covariates: Sequence[Covariate],
+    logarithms: Sequence[str],
+    support: Support,
+    fitted: Array,
+    account: Account,
+) -> tuple[Covariate, ...]:
+    """Each under a name of its own, on the scale that it enters the model on."""
+    names = distinct_names([covariate.name for covariate in covariates])
+    logged = _chosen(logarithms, [n for n, c in zip(names, covariates) if c.is_continuous])
+    pieces = support.pieces
+    people = support.people * pieces.spread(fitted)
+    scaled = []
+    for name, covariate in zip(names, covariates):
+        values, log, scaling = covariate.values, name in logged, None
+        if covariate.categories:
+            _warn_of_unseen_categories(covariate, fitted, account)
+        elif covariate.kind == "field":
+            scaling = scale_field(name, values, pieces.area_sums(people), log, account)
+        elif covariate.is_continuous:
+            scaling = scale_raster(name, values, pieces, people, log, account)
+        values = scaling.held(values) if scaling else values
+        scaled.append(replace(covariate, name=name, values=values, scaling=scaling))
+    return tuple(scaled)
+
+
+def _chosen(wanted: Sequence[str], names: Sequence[str]) -> set[str]:
+    chosen = set()
+    for given in wanted:
+        alike = [name for name in names if name.casefold() == given.casefold()]
+        if not alike:
+            raise InputError(
+                f"The logarithm of '{given}' is asked for, but no covariate of amounts has that "
+                f"name. Choose from: {', '.join(names) or 'none'}."
+            )
+        chosen.add(given if given in alike else alike[0])
+    return chosen
+
+
+def _warn_of_unseen_categories(covariate: Covariate, fitted: Array, account: Account) -> None:
+    for code in np.setdiff1d(covariate.values, covariate.values[fitted]):
+        account.warnings.append(
+            f"No area in the fit is in category '{covariate.categories[int(code)]}' of "
+            f"'{covariate.name}', so the data say nothing about the risk there."
+        )
 
 
 def distinct_names(names: Sequence[str]) -> list[str]:

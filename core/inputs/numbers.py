@@ -36,7 +36,7 @@ class Column:
 
 def parse_range(text: str) -> tuple[int, int] | None:
     """The whole numbers that a suppressed count stands for: '<5' is 0 to 4."""
-    text = _tidy(text)
+    text = tidy(text)
     if below := _BELOW.fullmatch(text):
         low, high = 0, int(below[2]) - (below[1] == "<")
     elif between := _BETWEEN.fullmatch(text):
@@ -54,17 +54,15 @@ def read_column(
     features: Features, field: str, *, ranges: bool = False, blank: tuple[int, int] | None = None
 ) -> Column:
     """With `ranges`, suppressed counts are read too, and an empty cell or * stands for `blank`."""
-    where = f"Field '{field}' of layer '{features.name}'"
-    if field not in features.columns:
-        raise InputError(f"{where} does not exist. Choose from: {', '.join(features.columns)}.")
+    where = features.where(field)
     ends = np.full((len(features.ids), 2), np.nan)
     readings: dict[int, tuple[float | None, float | None]] = {}
-    raw = features.columns[field]
+    raw = features.column(field)
     for index, value in enumerate(raw):
         if isinstance(value, (numbers.Real, Decimal)) and not math.isnan(value):
             ends[index] = float(value)
             continue
-        text = "" if value is None or isinstance(value, float) else _tidy(str(value))
+        text = "" if value is None or isinstance(value, float) else tidy(str(value))
         if text in _BLANK:
             ends[index] = blank or np.nan
         elif ranges and (span := parse_range(text)):
@@ -90,7 +88,16 @@ def read_column(
     return Column(ends[:, 0], ends[:, 1])
 
 
-def _tidy(text: str) -> str:
+def is_missing(value: Any) -> bool:
+    return value is None or tidy(str(value)) in _BLANK | _MISSING
+
+
+def is_number(value: Any) -> bool:
+    text = tidy(str(value))
+    return _parse(text, ".", ",") is not None or _parse(text, ",", ".") is not None
+
+
+def tidy(text: str) -> str:
     text = unicodedata.normalize("NFKC", text).translate(_DASHES).replace("\u2019", "'")
     visible = "".join(c for c in text if unicodedata.category(c) != "Cf")
     return " ".join(visible.split()).strip("\"' ").lower()
@@ -109,7 +116,7 @@ def _unreadable(
 ) -> str:
     value = raw[indices[0]]
     remedy = "Correct it, or leave it empty to treat it as missing."
-    if ranges and _RANGE_AS_DATE.fullmatch(_tidy(str(value))):
+    if ranges and _RANGE_AS_DATE.fullmatch(tidy(str(value))):
         remedy = "A spreadsheet may have turned a range such as 1-9 into a date: save it as text."
     elif ranges:
         remedy += f" Write a suppressed count as <5, <=4 or 1-9, at most {MAX_RANGE_WIDTH} wide."

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
+from ..grid.coverage import Coverage
 from ..grid.grid import Grid
 from ..grid.outlines import Outlines
 from ..grid.pieces import Pieces
@@ -43,7 +44,9 @@ def read_people(
             f"{counted(beyond, 'area')}. Nobody is taken to live beyond its edge. If people do, "
             "use a raster that covers the areas."
         )
-    by_cell = np.nan_to_num(resample_sum(read, raster.mesh_from(grid)).ravel()[pieces.cells])
+    # What lies outside the areas, be it sea or a city, says nothing of an edge cell's people.
+    image = resample_sum(read, raster.mesh_from(grid), Coverage.of(in_pixels).read)
+    by_cell = np.nan_to_num(image.ravel()[pieces.cells])
     shares = pieces.shares(by_cell[pieces.cell] * pieces.fraction)
     return RasterPeople(shares * pieces.spread(totals), totals)
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from ..arrays import Array
+from ..errors import InputError
 from ..grid.grid import Grid
 
 
@@ -44,6 +45,16 @@ class Features:
     geometries: Sequence[bytes | None]  # WKB, without curves
     columns: Mapping[str, Sequence[Any]]  # None for NULL
 
+    def where(self, field: str) -> str:
+        return f"Field '{field}' of layer '{self.name}'"
+
+    def column(self, field: str) -> Sequence[Any]:
+        if field not in self.columns:
+            raise InputError(
+                f"{self.where(field)} does not exist. Choose from: {', '.join(self.columns)}."
+            )
+        return self.columns[field]
+
     def label(self, index: int) -> str:
         field = label_field(list(self.columns))
         text = self.columns[field][index] if field else None
@@ -54,6 +65,11 @@ class Features:
         shown = ", ".join(self.label(int(index)) for index in indices[:most])
         more = f" and {len(indices) - most:,} more" if len(indices) > most else ""
         return f"feature{'s' if len(indices) > 1 else ''} {shown}{more}"
+
+
+def split_list(text: str | None) -> list[str]:
+    """Of a setting whose items are separated by semicolons."""
+    return [item.strip() for item in (text or "").split(";") if item.strip()]
 
 
 def label_field(fields: Sequence[str]) -> str | None:
@@ -83,6 +99,7 @@ class Inputs:
     tested_field: str | None = None
     standard_error_field: str | None = None
     suppressed_range: str | None = None
+    log_covariates: Sequence[str] = ()
 
     @property
     def rasters(self) -> list[Raster]:

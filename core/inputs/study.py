@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,10 +13,9 @@ from ..grid.pieces import Pieces, cut_into_pieces
 from ..progress import advance
 from ..settings import POPULATION_UNITS, ModelSettings, check_choice, check_positive
 from .account import Account, counted
-from .covariates import Covariate, Support, distinct_names, field_covariate, read_covariate
+from .covariates import Covariate, Support, field_covariate, put_on_scale, read_covariate
 from .crs import Placed, Region, assume_crs
 from .layout import Layout, describe_grid, lay_out
-from .numbers import read_numbers
 from .observations import Observations, check_combination, describe, read_table, refuse, settle
 from .population import describe_population, read_people, share_people
 from .rasters import PlacedRaster
@@ -96,10 +95,8 @@ def prepare_study(inputs: Inputs, settings: ModelSettings, projections: Projecti
         advance(0.6 + 0.4 * done / len(rasters))
         covariates.append(read_covariate(raster, kind, support))
     for field in inputs.field_covariates:
-        covariates.append(
-            field_covariate(field, read_numbers(areas, field)[feature], support, account)
-        )
-    names = distinct_names([covariate.name for covariate in covariates])
+        covariates.append(field_covariate(areas, field, feature, support, account))
+    scaled = put_on_scale(covariates, inputs.log_covariates, support, observations.used, account)
 
     account.facts.extend(
         [
@@ -113,7 +110,7 @@ def prepare_study(inputs: Inputs, settings: ModelSettings, projections: Projecti
     return Study(
         **vars(support),
         observations=observations,
-        covariates=tuple(replace(c, name=name) for c, name in zip(covariates, names)),
+        covariates=scaled,
         feature=feature,
         feature_count=len(areas.ids),
         raster_population=by_raster.by_area if by_raster else np.full(len(feature), np.nan),

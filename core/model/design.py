@@ -51,7 +51,7 @@ class Design:
         for term, _ in self._on_cells + on_areas:
             self.place[term.name] = slice(len(roles), len(roles) + len(term.roles))
             roles += term.roles
-        self.by_cell = slice(0, len(roles) - len(on_areas))
+        self.by_cell = slice(0, len(roles) - self.area_columns.shape[1])
         self.by_area = slice(self.by_cell.stop, len(roles))
         self.by_knot = slice(len(roles), len(roles) + len(structure.knots))
         self.roles = np.array(roles + ["knot"] * len(structure.knots))

@@ -143,7 +143,7 @@ def build_terms(
         name, values = covariate.name, covariate.values
         if np.ptp(values) <= 1e-10 * np.abs(values).max():
             account.warnings.append(
-                f"Covariate '{name}' is constant in the areas, and is left out."
+                f"Covariate '{name}' is constant where people live, and is left out."
             )
             continue
         term = _term_for(covariate, cell_people, spline_size, account)
@@ -176,6 +176,8 @@ def _term_for(covariate: Covariate, cell_people: Array, spline_size: int, accoun
             f"Covariate '{name}' has too few different values for a curve, and is taken as "
             "linear. If they are classes, give it as categorical."
         )
+    if covariate.categories:
+        return Categorical(name, np.unique(values), float(values.min()))  # the most populous
     if covariate.kind != "categorical":
         return Linear.of(name, values)
     term = Categorical.of(name, values, cell_people)

@@ -14,6 +14,7 @@ from ..inputs.covariates import Covariate, read_covariate
 from ..inputs.crs import Placed
 from ..inputs.population import read_people
 from ..inputs.rasters import PlacedRaster
+from ..inputs.scaling import account_for_held
 from ..inputs.sources import Projections, Raster
 from ..inputs.study import Study
 from ..model.design import Design
@@ -61,7 +62,8 @@ def build_scenario(
     covariates = {covariate.name: covariate for covariate in study.covariates}
     terms = {term.name: term for term in model.structure.terms}
     for name, (kind, raster) in zip(_match(model, replacements), replacements.covariates):
-        covariates[name] = replace(read_covariate(place(raster), kind, study), name=name)
+        values = read_covariate(place(raster), kind, study).values
+        covariates[name] = _on_the_fitted_scale(covariates[name], values, account)
         _check_range(terms[name], covariates[name], raster.name, account)
         replaced.append(f"{name} by {raster.name}")
     account.facts.append(f"What if: replaced {', '.join(replaced)}.")
@@ -101,6 +103,18 @@ def _match(model: FittedModel, replacements: Replacements) -> list[str]:
     return names
 
 
+def _on_the_fitted_scale(fitted: Covariate, values: Array, account: Account) -> Covariate:
+    scaling = fitted.scaling
+    if scaling is None:
+        return replace(fitted, values=values)
+    # A cell that the fit held stays so, or the same raster would change the map.
+    was_held = (fitted.values == scaling.floor) | (fitted.values == scaling.ceiling)
+    if not was_held.all():
+        account_for_held(fitted.name, values[~was_held], "cell", scaling.widened(), account)
+    held = np.where(was_held, scaling.held(values), scaling.widened().held(values))
+    return replace(fitted, values=held)
+
+
 def _check_range(term: Term, covariate: Covariate, layer: str, account: Account) -> None:
     unseen = term.unseen(covariate.values)
     if not unseen.any():
@@ -111,10 +125,11 @@ def _check_range(term: Term, covariate: Covariate, layer: str, account: Account)
             f"Raster '{layer}' has category {low:g}, which the model never saw. Reclassify it to "
             "one of the fitted categories, or fit the model again."
         )
+    held = ", and held where they are far outside" if covariate.scaling else ""
     account.warnings.append(
-        f"Raster '{layer}' is outside the fitted range of '{term.name}' in {unseen.mean():.1%} of "
-        f"the cells (values {low:.4g} to {high:.4g}). The effect is extrapolated there, as a "
-        "straight line that the data do not support."
+        f"Raster '{layer}' is outside the fitted range of '{covariate.label}' in "
+        f"{unseen.mean():.1%} of the cells (taken as {low:.4g} to {high:.4g}{held}). The effect is "
+        "extrapolated there, as a straight line that the data do not support."
     )
 
 

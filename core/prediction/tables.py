@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from ..inputs.covariates import Covariate
 from ..model.terms import Term
 from .maps import Maps
 
@@ -45,29 +46,37 @@ class Effect:
     """A linear effect is for 1 unit more; the others are against the term's reference."""
 
     term: Term
+    covariate: Covariate
     value: Array
     estimate: Array
     lower: Array
     upper: Array
 
+    def category(self, code: float) -> str:
+        names = self.covariate.categories
+        return names[int(code)] if names else ""
+
 
 def effects(maps: Maps, *, per_sd: bool = False) -> list[Effect]:
     """With `per_sd`, linear effects are for a round step near the covariate's SD."""
     model, found = maps.model, []
+    covariates = {covariate.name: covariate for covariate in model.study.covariates}
     for term in model.structure.terms:
-        values, rows = term.contrasts(per_sd=per_sd)
+        covariate = covariates[term.name]
+        # One unit of a logarithm is a doubling, which needs no rounder step.
+        values, rows = term.contrasts(per_sd=per_sd and covariate.label == covariate.name)
         normal = model.posterior.contrast(rows, model.design.place[term.name])
-        found.append(
-            Effect(
-                term, values, *map(model.link.effect, (normal.mean, *maps.bounds(normal.halves)))
-            )
-        )
+        ratios = map(model.link.effect, (normal.mean, *maps.bounds(normal.halves)))
+        found.append(Effect(term, covariate, values, *ratios))
     return found
 
 
 def effect_table(maps: Maps) -> Columns:
     found = effects(maps)
-    columns = {"term": np.array([e.term.name for e in found for _ in e.value], dtype=object)}
+    columns = {"term": np.array([e.covariate.label for e in found for _ in e.value], dtype=object)}
     for name in ("value", "estimate", "lower", "upper"):
         columns[name] = np.concatenate([[], *(getattr(effect, name) for effect in found)])
+    if any(effect.covariate.categories for effect in found):
+        names = [effect.category(code) for effect in found for code in effect.value]
+        columns["category"] = np.array(names, dtype=object)
     return columns

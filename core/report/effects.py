@@ -15,20 +15,22 @@ from .html import Html, figure, join, paragraph, section, table
 def effect_findings(maps: Maps) -> list[Html]:
     """One sentence for each covariate."""
     sentences, unclear, words = [], [], maps.words
-    values = {covariate.name: covariate.values for covariate in maps.model.study.covariates}
     for effect in effects(maps, per_sd=True):
-        name = f"'{effect.term.name}'"
+        name = f"'{effect.covariate.label}'"
         clear = (effect.lower > words.no_effect) | (effect.upper < words.no_effect)
         if not clear.any():
             unclear.append(name)
         elif isinstance(effect.term, Linear):
             direction = "higher" if effect.estimate[0] > words.no_effect else "lower"
+            step = f"{name} is higher by {effect.value[0]:g}"
+            if effect.covariate.label != effect.term.name:
+                step = f"'{effect.term.name}' is twice as high"
             sentences.append(
-                f"Where {name} is higher by {effect.value[0]:g}, the {words.value} is {direction}: "
+                f"Where {step}, the {words.value} is {direction}: "
                 f"{words.effect} {_interval(effect, 0)}."
             )
         else:
-            rows = _comparisons(effect, values[effect.term.name])
+            rows = _comparisons(effect)
             comparison, index = max(
                 rows, key=lambda row: _evidence(effect, row[1], words.no_effect)
             )
@@ -47,20 +49,21 @@ def effects_section(maps: Maps) -> Html:
         return section(
             "Covariates", paragraph("None was used, so all detail comes from smoothness.")
         )
-    values = {covariate.name: covariate.values for covariate in maps.model.study.covariates}
     rows: list[tuple[str, ...]] = []
     numbers, curves = [], []
     for effect in found:
-        term = effect.term
+        term, label = effect.term, effect.covariate.label
         if isinstance(term, Smooth):
-            png = figures.curve_picture(effect, values[term.name], words.effect, words.no_effect)
+            png = figures.curve_picture(
+                effect, effect.covariate.values, words.effect, words.no_effect
+            )
             caption = (
                 f"Against its median, {amount(term.reference)}, with a {maps.level} band. "
                 "Each tick marks 2% of the cells: where they are sparse, so is the evidence."
             )
-            curves.append(figure(png, f"Effect of {term.name}", caption))
-        for comparison, index in _comparisons(effect, values[term.name]):
-            rows.append((str(len(rows) + 1), term.name, comparison, _interval(effect, index)))
+            curves.append(figure(png, f"Effect of {label}", caption))
+        for comparison, index in _comparisons(effect):
+            rows.append((str(len(rows) + 1), label, comparison, _interval(effect, index)))
             numbers.append((effect.estimate[index], effect.lower[index], effect.upper[index]))
     forest = (
         figures.forest_picture(np.array(numbers), words.effect, words.no_effect) if rows else None
@@ -89,14 +92,14 @@ def effects_section(maps: Maps) -> Html:
     )
 
 
-def _comparisons(effect: Effect, values: np.ndarray) -> list[tuple[str, int]]:
+def _comparisons(effect: Effect) -> list[tuple[str, int]]:
     """The rows of the table: what is compared, and where that is in the effect."""
-    term = effect.term
+    term, values = effect.term, effect.covariate.values
     if isinstance(term, Categorical):
-        codes = enumerate(term.codes)
+        names = {code: effect.category(code) or f"{code:g}" for code in term.codes}
         return [
-            (f"category {c:g} against {term.reference:g}", i)
-            for i, c in codes
+            (f"category {names[c]} against {names[term.reference]}", i)
+            for i, c in enumerate(term.codes)
             if c != term.reference
         ]
     if isinstance(term, Smooth):
@@ -105,7 +108,8 @@ def _comparisons(effect: Effect, values: np.ndarray) -> list[tuple[str, int]]:
         return [
             (f"{amount(effect.value[i])} against {amount(term.reference)}", int(i)) for i in nearest
         ]
-    return [(f"{effect.value[0]:g} more", 0)]
+    doubling = " (a doubling)" * (effect.covariate.label != term.name)
+    return [(f"{effect.value[0]:g} more{doubling}", 0)]
 
 
 def _interval(effect: Effect, index: int) -> str:
