@@ -6,10 +6,13 @@ from typing import Any
 
 from ..core import limits
 from ..core import settings as choices
+from ..core.inputs.account import Account
+from ..core.inputs.cells import split_list
 from ..core.inputs.crs import known
 from ..core.inputs.layout import check_resolution
-from ..core.inputs.observations import read_table
-from ..core.inputs.sources import Inputs, split_list
+from ..core.inputs.marks import Marks
+from ..core.inputs.observations import check_people, read_table
+from ..core.inputs.sources import Inputs
 from ..core.inputs.study import Study, check_inputs, prepare_study
 from ..core.progress import stage
 from ..core.settings import ModelSettings
@@ -38,6 +41,13 @@ def read_settings(values: Values) -> ModelSettings:
     )
 
 
+def read_marks(values: Values) -> Marks:
+    decimal = "auto"
+    if values.algorithm.parameterDefinition("DECIMAL_MARK"):
+        decimal = values.choice("DECIMAL_MARK", choices.DECIMAL_MARKS)
+    return Marks.of(values.raw("MISSING_CODES"), values.raw("ZERO_CODES"), decimal)
+
+
 class PendingInputs:
     """Taken from the layers in the main thread; the features are read later, in any thread."""
 
@@ -61,11 +71,17 @@ class PendingInputs:
             "standard_error_field": values.text("STANDARD_ERROR_FIELD"),
             "suppressed_range": values.text("SUPPRESSED_RANGE"),
             "log_covariates": split_list(values.text("LOG_COVARIATES")),
+            "pool_field": values.text("POOL_FIELD"),
+            "population_bands": values.raw("POPULATION_BANDS"),
+            "marks": read_marks(values),
         }
+        self._name_field = values.text("NAME_FIELD")
 
     def read(self) -> Inputs:
         return Inputs(
-            self.areas.read(), knots=self._knots.read() if self._knots else None, **self._rest
+            self.areas.read().named_by(self._name_field),
+            knots=self._knots.read() if self._knots else None,
+            **self._rest,
         )
 
     def check(self, settings: ModelSettings) -> None:
@@ -73,9 +89,11 @@ class PendingInputs:
         table = areas.read(
             geometry=False, most=_MOST_CHECKED_EARLY * (areas.count <= _MOST_CHECKED_EARLY)
         )
-        inputs = Inputs(table, **self._rest)
+        inputs = Inputs(table.named_by(self._name_field), **self._rest)
         check_inputs(inputs, settings)
-        read_table(inputs, settings)
+        numbers = read_table(inputs, settings, Account())
+        if not inputs.pool_field:
+            check_people(inputs, settings, numbers)
         crs, corners = known(areas.crs), areas.corners()
         if inputs.resolution and corners is not None and (crs or not inputs.rasters):
             check_resolution(corners, crs, inputs.resolution, self.projections)

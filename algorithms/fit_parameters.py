@@ -24,6 +24,12 @@ def data_parameters() -> list[Any]:
             optional=False,
         ),
         p.field(
+            "NAME_FIELD",
+            "Area name",
+            "Names the areas in messages and the report. If empty, a field of names or codes is "
+            "guessed, or else the feature's number is used.",
+        ),
+        p.field(
             "POPULATION_FIELD",
             "Population field",
             "The population, or expected cases, of each area. Alone, it is spread evenly over the "
@@ -75,9 +81,56 @@ def population_units() -> Any:
     )
 
 
+def population_bands() -> Any:
+    return p.bands(
+        "POPULATION_BANDS",
+        "Population bands",
+        "The bands of the population raster to add up, such as age groups, or the one to use, such "
+        "as a year. If empty, band 1.",
+        "POPULATION_RASTER",
+    )
+
+
+def code_parameters() -> list[Any]:
+    return [
+        p.text(
+            "MISSING_CODES",
+            "Codes for missing",
+            "Marks or numbers in any field or raster that mean 'no value', separated by "
+            "semicolons, such as -99; x. The usual ones, such as NA, need no mention.",
+        ),
+        p.text(
+            "ZERO_CODES",
+            "Codes for zero",
+            "Marks or numbers that mean zero, separated by semicolons, such as a dash. NULL stands "
+            "for an empty cell.",
+        ),
+    ]
+
+
+def mark_parameters() -> list[Any]:
+    return [
+        p.text(
+            "SUPPRESSED_RANGE",
+            "A hidden count stands for",
+            "A range such as 1-4, where the table hides small counts by an empty cell, a star, a "
+            "word, a letter or a negative code. If empty, empty cells and stars are missing.",
+        ),
+        *code_parameters(),
+        p.choice(
+            "DECIMAL_MARK",
+            "Decimal mark",
+            "Of numbers stored as text. Needed only where a column does not show whether 1,234 "
+            "has thousands or decimals.",
+            ["Judged from the column", "Point", "Comma"],
+        ),
+    ]
+
+
 def model_parameters() -> list[Any]:
     return p.advanced(
         population_units(),
+        population_bands(),
         p.choice(
             "METHOD",
             "Method",
@@ -109,11 +162,12 @@ def model_parameters() -> list[Any]:
             "Standard error",
             "For averages: the standard error of each. If empty, they are taken as exact.",
         ),
-        p.text(
-            "SUPPRESSED_RANGE",
-            "An empty count or * stands for",
-            "A range such as 1-4, where the table hides small counts that way. If empty, such "
-            "counts are missing.",
+        *mark_parameters(),
+        p.field(
+            "POOL_FIELD",
+            "Areas that report jointly",
+            "Areas with the same value here share one count, which may stand in one of their rows "
+            "or in all. Those with no value, or 0, report alone.",
         ),
         p.text(
             "LOG_COVARIATES",

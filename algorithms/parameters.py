@@ -7,6 +7,7 @@ from typing import Any
 
 from qgis.core import (
     QgsProcessing,
+    QgsProcessingParameterBand,
     QgsProcessingParameterBoolean,
     QgsProcessingParameterDefinition,
     QgsProcessingParameterEnum,
@@ -53,14 +54,27 @@ def source(
     )
 
 
-def field(name: str, label: str, help_: str, *, optional: bool = True, many: bool = False) -> Any:
+def field(
+    name: str,
+    label: str,
+    help_: str,
+    *,
+    optional: bool = True,
+    many: bool = False,
+    of: str = "INPUT",
+) -> Any:
     # Of any type, as numbers often arrive as text.
-    options = {"parentLayerParameterName": "INPUT", "optional": optional, "allowMultiple": many}
+    options = {"parentLayerParameterName": of, "optional": optional, "allowMultiple": many}
     return _make(QgsProcessingParameterField, name, label, help_, **options)
 
 
 def raster(name: str, label: str, help_: str) -> Any:
     return _make(QgsProcessingParameterRasterLayer, name, label, help_, optional=True)
+
+
+def bands(name: str, label: str, help_: str, parent: str) -> Any:
+    options = {"parentLayerParameterName": parent, "optional": True, "allowMultiple": True}
+    return _make(QgsProcessingParameterBand, name, label, help_, **options)
 
 
 def rasters(name: str, label: str, help_: str) -> Any:

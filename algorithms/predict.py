@@ -17,8 +17,8 @@ from .bridge.feedback import AccountLog
 from .bridge.outputs import Outputs
 from .bridge.projections import QgisProjections
 from .bridge.values import Values
-from .fit_inputs import KINDS
-from .fit_parameters import population_units
+from .fit_inputs import KINDS, read_marks
+from .fit_parameters import code_parameters, population_bands, population_units
 
 
 class Predict(Algorithm):
@@ -59,6 +59,8 @@ class Predict(Algorithm):
                     "order, separated by semicolons.",
                 ),
                 population_units(),
+                population_bands(),
+                *code_parameters(),
                 map_outputs.mask_parameter(),
             ),
             *map_outputs.raster_parameters(map_outputs.RASTERS),
@@ -75,6 +77,8 @@ class Predict(Algorithm):
             [name.strip() for name in names if name.strip()],
             values.raster("POPULATION_RASTER"),
             values.choice("POPULATION_UNITS", POPULATION_UNITS),
+            values.raw("POPULATION_BANDS"),
+            read_marks(values),
         )
 
     def execute(self, values: Values, outputs: Outputs, feedback: Any) -> dict[str, float]:

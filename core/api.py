@@ -11,6 +11,7 @@ from typing import Any, Union
 from .arrays import Array
 from .files.model_file import write_model
 from .files.staging import staged_files
+from .inputs.marks import Marks
 from .inputs.sources import Inputs, Raster
 from .inputs.study import prepare_study
 from .pipeline import fit_study
@@ -77,6 +78,12 @@ def disaggregate(
     standard_error: str | None = None,
     suppressed_range: str | None = None,
     log_covariates: Sequence[str] = (),
+    name_field: str | None = None,
+    pool_field: str | None = None,
+    population_bands: str | int | Sequence[int] | None = None,
+    missing_codes: str | Sequence[Any] | None = None,
+    zero_codes: str | Sequence[Any] | None = None,
+    decimal_mark: str = "auto",
     **settings: Any,
 ) -> Result:
     """Map the risk inside `areas`, a path or a GeoDataFrame, from its field `counts`.
@@ -96,7 +103,7 @@ def disaggregate(
     model_settings = ModelSettings(**settings)
     check_meaning(model_settings.likelihood, shown)
     inputs = Inputs(
-        areas=read_features(areas, layer),
+        areas=read_features(areas, layer).named_by(name_field),
         count_field=counts,
         population_field=population,
         population_raster=FileRaster(population_raster) if population_raster else None,
@@ -111,6 +118,9 @@ def disaggregate(
         standard_error_field=standard_error,
         suppressed_range=suppressed_range,
         log_covariates=_listed(log_covariates),
+        pool_field=pool_field,
+        population_bands=population_bands,
+        marks=Marks.of(missing_codes, zero_codes, decimal_mark),
     )
     study = prepare_study(inputs, model_settings, PyprojProjections())
     model = fit_study(study, model_settings, describe_inputs(inputs))

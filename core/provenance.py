@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
+from .inputs.bands import band_items
 from .inputs.sources import Inputs, Raster
 
 
@@ -18,6 +19,7 @@ def describe_inputs(inputs: Inputs) -> dict[str, str]:
         {
             "input": inputs.areas.name,
             "count_field": inputs.count_field,
+            "name_field": inputs.areas.name_field,
             "population_field": inputs.population_field,
             "population_raster": inputs.population_raster and inputs.population_raster.name,
             "population_units": inputs.population_raster and inputs.population_units,
@@ -31,6 +33,11 @@ def describe_inputs(inputs: Inputs) -> dict[str, str]:
             "tested_field": inputs.tested_field,
             "standard_error_field": inputs.standard_error_field,
             "suppressed_range": inputs.suppressed_range,
+            "pool_field": inputs.pool_field,
+            "population_bands": "; ".join(band_items(inputs.population_bands)),
+            "missing_codes": str(inputs.marks.missing),
+            "zero_codes": str(inputs.marks.zero),
+            "decimal_mark": inputs.marks.decimal,
         }
     )
 

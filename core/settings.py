@@ -15,6 +15,7 @@ LIKELIHOODS = ("poisson", "binomial", "gaussian")
 CORRELATIONS = ("exponential", "matern", "spherical", "circular")
 THRESHOLD_TYPES = ("relative", "absolute")
 POPULATION_UNITS = ("count", "density")
+DECIMAL_MARKS = ("auto", "point", "comma")
 FOLD_TYPES = ("random", "blocks")
 CHOICES = {
     "METHOD": METHODS,
@@ -23,6 +24,7 @@ CHOICES = {
     "CORRELATION": CORRELATIONS,
     "THRESHOLD_TYPE": THRESHOLD_TYPES,
     "POPULATION_UNITS": POPULATION_UNITS,
+    "DECIMAL_MARK": DECIMAL_MARKS,
     "FOLD_TYPE": FOLD_TYPES,
 }
 

@@ -6,7 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spatial_disaggregation.core.errors import InputError
-from spatial_disaggregation.core.inputs.numbers import read_column, read_numbers
+from spatial_disaggregation.core.inputs.account import Account
+from spatial_disaggregation.core.inputs.marks import Marks
+from spatial_disaggregation.core.inputs.numbers import cells_of, read_cells, read_numbers
 from spatial_disaggregation.core.inputs.sources import Features
 
 CONVENTIONS = [
@@ -24,6 +26,13 @@ CONVENTIONS = [
 
 def column(*values):
     return Features("wards", "", range(len(values)), [], {"n": values})
+
+
+def read_counts(*values, suppressed=None, account=None, **marks):
+    given = cells_of(column(*values), "n")
+    return read_cells(
+        given, Marks.of(**marks), account or Account(), counts=True, suppressed=suppressed
+    )
 
 
 @given(
@@ -46,7 +55,7 @@ def test_a_number_in_any_convention_reads_back_or_is_truly_ambiguous(numbers, co
 @given(st.lists(st.text(max_size=8), max_size=4))
 def test_any_text_is_read_or_refused_clearly(texts):
     try:
-        assert not np.isinf(read_column(column(*texts), "n", ranges=True).low).any()
+        assert not np.isinf(read_counts(*texts).low).any()
     except InputError as error:
         assert "Field 'n' of layer 'wards'" in str(error)
 
@@ -81,15 +90,10 @@ def test_the_convention_is_judged_from_the_whole_column(texts, expected):
 )
 def test_what_is_unclear_is_refused(texts, words):
     with pytest.raises(InputError, match=words):
-        read_column(column(*texts), "n", ranges=True)
+        read_counts(*texts)
 
 
 def test_suppressed_counts_are_ranges():
-    found = read_column(
-        column("<5", "<= 4", "≤4", "1-9", "1 – 9", "*", None, "NA", "7"),
-        "n",
-        ranges=True,
-        blank=(1, 4),
-    )
+    found = read_counts("<5", "<= 4", "≤4", "1-9", "1 – 9", "*", None, "NA", "7", suppressed=(1, 4))
     np.testing.assert_array_equal(found.low, [0, 0, 0, 1, 1, 1, 1, np.nan, 7])
     np.testing.assert_array_equal(found.high, [4, 4, 4, 9, 9, 4, 4, np.nan, 7])

@@ -176,7 +176,7 @@ def test_only_the_needed_window_of_a_global_raster_is_read(town, clean, monkeypa
     monkeypatch.setattr(GdalRaster, "read", watched)
     options = QgsRasterLayer.LayerOptions(False)
     town.run(POPULATION_RASTER=QgsRasterLayer(path, "world", "gdal", options)).assert_repeats(clean)
-    assert max(windows) < 30 * 30
+    assert max(windows) < 40 * 40  # with the strip where people just outside are looked for
 
 
 def test_a_provider_that_gdal_cannot_open(town, clean):

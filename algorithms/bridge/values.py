@@ -19,7 +19,7 @@ from qgis.PyQt.QtCore import QVariant
 
 from ...core.errors import InputError
 from ...core.inputs.sources import Raster
-from .rasters import open_raster
+from .rasters import open_raster, variable_layer
 
 _RASTER_TYPES = ("raster", "multilayer")
 
@@ -125,6 +125,8 @@ class Values:
         layers = []
         for item in map(self._unwrap, _flatten(self.raw(name))):
             layer = self._layer(item, QgsProcessingUtils.LayerHint.Raster)
+            if not (isinstance(layer, QgsRasterLayer) and layer.bandCount()):
+                layer = variable_layer(layer.source() if layer else str(item)) or layer
             if not (isinstance(layer, QgsRasterLayer) and layer.isValid()):
                 raise InputError(
                     f"'{layer.name() if layer else item}', given for {name}, cannot be loaded as "

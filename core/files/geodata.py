@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import os
+import re
+import warnings
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
@@ -13,12 +15,14 @@ import pyogrio
 import pyproj
 import rasterio
 from pyogrio.errors import DataLayerError, DataSourceError
-from rasterio.errors import RasterioError
+from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.windows import Window
 
 from ..arrays import Array
 from ..errors import InputError
 from ..grid.grid import Grid
+from ..inputs.bands import SCIENTIFIC_DRIVERS, only_variable, unplaced
+from ..inputs.metadata import describe_raster
 from ..inputs.sources import Features
 from .geotiff import CREATION_OPTIONS, NODATA, with_nodata
 
@@ -48,29 +52,58 @@ def _crs(definition: str) -> pyproj.CRS:
 
 
 class FileRaster:
-    def __init__(self, path: str | os.PathLike[str]) -> None:
-        self._path = os.fspath(path)
-        self.name = Path(path).stem
+    def __init__(self, path: str | os.PathLike[str], number: int = 1) -> None:
+        self._path, self._number = os.fspath(path), number
+        variable = re.match(r"(NETCDF|HDF\w*):.*:/*(.+)", self._path, re.IGNORECASE)
+        self.name = variable[2] if variable else Path(path).stem
         try:
-            with rasterio.open(self._path) as file:
+            with self._open() as file:
+                if not file.count and file.subdatasets:
+                    self._path = only_variable(self._path, file.subdatasets)
+            with self._open() as file:
+                if file.driver in SCIENTIFIC_DRIVERS and file.transform.is_identity:
+                    raise unplaced(self.name)
                 crs = file.crs.to_wkt() if file.crs else ""
                 self.grid = Grid(file.transform.to_gdal(), file.height, file.width, crs)
                 self.bands: int = file.count
-                self.scale: float = file.scales[0]
-                self.offset: float = file.offsets[0]
+                self.scale: float = file.scales[number - 1] or 1.0
+                self.offset: float = file.offsets[number - 1]
+                self.about = describe_raster(
+                    {**file.tags(), **file.tags(1)},
+                    [role.name for role in file.colorinterp],
+                    [name or "" for name in file.descriptions],
+                    _names_classes(file.files),
+                )
         except (RasterioError, IndexError) as error:
             raise self._unreadable(error) from error
 
+    def band(self, number: int) -> FileRaster:
+        other = FileRaster(self._path, number)
+        other.name = self.name
+        return other
+
     def read(self, rows: slice, columns: slice) -> Array:
         try:
-            with rasterio.open(self._path) as file:
-                values = file.read(1, window=Window.from_slices(rows, columns), masked=True)
+            with self._open() as file:
+                window = Window.from_slices(rows, columns)
+                values = file.read(self._number, window=window, masked=True)
         except RasterioError as error:
             raise self._unreadable(error) from error
         return values.astype(float).filled(np.nan)
 
+    def _open(self) -> Any:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", NotGeoreferencedWarning)
+            return rasterio.open(self._path)
+
     def _unreadable(self, error: Exception) -> InputError:
         return InputError(f"Raster '{self._path}' cannot be read ({error}). Check the file.")
+
+
+def _names_classes(files: Sequence[str]) -> bool:
+    """rasterio does not give the names of categories, which GDAL keeps in a side file."""
+    sides = (Path(name) for name in files if name.endswith((".aux.xml", ".vrt")))
+    return any(side.is_file() and b"<CategoryNames>" in side.read_bytes() for side in sides)
 
 
 def read_features(source: Any, layer: str | None = None) -> Features:

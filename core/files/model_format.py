@@ -14,6 +14,7 @@ from ..grid.pieces import Pieces
 from ..inputs.account import Account
 from ..inputs.covariates import Covariate
 from ..inputs.observations import Observations
+from ..inputs.pools import Members
 from ..inputs.scaling import Scaling
 from ..inputs.study import Study
 from ..model.design import Structure
@@ -42,8 +43,9 @@ _RECORDS = {
     "study": _Record(
         Study,
         "grid ground outlines pieces people observations covariates "
-        "feature feature_count raster_population knots account",
+        "feature feature_count raster_population knots account names members",
     ),
+    "members": _Record(Members, "feature area share"),
     "grid": _Record(Grid, "transform rows columns crs"),
     "mesh": _Record(Mesh, "rows columns x y"),
     "outlines": _Record(Outlines, "points ring_starts ring_shape ring_is_hole"),
@@ -78,7 +80,9 @@ def from_document(document: dict[str, Any]) -> tuple[FittedModel, MapSettings]:
     if document["format_version"] == 1:
         document["model"]["posterior"]["cell_shape"] = None  # its cells are normal
     if document["format_version"] < 3:
-        for covariate in document["model"]["study"]["covariates"]:
+        study = document["model"]["study"]
+        study.update(names=[f"area {index + 1}" for index in study["feature"]], members=None)
+        for covariate in study["covariates"]:
             covariate.update(scaling=None, categories=[])
     model, shown = _decode(document["model"]), _decode(document["shown"])
     if not (isinstance(model, FittedModel) and isinstance(shown, MapSettings)):
@@ -119,7 +123,7 @@ def check_consistency(model: FittedModel) -> None:
         0 <= pieces.cell.min() <= pieces.cell.max() < cells,
         0 <= pieces.cells.min() <= pieces.cells.max() < study.grid.rows * study.grid.columns,
         study.grid.shape == (study.ground.rows, study.ground.columns),
-        len(study.outlines) == len(study.observations.low) == areas,
+        len(study.outlines) == len(study.observations.low) == len(study.names) == areas,
         model.structure.stride >= 1,
         model.surfaces.predictor.mean.shape == model.surfaces.predictor.variance.shape == (cells,),
         all(len(c.values) == (areas if c.kind == "field" else cells) for c in study.covariates),

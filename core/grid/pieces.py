@@ -58,6 +58,14 @@ class Pieces:
         amounts = np.where(self.spread(self.area_sums(amounts) > 0), amounts, self.fraction)
         return amounts / self.spread(self.area_sums(amounts))
 
+    def holding(self, parts: Pieces, area_of: Array, grid: Grid) -> Array:
+        """For each piece of a part of an area, the area's piece in the same cell."""
+        size, area = grid.rows * grid.columns, parts.spread(area_of).astype(np.int64)
+        keys = self.area.astype(np.int64) * size + self.cells[self.cell]
+        found = np.searchsorted(keys, area * size + parts.cells[parts.cell])
+        # Rounding can put a crumb of a part in a cell that its area does not touch.
+        return np.clip(found, self.starts[area], self.starts[area + 1] - 1)
+
     def matrix(self, values: Array) -> sparse.csr_matrix:
         """`values` as a matrix of areas by cells."""
         return sparse.csr_matrix(

@@ -102,7 +102,7 @@ def _without_rounding(sums: Array, scale: Array) -> Array:
     return np.where(sums > _ROUNDING * scale, sums, 0.0)
 
 
-def _window(points: Array, margin: int = 0) -> tuple[slice, slice]:
+def window_around(points: Array, margin: int = 0) -> tuple[slice, slice]:
     left, top = np.floor(np.nanmin(points, axis=0)).astype(int) - margin
     right, bottom = np.floor(np.nanmax(points, axis=0)).astype(int) + 1 + margin
     return slice(int(top), int(bottom)), slice(int(left), int(right))
@@ -110,7 +110,7 @@ def _window(points: Array, margin: int = 0) -> tuple[slice, slice]:
 
 def _integrate(read: Reader, start: Array, end: Array, layering: Layering) -> dict[float, Array]:
     """For each layer, the integral of its running row sum along each edge."""
-    rows, columns = _window(np.vstack([start, end]))
+    rows, columns = window_around(np.vstack([start, end]))
     width = columns.stop - columns.start
     integrals: dict[float, Array] = {}
     for strip in blocks(rows.stop - rows.start, width):
@@ -175,7 +175,7 @@ class _Tile:
 
     def at_centres(self, read: Reader, layering: Layering, order: int) -> list[Array]:
         centres = (self.corners[:-1, :-1] + self.corners[1:, 1:]) / 2
-        rows, columns = _window(centres.reshape(-1, 2), margin=1)
+        rows, columns = window_around(centres.reshape(-1, 2), margin=1)
         where = [centres[..., 1] - rows.start - 0.5, centres[..., 0] - columns.start - 0.5]
         return [
             map_coordinates(image, np.nan_to_num(where, nan=-9), order=order, cval=np.nan)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -26,6 +27,13 @@ def amount(value: float, digits: int = 3) -> str:
     if 1e-7 <= abs(value) < 1e15:
         return np.format_float_positional(value, digits, fractional=False, unique=False, trim="-")
     return f"{value:.{digits}g}"
+
+
+def quoted(texts: Iterable[str], most: int = 5) -> str:
+    """The first few different ones, each cut short."""
+    different = list(dict.fromkeys(texts))
+    shown = [f"'{text[:60]}'" if text else "nothing" for text in different[:most]]
+    return ", ".join(shown) + f" and {len(different) - most:,} more" * (len(different) > most)
 
 
 def counted(count: int, noun: str) -> str:

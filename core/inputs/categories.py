@@ -7,22 +7,24 @@ import numpy as np
 from .. import limits
 from ..arrays import Array
 from ..errors import InputError
-from .numbers import is_missing, is_number, tidy
+from .cells import is_missing, is_number, text_of, tidy
+from .marks import Marks
 from .sources import Features
 
 
-def holds_categories(features: Features, field: str) -> bool:
+def holds_categories(features: Features, field: str, marks: Marks) -> bool:
     """A column of numbers with a stray word in it is a mistake, and not a set of categories."""
-    present = [value for value in features.column(field) if not _is_absent(value)]
-    return sum(map(is_number, present)) * 2 < len(present)
+    present = [value for value in features.column(field) if not _is_absent(value, marks)]
+    numbers = sum(is_number(value) or tidy(text_of(value)) in marks.zero.texts for value in present)
+    return numbers * 2 < len(present)
 
 
 def read_categories(
-    features: Features, field: str, feature: Array, people: Array
+    features: Features, field: str, feature: Array, people: Array, marks: Marks
 ) -> tuple[Array, tuple[str, ...]]:
     """Each area's category or NaN, and their names, from the most to the least populous."""
     raw = [features.column(field)[index] for index in feature]
-    keys = [None if _is_absent(value) else tidy(str(value)) for value in raw]
+    keys = [None if _is_absent(value, marks) else tidy(str(value)) for value in raw]
     names: dict[str, str] = {}
     sizes: dict[str, float] = {}
     for key, value, size in zip(keys, raw, people):
@@ -41,6 +43,7 @@ def read_categories(
     return codes, tuple(names[key] for key in order)
 
 
-def _is_absent(value: object) -> bool:
+def _is_absent(value: object, marks: Marks) -> bool:
+    text = tidy(text_of(value))
     # 'None' is a usual class, beside 'Low' and 'High'.
-    return value is None or (is_missing(value) and tidy(str(value)) != "none")
+    return text in marks.missing.texts or (is_missing(value) and text != "none")

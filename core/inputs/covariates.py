@@ -18,10 +18,12 @@ from ..grid.pieces import Pieces
 from ..grid.resample import Reader, resample_majority, resample_mean
 from .account import Account, counted
 from .categories import holds_categories, read_categories
+from .fill_codes import without_fill_codes
 from .numbers import read_numbers
+from .pools import Members
 from .rasters import PlacedRaster
 from .scaling import Scaling, scale_field, scale_raster
-from .sources import Features
+from .sources import Inputs
 
 _NEIGHBOURS = 12
 
@@ -66,6 +68,7 @@ class Support:
 
 def read_covariate(raster: PlacedRaster, kind: str, support: Support) -> Covariate:
     grid, cells, categorical = support.grid, support.pieces.cells, kind == "categorical"
+    raster = raster.screened(support.outlines, grid.crs, kind)
     if categorical:
         image = resample_majority(_category_reader(raster), raster.mesh_from(grid))
     else:
@@ -92,16 +95,19 @@ def read_covariate(raster: PlacedRaster, kind: str, support: Support) -> Covaria
 
 
 def field_covariate(
-    areas: Features, field: str, feature: Array, support: Support, account: Account
+    inputs: Inputs, field: str, members: Members, support: Support, account: Account
 ) -> Covariate:
+    areas, marks = inputs.areas, inputs.marks
     categories: tuple[str, ...] = ()
-    if holds_categories(areas, field):
-        values, categories = read_categories(areas, field, feature, support.population)
+    if holds_categories(areas, field, marks):
+        feature = members.largest()
+        values, categories = read_categories(areas, field, feature, support.population, marks)
         account.notes.append(
             f"Field '{field}' is text, and is taken as categories: {', '.join(categories)}."
         )
     else:
-        values = read_numbers(areas, field)[feature]
+        values = read_numbers(areas, field, marks, account)
+        values = members.mean(without_fill_codes(values, areas.where(field), account))
     holes = np.isnan(values)
     if holes.any():
         share = support.population[holes].sum() / support.people.sum()

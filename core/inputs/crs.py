@@ -15,6 +15,7 @@ from ..grid.outlines import Outlines
 from .account import Account
 from .sources import Projections
 
+DEGREES = "+proj=longlat +datum=WGS84 +no_defs"
 _MESH_POINTS = 257
 _PLACEHOLDER = re.compile(r'^(LOCAL_CS|ENGCRS)|^\w+\["Undefined (geographic|Cartesian) SRS', re.I)
 
@@ -89,7 +90,7 @@ class Region:
         sample = points[:: max(1, len(points) // 20_000)]
         geographic = projections.metres_per_unit(crs) is None
         if not geographic or np.all(np.abs(points) <= [720, 90.001]):
-            degrees = projections.from_proj("+proj=longlat +datum=WGS84 +no_defs")
+            degrees = projections.from_proj(DEGREES)
             longitude, latitude = projections.transform(sample[:, 0], sample[:, 1], crs, degrees)
             if np.isfinite(longitude + latitude).all():
                 middle = (latitude.min() + latitude.max()) / 2
@@ -152,7 +153,7 @@ class Region:
         """The largest relative errors of a projected CRS among the points: of length, of area."""
         x, y = points[:: max(1, len(points) // 500)].T
         step = 10 / self.metres_per_unit(crs)
-        degrees = self.projections.from_proj("+proj=longlat +datum=WGS84 +no_defs")
+        degrees = self.projections.from_proj(DEGREES)
         here, east, north = (
             np.radians(self.move(x + dx, y + dy, crs, degrees))
             for dx, dy in ((0, 0), (step, 0), (0, step))

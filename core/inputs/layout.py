@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from ..grid.grid import Bounds, Grid, Mesh, snap
 from ..grid.outlines import Outlines
 from .account import Account, amount
 from .crs import Region, crs_name
+from .far_parts import far_shapes
 from .rasters import PlacedRaster
 from .sources import Projections
 
@@ -34,8 +36,10 @@ def lay_out(
     resolution: float | None,
     population: PlacedRaster | None,
     region: Region,
+    listing: Callable[[Array], str],
     account: Account,
 ) -> Layout:
+    """`listing` names some of the shapes."""
     ground_crs = region.ground_crs(outlines.points, crs)
     on_ground = region.move_outlines(outlines, crs, ground_crs)
     unit = region.metres_per_unit(ground_crs)
@@ -62,7 +66,7 @@ def lay_out(
         corner = _corner(placed.bounds, ground_crs, population, region)
         grid = _cut(placed.bounds, corner, (size / unit, size / unit), ground_crs)
         cause = f"A cell size of {size:g}{' m' if crs else ''}"
-    _check_size(grid, placed, cause, _smallest_size(ground_bounds, surface))
+    _check_size(grid, placed, cause, _smallest_size(ground_bounds, surface), listing)
 
     mesh, unit = region.mesh(grid, ground_crs), region.metres_per_unit(ground_crs)
     ground = Mesh(grid.rows, grid.columns, mesh.x * unit, mesh.y * unit)
@@ -78,7 +82,8 @@ def check_resolution(corners: Array, crs: str, resolution: float, projections: P
     ground_crs = region.ground_crs(corners, crs)
     x, y = region.move(corners[:, 0], corners[:, 1], crs, ground_crs)
     box = float(np.ptp(x) * np.ptp(y)) * region.metres_per_unit(ground_crs) ** 2
-    if box / resolution / resolution > 2 * limits.MAX_GRID_CELLS:
+    # Short of this, far parts may be the cause, and only the polygons can show that.
+    if box / resolution / resolution > 500 * limits.MAX_GRID_CELLS:
         cause = f"A cell size of {resolution:g}{' m' if crs else ''}"
         workable = math.sqrt(box / limits.MAX_CELLS_IN_AREAS)
         raise _too_many(cause, box / resolution / resolution, limits.MAX_GRID_CELLS, workable, crs)
@@ -140,18 +145,32 @@ def _smallest_size(bounds: Array, surface: float) -> float:
     return math.sqrt(max(box / limits.MAX_GRID_CELLS, surface / limits.MAX_CELLS_IN_AREAS))
 
 
-def _check_size(grid: Grid, outlines: Outlines, cause: str, smallest: float) -> None:
-    cells = float(grid.rows) * grid.columns
+def _check_size(
+    grid: Grid, outlines: Outlines, cause: str, smallest: float, listing: Callable[[Array], str]
+) -> None:
+    cells, cell = float(grid.rows) * grid.columns, abs(grid.transform[1] * grid.transform[5])
+    surface = outlines.areas().sum()
+    too_many_inside = surface > limits.MAX_CELLS_IN_AREAS * cell
     if cells > limits.MAX_GRID_CELLS:
-        raise _too_many(cause, cells, limits.MAX_GRID_CELLS, smallest, grid.crs)
-    inside = outlines.areas().sum() / abs(grid.transform[1] * grid.transform[5])
-    if inside > limits.MAX_CELLS_IN_AREAS:
-        raise _too_many(cause, inside, limits.MAX_CELLS_IN_AREAS, smallest, grid.crs)
+        far = far_shapes(outlines, limits.MAX_GRID_CELLS * cell)
+        blame = ""
+        if len(far) and not too_many_inside:
+            blame = (
+                f" The cause is the empty space out to the far parts, in {listing(far)}. Fit those "
+                "on their own, or filter them out (with 'Multipart to singleparts' first, if they "
+                "are parts of nearer areas), and the rest will fit at this size."
+            )
+        raise _too_many(cause, cells, limits.MAX_GRID_CELLS, smallest, grid.crs, blame)
+    if too_many_inside:
+        raise _too_many(cause, surface / cell, limits.MAX_CELLS_IN_AREAS, smallest, grid.crs)
 
 
-def _too_many(cause: str, cells: float, limit: int, smallest: float, crs: str) -> InputError:
+def _too_many(
+    cause: str, cells: float, limit: int, smallest: float, crs: str, blame: str = ""
+) -> InputError:
     unit = "metres, even for a layer in degrees" if crs else "the layer's units"
     return InputError(
-        f"{cause} gives about {amount(cells)} cells; the limit is {limit:,}. "
-        f"Set the cell size to {_round_size(smallest * 1.05, up=True):g} or more (it is in {unit})."
+        f"{cause} gives about {amount(cells)} cells; the limit is {limit:,}.{blame} "
+        f"{'Or set' if blame else 'Set'} the cell size to "
+        f"{_round_size(smallest * 1.05, up=True):g} or more (it is in {unit})."
     )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,7 +11,9 @@ from ..arrays import Array
 from ..errors import InputError
 from ..settings import ModelSettings
 from .account import Account, amount, counted
-from .numbers import parse_range, read_column, read_numbers
+from .fill_codes import without_fill_codes
+from .marks import suppressed_range
+from .numbers import IF_IT_HIDES, cells_of, read_cells, read_numbers
 from .sources import Features, Inputs
 
 
@@ -63,45 +64,51 @@ def check_combination(inputs: Inputs, settings: ModelSettings) -> None:
         raise InputError(
             "Standard errors belong to the Gaussian likelihood. Choose that, or clear the field."
         )
-    if inputs.suppressed_range:
-        if parse_range(inputs.suppressed_range) is None:
-            raise InputError(
-                f"'{inputs.suppressed_range}' is not a range of counts. Write <5, <=4 or 1-9."
-            )
+    if suppressed_range(inputs.suppressed_range):
         _check_suppression_allowed("A range is given for empty cells", settings)
 
 
-def read_table(inputs: Inputs, settings: ModelSettings) -> Table:
-    areas, counts = inputs.areas, settings.likelihood != "gaussian"
-    blank = parse_range(inputs.suppressed_range or "")
-    column = read_column(areas, inputs.count_field, ranges=True, blank=blank)
-    suppressed = np.flatnonzero(column.high > column.low)
-    if len(suppressed):
-        cause = f"Field '{inputs.count_field}' holds a range in {areas.listing(suppressed)}"
+def read_table(inputs: Inputs, settings: ModelSettings, account: Account) -> Table:
+    areas, field, counts = inputs.areas, inputs.count_field, settings.likelihood != "gaussian"
+    hidden = suppressed_range(inputs.suppressed_range)
+    column = read_cells(
+        cells_of(areas, field), inputs.marks, account, counts=True, suppressed=hidden
+    )
+    ranged = column.high > column.low
+    if ranged.any():
+        cause = f"Field '{field}' holds a range in {areas.listing(np.flatnonzero(ranged))}"
         _check_suppression_allowed(cause, settings)
     if counts:
-        _refuse_negative(areas, inputs.count_field, column.low)
+        _refuse_negative(areas, field, column.low, IF_IT_HIDES)
+    exact = np.where(ranged, np.nan, column.low)
+    exact = without_fill_codes(exact, areas.where(field), account, amounts=counts)
 
-    def optional(field: str | None) -> Array | None:
-        return _refuse_negative(areas, field, read_numbers(areas, field)) if field else None
+    def optional(name: str | None) -> Array | None:
+        if not name:
+            return None
+        values = _refuse_negative(areas, name, read_numbers(areas, name, inputs.marks, account))
+        return without_fill_codes(values, areas.where(name), account, amounts=True)
 
     population = optional(inputs.population_field)
     tested, errors = optional(inputs.tested_field), optional(inputs.standard_error_field)
     observations = Observations(
-        column.low,
-        column.high,
+        np.where(ranged, column.low, exact),
+        np.where(ranged, column.high, exact),
         np.full(len(areas.ids), np.nan) if tested is None else tested,
         np.zeros(len(areas.ids)) if errors is None else errors,
     )
-    has_cases = column.low > 0 if counts else observations.used
-    if population is not None:
+    return Table(observations, population, observations.low > 0 if counts else observations.used)
+
+
+def check_people(inputs: Inputs, settings: ModelSettings, table: Table) -> None:
+    if table.population is not None:
         refuse(
-            areas,
-            np.flatnonzero(has_cases & (population == 0)),
-            f"has {'cases' if counts else 'a value'} where '{inputs.population_field}' is 0",
-            "Correct the population, or merge these areas with a neighbour.",
+            inputs.areas,
+            np.flatnonzero(table.has_cases & (table.population == 0)),
+            f"has {'a value' if settings.likelihood == 'gaussian' else 'cases'} where "
+            f"'{inputs.population_field}' is 0",
+            "Correct the population, or pool these areas with a neighbour (POOL_FIELD).",
         )
-    return Table(observations, population, has_cases)
 
 
 def refuse(areas: Features, features: Array, problem: str, remedy: str) -> None:
@@ -147,8 +154,6 @@ def settle(
             f"Field '{inputs.count_field}' of layer '{areas.name}' cannot be mapped: {problem}. "
             "Check the field, the join, and the layer's filter and selection."
         )
-    if settings.likelihood != "gaussian":
-        _note_counts(inputs.count_field, observations, account)
     return observations
 
 
@@ -193,32 +198,13 @@ def _check_suppression_allowed(cause: str, settings: ModelSettings) -> None:
         )
 
 
-def _refuse_negative(areas: Features, field: str, values: Array) -> Array:
+def _refuse_negative(areas: Features, field: str, values: Array, more: str = "") -> Array:
     negative = np.flatnonzero(values < 0)
     refuse(
         areas,
         negative,
         f"has negative values in '{field}', such as {values[negative].min(initial=0):g}",
-        "If that is a code for 'missing', make those values NULL; otherwise correct them.",
+        "If that is a code for 'missing', declare it (MISSING_CODES) or make those values NULL; "
+        f"otherwise correct them.{more}",
     )
     return values
-
-
-def _note_counts(field: str, observations: Observations, account: Account) -> None:
-    exact = observations.of(observations.used & ~observations.censored)
-    fractional = np.abs(exact.low - np.round(exact.low)) > 1e-6
-    if not fractional.any():
-        return
-    account.notes.append(
-        f"'{field}' is fractional in {counted(fractional.sum(), 'area')}; used as it is."
-    )
-    positive = exact.low > 0
-    log_count, log_size = np.log(exact.low[positive]), np.log(exact.size[positive])
-    # Counts rise in step with population, and rates do not.
-    flat = len(log_count) > 4 and log_count.var() < 0.55 * (log_count - log_size).var()
-    named = re.search(r"rate|ratio|per_?\d|pct|percent|prevalence|smr", field, re.IGNORECASE)
-    if fractional.mean() > 0.5 and (flat or named or exact.low.max() <= 1):
-        account.warnings.append(
-            f"'{field}' looks like rates, not counts: going by its name or its fractional values. "
-            "If so, this map is wrong: multiply the rates by the population first."
-        )

@@ -16,6 +16,7 @@ from ..grid.resample import Reader, resample_sum, sum_over_shapes
 from .account import Account, amount, counted
 from .layout import Layout
 from .observations import refuse
+from .outsiders import account_for_outsiders, count_outsiders
 from .rasters import PlacedRaster
 from .sources import Inputs
 
@@ -26,13 +27,15 @@ _FAR_APART = 1.5
 class RasterPeople:
     by_piece: Array
     by_area: Array
+    just_outside: float
 
 
 def read_people(
     raster: PlacedRaster, units: str, grid: Grid, outlines: Outlines, pieces: Pieces
 ) -> RasterPeople:
     """Each area's total is taken on the raster's own cells, so no cell size or CRS changes it."""
-    read = _people_reader(raster, units)
+    raster = raster.screened(outlines, grid.crs, "population")
+    read = people_reader(raster, units)
     in_pixels = raster.in_pixels(outlines, grid.crs)
     totals = sum_over_shapes(read, in_pixels)
     if not totals.any():
@@ -48,7 +51,7 @@ def read_people(
     image = resample_sum(read, raster.mesh_from(grid), Coverage.of(in_pixels).read)
     by_cell = np.nan_to_num(image.ravel()[pieces.cells])
     shares = pieces.shares(by_cell[pieces.cell] * pieces.fraction)
-    return RasterPeople(shares * pieces.spread(totals), totals)
+    return RasterPeople(shares * pieces.spread(totals), totals, count_outsiders(read, in_pixels))
 
 
 def share_people(
@@ -63,6 +66,9 @@ def share_people(
 ) -> tuple[Array, Array]:
     """Each area's population (NaN where the field has none), and each piece's."""
     name = inputs.population_raster.name if inputs.population_raster else ""
+    if by_raster is not None:
+        inside = by_raster.by_area.sum()
+        account_for_outsiders(name, by_raster.just_outside, inside, by_field is None, account)
     if by_field is None and by_raster is not None:
         refuse(
             inputs.areas,
@@ -113,16 +119,20 @@ def _compare_totals(raster: str, by_raster: float, by_field: float, account: Acc
         )
 
 
-def _people_reader(raster: PlacedRaster, units: str) -> Reader:
+def people_reader(raster: PlacedRaster, units: str) -> Reader:
+    """The sum of the raster's bands, with nobody where it has no data."""
+
     def read(rows: slice, columns: slice) -> Array:
-        values = raster.read(rows, columns)
-        if (values < 0).any():
-            raise InputError(
-                f"The population raster '{raster.name}' holds negative values, such as "
-                f"{np.nanmin(values):g}. If that means 'no data', set it as the layer's nodata "
-                "value; otherwise correct the raster."
-            )
-        return values * _square_kilometres(raster, rows, columns) if units == "density" else values
+        total = np.zeros((rows.stop - rows.start, columns.stop - columns.start))
+        for values in raster.read_bands(rows, columns):
+            if (values < 0).any():
+                raise InputError(
+                    f"The population raster '{raster.name}' holds negative values, such as "
+                    f"{np.nanmin(values):g}. If that means 'no data', set it as the layer's nodata "
+                    "value, or declare it (MISSING_CODES); otherwise correct the raster."
+                )
+            total += np.nan_to_num(values)
+        return total * _square_kilometres(raster, rows, columns) if units == "density" else total
 
     return read
 

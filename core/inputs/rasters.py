@@ -2,49 +2,98 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, blocks
 from ..errors import InputError
 from ..grid.grid import Grid, Mesh
 from ..grid.outlines import Outlines
+from ..grid.resample import window_around
 from .account import Account
-from .crs import Region, describe_extent
-from .sources import Raster
+from .bands import account_for_meaning
+from .crs import DEGREES, Placed, Region, describe_extent, known
+from .fill_codes import Extremes, describe_fill_code
+from .marks import NO_MARKS, Marks
+from .sources import Projections, Raster
 
 # Values that mean "no data" whether or not the file says so.
 _SENTINELS = (-99999.0, -9999.0, -32768.0, -2147483648.0)
 _HUGE = 1e38
 
 
+def position_of(raster: Raster, projections: Projections) -> Placed:
+    """Climate files give their degrees by the units of their axes, and no CRS."""
+    crs, bounds = raster.grid.crs, raster.grid.bounds
+    if not known(crs) and raster.about.in_degrees and np.all(np.abs(bounds) < [400, 100] * 2):
+        crs = projections.from_proj(DEGREES)
+    return Placed(raster.name, crs, bounds)
+
+
 @dataclass(frozen=True)
 class PlacedRaster:
-    source: Raster
+    bands: tuple[Raster, ...]  # to add up
     grid: Grid  # with the CRS that is assumed, and longitudes beside the region's
     region: Region
     account: Account
+    marks: Marks
+    fill_codes: tuple[float, ...] = ()
 
     @classmethod
-    def of(cls, source: Raster, crs: str, region: Region, account: Account) -> PlacedRaster:
+    def of(
+        cls,
+        source: Raster,
+        crs: str,
+        region: Region,
+        account: Account,
+        marks: Marks = NO_MARKS,
+        bands: Sequence[int] = (1,),
+    ) -> PlacedRaster:
         grid = replace(source.grid, crs=crs)
         if region.is_geographic(crs):
             left, _, right, _ = grid.bounds
             turns = round((region.longitude - (left + right) / 2) / 360)
             grid = replace(grid, transform=(grid.transform[0] + 360 * turns, *grid.transform[1:]))
-        if source.bands > 1:
-            account.notes.append(
-                f"Raster '{source.name}' has {source.bands} bands; band 1 is used."
-            )
-        return cls(source, grid, region, account)
+        return cls(tuple(map(source.band, bands)), grid, region, account, marks)
+
+    @property
+    def source(self) -> Raster:
+        return self.bands[0]
 
     @property
     def name(self) -> str:
         return self.source.name
 
+    def screened(self, outlines: Outlines, crs: str, kind: str) -> PlacedRaster:
+        """Less the fill codes around the areas. They must be found before any is averaged."""
+        account_for_meaning(self.source, kind, self.account)
+        rows, columns = window_around(self.in_pixels(outlines, crs).points, 1)
+        extremes = Extremes()
+        for strip in blocks(rows.stop - rows.start, columns.stop - columns.start):
+            window = slice(rows.start + strip.start, rows.start + strip.stop), columns
+            for band in self.bands:
+                extremes.add(self._stored(band, *window))
+        dropped = []
+        for code in extremes.fill_codes():
+            # Any number may name a class.
+            drop = code.is_sure and kind != "categorical"
+            where = f"Raster '{self.name}'"
+            self.account.warnings.append(describe_fill_code(code, where, "cell", drop))
+            dropped += [code.value] * drop
+        return replace(self, fill_codes=tuple(dropped))
+
     def read(self, rows: slice, columns: slice) -> Array:
+        """Of the first band."""
+        return next(self.read_bands(rows, columns))
+
+    def read_bands(self, rows: slice, columns: slice) -> Iterator[Array]:
         """Any window: NaN outside the raster, which repeats around the globe."""
+        for band in self.bands:
+            yield self._stored(band, rows, columns) * band.scale + band.offset
+
+    def _stored(self, band: Raster, rows: slice, columns: slice) -> Array:
         values = np.full((rows.stop - rows.start, columns.stop - columns.start), np.nan)
         top, bottom = max(rows.start, 0), min(rows.stop, self.grid.rows)
         for shift in self._repeats():
@@ -55,17 +104,23 @@ class PlacedRaster:
             if top < bottom and left < right:
                 first = left - shift - columns.start
                 values[top - rows.start : bottom - rows.start, first : first + right - left] = (
-                    self.source.read(slice(top, bottom), slice(left, right))
+                    band.read(slice(top, bottom), slice(left, right))
                 )
-        undeclared = np.isin(values, _SENTINELS) | (np.abs(values) > _HUGE)
-        if undeclared.any():
-            note = (
-                f"Raster '{self.name}' holds {values[undeclared][0]:.6g}, which is taken as nodata."
-            )
-            if note not in self.account.notes:
-                self.account.notes.append(note)
-            values[undeclared] = np.nan
-        return values * self.source.scale + self.source.offset
+
+        def take(found: Array, meaning: str, value: float) -> None:
+            if found.any():
+                note = f"Raster '{self.name}' holds {values[found][0]:.6g}, which is taken as "
+                if f"{note}{meaning}." not in self.account.notes:
+                    self.account.notes.append(f"{note}{meaning}.")
+                values[found] = value
+
+        missing = [_holds(values, code) for code in self.marks.missing.numbers]
+        for code in self.marks.zero.numbers:
+            take(_holds(values, code), "zero", -band.offset / band.scale)
+        for found in (*missing, np.isin(values, _SENTINELS) | (np.abs(values) > _HUGE)):
+            take(found, "nodata", np.nan)
+        values[np.isin(values, self.fill_codes)] = np.nan
+        return values
 
     def mesh_from(self, target: Grid) -> Mesh:
         """From the target's pixels to this raster's."""
@@ -101,3 +156,8 @@ class PlacedRaster:
             return [0]
         period = round(360 / abs(self.grid.transform[1]))
         return [-period, period, 0]
+
+
+def _holds(values: Array, code: float) -> Array:
+    """A code typed in decimal is only near the float32 that the file holds."""
+    return np.abs(values - code) <= 2e-7 * abs(code)

@@ -4,12 +4,16 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Protocol
 
 from ..arrays import Array
-from ..errors import InputError
 from ..grid.grid import Grid
+from .cells import is_number, text_of
+from .headers import no_such_field
+from .marks import NO_MARKS, Marks
+from .metadata import About
 
 
 class Projections(Protocol):
@@ -32,9 +36,13 @@ class Raster(Protocol):
     bands: int
     scale: float
     offset: float
+    about: About
+
+    def band(self, number: int) -> Raster:
+        """The same raster, reading another band than 1."""
 
     def read(self, rows: slice, columns: slice) -> Array:
-        """Band 1 inside the raster as float64, before scale and offset; NaN at declared nodata."""
+        """Inside the raster, as float64, before scale and offset; NaN at declared nodata."""
 
 
 @dataclass(frozen=True)
@@ -44,21 +52,33 @@ class Features:
     ids: Sequence[Any]
     geometries: Sequence[bytes | None]  # WKB, without curves
     columns: Mapping[str, Sequence[Any]]  # None for NULL
+    name_field: str | None = None  # None to guess
+
+    def named_by(self, field: str | None) -> Features:
+        if field:
+            self.column(field)
+        return replace(self, name_field=field)
 
     def where(self, field: str) -> str:
         return f"Field '{field}' of layer '{self.name}'"
 
     def column(self, field: str) -> Sequence[Any]:
         if field not in self.columns:
-            raise InputError(
-                f"{self.where(field)} does not exist. Choose from: {', '.join(self.columns)}."
-            )
+            raise no_such_field(self.where(field), field, self.columns)
         return self.columns[field]
 
+    @cached_property
+    def _names(self) -> list[str]:
+        field = self.name_field or guess_name_field(self.columns)
+        values = self.columns[field] if field else [None] * len(self.ids)
+        return [" ".join(text_of(value).split()) for value in values]
+
+    def name_of(self, index: int) -> str:
+        return self._names[index] or f"feature {self.ids[index]}"
+
     def label(self, index: int) -> str:
-        field = label_field(list(self.columns))
-        text = self.columns[field][index] if field else None
-        return f"{self.ids[index]}" if text is None else f"{self.ids[index]} ({text})"
+        name = self._names[index]
+        return f"{self.ids[index]} ({name})" if name else f"{self.ids[index]}"
 
     def listing(self, indices: Sequence[int] | Array, most: int = 10) -> str:
         """Features as a message names them: 'features 3 (Leith), 9 (Ayr) and 4 more'."""
@@ -67,18 +87,23 @@ class Features:
         return f"feature{'s' if len(indices) > 1 else ''} {shown}{more}"
 
 
-def split_list(text: str | None) -> list[str]:
-    """Of a setting whose items are separated by semicolons."""
-    return [item.strip() for item in (text or "").split(";") if item.strip()]
-
-
-def label_field(fields: Sequence[str]) -> str | None:
+def guess_name_field(columns: Mapping[str, Sequence[Any]]) -> str | None:
     """The field that best tells a person which feature is meant."""
-    for pattern in (r"^name$", r"name|nom", r"^(id|code)$", r"code|geoid|_id$"):
-        for field in fields:
-            if re.search(pattern, field, re.IGNORECASE):
-                return field
-    return None
+
+    def variety(field: str) -> int:
+        return len(set(map(text_of, columns[field])) - {""})
+
+    def is_text(field: str) -> bool:
+        sample = [value for value in columns[field][:20] if value is not None]
+        return all(isinstance(v, str) and len(v) < 60 and not is_number(v) for v in sample)
+
+    patterns = r"name|(?<![a-z])(nom|naam|navn)|nm$", r"^id$|code|geoid|_id$"
+    ranks = [[f for f in columns if re.search(p, f, re.IGNORECASE)] for p in patterns]
+    ranks.append([f for f in columns if is_text(f) and variety(f) == len(columns[f])])
+    # The name of a parent region tells the areas apart less well than their own code.
+    best = [max(fields, key=variety) for fields in ranks if fields]
+    most = max(map(variety, best), default=0)
+    return next((field for field in best if variety(field) > most / 2), None)
 
 
 @dataclass(frozen=True)
@@ -100,6 +125,9 @@ class Inputs:
     standard_error_field: str | None = None
     suppressed_range: str | None = None
     log_covariates: Sequence[str] = ()
+    pool_field: str | None = None
+    population_bands: Any = None
+    marks: Marks = NO_MARKS
 
     @property
     def rasters(self) -> list[Raster]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,27 +14,41 @@ from ..grid.pieces import Pieces, cut_into_pieces
 from ..progress import advance
 from ..settings import POPULATION_UNITS, ModelSettings, check_choice, check_positive
 from .account import Account, counted
+from .bands import population_bands
 from .covariates import Covariate, Support, field_covariate, put_on_scale, read_covariate
 from .crs import Placed, Region, assume_crs
 from .layout import Layout, describe_grid, lay_out
-from .observations import Observations, check_combination, describe, read_table, refuse, settle
+from .observations import (
+    Observations,
+    check_combination,
+    check_people,
+    describe,
+    read_table,
+    refuse,
+    settle,
+)
+from .plausibility import check_counts
+from .pools import Members, pool_features, pooled_names, share_among_members
 from .population import describe_population, read_people, share_people
-from .rasters import PlacedRaster
+from .rasters import PlacedRaster, position_of
+from .repeats import warn_of_repeats, warn_of_split_areas
 from .shapes import read_points, read_shapes
 from .sources import Inputs, Projections, Raster
 
 
 @dataclass(frozen=True)
 class Study(Support):
-    """Areas are the features that have a surface, in the layer's order."""
+    """Areas are the features that have a surface, or pools of them, in the layer's order."""
 
     observations: Observations
     covariates: tuple[Covariate, ...]
-    feature: Array  # of each area
+    feature: Array  # of each area; a pool's first
     feature_count: int
     raster_population: Array  # of each area by the raster alone; NaN without one
     knots: Array | None  # the user's own, on the ground
     account: Account
+    names: tuple[str, ...]  # of each area
+    members: Members | None  # where features are pooled
 
 
 def check_inputs(inputs: Inputs, settings: ModelSettings) -> None:
@@ -47,32 +62,48 @@ def check_inputs(inputs: Inputs, settings: ModelSettings) -> None:
 def prepare_study(inputs: Inputs, settings: ModelSettings, projections: Projections) -> Study:
     check_inputs(inputs, settings)
     areas, account = inputs.areas, Account()
-    table = read_table(inputs, settings)
-    shapes = read_shapes(areas, account)
+    table = read_table(inputs, settings, account)
+    shapes = drawn = read_shapes(areas, account)
+    pooled = None
+    if inputs.pool_field:
+        averages = settings.likelihood == "gaussian"
+        pooled = pool_features(areas, inputs.pool_field, table, drawn, averages, account)
+        table, shapes = pooled.table, pooled.shapes
     feature = shapes.feature
-    _account_for_shapeless(inputs, feature, table.has_cases, account)
+    check_people(inputs, settings, table)
+    _account_for_shapeless(inputs, drawn.feature, table.has_cases, account)
+    repeated = warn_of_repeats(areas, feature, shapes.outlines, account)
+    split = not repeated and warn_of_split_areas(
+        areas, inputs.count_field, table.observations.low, feature, account
+    )
 
-    layers = [Placed(raster.name, raster.grid.crs, raster.grid.bounds) for raster in inputs.rasters]
+    layers = [position_of(raster, projections) for raster in inputs.rasters]
     crs = assume_crs(Placed(areas.name, areas.crs, shapes.outlines.bounds), layers, account)
     layers.insert(0, Placed(areas.name, crs, shapes.outlines.bounds))
     if not crs:
         account.notes.append("No input has a CRS: distances are planar, in the layer's units.")
     region = Region.around(shapes.outlines.points, crs, areas.name, projections)
 
-    def place(raster: Raster) -> PlacedRaster:
-        own = assume_crs(Placed(raster.name, raster.grid.crs, raster.grid.bounds), layers, account)
-        placed = PlacedRaster.of(raster, own, region, account)
+    def place(raster: Raster, bands: Sequence[int] = (1,)) -> PlacedRaster:
+        own = assume_crs(position_of(raster, projections), layers, account)
+        placed = PlacedRaster.of(raster, own, region, account, inputs.marks, bands)
         placed.in_pixels(shapes.outlines, crs)  # refuses a raster of another region
         return placed
 
-    population = place(inputs.population_raster) if inputs.population_raster else None
+    population = None
+    if source := inputs.population_raster:
+        population = place(source, population_bands(source, inputs.population_bands, account))
     kinds = {"linear": inputs.linear, "smooth": inputs.smooth, "categorical": inputs.categorical}
     rasters = [(kind, place(raster)) for kind, given in kinds.items() for raster in given]
-    layout = lay_out(shapes.outlines, crs, inputs.resolution, population, region, account)
+
+    def listing(chosen: Array) -> str:
+        return areas.listing(feature[chosen])
+
+    layout = lay_out(shapes.outlines, crs, inputs.resolution, population, region, listing, account)
     knots = _read_knots(inputs, layers, layout, region, account)
     advance(0.2)
     pieces = cut_into_pieces(layout.outlines, layout.grid)
-    _warn_of_geometry(pieces, account)
+    _warn_of_geometry(pieces, repeated, account)
 
     advance(0.4)
     by_field = None if table.population is None else table.population[feature]
@@ -88,6 +119,16 @@ def prepare_study(inputs: Inputs, settings: ModelSettings, projections: Projecti
     observations = settle(
         inputs, settings, table.observations.of(feature), totals, feature, account
     )
+    # Parts with the count of the whole look like rates too.
+    if settings.likelihood != "gaussian" and not split:
+        exact = np.where(observations.censored, np.nan, observations.low)
+        check_counts(inputs.count_field, exact, observations.size, listing, account)
+    members = Members.alone(feature)
+    if pooled:
+        outlines = region.move_outlines(drawn.outlines, crs, layout.grid.crs)
+        members, people = share_among_members(
+            pooled, drawn.feature, outlines, layout.grid, pieces, people
+        )
 
     support = Support(layout.grid, layout.ground, layout.outlines, pieces, people)
     covariates = []
@@ -95,7 +136,7 @@ def prepare_study(inputs: Inputs, settings: ModelSettings, projections: Projecti
         advance(0.6 + 0.4 * done / len(rasters))
         covariates.append(read_covariate(raster, kind, support))
     for field in inputs.field_covariates:
-        covariates.append(field_covariate(areas, field, feature, support, account))
+        covariates.append(field_covariate(inputs, field, members, support, account))
     scaled = put_on_scale(covariates, inputs.log_covariates, support, observations.used, account)
 
     account.facts.extend(
@@ -116,6 +157,8 @@ def prepare_study(inputs: Inputs, settings: ModelSettings, projections: Projecti
         raster_population=by_raster.by_area if by_raster else np.full(len(feature), np.nan),
         knots=knots,
         account=account,
+        names=pooled_names(areas, members),
+        members=members if pooled else None,
     )
 
 
@@ -135,7 +178,7 @@ def _account_for_shapeless(
         )
 
 
-def _warn_of_geometry(pieces: Pieces, account: Account) -> None:
+def _warn_of_geometry(pieces: Pieces, repeated: bool, account: Account) -> None:
     small = pieces.area_sums(pieces.fraction) < 1 - 1e-6
     if small.mean() > 0.5:
         account.warnings.append(
@@ -144,11 +187,12 @@ def _warn_of_geometry(pieces: Pieces, account: Account) -> None:
         )
     cover = pieces.cell_sums(pieces.fraction)
     overlap = np.maximum(cover - 1, 0).sum() / cover.sum()
-    if overlap > 0.001:
+    if overlap > 0.001 and not repeated:
         account.warnings.append(
-            f"Areas overlap or repeat: about {overlap:.1%} of their summed surface lies on another "
-            "area. Each is taken as an observation of its own. If a join repeated them by "
-            "mistake, remove the repeats, or the intervals will be too narrow."
+            f"Areas overlap: about {overlap:.1%} of their summed surface lies on another area. "
+            "Each is taken as an observation of its own. If they count the same cases, as a "
+            "region does among its districts, keep one level only, or the intervals will be too "
+            "narrow."
         )
 
 

@@ -76,11 +76,7 @@ def overlay(study: Study, zones: Features, projections: Projections, account: Ac
 
 def _on_study_cells(study: Study, cut: Pieces, area_of: Array) -> tuple[Pieces, Array]:
     """Each piece of a part takes its share of the area's piece in the same cell."""
-    whole, size = study.pieces, study.grid.rows * study.grid.columns
-    area = cut.spread(area_of).astype(np.int64)
-    keys = whole.area.astype(np.int64) * size + whole.cells[whole.cell]
-    found = np.searchsorted(keys, area * size + cut.cells[cut.cell])
-    # Rounding can put a crumb of a part in a cell that its area does not touch.
-    found = np.clip(found, whole.starts[area], whole.starts[area + 1] - 1)
+    whole = study.pieces
+    found = whole.holding(cut, area_of, study.grid)
     people = study.people[found] * np.minimum(cut.fraction / whole.fraction[found], 1)
     return Pieces(cut.starts, whole.cell[found], cut.fraction, whole.cells), people

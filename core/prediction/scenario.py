@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
 from ..inputs.account import Account
+from ..inputs.bands import population_bands
 from ..inputs.covariates import Covariate, read_covariate
-from ..inputs.crs import Placed
+from ..inputs.marks import NO_MARKS, Marks
 from ..inputs.population import read_people
-from ..inputs.rasters import PlacedRaster
+from ..inputs.rasters import PlacedRaster, position_of
 from ..inputs.scaling import account_for_held
 from ..inputs.sources import Projections, Raster
 from ..inputs.study import Study
@@ -30,6 +32,8 @@ class Replacements:
     names: Sequence[str] = ()  # of the covariates that they replace, where layer names do not say
     population: Raster | None = None
     population_units: str = "count"
+    population_bands: Any = None
+    marks: Marks = NO_MARKS
 
 
 @dataclass(frozen=True)
@@ -46,16 +50,17 @@ def build_scenario(
         return None
     study = model.study
 
-    def place(raster: Raster) -> PlacedRaster:
-        own = Placed(raster.name, raster.grid.crs, raster.grid.bounds)
-        placed = PlacedRaster.of(raster, *place_on_model(own, study, projections, account), account)
+    def place(raster: Raster, bands: Sequence[int] = (1,)) -> PlacedRaster:
+        crs, region = place_on_model(position_of(raster, projections), study, projections, account)
+        placed = PlacedRaster.of(raster, crs, region, account, replacements.marks, bands)
         placed.in_pixels(study.outlines, study.grid.crs)  # refuses a raster of another region
         return placed
 
     replaced = []
     if replacements.population is not None:
+        bands = population_bands(replacements.population, replacements.population_bands, account)
         people = _new_people(
-            study, place(replacements.population), replacements.population_units, account
+            study, place(replacements.population, bands), replacements.population_units, account
         )
         study = replace(study, people=people)
         replaced.append(f"the population by {replacements.population.name}")

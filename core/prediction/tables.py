@@ -38,7 +38,16 @@ def area_table(maps: Maps) -> Columns:
     values = [model.area_values, *map(model.link.inverse, maps.bounds(area))]
     exposure = model.family.exposure(study.observations.size)
     columns = estimate_columns(maps, values, exposure, maps.exceedance(area))
-    return by_feature(columns, study.feature, study.feature_count)
+    members = study.members
+    if members is None:
+        return by_feature(columns, study.feature, study.feature_count)
+    # A pool's features have its risk, and its count in proportion to their people.
+    share = members.share if model.family.counts else 1
+    columns = {
+        name: column[members.area] * (share if name.startswith("fitted") else 1)
+        for name, column in columns.items()
+    }
+    return by_feature(columns, members.feature, study.feature_count)
 
 
 @dataclass(frozen=True)

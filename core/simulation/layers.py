@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
 from ..grid.grid import Grid
+from ..inputs.metadata import About
 from ..inputs.sources import Features, Inputs
 from .designs import Simulation
 
@@ -22,6 +23,10 @@ class ArrayRaster:
     bands: int = 1
     scale: float = 1.0
     offset: float = 0.0
+    about: About = field(default_factory=About)
+
+    def band(self, number: int) -> ArrayRaster:
+        return self
 
     def read(self, rows: slice, columns: slice) -> Array:
         return self.values[rows, columns].astype(float)

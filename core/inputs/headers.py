@@ -1,0 +1,36 @@
+"""Why a field is not there: a text file's header is often read wrongly."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ..errors import InputError
+from .cells import text_of, tidy
+
+HEADER_ROWS = 50  # how far down a header is looked for
+_AS_TEXT_LAYER = "add the file as a delimited text layer, and choose"
+
+
+def no_such_field(where: str, field: str, columns: Mapping[str, Sequence[Any]]) -> InputError:
+    names, wanted = list(columns), tidy(field)
+    top = [text_of(value) for column in columns.values() for value in column[:HEADER_ROWS]]
+
+    def holds_it(text: str) -> bool:
+        return wanted in map(tidy, re.split(r"[,;|\t]", text))
+
+    cause = ""
+    if any(holds_it(name) and tidy(name) != wanted for name in names):
+        cause = f"The file's separator was not recognised: {_AS_TEXT_LAYER} it."
+    elif any(map(holds_it, top)):
+        cause = (
+            "Its name stands in a row, so there are lines above the header. Delete them, or "
+            f"{_AS_TEXT_LAYER} how many to discard."
+        )
+    elif any(re.search("[\0\ufffd\xc3]|\xff\xfe|\xfe\xff|\xef\xbb", name) for name in names):
+        cause = (
+            f"The file was read in the wrong encoding: save it as UTF-8, or {_AS_TEXT_LAYER} it."
+        )
+    shown = ", ".join(name[:60] if name == name.strip() else f"'{name}'" for name in names[:60])
+    return InputError(f"{where} does not exist. Choose from: {shown or 'none'}. {cause}".strip())
