@@ -6,7 +6,7 @@ export QT_QPA_PLATFORM ?= offscreen
 BIN := $(WORK)/venv/bin
 RUN := "$(BIN)/python" -m spatial_disaggregation
 
-.PHONY: setup example test lint zip test-qgis-3.40 reference screenshots validation benchmark
+.PHONY: setup example test lint zip test-debian test-oldest reference screenshots validation benchmark
 
 setup:
 	@bash tools/setup.sh
@@ -15,7 +15,7 @@ example: setup
 	$(RUN).tools.example example
 
 test: setup
-	"$(BIN)/python" -m pytest tests $(ARGS)
+	"$(BIN)/python" -m pytest $(ARGS)
 
 lint: setup
 	"$(BIN)/ruff" check .
@@ -25,8 +25,12 @@ lint: setup
 zip:
 	python3 tools/build_zip.py dist
 
-test-qgis-3.40:
-	bash tools/test_on_debian_13.sh $(ARGS)
+test-debian: export SUITE ?= trixie
+test-debian:
+	bash tools/test_on_debian.sh
+
+test-oldest:
+	bash tools/test_on_oldest.sh $(ARGS)
 
 reference: setup
 	$(RUN).tools.reference docs/parameters.md

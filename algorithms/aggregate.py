@@ -16,6 +16,7 @@ from .base import Algorithm
 from .bridge.features import LayerFeatures
 from .bridge.feedback import AccountLog
 from .bridge.outputs import Outputs
+from .bridge.products import Table
 from .bridge.projections import QgisProjections
 from .bridge.styles import choropleth
 from .bridge.values import Values
@@ -67,5 +68,5 @@ class Aggregate(Algorithm):
             columns = aggregate_zones(maps, self._zones.read(), projections, account)
         AccountLog(feedback).show(account)
         style = choropleth(f"{maps.title('risk')} by zone", "risk", columns["risk"])
-        outputs.joined("OUTPUT", self._zones, columns, style)
+        outputs.write("OUTPUT", lambda: Table.joined(self._zones, columns, style))
         return {}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import traceback
 from html import escape
 from typing import Any, ClassVar
 
@@ -32,7 +33,10 @@ class Algorithm(QgsProcessingAlgorithm):
         """Cheap checks, which the dialog runs before it starts."""
 
     def prepare_inputs(self, values: Values) -> None:
-        """Take from the layers, in the main thread, what `execute` will need."""
+        """Take from the layers, in the main thread, what `execute` will need.
+
+        What is kept on `self` is dropped after the run.
+        """
 
     def execute(self, values: Values, outputs: Outputs, feedback: Any) -> dict[str, float]:
         """Do the work, and return the numbers."""
@@ -70,36 +74,40 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def checkParameterValues(self, parameters: Any, context: Any) -> tuple[bool, str]:
         values = Values(self, parameters, context)
-        try:
-            values.check_layers()
-            valid, message = super().checkParameterValues(parameters, context)
-            if not valid:
-                return valid, message
-            self.check(values)
-        except InputError as error:
-            return False, _as_plain_text(str(error))
+        with values.borrowing_rasters():
+            try:
+                values.check_layers()
+                valid, message = super().checkParameterValues(parameters, context)
+                if not valid:
+                    return valid, message
+                self.check(values)
+            except InputError as error:
+                return False, _as_plain_text(str(error))
         return True, ""
+
+    def validateInputCrs(self, parameters: Any, context: Any) -> bool:
+        with Values(self, parameters, context).borrowing_rasters():
+            return bool(super().validateInputCrs(parameters, context))
 
     def prepareAlgorithm(self, parameters: Any, context: Any, feedback: Any) -> bool:
         values = Values(self, parameters, context)
         # QGIS prints a traceback for what is raised here, so a refusal waits for the run.
         self._refusal = ""
-        try:
-            values.check_layers()
-            self._input_files = values.input_files()
-            self.prepare_inputs(values)
-        except InputError as error:
-            self._refusal = str(error)
+        with values.borrowing_rasters():
+            try:
+                values.check_layers()
+                self._inputs = values.input_claims()
+                self.prepare_inputs(values)
+            except InputError as error:
+                self._refusal = str(error)
         return True
 
     def processAlgorithm(self, parameters: Any, context: Any, feedback: Any) -> dict[str, Any]:
         values, refusal = Values(self, parameters, context), self._refusal
         try:
             if not refusal:
-                with (
-                    watching(FeedbackProgress(feedback)),
-                    Outputs.open(values, self._input_files, feedback) as outputs,
-                ):
+                progress = FeedbackProgress(feedback)
+                with watching(progress), Outputs.open(values, self._inputs, feedback) as outputs:
                     numbers = self.execute(values, outputs, feedback)
                 return {**outputs.results, **numbers}
         except CancelledError:
@@ -109,6 +117,12 @@ class Algorithm(QgsProcessingAlgorithm):
             refusal = str(error)
         except MemoryError:
             refusal = "There is not enough memory. Set a larger cell size, or fewer knots."
+        except Exception as error:
+            traceback.clear_frames(error.__traceback__)
+            raise
+        finally:
+            # The instance outlives the run, and Windows cannot replace a file that it holds open.
+            self.__dict__.clear()
         raise QgsProcessingException(refusal)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from ..core.assessment.crossvalidation import cross_validate
+from ..core.prediction.tables import Columns
 from ..core.progress import stage
 from ..core.provenance import describe_inputs
 from ..core.report.validation_report import validation_report
@@ -12,6 +13,7 @@ from ..core.settings import FOLD_TYPES, MapSettings
 from . import parameters as p
 from .bridge.feedback import AccountLog
 from .bridge.outputs import Outputs
+from .bridge.products import Page, Table
 from .bridge.styles import choropleth
 from .bridge.values import Values
 from .fit_inputs import FitAlgorithm, read_settings
@@ -93,11 +95,10 @@ class CrossValidate(FitAlgorithm):
                 f"For {label}: log score {scores.log_score:.3f}, deviance {scores.deviance:.5g}, "
                 f"coverage {scores.coverage:.1%}."
             )
-        if outputs.wants("REPORT"):
-            outputs.file("REPORT").write_text(
-                validation_report(result, describe_inputs(inputs)), encoding="utf-8"
-            )
-        columns = result.table()
-        style = choropleth("Held-out predictions (log score)", "log_score", columns["log_score"])
-        outputs.joined("OUTPUT", self.pending.areas, columns, style)
+        outputs.write("REPORT", lambda: Page(validation_report(result, describe_inputs(inputs))))
+        outputs.write("OUTPUT", lambda: self._held_out(result.table()))
         return numbers
+
+    def _held_out(self, columns: Columns) -> Table:
+        style = choropleth("Held-out predictions (log score)", "log_score", columns["log_score"])
+        return Table.joined(self.pending.areas, columns, style)

@@ -16,6 +16,7 @@ from . import map_outputs
 from . import parameters as p
 from .bridge.feedback import AccountLog
 from .bridge.outputs import Outputs
+from .bridge.products import File, Page, Table
 from .bridge.styles import Named, choropleth
 from .bridge.values import Values
 from .fit_inputs import FitAlgorithm, read_settings
@@ -97,18 +98,16 @@ class Disaggregate(FitAlgorithm):
 
         with stage(0.85, 0.93, "Writing the rasters"):
             map_outputs.write_rasters(maps, outputs)
-        if outputs.wants("REPORT"):
-            with stage(0.93, 0.97, "Writing the report"):
-                outputs.file("REPORT").write_text(fit_report(maps), encoding="utf-8")
+        with stage(0.93, 0.97, "Writing the report"):
+            outputs.write("REPORT", lambda: Page(fit_report(maps)))
         with stage(0.97, 1, "Writing the other outputs"):
-            if outputs.wants("MODEL"):
-                write_model(outputs.file("MODEL"), maps.model, shown)
-            if outputs.wants("AREAS"):
-                columns = area_table(maps)
-                style = choropleth(f"{maps.title('risk')} by area", "risk", columns["risk"])
-                outputs.joined("AREAS", self.pending.areas, columns, style)
-            if outputs.wants("EFFECTS"):
-                outputs.table(
-                    "EFFECTS", effect_table(maps), Named(f"Covariate effects ({maps.words.effect})")
-                )
+            outputs.write("MODEL", lambda: File(lambda path: write_model(path, maps.model, shown)))
+            outputs.write("AREAS", lambda: self._areas(maps))
+            effects = Named(f"Covariate effects ({maps.words.effect})")
+            outputs.write("EFFECTS", lambda: Table.plain(effect_table(maps), effects))
         return maps.numbers()
+
+    def _areas(self, maps: Maps) -> Table:
+        columns = area_table(maps)
+        style = choropleth(f"{maps.title('risk')} by area", "risk", columns["risk"])
+        return Table.joined(self.pending.areas, columns, style)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from ..core.errors import InputError
@@ -12,6 +13,7 @@ from ..core.report.palettes import palette_for
 from ..core.settings import THRESHOLD_TYPES, MapSettings
 from . import parameters as p
 from .bridge.outputs import Outputs
+from .bridge.products import Image
 from .bridge.styles import RasterStyle
 from .bridge.values import Values
 
@@ -123,6 +125,10 @@ def write_rasters(maps: Maps, outputs: Outputs) -> None:
     wanted = [name for name in RASTERS if outputs.wants(name.upper())]
     for done, name in enumerate(wanted):
         with stage(done / len(wanted), (done + 1) / len(wanted)):
-            image = maps.image(name)
-            style = RasterStyle(maps.title(name), palette_for(maps, name, image))
-            outputs.raster(name.upper(), image, maps.model.study.grid, maps.metadata(name), style)
+            outputs.write(name.upper(), partial(_image, maps, name))
+
+
+def _image(maps: Maps, name: str) -> Image:
+    image = maps.image(name)
+    style = RasterStyle(maps.title(name), palette_for(maps, name, image))
+    return Image(image, maps.model.study.grid, maps.metadata(name), style)

@@ -28,6 +28,8 @@ POLYGONS = QgsProcessing.SourceType.TypeVectorPolygon
 POINTS = QgsProcessing.SourceType.TypeVectorPoint
 TABLE = QgsProcessing.SourceType.TypeVector
 MODEL_FILTER = "Spatial Disaggregation models (*.ssd)"
+# The dialog rounds to 6 otherwise, and a rate for each person can be 2.5e-7.
+_DECIMALS = 12
 
 
 def translate(text: str) -> str:
@@ -98,14 +100,10 @@ def number(
     options: dict[str, Any] = {"defaultValue": default, "optional": default is None}
     if not signed and default is None:
         options["minValue"] = 0
-    return _make(
-        QgsProcessingParameterNumber,
-        name,
-        label,
-        help_,
-        type=kinds.Integer if whole else kinds.Double,
-        **options,
-    )
+    options["type"] = kinds.Integer if whole else kinds.Double
+    parameter = _make(QgsProcessingParameterNumber, name, label, help_, **options)
+    parameter.setMetadata({"widget_wrapper": {"decimals": _DECIMALS}})
+    return parameter
 
 
 def choice(

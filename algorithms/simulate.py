@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..core.simulation.designs import DESIGNS, EPSG, Recipe, simulate
 from . import parameters as p
 from .base import Algorithm
 from .bridge.outputs import Outputs
+from .bridge.products import Image, Table
 from .bridge.projections import wkt_of
 from .bridge.styles import Outlined, RasterStyle
 from .bridge.values import Values
@@ -85,28 +87,17 @@ class Simulate(Algorithm):
             ("COVARIATE", "Covariate", made.covariate, GREYS),
             ("TRUE_RISK", "True risk", np.exp(made.log_risk), VIRIDIS),
         ):
-            if outputs.wants(name):
-                inside = made.grid.paint(made.pieces.cells, image.ravel()[made.pieces.cells])
-                metadata = {"TITLE": title, **describe_settings(recipe)}
-                outputs.raster(
-                    name,
-                    inside,
-                    made.grid,
-                    metadata,
-                    RasterStyle(title, sequential(inside, colours)),
-                )
+            inside = made.grid.paint(made.pieces.cells, image.ravel()[made.pieces.cells])
+            metadata = {"TITLE": title, **describe_settings(recipe)}
+            style = RasterStyle(title, sequential(inside, colours))
+            outputs.write(name, partial(Image, inside, made.grid, metadata, style))
         columns = {
             "id": np.arange(1, len(made.cases) + 1),
             "cases": made.cases,
             "population": made.area_sums(made.population),
         }
-        outputs.polygons(
-            "AREAS",
-            [shape.wkb for shape in made.polygons],
-            crs,
-            columns,
-            Outlined("Simulated areas"),
-        )
+        shapes, outlined = [shape.wkb for shape in made.polygons], Outlined("Simulated areas")
+        outputs.write("AREAS", lambda: Table.of_polygons(shapes, crs, columns, outlined))
         return {}
 
 

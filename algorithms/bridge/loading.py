@@ -6,10 +6,16 @@ from collections import deque
 from contextlib import suppress
 from typing import Any
 
-from qgis.core import QgsProcessingLayerPostProcessorInterface
+from qgis.core import (
+    QgsProcessing,
+    QgsProcessingContext,
+    QgsProcessingLayerPostProcessorInterface,
+    QgsProcessingUtils,
+)
 from qgis.PyQt.QtCore import QTimer
 
 from .styles import Named, Outlined
+from .values import Values
 
 _SEE_THROUGH = "spatial_disaggregation/see_through"
 
@@ -53,14 +59,27 @@ def _is_see_through(node: Any) -> bool:
 _alive: deque[_PostProcessor] = deque(maxlen=5000)
 
 
-def style_on_load(context: Any, styles: dict[str, Named]) -> None:
-    """For those of the layers that are to be loaded. Outlines go on top, then the rest in order."""
+def load_on_completion(values: Values, layers: dict[str, tuple[str, Named]]) -> None:
+    """Those outputs that are to be loaded, from each one's layer and style. Outlines go on top."""
     loaded: dict[int, str] = {}
-    ordered = sorted(styles, key=lambda output: not isinstance(styles[output], Outlined))
-    for rank, output in enumerate(filter(context.willLoadLayerOnCompletion, ordered)):
-        details = context.layerToLoadOnCompletionDetails(output)
-        details.name, details.forceName = styles[output].title, True
+    ordered = sorted(layers, key=lambda name: not isinstance(layers[name][1], Outlined))
+    for rank, name in enumerate(ordered):
+        given, (layer, style) = values.output_definition(name), layers[name]
+        if given.destinationProject is None:
+            continue
+        hints, target = QgsProcessingUtils.LayerHint, values.output(name)
+        is_table = values.algorithm.parameterDefinition(name).type() == "sink"
+        in_memory = target.startswith("memory:")
+        details = QgsProcessingContext.LayerDetails(
+            given.destinationName or target.removeprefix("memory:") * in_memory or style.title,
+            given.destinationProject,
+            name,
+            hints.Vector if is_table else hints.Raster,
+        )
+        # A file or table that the user chose names its layer, as QGIS's settings say.
+        details.forceName = in_memory or target == QgsProcessing.TEMPORARY_OUTPUT
         if hasattr(details, "layerSortKey"):
-            details.layerSortKey = len(styles) - rank
-        _alive.append(_PostProcessor(styles[output], rank, loaded))
-        details.setPostProcessor(_alive[-1])
+            details.layerSortKey = len(layers) - rank
+        values.context.addLayerToLoadOnCompletion(layer, details)
+        _alive.append(_PostProcessor(style, rank, loaded))
+        values.context.layerToLoadOnCompletionDetails(layer).setPostProcessor(_alive[-1])

@@ -2,133 +2,145 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+import shutil
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from qgis.core import (
-    QgsCoordinateReferenceSystem,
-    QgsGeometry,
-    QgsProcessing,
-    QgsProcessingException,
-    QgsVectorFileWriter,
-    QgsVectorLayer,
-    QgsWkbTypes,
-)
-
-from ...core.arrays import Array
-from ...core.errors import InputError
-from ...core.files.staging import Staging, check_writable, staged_files
-from ...core.grid.grid import Grid
-from ...core.prediction.tables import Columns
-from .features import LayerFeatures
-from .loading import style_on_load
+from ...core.errors import CancelledError, InputError
+from ...core.files.claims import Claim, check_apart
+from ...core.files.staging import Staging, cannot_write, new_folder
+from ...core.progress import checkpoint, watching
+from .addresses import read_destinations
+from .destinations import Written
+from .loading import load_on_completion
+from .products import Image, Page, Product, Table, save
 from .styles import Named
 from .values import Values
-from .writers import Rows, write_raster
-
-# A sink that is no plain file: memory:, ogr:, postgres: and so on, but not a drive letter.
-_PROVIDER_URI = re.compile(r"\w{2,}:|.*\|")
+from .writers import TableOptions
 
 
 class Outputs:
+    """An output that fails costs no other, and is saved elsewhere if it can be."""
+
     def __init__(self, values: Values, staging: Staging, feedback: Any) -> None:
-        self._staging, self._feedback, self._context = staging, feedback, values.context
-        self._algorithm, self._parameters = values.algorithm, dict(values.parameters)
+        self._staging, self._feedback = staging, feedback
+        self._destinations = dict(read_destinations(values, staging))
+        self._waiting: dict[str, Product] = {}
         self._styles: dict[str, Named] = {}
+        self._problems: list[str] = []
         self.results: dict[str, str] = {}
-        self._files: dict[str, str] = {}
-        for definition in self._algorithm.destinationParameterDefinitions():
-            name = definition.name()
-            if values.is_wanted(name):
-                self._parameters.setdefault(name, QgsProcessing.TEMPORARY_OUTPUT)
-                given = values.raw(name) or QgsProcessing.TEMPORARY_OUTPUT
-                self._resolve(name, definition.type(), str(given))
 
     @classmethod
     @contextmanager
-    def open(cls, values: Values, input_files: Sequence[str], feedback: Any) -> Iterator[Outputs]:
-        context = values.context
-        before = context.layersToLoadOnCompletion()
-        try:
-            with staged_files() as staging:
-                outputs = cls(values, staging, feedback)
-                check_writable(outputs._files.values(), input_files)
-                yield outputs
-        except BaseException:
-            # Or QGIS would load an older file of the same name, as if it were this run's.
-            context.setLayersToLoadOnCompletion(before)
-            raise
-        style_on_load(context, {outputs.results[n]: style for n, style in outputs._styles.items()})
+    def open(cls, values: Values, inputs: Sequence[Claim], feedback: Any) -> Iterator[Outputs]:
+        with closing(Staging()) as staging:
+            outputs = cls(values, staging, feedback)
+            outputs._check(inputs)
+            yield outputs
+            outputs._deliver()
+        styles, results = outputs._styles, outputs.results
+        load_on_completion(values, {n: (results[n], styles[n]) for n in styles if n in results})
 
     def wants(self, name: str) -> bool:
-        return name in self.results
+        return name in self._destinations
 
-    def file(self, name: str) -> Path:
-        return self._staging.path(self._files[name])
-
-    def raster(
-        self, name: str, image: Array, grid: Grid, metadata: Mapping[str, str], style: Named
-    ) -> None:
-        write_raster(self.file(name), image, grid, metadata)
-        self._styles[name] = style
-
-    def table(self, name: str, columns: Columns, style: Named) -> None:
-        self._write(
-            name, Rows(columns, QgsWkbTypes.Type.NoGeometry, QgsCoordinateReferenceSystem()), style
-        )
-
-    def polygons(
-        self, name: str, shapes: Sequence[bytes], crs: Any, columns: Columns, style: Named
-    ) -> None:
-        geometries = [QgsGeometry() for _ in shapes]
-        for geometry, shape in zip(geometries, shapes):
-            geometry.fromWkb(shape)
-            geometry.convertToMultiType()
-        self._write(name, Rows(columns, QgsWkbTypes.Type.MultiPolygon, crs, geometries), style)
-
-    def joined(self, name: str, layer: LayerFeatures, columns: Columns, style: Named) -> None:
-        """The layer's features as they were read, with new columns."""
-        source, features = layer.source, layer.features
-        geometries, values = [f.geometry() for f in features], [f.attributes() for f in features]
-        rows = Rows(
-            columns, source.wkbType(), source.sourceCrs(), geometries, list(source.fields()), values
-        )
-        for old, new in rows.renamed().items():
-            self._feedback.pushInfo(f"The layer's own field '{old}' is kept as '{new}'.")
-        self._write(name, rows, style)
-
-    def _resolve(self, name: str, kind: str, given: str) -> None:
-        """Each temporary path is asked for once, as every call makes a new one."""
-        arguments = self._parameters, name, self._context
-        if kind == "fileDestination":
-            self._files[name] = self._algorithm.parameterAsFileOutput(*arguments)
-        elif kind == "rasterDestination":
-            self._files[name] = self._algorithm.parameterAsOutputLayer(*arguments)
-            if Path(self._files[name]).suffix.lower() not in (".tif", ".tiff"):
-                raise InputError(f"Rasters are written as GeoTIFF. Let '{given}' end in .tif.")
-        elif given != QgsProcessing.TEMPORARY_OUTPUT and not _PROVIDER_URI.match(given):
-            self._files[name] = self._algorithm.parameterAsOutputLayer(*arguments)
-            if not QgsVectorFileWriter.driverForExtension(Path(self._files[name]).suffix):
-                raise InputError(f"The format of '{given}' is unknown. Let it end in .gpkg.")
-        self.results[name] = self._files.get(name, "")
-
-    def _write(self, name: str, rows: Rows, style: Named) -> None:
-        path, arguments = self._files.get(name, ""), (rows.fields(), rows.wkb_type, rows.crs)
-        parameters = {name: str(self.file(name))} if path else self._parameters
+    def write(self, name: str, make: Callable[[], Product]) -> None:
+        """Calls `make` at once, and only if the output is wanted."""
+        if not self.wants(name):
+            return
         try:
-            sink, written = self._algorithm.parameterAsSink(
-                parameters, name, self._context, *arguments, rows.sink_flags()
+            product = make()
+        except CancelledError:
+            raise
+        except Exception as error:
+            self._problems.append(
+                f"The output {name} could not be made ({_cause(error)}). A file that is already "
+                "at its path is from an earlier run."
             )
-        except QgsProcessingException as error:
-            raise OSError(str(error)) from error
-        features = list(rows.features(for_spreadsheet=path.lower().endswith(".csv")))
-        if not sink.addFeatures(features):
-            raise OSError(sink.lastError())
-        del sink
-        # A full disk shows only when the file is closed, and QGIS does not say so.
-        if path and features and QgsVectorLayer(written).featureCount() != len(features):
-            raise OSError("not all features were written")
-        self.results[name], self._styles[name] = path or written, style
+            return
+        if isinstance(product, (Image, Table)):
+            self._styles[name] = product.style
+        if isinstance(product, Page):
+            self._problems += product.warnings
+        if self._destinations[name].IS_STAGED:
+            self._send(name, product)
+        else:
+            self._waiting[name] = product
+
+    def _check(self, inputs: Sequence[Claim]) -> None:
+        claims = {}
+        for name, destination in self._destinations.items():
+            with _refusing(destination.label):
+                claims[name] = destination.claims()
+        check_apart(claims, inputs)
+        for destination in self._destinations.values():
+            with _refusing(destination.label):
+                destination.check()
+
+    def _send(self, name: str, product: Product) -> None:
+        destination = self._destinations[name]
+        try:
+            self._record(name, destination.write(product))
+        except CancelledError:
+            raise
+        except Exception as error:
+            failure = error if isinstance(error, OSError) else OSError(_cause(error))
+            problem = cannot_write(destination.label, failure)
+            if self._save_elsewhere(name, product):
+                self._problems.append(f"{problem} {name} is saved as '{self.results[name]}'.")
+            else:
+                self._problems.append(f"{problem} {name} is not saved.")
+
+    def _save_elsewhere(self, name: str, product: Product, parent: Path | None = None) -> bool:
+        suffix = Path(self._destinations[name].label).suffix
+        with suppress(Exception):
+            folder = new_folder(parent, "ssd-results-")
+            path = folder / f"{name.lower()}{'.gpkg' if isinstance(product, Table) else suffix}"
+            try:
+                self._record(name, (str(path), save(product, path, TableOptions())))
+            except BaseException:
+                shutil.rmtree(folder, ignore_errors=True)
+                raise
+            return True
+        return False
+
+    def _record(self, name: str, written: Written) -> None:
+        self.results[name], notes = written
+        for note in notes:
+            self._feedback.pushInfo(note)
+
+    def _deliver(self) -> None:
+        checkpoint()
+        # From here on, Cancel would leave old and new outputs mixed.
+        with watching(None):
+            try:
+                self._staging.commit()
+            except OSError as error:
+                problem, kept = cannot_write(self._staging.latest, error), self._staging.keep()
+                for name, product in self._waiting.items():
+                    self._save_elsewhere(name, product, kept)
+                raise InputError(
+                    f"{problem} No output was replaced. This run's results are in '{kept}'."
+                ) from error
+            for name in filter(self._waiting.__contains__, self._destinations):
+                self._send(name, self._waiting[name])
+        if self._problems and not self.results:
+            raise InputError(" ".join(self._problems))
+        for problem in self._problems:
+            self._feedback.pushWarning(problem)
+
+
+@contextmanager
+def _refusing(label: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(cannot_write(label, error)) from error
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return "there is not enough memory"
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from qgis.core import (
     QgsMapLayer,
+    QgsProcessing,
     QgsProcessingFeatureSourceDefinition,
     QgsProcessingOutputLayerDefinition,
     QgsProcessingUtils,
@@ -18,7 +19,9 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QVariant
 
 from ...core.errors import InputError
+from ...core.files.claims import Claim
 from ...core.inputs.sources import Raster
+from .origins import layer_claims
 from .rasters import open_raster, variable_layer
 
 _RASTER_TYPES = ("raster", "multilayer")
@@ -46,6 +49,15 @@ class Values:
         if output in self.parameters:
             return self.is_set(output)
         return bool(self.algorithm.parameterDefinition(output).createByDefault())
+
+    def output(self, name: str) -> str:
+        return str(self.raw(name) or QgsProcessing.TEMPORARY_OUTPUT)
+
+    def output_definition(self, name: str) -> Any:
+        """A copy, with the project, name and options that may come with an output."""
+        given = self.parameters.get(name)
+        is_defined = isinstance(given, QgsProcessingOutputLayerDefinition)
+        return QgsProcessingOutputLayerDefinition(given if is_defined else self.output(name))
 
     def number(self, name: str) -> float:
         return float(self.algorithm.parameterAsDouble(self.parameters, name, self.context))
@@ -93,17 +105,29 @@ class Values:
             if definition.type() in _RASTER_TYPES:
                 self._raster_layers(definition.name())
 
-    def input_files(self) -> list[str]:
-        files = []
+    def input_claims(self) -> list[Claim]:
+        layers, files = [], []
         for definition in self.algorithm.parameterDefinitions():
             name, kind = definition.name(), definition.type()
             if kind in _RASTER_TYPES:
-                files += [layer.source() for layer in self._raster_layers(name)]
-            elif kind == "source" and (layer := self._layer(self.raw(name))):
-                files.append(layer.source().split("|")[0])
-            elif kind == "file":
-                files.append(self.file(name))
-        return [file for file in files if _is_file(file)]
+                layers += self._raster_layers(name)
+            elif kind in ("source", "vector"):
+                layers.append(self._layer(self.raw(name)))
+            elif kind == "file" and self.is_set(name):
+                files.append(Claim.on_file(self.file(name)))
+        return files + layer_claims(layers, self.context)
+
+    @contextmanager
+    def borrowing_rasters(self) -> Iterator[None]:
+        """Close the rasters that the block loads from paths. The context would keep them open."""
+        store = self.context.temporaryLayerStore()
+        before = set(store.mapLayers())
+        try:
+            yield
+        finally:
+            for key, layer in store.mapLayers().items():
+                if key not in before and isinstance(layer, QgsRasterLayer):
+                    store.removeMapLayer(key)
 
     def _unwrap(self, value: Any) -> Any:
         if isinstance(value, QgsProcessingOutputLayerDefinition):
@@ -140,13 +164,6 @@ def _is_empty(value: Any) -> bool:
     if isinstance(value, QVariant):
         return bool(value.isNull())
     return value is None or (isinstance(value, (str, list)) and not value)
-
-
-def _is_file(source: str) -> bool:
-    try:
-        return Path(source).is_file()
-    except OSError:
-        return False
 
 
 def _flatten(value: Any) -> list[Any]:

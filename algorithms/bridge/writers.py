@@ -1,48 +1,45 @@
-"""Writing rasters and features."""
+"""Writing a raster or a table to a new file, and reading it back. Failures raise OSError."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+import shutil
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 from osgeo import gdal
-from qgis.core import Qgis, QgsFeature, QgsFeatureSink, QgsField, QgsFields
-from qgis.PyQt.QtCore import QMetaType, QVariant
+from qgis.core import QgsCoordinateTransformContext, QgsVectorFileWriter, QgsWkbTypes
 
 from ...core.arrays import Array, blocks
 from ...core.files.geotiff import CREATION_OPTIONS, NODATA, with_nodata
 from ...core.grid.grid import Grid
-from ...core.prediction.tables import Columns
+from .gdal_calls import failures_raised, open_only_table
+from .rows import Rows
 
-if Qgis.QGIS_VERSION_INT >= 33800:
-    _FIELD_TYPES = {
-        "f": QMetaType.Type.Double,
-        "i": QMetaType.Type.LongLong,
-        "O": QMetaType.Type.QString,
-    }
-else:
-    _FIELD_TYPES = {"f": QVariant.Double, "i": QVariant.LongLong, "O": QVariant.String}
-_SHAPEFILE_NAME_LENGTH = 10
+# For these endings, QGIS would write a format with another.
+_WRITERS = {".dbf": "DBF file", ".mif": "MapInfo MIF", ".json": "GeoJSON"}
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    name: str = ""  # the file's own, if empty
+    encoding: str = "UTF-8"
+
+
+def driver_for(path: str | Path) -> str:
+    """Empty where QGIS writes no vector format with this ending."""
+    return QgsVectorFileWriter.driverForExtension(Path(path).suffix.lower())
 
 
 def write_raster(path: Path, image: Array, grid: Grid, metadata: Mapping[str, str]) -> None:
-    """Raises OSError, whether or not GDAL's exceptions are on."""
     options = [f"{key}={value}" for key, value in CREATION_OPTIONS.items()]
-    failures: list[str] = []
-
-    def note(level: int, _: int, message: str) -> None:
-        if level >= gdal.CE_Failure:
-            failures.append(message)
-
-    gdal.PushErrorHandler(note)
-    try:
-        dataset = gdal.GetDriverByName("GTiff").Create(
-            str(path), grid.columns, grid.rows, 1, gdal.GDT_Float32, options
-        )
-        if dataset is not None:
+    with failures_raised():
+        try:
+            dataset = gdal.GetDriverByName("GTiff").Create(
+                str(path), grid.columns, grid.rows, 1, gdal.GDT_Float32, options
+            )
+            if dataset is None:
+                raise OSError("it cannot be created")
             dataset.SetGeoTransform(grid.transform)
             dataset.SetProjection(grid.crs)
             dataset.SetMetadata(dict(metadata))
@@ -54,79 +51,64 @@ def write_raster(path: Path, image: Array, grid: Grid, metadata: Mapping[str, st
             dataset = None
             # Some releases of GDAL say nothing when the disk fills as the file is closed.
             dataset = gdal.Open(str(path))
-        for rows in blocks(grid.rows, elements=1024):
-            window = 0, rows.start, grid.columns, rows.stop - rows.start
-            if not dataset or dataset.ReadRaster(*window) != with_nodata(image[rows]).tobytes():
-                failures.append("it does not read back")
-    except RuntimeError as error:
-        failures.append(str(error))
-    finally:
-        dataset = None
-        gdal.PopErrorHandler()
-    if failures:
-        raise OSError(failures[0])
+            for rows in blocks(grid.rows, elements=1024):
+                window = 0, rows.start, grid.columns, rows.stop - rows.start
+                if not dataset or dataset.ReadRaster(*window) != with_nodata(image[rows]).tobytes():
+                    raise OSError("it does not read back")
+        finally:
+            dataset = None
 
 
-@dataclass(frozen=True)
-class Rows:
-    """Features to write: a layer's own attributes, if any, and then new columns."""
-
-    columns: Columns
-    wkb_type: Any
-    crs: Any
-    geometries: Sequence[Any] = ()
-    own_fields: Sequence[Any] = ()
-    own_values: Sequence[list[Any]] = ()
-
-    def renamed(self) -> dict[str, str]:
-        """New columns keep their documented names, so a layer's own field of that name yields."""
-        taken = {name.lower() for name in self.columns} | {
-            f.name().lower() for f in self.own_fields
-        }
-        renamed = {}
-        for name in (field.name() for field in self.own_fields):
-            if name.lower() in self.columns:
-                stem = name[: _SHAPEFILE_NAME_LENGTH - 3]
-                candidates = (f"{stem}_in{number or ''}" for number in range(len(taken) + 1))
-                renamed[name] = next(new for new in candidates if new.lower() not in taken)
-                taken.add(renamed[name].lower())
-        return renamed
-
-    def fields(self) -> Any:
-        fields, renamed = QgsFields(), self.renamed()
-        for field in map(QgsField, self.own_fields):
-            field.setName(renamed.get(field.name(), field.name()))
-            fields.append(field)
-        for name, values in self.columns.items():
-            fields.append(QgsField(name, _FIELD_TYPES[values.dtype.kind]))
-        return fields
-
-    def sink_flags(self) -> Any:
-        """A join repeats the key of a GeoPackage, which could then not be written."""
-        keys = [
-            row[i]
-            for i, field in enumerate(self.own_fields)
-            if field.name().lower() == "fid"
-            for row in self.own_values
-        ]
-        repeated = len(set(map(str, keys))) < len(keys)
-        return (
-            QgsFeatureSink.SinkFlag.RegeneratePrimaryKey if repeated else QgsFeatureSink.SinkFlag(0)
-        )
-
-    def features(self, *, for_spreadsheet: bool) -> Iterator[Any]:
-        fields = self.fields()
-        for index, row in enumerate(zip(*(values.tolist() for values in self.columns.values()))):
-            feature = QgsFeature(fields)
-            own = self.own_values[index] if self.own_values else []
-            feature.setAttributes([*own, *(_attribute(value, for_spreadsheet) for value in row)])
-            if self.geometries:
-                feature.setGeometry(self.geometries[index])
-            yield feature
+def write_table(path: Path, rows: Rows, options: TableOptions) -> list[str]:
+    """Into a folder of its own. Returns what the user should know."""
+    driver = driver_for(path)
+    if path.suffix.lower() == ".shp" and not rows.geometries:
+        # Empty shapes, or there would be a .dbf file and no .shp.
+        rows = replace(rows, wkb_type=QgsWkbTypes.Type.Point)
+    try:
+        _write_features(path, rows, driver, options)
+    except OSError:
+        if not rows.own_fields:
+            raise
+        shutil.rmtree(path.parent)
+        path.parent.mkdir()
+        _write_features(path, rows.with_plain_fields(), driver, options)
+        return [*rows.notes(driver), f"'{path.name}' holds lists, maps and bytes as text."]
+    return rows.notes(driver)
 
 
-def _attribute(value: Any, for_spreadsheet: bool) -> Any:
-    if isinstance(value, str):
-        # A spreadsheet would run a term such as =1+1 from a CSV file.
-        return f"'{value}" if for_spreadsheet and value.startswith(tuple("=+-@\t\r")) else value
-    return value if math.isfinite(value) else None
+def _write_features(path: Path, rows: Rows, driver: str, table: TableOptions) -> None:
+    options = QgsVectorFileWriter.SaveVectorOptions()
+    options.driverName = _WRITERS.get(path.suffix.lower(), driver)
+    options.layerName, options.fileEncoding = table.name, table.encoding
+    options.datasourceOptions = QgsVectorFileWriter.defaultDatasetOptions(driver)
+    options.layerOptions = QgsVectorFileWriter.defaultLayerOptions(driver)
+    fields, transforms = rows.fields(driver), QgsCoordinateTransformContext()
+    writer = QgsVectorFileWriter.create(
+        str(path), fields, rows.wkb_type, rows.crs, transforms, options
+    )
+    written = not writer.hasError() and writer.addFeatures(list(rows.features(driver)))
+    problem = writer.errorMessage()
+    del writer
+    if not written:
+        raise OSError(problem.replace(str(path), path.name))
+    for file in list(path.parent.iterdir()):
+        # QGIS adds the format's usual ending, and GDAL lowers a shapefile's.
+        if not path.exists() and path.name.lower() in (file.stem.lower(), file.name.lower()):
+            file.replace(path)
+    # A full disk shows only when the file is closed, and QGIS does not say so.
+    if not _reads_back(path, rows, driver):
+        raise OSError("its features or fields do not read back")
+
+
+def _reads_back(path: Path, rows: Rows, driver: str) -> bool:
+    if driver == "PGDUMP":  # GDAL writes it, but has no reader.
+        return path.read_bytes().rstrip().endswith(b"COMMIT;")
+    # Not as a QGIS layer, whose pooled connection would keep Windows from moving the file.
+    _dataset, layer = open_only_table(path)
+    if layer is None:
+        return bool(path.exists() and not len(rows))
+    found = {field.name.lower() for field in layer.schema}
+    last = list(rows.columns)[-1].lower()
+    has_fields = any(last.startswith(name) or name.startswith(last) for name in found)
+    return not len(rows) or (has_fields and layer.GetFeatureCount() == len(rows))

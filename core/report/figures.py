@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..errors import CancelledError
 from ..grid.outlines import Outlines
 from ..inputs.covariates import Support
 from ..prediction.tables import Effect
 from ..progress import checkpoint
+from .html import Picture
 from .palettes import Palette
 
 _INK, _BAND = "#1f4e79", "#c6dbef"
@@ -25,9 +27,18 @@ def can_draw() -> bool:
     return importlib.util.find_spec("matplotlib") is not None
 
 
-def _picture(draw: Callable[[Any], None], height: float = 3.3) -> bytes | None:
+def _picture(draw: Callable[[Any], None], height: float = 3.3) -> Picture:
     if not can_draw():
         return None
+    try:
+        return _png(draw, height)
+    except CancelledError:
+        raise
+    except Exception as error:  # A broken matplotlib fails in any way, and must not cost the page.
+        return f"{type(error).__name__}: {error}"
+
+
+def _png(draw: Callable[[Any], None], height: float) -> bytes:
     # Figure and Agg, never pyplot, whose global state is unsafe in a worker thread.
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
@@ -43,7 +54,7 @@ def _picture(draw: Callable[[Any], None], height: float = 3.3) -> bytes | None:
     return data.getvalue()
 
 
-def map_picture(image: Array, palette: Palette, study: Support) -> bytes | None:
+def map_picture(image: Array, palette: Palette, study: Support) -> Picture:
     grid = study.grid
     middle = np.array([grid.columns / 2]), np.array([grid.rows / 2])
     across, down = (
@@ -126,7 +137,7 @@ def _scale_bar(axes: Any, columns: int, rows: int, cell_size: float, *, metres: 
     axes.set(xlim=(0, columns), ylim=(rows, 0))
 
 
-def curve_picture(effect: Effect, values: Array, label: str, no_effect: float) -> bytes | None:
+def curve_picture(effect: Effect, values: Array, label: str, no_effect: float) -> Picture:
     def draw(axes: Any) -> None:
         axes.fill_between(effect.value, effect.lower, effect.upper, color=_BAND)
         axes.plot(effect.value, effect.estimate, color=_INK)
@@ -146,7 +157,7 @@ def curve_picture(effect: Effect, values: Array, label: str, no_effect: float) -
     return _picture(draw)
 
 
-def forest_picture(rows: Array, label: str, no_effect: float) -> bytes | None:
+def forest_picture(rows: Array, label: str, no_effect: float) -> Picture:
     """`rows` has the estimate, lower and upper bound of each line of the table."""
 
     def draw(axes: Any) -> None:
@@ -161,7 +172,7 @@ def forest_picture(rows: Array, label: str, no_effect: float) -> bytes | None:
     return _picture(draw, min(1.1 + 0.25 * len(rows), 9))
 
 
-def correlation_picture(distances: Array, correlations: Array, unit: str) -> bytes | None:
+def correlation_picture(distances: Array, correlations: Array, unit: str) -> Picture:
     def draw(axes: Any) -> None:
         axes.plot(distances, correlations, color=_INK)
         axes.set(
@@ -171,7 +182,7 @@ def correlation_picture(distances: Array, correlations: Array, unit: str) -> byt
     return _picture(draw)
 
 
-def scatter_picture(predicted: Array, observed: Array, label: str, *, counts: bool) -> bytes | None:
+def scatter_picture(predicted: Array, observed: Array, label: str, *, counts: bool) -> Picture:
     def draw(axes: Any) -> None:
         low, high = min(predicted.min(), observed.min()), max(predicted.max(), observed.max())
         axes.plot([low, high], [low, high], color="#777777", linewidth=0.8)

@@ -3,8 +3,13 @@
 from __future__ import annotations
 
 import base64
+import re
 from collections.abc import Iterable, Sequence
-from html import escape
+from html import escape, unescape
+from typing import Union
+
+# A PNG; or why it could not be drawn; or None without matplotlib.
+Picture = Union[bytes, str, None]
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff;
@@ -51,13 +56,26 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> Html:
     return tag("table", tag("tr", *(tag("th", cell) for cell in header)), *body)
 
 
-def figure(png: bytes | None, title: str, caption: str = "") -> Html:
+def figure(png: Picture, title: str, caption: str = "") -> Html:
     """Nothing, where there is no picture."""
     if png is None:
         return Html()
+    if isinstance(png, str):
+        cause = tag("span", png, css="undrawn")
+        return paragraph(tag("b", f"{title}."), " This picture could not be drawn: ", cause)
     data = base64.b64encode(png).decode("ascii")
     image = Html(f'<img alt="{escape(title)}" src="data:image/png;base64,{data}">')
     return tag("figure", image, tag("figcaption", tag("b", f"{title}."), f" {caption}"))
+
+
+def missing_pictures(markup: str) -> list[str]:
+    """A warning, if a page has pictures that could not be drawn."""
+    causes = re.findall(r'<span class="undrawn">([^<]*)', markup)
+    return [
+        f"The report lacks pictures that could not be drawn ({unescape(cause)}). Repair or "
+        "reinstall matplotlib to get them."
+        for cause in causes[:1]
+    ]
 
 
 def section(title: str, *content: str) -> Html:
