@@ -1,7 +1,8 @@
-"""Stands in for the main algorithm while a package is missing, and says how to install it."""
+"""Stands in for the main algorithm where it cannot be loaded, and says why and what to do."""
 
 from __future__ import annotations
 
+from html import escape
 from typing import Any
 
 from qgis.core import QgsProcessingAlgorithm, QgsProcessingException
@@ -19,10 +20,10 @@ class Unavailable(QgsProcessingAlgorithm):
         return "disaggregate"
 
     def displayName(self) -> str:
-        return "Disaggregate counts (needs a Python package)"
+        return "Disaggregate counts (cannot be loaded: open for the remedy)"
 
     def shortHelpString(self) -> str:
-        return self._advice
+        return escape(self._advice, quote=False)
 
     def initAlgorithm(self, configuration: Any = None) -> None:
         pass

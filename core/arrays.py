@@ -5,14 +5,18 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .progress import checkpoint
 
-Array = NDArray[Any]
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    Array = NDArray[Any]
+else:  # numpy 1.20 has no NDArray.
+    Array = np.ndarray
 
 _THREADS = min(os.cpu_count() or 1, 8)
 _CACHE_SIZED = 1 << 16
@@ -44,7 +48,8 @@ def in_threads(work: Callable[[slice], None], rows: slice, width: int) -> None:
 
 def ranks_within(counts: Array) -> Array:
     """0..count-1 for each count, joined: [2, 3] gives [0, 1, 0, 1, 2]."""
-    return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+    counts = counts.astype(np.int64, copy=False)
+    return np.arange(counts.sum(), dtype=np.int64) - np.repeat(np.cumsum(counts) - counts, counts)
 
 
 def row_dots(left: Array, right: Array) -> Array:

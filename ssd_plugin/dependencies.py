@@ -1,32 +1,69 @@
-"""Which Python packages are missing, and how to get them on this system."""
+"""Why the algorithms cannot be loaded, and what to do about it on this system."""
 
 from __future__ import annotations
 
 import importlib
 import platform
+import re
+import sys
+import traceback
 
-_REQUIRED = {"numpy": "numpy", "scipy": "scipy.linalg", "shapely": "shapely.geometry"}
+# The oldest that is tested, which is what QGIS 3 ships for macOS.
+_OLDEST_PYTHON = (3, 9)
+_REQUIRED = {
+    "numpy": ("numpy", (1, 20)),
+    "scipy": ("scipy.linalg", (1, 5)),
+    "shapely": ("shapely.geometry", (1, 7)),
+}
 
 
-def missing_packages() -> list[str]:
-    missing = []
-    for package, module in _REQUIRED.items():
-        try:
-            importlib.import_module(module)
-        except (ImportError, OSError):
-            missing.append(package)
-    return missing
-
-
-def how_to_install(packages: list[str], system: str = "") -> str:
-    names = " ".join(packages)
-    system_names = " ".join(f"python3-{package}" for package in packages)
-    advice = {
-        "Windows": "Open the OSGeo4W Shell from the Start menu and run: python -m pip install "
-        f"{names}",
-        "Darwin": f"In a terminal, run the python3 inside QGIS.app with: -m pip install {names}",
-    }.get(
-        system or platform.system(),
-        f"In a terminal, run: sudo apt install {system_names} (on Fedora, dnf in place of apt)",
+def explain_failure(error: Exception) -> str:
+    """For an error in importing the algorithms."""
+    if sys.version_info[:2] < _OLDEST_PYTHON:
+        return (
+            f"Spatial Disaggregation needs Python 3.9 or later, and this QGIS has "
+            f"{platform.python_version()}. Install a newer QGIS."
+        )
+    faults = {package: fault for package in _REQUIRED if (fault := _fault_of(package))}
+    if faults:
+        causes = "; ".join(f"{package}, which {fault}" for package, fault in faults.items())
+        return f"Spatial Disaggregation needs {causes}. {how_to_install(list(faults))}"
+    place = traceback.extract_tb(error.__traceback__)[-1].filename
+    return (
+        f"Spatial Disaggregation cannot be loaded ({_describe(error)}, in {place}). If that file "
+        "is the plugin's, install the plugin again. Else repair or update QGIS, and remove "
+        "packages that pip has added to it. Then restart QGIS."
     )
-    return f"Spatial Disaggregation needs {' and '.join(packages)}. {advice}. Then restart QGIS."
+
+
+def how_to_install(packages: list[str]) -> str:
+    names = " ".join(f"python3-{package}" for package in packages)
+    advice = {
+        "Windows": "Start OSGeo4W Setup from the Start menu, choose Advanced Install, and install "
+        f"or reinstall {names}. Do not use pip, which can replace the numpy that QGIS was built "
+        "with",
+        "Darwin": "Install QGIS again from its official installer, which includes numpy, scipy and "
+        "shapely, and remove any copies of them that pip has added",
+    }.get(
+        platform.system(),
+        f"In a terminal, run: sudo apt install {names} (on Fedora, dnf in place of apt), and "
+        "remove any copies that pip has added",
+    )
+    return f"{advice}. Then restart QGIS."
+
+
+def _fault_of(package: str) -> str:
+    module, oldest = _REQUIRED[package]
+    try:
+        version = importlib.import_module(package).__version__
+        importlib.import_module(module)
+    except Exception as error:  # One that was built for another numpy fails in any way.
+        is_absent = isinstance(error, ModuleNotFoundError) and error.name == package
+        return "is not installed" if is_absent else f"does not load ({_describe(error)})"
+    if tuple(map(int, re.findall(r"\d+", version)[:2])) < oldest:
+        return f"is version {version} and must be {oldest[0]}.{oldest[1]} or later"
+    return ""
+
+
+def _describe(error: Exception) -> str:
+    return f"{type(error).__name__}: {' '.join(str(error).split())[:300]}"

@@ -3,11 +3,17 @@
 from __future__ import annotations
 
 import sys
+from html import escape
 from typing import Any
 
 from qgis.core import QgsApplication, QgsMessageLog
 
 from .provider import Provider
+
+_SECOND_COPY = (
+    "The plugin is installed twice, and only one copy is in use. Uninstall the older one in the "
+    "plugin manager, and restart QGIS."
+)
 
 
 class Plugin:
@@ -16,18 +22,19 @@ class Plugin:
         self._provider: Provider | None = None
 
     def initProcessing(self) -> None:
-        if self._provider is None:
-            self._provider = Provider()
-            QgsApplication.processingRegistry().addProvider(self._provider)
-            if self._provider.warningMessage():
-                QgsMessageLog.logMessage(self._provider.warningMessage(), self._provider.name())
+        registry, provider = QgsApplication.processingRegistry(), Provider()
+        # Another copy of the plugin, in a folder of another name, may have come first.
+        if registry.providerById(provider.id()) is None:
+            registry.addProvider(provider)
+            self._provider = provider
+            if provider.warningMessage():
+                QgsMessageLog.logMessage(provider.warningMessage(), provider.name())
 
     def initGui(self) -> None:
         self.initProcessing()
-        if self._provider is not None and self._provider.warningMessage():
-            self._iface.messageBar().pushWarning(
-                self._provider.name(), self._provider.warningMessage()
-            )
+        warning = _SECOND_COPY if self._provider is None else self._provider.warningMessage()
+        if warning:
+            self._iface.messageBar().pushWarning("Spatial Disaggregation", escape(warning, False))
 
     def unload(self) -> None:
         if self._provider is not None:

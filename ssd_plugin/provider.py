@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
+from typing import Any
+
+import qgis.core
 from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from ..algorithms import icon_path
 from ..algorithms.unavailable import Unavailable
-from .dependencies import how_to_install, missing_packages
+from .dependencies import explain_failure
+
+_RASTER_ENDINGS = ("tif", "tiff")
 
 
 class Provider(QgsProcessingProvider):
+    _failure = ""
+
     def id(self) -> str:
         return "ssd"
 
@@ -24,22 +31,34 @@ class Provider(QgsProcessingProvider):
         return icon_path("ssd")
 
     def supportedOutputRasterLayerExtensions(self) -> list[str]:
-        return ["tif", "tiff"]
+        return list(_RASTER_ENDINGS)
+
+    def supportedOutputRasterLayerFormatAndExtensions(self) -> list[Any]:
+        """What QGIS 4 asks instead. Its first releases take tuples, and later ones a class."""
+        pair = getattr(qgis.core, "QgsProcessingFormatExtensionPair", lambda *both: both)
+        return [pair("GTiff", ending) for ending in _RASTER_ENDINGS]
 
     def warningMessage(self) -> str:
-        missing = missing_packages()
-        return how_to_install(missing) if missing else ""
+        return self._failure
 
     def loadAlgorithms(self) -> None:
-        if self.warningMessage():
-            self.addAlgorithm(Unavailable(self.warningMessage()))
-            return
-        # Imported only now, as they need the packages that were just checked.
-        from ..algorithms.aggregate import Aggregate
-        from ..algorithms.crossvalidate import CrossValidate
-        from ..algorithms.disaggregate import Disaggregate
-        from ..algorithms.predict import Predict
-        from ..algorithms.simulate import Simulate
+        try:
+            algorithms, self._failure = _algorithms(), ""
+            for algorithm in algorithms:
+                algorithm.parameters()  # QGIS would only log an error in these.
+        except Exception as error:
+            self._failure = explain_failure(error)
+            algorithms = [Unavailable(self._failure)]
+        for algorithm in algorithms:
+            self.addAlgorithm(algorithm)
 
-        for algorithm in (Disaggregate, Predict, Aggregate, CrossValidate, Simulate):
-            self.addAlgorithm(algorithm())
+
+def _algorithms() -> list[Any]:
+    """Imported only now, so that the provider loads even if they do not."""
+    from ..algorithms.aggregate import Aggregate
+    from ..algorithms.crossvalidate import CrossValidate
+    from ..algorithms.disaggregate import Disaggregate
+    from ..algorithms.predict import Predict
+    from ..algorithms.simulate import Simulate
+
+    return [Disaggregate(), Predict(), Aggregate(), CrossValidate(), Simulate()]

@@ -17,6 +17,21 @@ settings.register_profile("quick", max_examples=60, derandomize=True, deadline=N
 settings.load_profile("quick")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--without-qgis", action="store_true", help="skip the tests that need QGIS")
+
+
+def pytest_configure(config):
+    if config.getoption("--without-qgis"):
+        sys.meta_path.insert(0, SkipsWhatNeedsQgis())
+
+
+class SkipsWhatNeedsQgis:
+    def find_spec(self, name, *_):
+        if name in ("qgis", "osgeo"):
+            pytest.skip("it needs QGIS", allow_module_level=True)
+
+
 @pytest.fixture(scope="session")
 def data():
     folder = ROOT.parent / "shared" / "data"

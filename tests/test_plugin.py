@@ -13,7 +13,6 @@ from conftest import ROOT
 from qgis.core import QgsApplication, QgsProject
 
 from spatial_disaggregation.core.about import VERSION
-from spatial_disaggregation.ssd_plugin.dependencies import how_to_install
 from spatial_disaggregation.tools.build_zip import build_zip
 from spatial_disaggregation.tools.desktop import tour
 from spatial_disaggregation.tools.example import make_example
@@ -102,7 +101,6 @@ def test_without_scipy_the_plugin_loads_and_says_what_to_do():
         [sys.executable, "-c", WITHOUT_SCIPY], cwd=ROOT / "tests", capture_output=True, text=True
     )
     assert done.stdout.count("sudo apt install python3-scipy") == 2, done.stderr
-    assert re.search("OSGeo4W Shell.*pip install scipy", how_to_install(["scipy"], "Windows"))
 
 
 def test_the_zip_meets_the_repositorys_rules(tmp_path):

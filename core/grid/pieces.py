@@ -111,7 +111,9 @@ def _cover(start: Array, end: Array, owner: Array, grid: Grid) -> tuple[Array, A
     """Shape, flat cell index and covered fraction, by accumulating signed area along rows."""
     segments = cut_edges(start, end, grid.rows, grid.columns)
     width = grid.columns + 2
-    keys = (owner[segments.edge] * grid.rows + segments.row) * width + segments.column + 1
+    # On Windows, numpy 1 makes integers of 32 bits unless it is told otherwise.
+    line = owner[segments.edge].astype(np.int64) * grid.rows + segments.row
+    keys = line * width + segments.column + 1
     keys, group = np.unique(keys, return_inverse=True)
     # An edge covers its own cell to the right of itself, and all later cells of the row in full.
     beyond = -np.cumsum(np.bincount(group, segments.height))

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from shapely import wkb
+from shapely import validation, wkb
 from shapely.errors import ShapelyError
-from shapely.ops import unary_union
-from shapely.validation import make_valid
+from shapely.ops import polygonize, unary_union
 
 from ..arrays import Array
 from ..errors import InputError
@@ -29,8 +28,23 @@ def repaired(geometry: Any) -> Any:
     """Parts are mended one by one, or their overlaps would become holes."""
     if geometry.is_valid:
         return geometry
-    parts = [mended for part in polygons_of(geometry) for mended in polygons_of(make_valid(part))]
+    parts = [mended for part in polygons_of(geometry) for mended in _valid_parts(part)]
     return unary_union(parts)
+
+
+def _valid_parts(polygon: Any) -> list[Any]:
+    if hasattr(validation, "make_valid"):
+        return polygons_of(validation.make_valid(polygon))
+    # shapely 1.7 has none. Keep the faces that an odd number of edges lie to the right of.
+    start, end, _ = Outlines.of([polygon]).edges()
+    inside = []
+    for face in polygonize(unary_union([polygon.boundary, polygon.boundary])):
+        x, y = face.representative_point().coords[0][:2]
+        level = (start[:, 1] > y) != (end[:, 1] > y)
+        (x0, y0), (x1, y1) = start[level].T, end[level].T
+        if np.count_nonzero(x0 + (x1 - x0) * (y - y0) / (y1 - y0) > x) % 2:
+            inside.append(face)
+    return inside
 
 
 def read_shapes(features: Features, account: Account) -> Shapes:
