@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any, Union
 
 from .arrays import Array
+from .files.claims import Claim, check_apart
 from .files.model_file import write_model
-from .files.staging import staged_files
+from .files.staging import Staging, staged_files
 from .inputs.marks import Marks
 from .inputs.sources import Inputs, Raster
 from .inputs.study import prepare_study
@@ -18,6 +19,7 @@ from .pipeline import fit_study
 from .prediction.maps import EXTRA_RASTERS, MAIN_RASTERS, Maps, check_meaning
 from .provenance import describe_inputs
 from .report.fit_report import fit_report
+from .report.html import missing_pictures
 from .settings import MapSettings, ModelSettings, check_choice
 
 File = Union[str, "os.PathLike[str]"]
@@ -26,8 +28,8 @@ File = Union[str, "os.PathLike[str]"]
 class Result:
     """A fitted model and its maps."""
 
-    def __init__(self, maps: Maps) -> None:
-        self._maps = maps
+    def __init__(self, maps: Maps, inputs: Sequence[Claim] = ()) -> None:
+        self._maps, self._inputs = maps, inputs
         grid, estimates = maps.model.study.grid, maps.model.posterior.hyperparameters
         self.transform: tuple[float, ...] = grid.transform
         self.crs: str = grid.crs
@@ -47,17 +49,24 @@ class Result:
 
         with staged_files() as staging:
             for name in rasters:
-                image, path = self.raster(name), staging.path(Path(folder) / f"{name}.tif")
+                image, path = self.raster(name), self._stage(staging, Path(folder) / f"{name}.tif")
                 write_raster(path, image, self._maps.model.study.grid, self._maps.metadata(name))
 
     def write_report(self, path: File) -> None:
+        page = fit_report(self._maps)
         with staged_files() as staging:
-            staging.path(path).write_text(fit_report(self._maps), encoding="utf-8")
+            self._stage(staging, path).write_text(page, encoding="utf-8")
+        for message in missing_pictures(page):
+            warnings.warn(message, stacklevel=2)
 
     def save(self, path: File) -> None:
         """Write a `.ssd` file, for `ssd:predict` and `ssd:aggregate`."""
         with staged_files() as staging:
-            write_model(staging.path(path), self._maps.model, self._maps.settings)
+            write_model(self._stage(staging, path), self._maps.model, self._maps.settings)
+
+    def _stage(self, staging: Staging, path: File) -> Path:
+        check_apart({Path(path).name: [Claim.on_file(path)]}, self._inputs)
+        return staging.path(path)
 
 
 def disaggregate(
@@ -92,7 +101,7 @@ def disaggregate(
     `method` and `seed`. Bad input raises `InputError`; doubts are issued as warnings.
     """
     # Imported here, as the plugin loads this module and must not load rasterio or pyproj.
-    from .files.geodata import FileRaster, PyprojProjections, read_features
+    from .files.geodata import FileRaster, PyprojProjections, file_claims, read_features
 
     def rasters(paths: Sequence[File]) -> list[Raster]:
         return [FileRaster(path) for path in _listed(paths)]
@@ -126,7 +135,9 @@ def disaggregate(
     model = fit_study(study, model_settings, describe_inputs(inputs))
     for message in model.study.account.warnings:
         warnings.warn(message, stacklevel=2)
-    return Result(Maps(model, shown))
+    covariates = [path for paths in (linear, smooth, categorical) for path in _listed(paths)]
+    claims = file_claims([areas, knot_layer, population_raster, *covariates])
+    return Result(Maps(model, shown), claims)
 
 
 def _listed(items: Any) -> list[Any]:

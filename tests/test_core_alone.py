@@ -1,14 +1,17 @@
 """The core from end to end with no QGIS, as `make test-oldest` runs it on the oldest packages."""
 
 import json
+import shutil
 
 import numpy as np
 import pytest
+import rasterio.shutil
 from conftest import ROOT
 from models import TOWN, study_of
 from shapely import wkt
 from shapely.geometry import box
 
+from spatial_disaggregation.core import InputError, disaggregate
 from spatial_disaggregation.core.assessment.crossvalidation import cross_validate
 from spatial_disaggregation.core.files.model_file import read_model, write_model
 from spatial_disaggregation.core.grid.grid import Grid, Mesh
@@ -21,6 +24,7 @@ from spatial_disaggregation.core.pipeline import fit_study
 from spatial_disaggregation.core.prediction.maps import EXTRA_RASTERS, MAIN_RASTERS, Maps
 from spatial_disaggregation.core.prediction.tables import area_table, effect_table
 from spatial_disaggregation.core.prediction.zones import aggregate_zones
+from spatial_disaggregation.core.provenance import describe_inputs
 from spatial_disaggregation.core.report.fit_report import fit_report
 from spatial_disaggregation.core.report.validation_report import validation_report
 from spatial_disaggregation.core.settings import MapSettings, ModelSettings
@@ -37,16 +41,33 @@ def test_every_shipped_file_compiles():
 
 def test_a_fit_gives_every_output(tmp_path):
     inputs = inputs_of(TOWN)
-    write_model(tmp_path / "m.ssd", fit_study(study_of(inputs), SETTINGS, {}), MapSettings())
+    write_model(
+        tmp_path / "m.ssd",
+        fit_study(study_of(inputs), SETTINGS, describe_inputs(inputs)),
+        MapSettings(),
+    )
     maps = Maps(*read_model(tmp_path / "m.ssd"))
     assert all(np.isfinite(maps.image(name)).any() for name in MAIN_RASTERS + EXTRA_RASTERS)
     assert effect_table(maps)["lower"][0] < np.exp(-1.5) < effect_table(maps)["upper"][0]
     zones = aggregate_zones(maps, inputs.areas, None, Account())
     np.testing.assert_allclose(zones["fitted"], area_table(maps)["fitted"], rtol=1e-3)
-    held_out = cross_validate(maps.model.study, SETTINGS, 2, "random", 0.95)
-    for page in (fit_report(maps), validation_report(held_out, {})):
+    held_out = cross_validate(study_of(inputs), SETTINGS, 2, "random", 0.95)
+    for page in (fit_report(maps), validation_report(held_out, describe_inputs(inputs))):
         assert "<img" in page
         assert "could not be drawn" not in page
+
+
+def test_the_python_api_spares_its_inputs(data, tmp_path):
+    folder, tile, mosaic = data / "pennsylvania_lung", tmp_path / "risk.tif", tmp_path / "all.vrt"
+    shutil.copyfile(folder / "population.tif", tile)
+    rasterio.shutil.copy(tile, mosaic, driver="VRT")
+    result = disaggregate(folder / "areas.gpkg", "cases", population_raster=mosaic, knots=20)
+    for write in (result.save, result.write_report, lambda path: result.write(path.parent)):
+        with pytest.raises(InputError, match="risk.tif.*also an input"):
+            write(tile)
+    assert tile.read_bytes() == (folder / "population.tif").read_bytes()
+    result.write(tmp_path / "maps")
+    assert len(list((tmp_path / "maps").iterdir())) == 4
 
 
 def test_a_released_model_file_opens():
@@ -78,7 +99,7 @@ def test_polygons_are_repaired_on_any_shapely(monkeypatch, has_make_valid, rings
 def test_a_geometry_that_cannot_be_read_is_refused():
     features = features_of([box(0, 0, 1, 1)], {})
     features.geometries[0] = features.geometries[0][:-9]
-    with pytest.raises(ValueError, match="cannot be read"):
+    with pytest.raises(InputError, match="cannot be read"):
         shapes.read_shapes(features, Account())
 
 

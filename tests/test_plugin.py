@@ -154,6 +154,9 @@ class TestInTheDesktop:
         assert seen["left_behind"] == seen["forbidden"] == []
         assert seen["reloaded"] == seen["algorithms"]
 
+    def test_a_code_hosts_zip_installs_too(self, seen):
+        assert seen["from_the_repository"] == [seen["algorithms"], True]
+
     def test_layers_are_named_ordered_and_styled(self, seen):
         assert seen["simulated"] == ["Simulated areas", "Population", "Covariate", "True risk"]
         assert seen["layers"][:5] == [

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import json
+import re
 import subprocess
 import sys
 import tempfile
+import zipfile
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +35,7 @@ def tour(pictures: Path) -> dict[str, Any]:
         settings.write_text(_OFFLINE)
         paths = {
             "zip": build_zip(folder),
+            "repository": _zip_as_a_code_host(folder),
             "pictures": pictures.resolve(),
             "seen": folder / "seen.json",
             "model": ROOT / "docs" / "hotspots.model3",
@@ -63,6 +66,17 @@ def tour(pictures: Path) -> dict[str, Any]:
         if not paths["seen"].exists():
             raise RuntimeError(f"QGIS did not finish the tour:\n{done.stdout}\n{done.stderr}")
         return json.loads(paths["seen"].read_text())
+
+
+def _zip_as_a_code_host(folder: Path) -> Path:
+    """All of the source, under a top folder that is no Python name."""
+    path = folder / "qgis-spatial-disaggregation-main.zip"
+    with zipfile.ZipFile(path, "w") as archive:
+        for file in filter(Path.is_file, ROOT.rglob("*")):
+            name = file.relative_to(ROOT).as_posix()
+            if not re.search(r"^(\.|dist/|build/|example/)|__pycache__", name):
+                archive.write(file, f"{path.stem}/{name}")
+    return path
 
 
 if __name__ == "__main__":

@@ -31,6 +31,7 @@ class Tour:
             self.fit_in_a_batch()
             self.open_the_model_builder()
             self.reload()
+            self.install_the_repository()
         except Exception:
             self.seen["error"] = traceback.format_exc()
         Path(self.paths["seen"]).write_text(json.dumps(self.seen))
@@ -138,6 +139,18 @@ class Tour:
         self.seen["forbidden"] = sorted(
             {"rasterio", "pyproj", "matplotlib.pyplot"} & set(sys.modules)
         )
+
+    def install_the_repository(self) -> None:
+        import processing
+        import pyplugin_installer
+
+        qgis.utils.unloadPlugin(PACKAGE)
+        name = Path(self.paths["repository"]).stem
+        pyplugin_installer.instance().installFromZipFile(self.paths["repository"])
+        made = processing.run("ssd:simulate", {"AREAS": "memory:"})
+        self.seen["from_the_repository"] = _algorithms(), made["AREAS"].featureCount() > 0
+        qgis.utils.unloadPlugin(name)
+        self.seen["left_behind"] += _algorithms() + [m for m in sys.modules if m.startswith(name)]
 
     def _run_dialog(self, algorithm: str, parameters: dict[str, Any], picture: str = "") -> str:
         import processing

@@ -20,12 +20,10 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QUrl
 
-from ...core.files.claims import Claim
+from ...core.files.claims import TILES, Claim
 from .containers import is_container
 from .gdal_calls import failures_raised, layer_names, try_to_open
 
-# Opening each tile of a large mosaic would be slow, and these name no other data.
-_TILES = (".tif", ".tiff", ".jp2")
 _ARCHIVE = re.compile(r"(?:/vsi(?:zip|gzip|tar|7z|rar)/\{?)+([^}]*)")
 _RASTER_TABLE = "(raster)"
 _COMPUTED = QgsFields.FieldOrigin.OriginExpression
@@ -129,7 +127,7 @@ def _file_claims(source: str, table: str, seen: set[str]) -> list[Claim]:
         return claims
     dataset = try_to_open(source, gdal.OF_VECTOR | gdal.OF_RASTER)
     for file in (dataset.GetFileList() or []) if dataset else []:
-        if file.lower().endswith(_TILES):
+        if file.lower().endswith(TILES):
             claims.append(Claim.on_file(_on_disk(file), table))
         elif file not in seen:
             claims += _file_claims(file, table, seen)

@@ -12,6 +12,9 @@ from pathlib import Path
 
 from ..errors import InputError
 
+# Opening each tile of a large mosaic would be slow, and these name no other data.
+TILES = (".tif", ".tiff", ".jp2")
+
 
 @dataclass(frozen=True)
 class Claim:

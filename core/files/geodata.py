@@ -5,7 +5,8 @@ from __future__ import annotations
 import os
 import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,7 @@ from ..grid.grid import Grid
 from ..inputs.bands import SCIENTIFIC_DRIVERS, only_variable, unplaced
 from ..inputs.metadata import describe_raster
 from ..inputs.sources import Features
+from .claims import TILES, Claim
 from .geotiff import CREATION_OPTIONS, NODATA, with_nodata
 
 
@@ -104,6 +106,21 @@ def _names_classes(files: Sequence[str]) -> bool:
     """rasterio does not give the names of categories, which GDAL keeps in a side file."""
     sides = (Path(name) for name in files if name.endswith((".aux.xml", ".vrt")))
     return any(side.is_file() and b"<CategoryNames>" in side.read_bytes() for side in sides)
+
+
+def file_claims(sources: Iterable[Any]) -> list[Claim]:
+    """Of those sources that are paths, and of the tiles and side files of rasters among them."""
+    pending = [os.fspath(path) for path in sources if isinstance(path, (str, os.PathLike))]
+    claims: dict[str, Claim] = {}
+    while pending:
+        if (path := pending.pop()) not in claims:
+            claims[path] = Claim.on_file(path)
+            if not path.lower().endswith(TILES):
+                with suppress(RasterioError), warnings.catch_warnings():
+                    warnings.simplefilter("ignore", NotGeoreferencedWarning)
+                    with rasterio.open(path) as file:
+                        pending += file.files
+    return list(claims.values())
 
 
 def read_features(source: Any, layer: str | None = None) -> Features:
