@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .assessment.surprises import warn_of_surprises
 from .inference.fit import build_design, build_method, fit_posterior
 from .inputs.study import Study
 from .model.design import Design
@@ -40,4 +41,6 @@ def fit_design(design: Design, settings: ModelSettings, provenance: dict[str, st
             "In most cells the interval is so wide that the data say next to nothing about the "
             "value there. Do not rank places by the central map."
         )
-    return FittedModel(settings, study, design.structure, posterior, surfaces, provenance)
+    model = FittedModel(settings, study, design.structure, posterior, surfaces, provenance)
+    warn_of_surprises(model)
+    return model

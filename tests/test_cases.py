@@ -1,5 +1,6 @@
 """Small hard inputs from ../shared/cases, each against its right result."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -80,6 +81,16 @@ def test_exploded_parts(case):
     pooled = parts.run(POOL_FIELD="code")
     assert_like_clean(pooled, parts.run(INPUT="twin.gpkg"))
     assert not pooled.warnings
+
+
+def test_a_false_zero(case, tmp_path):
+    zero = case("false-zero")
+    found = zero.run(REPORT=str(tmp_path / "report.html"))
+    assert_warns(found, "'cases'", "predict: A16 has 0, against about", "leave it empty")
+    assert found.warnings.count(" has ") == 1
+    report = Path(found["REPORT"]).read_text(encoding="utf-8")
+    assert re.search(r"hardest to believe.*?<td>(.*?)</td>", report, re.DOTALL)[1] == "A16"
+    assert "predict" not in zero.run(COUNT_FIELD="cases_twin").warnings
 
 
 def test_a_missing_code_in_a_field(case):

@@ -17,6 +17,7 @@ from .common import data_section, repeat_section, warnings_box
 from .effects import effect_findings, effects_section
 from .html import Html, figure, page, paragraph, section, table, tag
 from .palettes import palette_for
+from .surprises import surprises_section
 
 
 def fit_report(rasters: Maps) -> str:
@@ -30,6 +31,7 @@ def fit_report(rasters: Maps) -> str:
         effects_section(maps),
         _spatial_section(maps),
         _fit_section(maps),
+        surprises_section(model),
         data_section(model.study.account),
         repeat_section("ssd:disaggregate", rasters.run_settings(), model.settings.variant),
     )
