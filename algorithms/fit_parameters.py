@@ -109,6 +109,16 @@ def code_parameters() -> list[Any]:
 
 
 def mark_parameters() -> list[Any]:
+    decimal = p.choice(
+        "DECIMAL_MARK",
+        "Decimal mark",
+        "Of numbers stored as text. Needed only where a column does not show whether 1,234 has "
+        "thousands or decimals.",
+        ["Judged from the column", "Point", "Comma"],
+        default=None,
+    )
+    # Optional, or a graphical model that was saved without it would no longer be valid.
+    decimal.setDefaultValue(0)
     return [
         p.text(
             "SUPPRESSED_RANGE",
@@ -117,13 +127,7 @@ def mark_parameters() -> list[Any]:
             "word, a letter or a negative code. If empty, empty cells and stars are missing.",
         ),
         *code_parameters(),
-        p.choice(
-            "DECIMAL_MARK",
-            "Decimal mark",
-            "Of numbers stored as text. Needed only where a column does not show whether 1,234 "
-            "has thousands or decimals.",
-            ["Judged from the column", "Point", "Comma"],
-        ),
+        decimal,
     ]
 
 

@@ -15,6 +15,7 @@ LIKELIHOODS = ("poisson", "binomial", "gaussian")
 CORRELATIONS = ("exponential", "matern", "spherical", "circular")
 THRESHOLD_TYPES = ("relative", "absolute")
 POPULATION_UNITS = ("count", "density")
+ABSENT_ROWS = ("missing", "zero")
 DECIMAL_MARKS = ("auto", "point", "comma")
 FOLD_TYPES = ("random", "blocks")
 CHOICES = {

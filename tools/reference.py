@@ -8,7 +8,7 @@ from typing import Any
 
 from .headless import start_qgis
 
-ORDER = ("disaggregate", "predict", "aggregate", "crossvalidate", "simulate")
+ORDER = ("disaggregate", "jointable", "predict", "aggregate", "crossvalidate", "simulate")
 
 
 def reference() -> str:

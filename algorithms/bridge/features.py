@@ -55,7 +55,9 @@ class LayerFeatures:
             geometries.append(_flat_wkb(feature.geometry()))
         rows = [feature.attributes() for feature in self.features]
         names = self.source.fields().names()
-        columns = {name: [_plain(row[index]) for row in rows] for index, name in enumerate(names)}
+        columns = {
+            name: [plain_value(row[index]) for row in rows] for index, name in enumerate(names)
+        }
         return Features(
             self.name, self.crs, [feature.id() for feature in self.features], geometries, columns
         )
@@ -71,7 +73,7 @@ def _flat_wkb(geometry: Any) -> bytes | None:
     return bytes(QgsGeometry(shape).asWkb())
 
 
-def _plain(value: Any) -> Any:
+def plain_value(value: Any) -> Any:
     if isinstance(value, QVariant):
         return None if value.isNull() else value.value()
     if isinstance(value, (QDate, QDateTime)):

@@ -93,6 +93,17 @@ class Values:
         layer = self._layer(self.raw(name))
         return layer.name() if layer else ""
 
+    def whole_layer(self, name: str) -> Any:
+        """None if only some of its features are to be read."""
+        given = self.parameters.get(name)
+        if isinstance(given, QgsProcessingFeatureSourceDefinition) and (
+            given.selectedFeaturesOnly
+            or given.featureLimit != -1
+            or getattr(given, "filterExpression", "")
+        ):
+            return None
+        return self._layer(self.raw(name))
+
     def raster(self, name: str) -> Raster | None:
         return next(iter(self.rasters(name)), None)
 

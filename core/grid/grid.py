@@ -53,6 +53,12 @@ class Grid:
         x, y, determinant = x - left, y - top, a * d - b * c
         return (d * x - b * y) / determinant, (a * y - c * x) / determinant
 
+    def window(self, rows: slice, columns: slice) -> Grid:
+        _, a, b, _, c, d = self.transform
+        left, top = self.to_map(np.array(columns.start), np.array(rows.start))
+        shape = rows.stop - rows.start, columns.stop - columns.start
+        return Grid((float(left), a, b, float(top), c, d), *shape, self.crs)
+
     def paint(self, cells: Array, values: Array) -> Array:
         """A float32 image with `values` at the flat indices `cells`, and NaN elsewhere."""
         image = np.full(self.rows * self.columns, np.nan, dtype=np.float32)

@@ -92,12 +92,12 @@ def _looks_like_a_code(value: float) -> bool:
 
 
 def without_fill_codes(
-    values: Array, where: str, account: Account, *, amounts: bool = False
+    values: Array, where: str, account: Account, *, amounts: bool = False, unit: str = "area"
 ) -> Array:
     """For a field. `amounts` are counts or people, of which one area may truly have 999."""
     for code in Extremes().add(values).fill_codes():
         dropped = code.is_sure and not (amounts and code.count == 1 and code.value < 9000)
-        account.warnings.append(describe_fill_code(code, where, "area", dropped))
+        account.warnings.append(describe_fill_code(code, where, unit, dropped))
         values = np.where(dropped & (values == code.value), np.nan, values)
     return values
 

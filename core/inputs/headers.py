@@ -3,14 +3,27 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from ..errors import InputError
 from .cells import text_of, tidy
 
 HEADER_ROWS = 50  # how far down a header is looked for
+_GARBLED = re.compile("[\0\ufffd\xc3]|\xff\xfe|\xfe\xff|\xef\xbb")
 _AS_TEXT_LAYER = "add the file as a delimited text layer, and choose"
+
+
+def place_in_header(field: str, header: Sequence[Any]) -> int | None:
+    """Also where the name differs in case, or came through a reader with the wrong encoding."""
+    names = [text_of(cell)[:300] for cell in header]
+    forms: list[Callable[[str], str]] = [str.strip, tidy]
+    if _GARBLED.search(field):
+        forms.append(lambda name: re.sub(r"[^!-~]", "", name))
+    for form in forms:
+        if form(field) and form(field) in (found := [form(name) for name in names]):
+            return found.index(form(field))
+    return None
 
 
 def no_such_field(where: str, field: str, columns: Mapping[str, Sequence[Any]]) -> InputError:
@@ -28,7 +41,7 @@ def no_such_field(where: str, field: str, columns: Mapping[str, Sequence[Any]]) 
             "Its name stands in a row, so there are lines above the header. Delete them, or "
             f"{_AS_TEXT_LAYER} how many to discard."
         )
-    elif any(re.search("[\0\ufffd\xc3]|\xff\xfe|\xfe\xff|\xef\xbb", name) for name in names):
+    elif any(map(_GARBLED.search, names)):
         cause = (
             f"The file was read in the wrong encoding: save it as UTF-8, or {_AS_TEXT_LAYER} it."
         )

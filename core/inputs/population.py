@@ -40,6 +40,15 @@ def read_people(
     totals = sum_over_shapes(read, in_pixels)
     if not totals.any():
         raise raster.misses(outlines, grid.crs)
+    warn_of_reach(raster, in_pixels)
+    # What lies outside the areas, be it sea or a city, says nothing of an edge cell's people.
+    image = resample_sum(read, raster.mesh_from(grid), Coverage.of(in_pixels).read)
+    by_cell = np.nan_to_num(image.ravel()[pieces.cells])
+    shares = pieces.shares(by_cell[pieces.cell] * pieces.fraction)
+    return RasterPeople(shares * pieces.spread(totals), totals, count_outsiders(read, in_pixels))
+
+
+def warn_of_reach(raster: PlacedRaster, in_pixels: Outlines) -> None:
     beyond = np.count_nonzero(raster.reach_beyond(in_pixels))
     if beyond:
         raster.account.warnings.append(
@@ -47,11 +56,6 @@ def read_people(
             f"{counted(beyond, 'area')}. Nobody is taken to live beyond its edge. If people do, "
             "use a raster that covers the areas."
         )
-    # What lies outside the areas, be it sea or a city, says nothing of an edge cell's people.
-    image = resample_sum(read, raster.mesh_from(grid), Coverage.of(in_pixels).read)
-    by_cell = np.nan_to_num(image.ravel()[pieces.cells])
-    shares = pieces.shares(by_cell[pieces.cell] * pieces.fraction)
-    return RasterPeople(shares * pieces.spread(totals), totals, count_outsiders(read, in_pixels))
 
 
 def share_people(
@@ -139,9 +143,6 @@ def people_reader(raster: PlacedRaster, units: str) -> Reader:
 
 def _square_kilometres(raster: PlacedRaster, rows: slice, columns: slice) -> Array:
     """The ground area of each cell in a window. Without a CRS, units are taken as metres."""
-    _, a, b, _, c, d = raster.grid.transform
-    left, top = raster.grid.to_map(np.array(columns.start), np.array(rows.start))
-    shape = rows.stop - rows.start, columns.stop - columns.start
-    window = Grid((float(left), a, b, float(top), c, d), *shape, raster.grid.crs)
+    window = raster.grid.window(rows, columns)
     mesh = raster.region.mesh(window, window.crs and raster.region.equal_area_crs())
-    return mesh.cell_areas(np.arange(shape[0] * shape[1])).reshape(shape) / 1e6
+    return mesh.cell_areas(np.arange(window.rows * window.columns)).reshape(window.shape) / 1e6

@@ -59,6 +59,14 @@ class Features:
             self.column(field)
         return replace(self, name_field=field)
 
+    def subset(self, rows: Sequence[int]) -> Features:
+        return replace(
+            self,
+            ids=[self.ids[row] for row in rows],
+            geometries=[self.geometries[row] for row in rows],
+            columns={name: [cells[row] for row in rows] for name, cells in self.columns.items()},
+        )
+
     def where(self, field: str) -> str:
         return f"Field '{field}' of layer '{self.name}'"
 

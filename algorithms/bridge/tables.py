@@ -1,0 +1,87 @@
+"""Tables as the core reads them."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from qgis.core import QgsFeatureRequest, QgsFields, QgsProcessingFeatureSource
+
+from ...core.errors import InputError
+from ...core.inputs.account import Account
+from ...core.tables.delimited import SUFFIXES, DelimitedText
+from .features import plain_value
+from .values import Values
+
+_SIMPLE = (str, int, float, type(None))
+_NUMBERED_FIELD = re.compile(r"field_?\d+", re.IGNORECASE)
+
+
+class LayerTable:
+    """Safe to read from another thread."""
+
+    _source: Any
+
+    def __init__(self, values: Values, parameter: str) -> None:
+        if path := unloadable_text(values, parameter):
+            self.name, self._source = path.stem, None
+            self._text: DelimitedText | None = DelimitedText(self.name, path)
+            return
+        self._source = values.source(parameter)
+        if self._source is None:
+            raise InputError(
+                f"The table for {parameter} cannot be loaded. Check its path. If it is a text "
+                "file, add it as a delimited text layer."
+            )
+        self.name = values.layer_name(parameter) or self._source.sourceName()
+        self._text = _text_file(values.whole_layer(parameter), self.name)
+
+    def rows(self, wanted: Sequence[str], account: Account) -> Iterator[Sequence[Any]]:
+        # Names that GDAL made up for a file without a header are not in the file.
+        numbered = self._source is not None and any(map(_NUMBERED_FIELD.fullmatch, wanted))
+        if self._text and not numbered:
+            yield from self._text.rows(wanted, account)
+            return
+        yield self._source.fields().names()
+        request = QgsFeatureRequest().setFlags(QgsFeatureRequest.Flag.NoGeometry)
+        unchecked = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
+        for feature in self._source.getFeatures(request, unchecked):
+            yield [v if type(v) in _SIMPLE else _simple(v) for v in feature.attributes()]
+
+
+def unloadable_text(values: Values, parameter: str) -> Path | None:
+    """The path of a text file that is there, and that QGIS cannot open, as one in UTF-16."""
+    given = values.raw(parameter)
+    if (
+        isinstance(given, str)
+        and given.lower().endswith(SUFFIXES)
+        and values.source(parameter) is None
+    ):
+        with suppress(OSError):
+            return Path(given) if Path(given).is_file() else None
+    return None
+
+
+def _simple(value: Any) -> Any:
+    value = plain_value(value)
+    return value if isinstance(value, _SIMPLE) else str(value)
+
+
+def _text_file(layer: Any, name: str) -> DelimitedText | None:
+    """Where the layer is a text file and no more. GDAL reads few encodings, and no title."""
+    if layer is None or layer.providerType() != "ogr" or layer.subsetString() or layer.isModified():
+        return None
+    path, fields = Path(layer.source().split("|layer")[0]), layer.fields()
+    origins = {fields.fieldOrigin(index) for index in range(len(fields))}
+    if path.suffix.lower() not in SUFFIXES or origins - {QgsFields.FieldOrigin.OriginProvider}:
+        return None
+    try:
+        encoding = codecs.lookup(layer.dataProvider().encoding()).name
+    except LookupError:
+        encoding = "utf-8"
+    chosen = None if encoding == "utf-8" else encoding
+    return DelimitedText(name, path, chosen) if path.is_file() else None

@@ -1,0 +1,1 @@
+"""Joining a long table to boundaries."""

@@ -1,0 +1,47 @@
+"""The boundaries, with one feature for each code."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+
+import numpy as np
+from shapely.geometry import MultiPolygon
+from shapely.ops import unary_union
+
+from ..arrays import Array
+from ..grid.outlines import polygons_of
+from ..inputs.account import Account, counted
+from ..inputs.shapes import read_shapes
+from ..inputs.sources import Features
+from .codes import exact
+
+
+@dataclass(frozen=True)
+class Boundaries:
+    areas: Features
+    codes: list[str]
+    feature: Array  # of the layer: each area's first
+    merged: list[int]  # the areas that were several features
+
+
+def read_boundaries(layer: Features, id_field: str, account: Account) -> Boundaries:
+    by_code: dict[str | int, list[int]] = defaultdict(list)
+    for index, code in enumerate(layer.column(id_field)):
+        by_code[exact(code) or index].append(index)
+    groups = list(by_code.values())
+    areas = layer.subset([group[0] for group in groups])
+    merged = [area for area, group in enumerate(groups) if len(group) > 1]
+    geometries = list(areas.geometries)
+    for area in merged:
+        if any(layer.geometries[index] for index in groups[area]):
+            parts = read_shapes(layer.subset(groups[area]), account).outlines.geometries()
+            geometries[area] = MultiPolygon(polygons_of(unary_union(parts))).wkb
+    if merged:
+        account.notes.append(
+            f"Features that share a code are merged, so that its count is taken once: "
+            f"{counted(len(merged), 'area')}, at {areas.listing(merged)}."
+        )
+    codes = [code if isinstance(code, str) else "" for code in by_code]
+    first = np.array([group[0] for group in groups], dtype=int)
+    return Boundaries(replace(areas, geometries=geometries), codes, first, merged)
