@@ -2,5 +2,6 @@
 
 from .api import Result, disaggregate
 from .errors import InputError
+from .join_api import JoinedAreas, join_table
 
-__all__ = ["InputError", "Result", "disaggregate"]
+__all__ = ["InputError", "JoinedAreas", "Result", "disaggregate", "join_table"]

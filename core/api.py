@@ -15,6 +15,7 @@ from .files.staging import Staging, staged_files
 from .inputs.marks import Marks
 from .inputs.sources import Inputs, Raster
 from .inputs.study import prepare_study
+from .join_api import JoinedAreas
 from .pipeline import fit_study
 from .prediction.maps import EXTRA_RASTERS, MAIN_RASTERS, Maps, check_meaning
 from .provenance import describe_inputs
@@ -93,9 +94,10 @@ def disaggregate(
     missing_codes: str | Sequence[Any] | None = None,
     zero_codes: str | Sequence[Any] | None = None,
     decimal_mark: str = "auto",
+    encoding: str | None = None,
     **settings: Any,
 ) -> Result:
-    """Map the risk inside `areas`, a path or a GeoDataFrame, from its field `counts`.
+    """Map the risk inside `areas`, a path, a GeoDataFrame or a join, from its field `counts`.
 
     `settings` are the algorithm's other parameters in lower case, such as `rate_per`, `level`,
     `method` and `seed`. Bad input raises `InputError`; doubts are issued as warnings.
@@ -111,8 +113,10 @@ def disaggregate(
     )
     model_settings = ModelSettings(**settings)
     check_meaning(model_settings.likelihood, shown)
+    is_joined = isinstance(areas, JoinedAreas)
+    features = areas.features if is_joined else read_features(areas, layer, [counts], encoding)
     inputs = Inputs(
-        areas=read_features(areas, layer).named_by(name_field),
+        areas=features.named_by(name_field),
         count_field=counts,
         population_field=population,
         population_raster=FileRaster(population_raster) if population_raster else None,

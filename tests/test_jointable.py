@@ -13,7 +13,11 @@ from qgis.core import (
     QgsProject,
     QgsVectorLayer,
 )
-from running import POPULATION, SQUARES, assert_refused, by_area, read_table, run
+from running import POPULATION, SQUARES, assert_refused, by_area, read_raster, read_table, run
+from shapely import wkb
+
+from spatial_disaggregation import core
+from spatial_disaggregation.core.files.geodata import read_features
 
 CODES = [f"{k:03}" for k in range(1, 17)]
 OLD = np.round(POPULATION * np.linspace(0.1, 0.5, 24))
@@ -161,6 +165,42 @@ def test_ranges_and_merged_parts_go_straight_into_a_fit(town):
     assert "15 in the fit" in fit.log
     assert "1 suppressed count" in fit.log
     assert np.isfinite(fit.raster()).all()
+
+
+@pytest.mark.parametrize("name", ["counts.xlsx", None])
+def test_python_joins_as_the_plugin_does(town, tmp_path, name):
+    table = converted(town, name) if name else text_file(town, TITLED, ";", "cp1252")
+    areas, ages = town.areas(code=CODES), described(town, BANDS, ["0-64", "65+"])
+    joined = core.join_table(
+        *(areas, "code", table, "code", "décès"),
+        population_field="people",
+        stratum_fields="âge",
+        population_raster=ages,
+    )
+    joined.write(tmp_path / "areas.gpkg")
+    joined.write_expected_raster(tmp_path / "expected.tif")
+    plugin = assert_clean(town, POPULATION_RASTER=ages, EXPECTED_RASTER="TEMPORARY_OUTPUT")
+    written = read_table(str(tmp_path / "areas.gpkg"))
+    for field, values in plugin.table("OUTPUT").items():
+        np.testing.assert_array_equal(written[field], values)
+    expected = plugin.raster("EXPECTED_RASTER")
+    np.testing.assert_array_equal(read_raster(tmp_path / "expected.tif"), expected)
+    fit = core.disaggregate(joined, "cases", population_raster=tmp_path / "expected.tif", knots=16)
+    assert fit.overall_rate == pytest.approx(1)
+    with pytest.raises(core.InputError, match="areas.gpkg"):
+        joined.write(areas)
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-16", "cp1250"])
+def test_python_reads_a_csv_with_geometry_in_any_encoding(town, encoding):
+    rows = [[code, str(n), square.wkt] for code, n, square in zip(CODES, CASES[:, 1], SQUARES)]
+    field = "úmrtí ř" if encoding == "cp1250" else "décès"
+    path = text_file(
+        town, [["Deaths"], ["code", field, "geometry"], *rows, ["A note"]], ";", encoding
+    )
+    found = read_features(path, None, [field], encoding if encoding == "cp1250" else None)
+    assert found.columns[field] == [row[1] for row in rows]
+    assert [wkb.loads(shape) for shape in found.geometries] == SQUARES
 
 
 def pennsylvanias_expected_cases(folder):

@@ -15,12 +15,15 @@ from spatial_disaggregation import core
 IN_A_CLEAN_ENVIRONMENT = """
 import importlib.util, sys
 import geopandas
-from spatial_disaggregation.core import disaggregate
+from spatial_disaggregation.core import disaggregate, join_table
 assert importlib.util.find_spec("qgis") is None
 folder, out = sys.argv[1:]
 rasters = {"population_raster": f"{folder}/population.tif", "linear": [f"{folder}/cov_imd.tif"]}
 disaggregate(f"{folder}/areas.gpkg", counts="cases", **rasters).write(f"{out}/path")
 disaggregate(geopandas.read_file(f"{folder}/areas.gpkg"), "cases", **rasters).write(f"{out}/frame")
+areas = geopandas.read_file(f"{folder}/areas.gpkg")
+joined = join_table(areas, "id", areas[["id", "cases"]], "id", "cases").to_geodataframe()
+assert joined.crs == areas.crs and joined["cases"].tolist() == areas["cases"].tolist()
 """
 
 
@@ -74,7 +77,7 @@ def test_bad_arguments(town):
     ):
         with pytest.raises(core.InputError, match=words):
             core.disaggregate(areas, "cases", population="people", **more)
-    assert core.__all__ == ["InputError", "Result", "disaggregate"]
+    assert {"InputError", "Result", "disaggregate", "join_table"} <= set(core.__all__)
 
 
 def test_pip_installs_a_wheel_and_a_git_url_without_qgis(qgis, data, tmp_path):

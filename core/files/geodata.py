@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import os
 import re
+import tempfile
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from functools import lru_cache
+from dataclasses import replace
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +27,8 @@ from ..grid.grid import Grid
 from ..inputs.bands import SCIENTIFIC_DRIVERS, only_variable, unplaced
 from ..inputs.metadata import describe_raster
 from ..inputs.sources import Features
+from ..tables.delimited import SUFFIXES, DelimitedText
+from ..tables.wkt_file import rewrite
 from .claims import TILES, Claim
 from .geotiff import CREATION_OPTIONS, NODATA, with_nodata
 
@@ -123,28 +127,60 @@ def file_claims(sources: Iterable[Any]) -> list[Claim]:
     return list(claims.values())
 
 
-def read_features(source: Any, layer: str | None = None) -> Features:
-    """From a path or a GeoDataFrame."""
+def read_features(
+    source: Any, layer: str | None = None, wanted: Sequence[str] = (), encoding: str | None = None
+) -> Features:
+    """From a path or a GeoDataFrame. `wanted` fields show where a text file's header is."""
     if not isinstance(source, (str, os.PathLike)):
         return _from_frame(source)
-    path = os.fspath(source)
+    path = Path(source)
+    if path.suffix.lower() not in SUFFIXES or not path.is_file():
+        return read_layer(os.fspath(source), layer, encoding)
+    with tempfile.TemporaryDirectory() as folder:
+        plain = rewrite(DelimitedText(path.stem, path, encoding), wanted, Path(folder))
+        return replace(read_layer(os.fspath(plain), None, None), name=path.stem)
+
+
+def read_layer(
+    path: str, layer: str | None, encoding: str | None, *, geometry: bool = True
+) -> Features:
     try:
-        names = [name for name, geometry in pyogrio.list_layers(path) if geometry]
+        names = [name for name, kind in pyogrio.list_layers(path) if kind or not geometry]
         if layer is None and len(names) != 1:
+            kind, argument = ("layers with geometry", "layer") if geometry else ("tables", "sheet")
             raise InputError(
-                f"'{path}' has {len(names)} layers with geometry ({', '.join(names)}). "
-                "Give a file with one, or name it with `layer`."
+                f"'{path}' has {len(names)} {kind} ({', '.join(names)}). "
+                f"Give a file with one, or name it with `{argument}`."
             )
-        about, ids, geometries, columns = pyogrio.raw.read(
-            path, layer=layer or names[0], force_2d=True, return_fids=True
-        )
-    except (DataSourceError, DataLayerError, UnicodeError) as error:
+        options = {"layer": layer or names[0], "read_geometry": geometry, "return_fids": True}
+        read = partial(pyogrio.raw.read, path, force_2d=True, **options)
+        try:
+            about, ids, geometries, columns = read(encoding=encoding)
+        except UnicodeError:
+            about, ids, geometries, columns = read(encoding=encoding or "latin-1")
+    except (DataSourceError, DataLayerError, ValueError, LookupError) as error:
+        if isinstance(error, InputError):
+            raise
         raise InputError(
             f"'{path}' cannot be read ({error}). Check the file, and save its text as UTF-8."
         ) from error
     crs = _crs(about["crs"]).to_wkt() if about["crs"] else ""
-    table = {name: column.tolist() for name, column in zip(about["fields"], columns)}
+    table = {name: _plain(column) for name, column in zip(about["fields"], columns)}
     return Features(layer or Path(path).stem, crs, ids.tolist(), geometries, table)
+
+
+def _plain(column: Array) -> list[Any]:
+    return [
+        str(value.tolist()) if isinstance(value, np.ndarray) else None if value != value else value
+        for value in (
+            column.astype("datetime64[D]") if column.dtype.kind == "M" else column
+        ).tolist()
+    ]
+
+
+def columns_of_frame(frame: Any) -> dict[str, list[Any]]:
+    plain = frame.astype(object)
+    return {str(name): plain[name].where(plain[name].notna(), None).tolist() for name in plain}
 
 
 def _from_frame(frame: Any) -> Features:
@@ -152,8 +188,7 @@ def _from_frame(frame: Any) -> Features:
         raise InputError(
             f"A {type(frame).__name__} has no geometry. Give a path or a GeoDataFrame."
         )
-    plain = frame.drop(columns=frame.geometry.name).astype(object)
-    table = {str(name): plain[name].where(plain[name].notna(), None).tolist() for name in plain}
+    table = columns_of_frame(frame.drop(columns=frame.geometry.name))
     geometries: Sequence[bytes | None] = [None if g is None else g.wkb for g in frame.geometry]
     crs = frame.crs.to_wkt() if frame.crs else ""
     return Features("GeoDataFrame", crs, frame.index.tolist(), geometries, table)
