@@ -60,7 +60,8 @@ def _fault_of(package: str) -> str:
     except Exception as error:  # One that was built for another numpy fails in any way.
         is_absent = isinstance(error, ModuleNotFoundError) and error.name == package
         return "is not installed" if is_absent else f"does not load ({_describe(error)})"
-    if tuple(map(int, re.findall(r"\d+", version)[:2])) < oldest:
+    numbers = re.match(r"(\d+)\.(\d+)", version)  # Some builds say "0+unknown".
+    if numbers and tuple(map(int, numbers.groups())) < oldest:
         return f"is version {version} and must be {oldest[0]}.{oldest[1]} or later"
     return ""
 

@@ -1,6 +1,7 @@
 """Every destination works or is refused before the fit, and no failure costs a finished fit."""
 
 import errno
+import gc
 import os
 import re
 import sys
@@ -283,7 +284,9 @@ def open_files(folder):
 
 
 @pytest.mark.parametrize("end", ["dialog", "output", "data", "fault", "cancel", "success"])
-def test_a_run_leaves_no_raster_open(town, monkeypatch, end):
+def test_a_run_leaves_no_raster_open(town, monkeypatch, request, end):
+    gc.disable()
+    request.addfinalizer(gc.enable)
     changes = {
         "dialog": {"LEVEL": 95},
         "output": {"RISK": "/proc/risk.tif"},

@@ -8,7 +8,7 @@ from typing import Any
 
 from osgeo import gdal, ogr
 
-from .gdal_calls import failures_raised, layer_names, open_only_table
+from .gdal_calls import FailuresRaised, layer_names, open_only_table
 
 _SQLITE = ("GPKG", "SQLite")
 CONTAINERS = (*_SQLITE, "OpenFileGDB", "FileGDB")
@@ -16,7 +16,7 @@ CONTAINERS = (*_SQLITE, "OpenFileGDB", "FileGDB")
 
 def is_container(path: str) -> bool:
     driver = None
-    with suppress(OSError), failures_raised():
+    with suppress(OSError), FailuresRaised():
         driver = gdal.IdentifyDriver(path)
     return driver is not None and driver.ShortName in CONTAINERS
 
@@ -27,7 +27,7 @@ def copy_table(source: Path, container: str, *, trial: bool = False) -> bool:
     Returns whether the table is the only one. The container is changed in place, as QGIS may
     have its other tables open.
     """
-    with failures_raised():
+    with FailuresRaised():
         try:
             _origin, table = open_only_table(source)
             target = gdal.OpenEx(container, gdal.OF_VECTOR | gdal.OF_UPDATE)
@@ -46,7 +46,7 @@ def copy_table(source: Path, container: str, *, trial: bool = False) -> bool:
 def _copy_in_a_transaction(table: Any, target: Any, trial: bool) -> None:
     _succeed(target.StartTransaction(force=True))
     try:
-        with failures_raised():
+        with FailuresRaised():
             _replace(table, target)
     except BaseException:
         target.RollbackTransaction()

@@ -17,7 +17,7 @@ from ...core.files.claims import Claim
 from ...core.files.sidecars import sidecars
 from ...core.files.staging import Staging, check_writable, displaced_by, scratch_folder
 from .containers import CONTAINERS, copy_table, is_container
-from .gdal_calls import failures_raised, layer_names, open_only_table, try_to_open
+from .gdal_calls import FailuresRaised, layer_names, open_only_table, try_to_open
 from .products import Product, Table, save
 from .writers import TableOptions, driver_for
 
@@ -134,7 +134,7 @@ class MemoryFile(_Path):
     def write(self, product: Product) -> Written:
         with self._saved(product) as (path, notes):
             neighbours = gdal.ReadDir(self._beside("")) or []
-            with failures_raised():
+            with FailuresRaised():
                 for stale in sidecars(path.name, neighbours):
                     gdal.Unlink(self._beside(stale))
                 for file in filter(Path.is_file, path.parent.rglob("*")):

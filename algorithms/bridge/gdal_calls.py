@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,30 +11,30 @@ from osgeo import gdal
 _SQLITES_OWN = ("geometry_columns", "spatial_ref_sys", "sqlite_sequence")
 
 
-@contextmanager
-def failures_raised() -> Iterator[None]:
-    """What GDAL reports as a failure in the block is raised as OSError."""
-    failures: list[str] = []
+class FailuresRaised:
+    """What GDAL reports as a failure in the block is raised as OSError.
 
-    def note(level: int, _: int, message: str) -> None:
-        if level >= gdal.CE_Failure:
-            failures.append(message)
+    Not a generator, whose exceptions would form a cycle that keeps the callers' files open.
+    """
 
-    gdal.PushErrorHandler(note)
-    try:
-        yield
-    except (RuntimeError, OSError) as error:
-        raise OSError(failures[0] if failures else str(error)) from None
-    finally:
+    def __enter__(self) -> None:
+        self._failures: list[str] = []
+        gdal.PushErrorHandler(self._note)
+
+    def __exit__(self, kind: Any, error: BaseException | None, _: Any) -> None:
         gdal.PopErrorHandler()
-    if failures:
-        raise OSError(failures[0])
+        if isinstance(error, (RuntimeError, OSError)) or (error is None and self._failures):
+            raise OSError(self._failures[0] if self._failures else str(error))
+
+    def _note(self, level: int, _: int, message: str) -> None:
+        if level >= gdal.CE_Failure:
+            self._failures.append(message)
 
 
 def try_to_open(source: str, flags: int = gdal.OF_VECTOR) -> Any:
     """The dataset, or None."""
     dataset = None
-    with suppress(OSError), failures_raised():
+    with suppress(OSError), FailuresRaised():
         dataset = gdal.OpenEx(source, flags)
     return dataset
 
@@ -43,7 +42,7 @@ def try_to_open(source: str, flags: int = gdal.OF_VECTOR) -> Any:
 def open_only_table(path: Path) -> tuple[Any, Any]:
     """Of a file that was just written: the dataset, which must be kept, and the table or None."""
     dataset: Any = None
-    with suppress(OSError), failures_raised():
+    with suppress(OSError), FailuresRaised():
         # SQLite would hide a table with no geometry.
         dataset = gdal.OpenEx(str(path), gdal.OF_VECTOR, open_options=["LIST_ALL_TABLES=YES"])
     names = [name for name in layer_names(dataset) if name not in _SQLITES_OWN]

@@ -22,7 +22,7 @@ from qgis.PyQt.QtCore import QUrl
 
 from ...core.files.claims import TILES, Claim
 from .containers import is_container
-from .gdal_calls import failures_raised, layer_names, try_to_open
+from .gdal_calls import FailuresRaised, layer_names, try_to_open
 
 _ARCHIVE = re.compile(r"(?:/vsi(?:zip|gzip|tar|7z|rar)/\{?)+([^}]*)")
 _RASTER_TABLE = "(raster)"
@@ -111,7 +111,7 @@ def _vector_claims(source: str, decoded: dict[str, Any]) -> list[Claim]:
 def _views(dataset: Any) -> dict[str, str]:
     views = {}
     if dataset is not None and dataset.GetDriver().ShortName in ("GPKG", "SQLite"):
-        with suppress(OSError), failures_raised():
+        with suppress(OSError), FailuresRaised():
             found = dataset.ExecuteSQL("SELECT name, sql FROM sqlite_master WHERE type = 'view'")
             if found is not None:
                 views = {row.GetField(0): row.GetField(1) for row in found}

@@ -13,7 +13,7 @@ from qgis.core import QgsCoordinateTransformContext, QgsVectorFileWriter, QgsWkb
 from ...core.arrays import Array, blocks
 from ...core.files.geotiff import CREATION_OPTIONS, NODATA, with_nodata
 from ...core.grid.grid import Grid
-from .gdal_calls import failures_raised, open_only_table
+from .gdal_calls import FailuresRaised, open_only_table
 from .rows import Rows
 
 # For these endings, QGIS would write a format with another.
@@ -33,7 +33,7 @@ def driver_for(path: str | Path) -> str:
 
 def write_raster(path: Path, image: Array, grid: Grid, metadata: Mapping[str, str]) -> None:
     options = [f"{key}={value}" for key, value in CREATION_OPTIONS.items()]
-    with failures_raised():
+    with FailuresRaised():
         try:
             dataset = gdal.GetDriverByName("GTiff").Create(
                 str(path), grid.columns, grid.rows, 1, gdal.GDT_Float32, options
