@@ -94,7 +94,6 @@ class Disaggregate(FitAlgorithm):
         with stage(0.1, 0.85):
             maps = Maps(fit_design(design, settings, describe_inputs(inputs)), shown)
         log.show(maps.model.study.account)
-        feedback.pushInfo(maps.summary())
 
         with stage(0.85, 0.93, "Writing the rasters"):
             map_outputs.write_rasters(maps, outputs)
@@ -105,6 +104,7 @@ class Disaggregate(FitAlgorithm):
             outputs.write("AREAS", lambda: self._areas(maps))
             effects = Named(f"Covariate effects ({maps.words.effect})")
             outputs.write("EFFECTS", lambda: Table.plain(effect_table(maps), effects))
+        feedback.pushInfo(maps.summary())
         return maps.numbers()
 
     def _areas(self, maps: Maps) -> Table:

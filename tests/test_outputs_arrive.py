@@ -191,6 +191,15 @@ def test_an_output_that_cannot_be_made_costs_no_other(town, clean, monkeypatch):
     assert re.search("REPORT could not be made.*ZeroDivisionError", found.warnings)
 
 
+def test_a_fault_after_the_outputs_keeps_them(town, clean, monkeypatch):
+    monkeypatch.setattr(disaggregate.Maps, "summary", lambda maps: 1 / 0)
+    with pytest.raises(QgsProcessingException, match="ZeroDivisionError") as told:
+        town.run(AREAS="memory:")
+    kept = Path(re.search("results are in '(.*)'", str(told.value))[1])
+    np.testing.assert_array_equal(read_raster(kept / "RISK.tif"), clean.raster())
+    assert len(read_table(str(next(kept.rglob("areas.gpkg"))))["risk"]) == 16
+
+
 def test_an_output_whose_folder_is_lost_is_saved_elsewhere(town, clean):
     folder, feedback = Path(town.path("drive")), Log()
     feedback.progressChanged.connect(lambda percent: folder.touch())

@@ -18,7 +18,7 @@ from qgis.core import (
     QgsVectorLayerJoinInfo,
 )
 from qgis.PyQt.QtCore import QUrl
-from running import CASES, LEFT, POPULATION, SQUARES, TOP, read_table, run
+from running import CASES, LEFT, POPULATION, SQUARES, TOP, read_raster, read_table, run
 
 from spatial_disaggregation.core.files.claims import Claim
 from spatial_disaggregation.core.files.sidecars import sidecars
@@ -200,6 +200,15 @@ def test_two_outputs_share_a_new_geopackage_but_not_a_table(town):
     shapefile = town.path("out.shp")
     parameters = town.parameters(AREAS=shapefile, EFFECTS=shapefile.replace(".shp", ".dbf"))
     refused_before_the_fit(parameters, "out.dbf", "another output")
+
+
+def test_a_raster_in_a_geopackage_is_spared(town):
+    path = town.path("people.gpkg")
+    gdal.Translate(path, town.raster(POPULATION.astype("f4")), format="GPKG")
+    refused_before_the_fit(town.parameters(AREAS=path), "table 'people'", "another table name")
+    town.run(POPULATION_RASTER=path, AREAS=named(path, "estimates"))
+    assert tables_in(path) == {"estimates": 16}
+    assert read_raster(path).tolist() == POPULATION.tolist()
 
 
 def test_a_workbook_with_other_sheets_is_refused(town):

@@ -102,8 +102,8 @@ def _path_and_options(uri: str, create_options: dict[str, Any]) -> tuple[str, Ta
         parts = QgsDataSourceUri(uri)
         path, table = parts.database(), parts.table()
     else:
-        path, _, rest = uri.partition("|")
-        named = re.search(r"(?:^|\|)layername=([^|]*)", rest, re.IGNORECASE)
+        path = re.split(r"\|\w+=", uri)[0]
+        named = re.search(r"\|layername=([^|]*)", uri, re.IGNORECASE)
         table = named[1] if named else ""
     # The dialog's default, "System", would lose other scripts on Windows.
     encoding = str(create_options.get("fileEncoding") or "system")

@@ -156,7 +156,14 @@ class ContainerTable(_Path):
     def check(self) -> None:
         if self.sample is not None and is_container(self.label):
             with self._saved(self.sample) as (path, _):
-                copy_table(path, self.label, trial=True)
+                try:
+                    copy_table(path, self.label, trial=True)
+                except OSError as error:
+                    raise InputError(
+                        f"Cannot write the table '{self._trial[1]}' to '{self.label}' ({error}). "
+                        "Check that the file is writable and that no program is editing it, or "
+                        "choose another table name or file."
+                    ) from error
 
     def write(self, product: Table) -> Written:
         with self._saved(product) as (path, notes):

@@ -8,6 +8,8 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from qgis.core import QgsProcessingUtils
+
 from ...core.errors import CancelledError, InputError
 from ...core.files.claims import Claim, check_apart
 from ...core.files.staging import Staging, cannot_write, new_folder
@@ -19,6 +21,8 @@ from .products import Image, Page, Product, Table, save
 from .styles import Named
 from .values import Values
 from .writers import TableOptions
+
+_KEPT = "ssd-results-"
 
 
 class Outputs:
@@ -38,7 +42,14 @@ class Outputs:
         with closing(Staging()) as staging:
             outputs = cls(values, staging, feedback)
             outputs._check(inputs)
-            yield outputs
+            try:
+                yield outputs
+            except (CancelledError, InputError):
+                raise
+            except Exception as error:
+                if not (outputs.results or outputs._waiting):
+                    raise
+                raise InputError(f"The run failed ({_cause(error)}). {outputs._keep()}") from error
             outputs._deliver()
         styles, results = outputs._styles, outputs.results
         load_on_completion(values, {n: (results[n], styles[n]) for n in styles if n in results})
@@ -96,7 +107,7 @@ class Outputs:
     def _save_elsewhere(self, name: str, product: Product, parent: Path | None = None) -> bool:
         suffix = Path(self._destinations[name].label).suffix
         with suppress(Exception):
-            folder = new_folder(parent, "ssd-results-")
+            folder = new_folder(parent, _KEPT)
             path = folder / f"{name.lower()}{'.gpkg' if isinstance(product, Table) else suffix}"
             try:
                 self._record(name, (str(path), save(product, path, TableOptions())))
@@ -118,18 +129,28 @@ class Outputs:
             try:
                 self._staging.commit()
             except OSError as error:
-                problem, kept = cannot_write(self._staging.latest, error), self._staging.keep()
-                for name, product in self._waiting.items():
-                    self._save_elsewhere(name, product, kept)
-                raise InputError(
-                    f"{problem} No output was replaced. This run's results are in '{kept}'."
-                ) from error
+                problem = cannot_write(self._staging.latest, error)
+                raise InputError(f"{problem} {self._keep()}") from error
             for name in filter(self._waiting.__contains__, self._destinations):
                 self._send(name, self._waiting[name])
         if self._problems and not self.results:
             raise InputError(" ".join(self._problems))
         for problem in self._problems:
             self._feedback.pushWarning(problem)
+
+    def _keep(self) -> str:
+        """Put all that was made in one folder: beside the user's files, if that is possible."""
+        chosen = [Path(path) for path in self.results.values()]
+        # QGIS empties its own temporary folder as it exits.
+        lasting = [p for p in chosen if not p.is_relative_to(QgsProcessingUtils.tempFolder())]
+        try:
+            kept = new_folder(lasting[0].parent if lasting else None, _KEPT)
+        except OSError:
+            kept = new_folder(None, _KEPT)
+        self._staging.keep(kept)
+        for name, product in self._waiting.items():
+            self._save_elsewhere(name, product, kept)
+        return f"No output was replaced. This run's results are in '{kept}'."
 
 
 @contextmanager

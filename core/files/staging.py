@@ -116,10 +116,9 @@ class Staging:
             with suppress(OSError):
                 file.unlink()
 
-    def keep(self) -> Path:
-        """Give up on the targets, and gather the staged files in a folder for the user."""
+    def keep(self, kept: Path) -> None:
+        """Give up on the targets, and gather the staged files in this folder for the user."""
         folders, self._folders = list(self._folders.values()), {}
-        kept = new_folder(folders[0].parent if folders else None, "ssd-results-")
         for folder in folders:
             files = list(folder.iterdir())
             clash = any((kept / file.name).exists() for file in files)
@@ -129,7 +128,6 @@ class Staging:
                     shutil.move(str(file), target / file.name)
             with suppress(OSError):
                 folder.rmdir()
-        return kept
 
 
 def _undo(moves: list[tuple[Path, Path]], old: dict[Path, Path]) -> str:
