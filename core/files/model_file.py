@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 import math
 import os
 import zipfile
 import zlib
+from tokenize import TokenError
 from typing import Any
 
 import numpy as np
@@ -16,12 +18,17 @@ from ..errors import InputError
 from ..model.fitted import FittedModel
 from ..progress import checkpoint
 from ..settings import MapSettings
-from .model_format import check_consistency, from_document, to_document
+from .model_checks import check_consistency
+from .model_format import from_document, to_document
 
 FORMAT = "spatial-disaggregation-model"
 FORMAT_VERSION = 3
 _DOCUMENT = "model.json"
 _CHUNK = 1 << 24
+
+
+class _NotReadableError(InputError):
+    """The file is sound, but not one for this release."""
 
 
 def write_model(path: str | os.PathLike[str], model: FittedModel, shown: MapSettings) -> None:
@@ -43,7 +50,8 @@ def write_model(path: str | os.PathLike[str], model: FittedModel, shown: MapSett
             return {"$array": member}
 
         header = {"format": FORMAT, "format_version": FORMAT_VERSION, "written_by": VERSION}
-        text = json.dumps({**header, **to_document(model, shown)}, default=store, indent=1)
+        document = json.loads(json.dumps({**header, **to_document(model, shown)}, default=store))
+        text = json.dumps({**document, "checksum": _checksum(document, archive)}, indent=1)
         archive.writestr(zipfile.ZipInfo(_DOCUMENT), text)
 
 
@@ -52,18 +60,24 @@ def read_model(path: str | os.PathLike[str]) -> tuple[FittedModel, MapSettings]:
     try:
         with zipfile.ZipFile(path) as archive:
             text = archive.read(_DOCUMENT) if _DOCUMENT in archive.namelist() else b"{}"
-            _check_header(path, json.loads(text))
+            document = json.loads(text)
+            _check_header(path, document)
+            stated = document.get("checksum")
+            if (stated or document["format_version"] > 2) and stated != _checksum(
+                document, archive
+            ):
+                raise ValueError("it was changed after it was saved")
 
             def restore(item: dict[str, Any]) -> Any:
                 return _read_array(archive, item["$array"]) if "$array" in item else item
 
             model, shown = from_document(json.loads(text, object_hook=restore))
         check_consistency(model)
-    except InputError:
+    except _NotReadableError:
         raise
     except OSError as error:
         raise InputError(
-            f"The model '{path}' cannot be opened ({error.strerror}). Check the path."
+            f"The model '{path}' cannot be opened ({error.strerror or error}). Check the path."
         ) from error
     except (
         zipfile.BadZipFile,
@@ -74,6 +88,9 @@ def read_model(path: str | os.PathLike[str]) -> tuple[FittedModel, MapSettings]:
         TypeError,
         AttributeError,
         RuntimeError,
+        ArithmeticError,
+        SyntaxError,
+        TokenError,
     ) as error:
         raise InputError(
             f"'{path}' is cut off, damaged or not a model file ({error}). Copy it again, or fit "
@@ -82,13 +99,22 @@ def read_model(path: str | os.PathLike[str]) -> tuple[FittedModel, MapSettings]:
     return model, shown
 
 
+def _checksum(document: dict[str, Any], archive: zipfile.ZipFile) -> str:
+    """An edited number, or an array of another file, would give a wrong map that looks right."""
+    arrays = {
+        info.filename: info.CRC for info in archive.infolist() if info.filename.endswith(".npy")
+    }
+    text = json.dumps([document["model"], document["shown"], arrays], sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
 def _check_header(path: str | os.PathLike[str], header: dict[str, Any]) -> None:
     if header.get("format") != FORMAT:
-        raise InputError(
+        raise _NotReadableError(
             f"'{path}' is not a Spatial Disaggregation model. Choose a .ssd file that a fit saved."
         )
     if header["format_version"] > FORMAT_VERSION:
-        raise InputError(
+        raise _NotReadableError(
             f"'{path}' has format {header['format_version']}, from a newer release. This one "
             f"reads up to format {FORMAT_VERSION}. Upgrade the plugin."
         )

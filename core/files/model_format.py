@@ -6,8 +6,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from ..grid.grid import Grid, Mesh
 from ..grid.outlines import Outlines
 from ..grid.pieces import Pieces
@@ -22,6 +20,7 @@ from ..model.fitted import FittedModel, Surfaces
 from ..model.posterior import CellShape, Component, Hyperparameters, Normal, Posterior
 from ..model.terms import Categorical, Linear, Smooth
 from ..settings import MapSettings, ModelSettings
+from .record_types import check_types
 
 
 @dataclass(frozen=True)
@@ -108,29 +107,6 @@ def _decode(value: Any) -> Any:
     if not (isinstance(value, dict) and "$type" in value):
         return value
     record = _RECORDS[value["$type"]]
-    return record.build(**{key: _decode(value[key]) for key in record.keys.split()})
-
-
-def check_consistency(model: FittedModel) -> None:
-    """Sparse matrices trust their indices, so a file's are checked before any is used."""
-    study, pieces, width = model.study, model.study.pieces, model.design.width
-    areas, cells = pieces.area_count, len(pieces.cells)
-    shape = model.posterior.cell_shape
-    sound = [
-        shape is None or shape.lean.shape == shape.below.shape == shape.above.shape == (areas,),
-        pieces.starts[0] == 0 and np.all(pieces.sizes > 0),
-        pieces.starts[-1] == len(pieces.cell) == len(pieces.fraction) == len(study.people),
-        0 <= pieces.cell.min() <= pieces.cell.max() < cells,
-        0 <= pieces.cells.min() <= pieces.cells.max() < study.grid.rows * study.grid.columns,
-        study.grid.shape == (study.ground.rows, study.ground.columns),
-        len(study.outlines) == len(study.observations.low) == len(study.names) == areas,
-        model.structure.stride >= 1,
-        model.surfaces.predictor.mean.shape == model.surfaces.predictor.variance.shape == (cells,),
-        all(len(c.values) == (areas if c.kind == "field" else cells) for c in study.covariates),
-        all(
-            c.covariance.shape == (width, width) and c.loading.shape == (areas, width)
-            for c in model.posterior.components
-        ),
-    ]
-    if not all(sound):
-        raise ValueError("its parts do not fit together")
+    values = {key: _decode(value[key]) for key in record.keys.split()}
+    check_types(record.build, values)
+    return record.build(**values)

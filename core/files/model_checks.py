@@ -1,0 +1,80 @@
+"""Whether the parts of a model that was read fit together. Sparse matrices trust their indices."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..arrays import Array
+from ..inputs.study import Study
+from ..limits import MAX_AREAS, MAX_GRID_CELLS
+from ..model import correlations
+from ..model.fitted import FittedModel
+from ..model.terms import Categorical, Linear, Smooth
+
+
+def check_consistency(model: FittedModel) -> None:
+    if not (all(_study_checks(model.study)) and all(_fit_checks(model))):
+        raise ValueError("its parts do not fit together")
+
+
+def _are_indices(values: Array, count: int) -> bool:
+    return (
+        values.ndim == 1 and values.dtype.kind in "iu" and 0 <= values.min() <= values.max() < count
+    )
+
+
+def _have_shape(shape: tuple[int, ...], *arrays: Array) -> bool:
+    return all(array.shape == shape for array in arrays)
+
+
+def _study_checks(study: Study) -> Iterator[bool]:
+    grid, ground, pieces, outlines = study.grid, study.ground, study.pieces, study.outlines
+    areas, cells, rings = pieces.area_count, len(pieces.cells), len(outlines.ring_shape)
+    yield grid.rows * grid.columns <= MAX_GRID_CELLS and grid.shape == (ground.rows, ground.columns)
+    yield not grid.crs or bool(re.fullmatch(r"\w+\[.*\]\s*", grid.crs, re.DOTALL))
+    yield ground.x.ndim == 2 and ground.x.shape == ground.y.shape
+    yield _are_indices(pieces.starts, len(pieces.cell) + 1) and pieces.starts[0] == 0
+    yield bool(np.all(pieces.sizes > 0))
+    yield _have_shape((pieces.starts[-1],), pieces.cell, pieces.fraction, study.people)
+    yield _are_indices(pieces.cell, cells) and _are_indices(pieces.cells, grid.rows * grid.columns)
+    yield len(outlines) == len(study.names) == areas and _are_indices(outlines.ring_shape, areas)
+    yield _are_indices(outlines.ring_starts, len(outlines.points) + 1)
+    yield len(outlines.ring_starts) == rings + 1 and np.diff(outlines.ring_starts).min() >= 4
+    yield outlines.ring_is_hole.shape == (rings,) and outlines.ring_is_hole.dtype == bool
+    with np.errstate(all="ignore"):
+        placed = np.column_stack(grid.to_pixels(*outlines.points.T))
+    yield bool(np.all((placed > -1) & (placed < np.add(grid.shape[::-1], 1))))
+    yield bool(np.all(np.ptp(placed, axis=0) > np.subtract(grid.shape[::-1], 2) / 1e3))
+    yield _have_shape((areas,), study.feature, *vars(study.observations).values())
+    yield study.feature_count <= MAX_AREAS and _are_indices(study.feature, study.feature_count)
+    for covariate in study.covariates:
+        yield covariate.values.shape == (areas if covariate.kind == "field" else cells,)
+
+
+def _fit_checks(model: FittedModel) -> Iterator[bool]:
+    structure, posterior, pieces = model.structure, model.posterior, model.study.pieces
+    yield structure.correlation in correlations.BY_NAME and structure.knots.shape[1:] == (2,)
+    yield 1 <= structure.stride <= MAX_GRID_CELLS
+    for term in (*structure.trend, *structure.terms):
+        line = term.line if isinstance(term, Smooth) else term
+        yield not isinstance(line, Linear) or line.scale > 0
+        yield not isinstance(term, Categorical) or term.reference in term.codes
+    areas, width = pieces.area_count, model.design.width
+    yield _have_shape((len(pieces.cells),), *vars(model.surfaces.predictor).values())
+    yield not np.any(model.surfaces.predictor.variance < 0)
+    yield posterior.cell_shape is None or _have_shape(
+        (areas,), *vars(posterior.cell_shape).values()
+    )
+    yield min(posterior.weights) >= 0 and abs(sum(posterior.weights) - 1) < 0.01
+    for part in posterior.components:
+        yield part.range > 0 and part.mean.shape == (width,)
+        yield part.covariance.shape == (width, width) and part.loading.shape == (areas, width)
+        yield _have_shape((areas,), *vars(part.effect).values(), *vars(part.area).values())
+        yield _have_shape((areas,), part.unresolved, part.per_missed, part.flattening)
+        yield min(part.field_variance, part.local_variance) >= 0
+        variances = part.effect.variance, part.area.variance, part.unresolved
+        yield all(np.all(np.isfinite(variance) & (variance > -1e-12)) for variance in variances)
+        yield all(np.isfinite(mean).all() for mean in (part.mean, part.effect.mean, part.area.mean))
