@@ -8,7 +8,6 @@ from typing import Any
 from qgis.core import QgsGeometry, QgsWkbTypes
 
 from ..core import limits
-from ..core.files.claims import Claim
 from ..core.inputs.sources import Features
 from ..core.progress import stage
 from ..core.report.palettes import sequential
@@ -23,7 +22,7 @@ from .bridge.outputs import Outputs
 from .bridge.products import Image, Table
 from .bridge.projections import QgisProjections
 from .bridge.styles import Named, RasterStyle
-from .bridge.tables import LayerTable, unloadable_text
+from .bridge.tables import LayerTable
 from .bridge.values import Values
 from .fit_inputs import read_marks
 from .fit_parameters import mark_parameters
@@ -97,7 +96,7 @@ class JoinTable(Algorithm):
     def checkParameterValues(self, parameters: Any, context: Any) -> tuple[bool, str]:
         # Processing would call such a file not found. The checks read no row, so any layer will do.
         values = Values(self, parameters, context)
-        stand_ins = {n: parameters.get("INPUT") for n in _TABLES if unloadable_text(values, n)}
+        stand_ins = {n: parameters.get("INPUT") for n in _TABLES if values.unloadable_text(n)}
         return super().checkParameterValues({**parameters, **stand_ins}, context)
 
     def check(self, values: Values) -> None:
@@ -109,8 +108,6 @@ class JoinTable(Algorithm):
     def prepare_inputs(self, values: Values) -> None:
         self._areas = LayerFeatures(values, "INPUT", limits.MAX_ZONES)
         self._pending = _read_inputs(values, self._areas.read(geometry=False, most=0))
-        paths = (unloadable_text(values, name) for name in _TABLES)
-        self._inputs += [Claim.on_file(path) for path in paths if path]
 
     def execute(self, values: Values, outputs: Outputs, feedback: Any) -> dict[str, float]:
         with stage(0, 0.8, "Joining the table"):

@@ -5,7 +5,6 @@ from __future__ import annotations
 import codecs
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +26,7 @@ class LayerTable:
     _source: Any
 
     def __init__(self, values: Values, parameter: str) -> None:
-        if path := unloadable_text(values, parameter):
+        if path := values.unloadable_text(parameter):
             self.name, self._source = path.stem, None
             self._text: DelimitedText | None = DelimitedText(self.name, path)
             return
@@ -51,19 +50,6 @@ class LayerTable:
         unchecked = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
         for feature in self._source.getFeatures(request, unchecked):
             yield [v if type(v) in _SIMPLE else _simple(v) for v in feature.attributes()]
-
-
-def unloadable_text(values: Values, parameter: str) -> Path | None:
-    """The path of a text file that is there, and that QGIS cannot open, as one in UTF-16."""
-    given = values.raw(parameter)
-    if (
-        isinstance(given, str)
-        and given.lower().endswith(SUFFIXES)
-        and values.source(parameter) is None
-    ):
-        with suppress(OSError):
-            return Path(given) if Path(given).is_file() else None
-    return None
 
 
 def _simple(value: Any) -> Any:

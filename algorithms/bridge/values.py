@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from qgis.core import (
@@ -21,6 +22,7 @@ from qgis.PyQt.QtCore import QVariant
 from ...core.errors import InputError
 from ...core.files.claims import Claim
 from ...core.inputs.sources import Raster
+from ...core.tables.delimited import SUFFIXES
 from .origins import layer_claims
 from .rasters import open_raster, variable_layer
 
@@ -104,6 +106,14 @@ class Values:
             return None
         return self._layer(self.raw(name))
 
+    def unloadable_text(self, name: str) -> Path | None:
+        """The path of a text file that is there, and that QGIS cannot open."""
+        given = self.raw(name)
+        if isinstance(given, str) and given.lower().endswith(SUFFIXES) and not self._layer(given):
+            with suppress(OSError):
+                return Path(given) if Path(given).is_file() else None
+        return None
+
     def raster(self, name: str) -> Raster | None:
         return next(iter(self.rasters(name)), None)
 
@@ -115,6 +125,8 @@ class Values:
         for definition in self.algorithm.parameterDefinitions():
             if definition.type() in _RASTER_TYPES:
                 self._raster_layers(definition.name())
+            elif definition.type() == "source":
+                self._check_opens(definition.name())
 
     def input_claims(self) -> list[Claim]:
         layers, files = [], []
@@ -124,6 +136,7 @@ class Values:
                 layers += self._raster_layers(name)
             elif kind in ("source", "vector"):
                 layers.append(self._layer(self.raw(name)))
+                files += [Claim.on_file(path) for path in [self.unloadable_text(name)] if path]
             elif kind == "file" and self.is_set(name):
                 files.append(Claim.on_file(self.file(name)))
         return files + layer_claims(layers, self.context)
@@ -139,6 +152,20 @@ class Values:
             for key, layer in store.mapLayers().items():
                 if key not in before and isinstance(layer, QgsRasterLayer):
                     store.removeMapLayer(key)
+
+    def _is_table(self, name: str) -> bool:
+        """Of a table without geometry, the core reads a text file itself."""
+        kinds = self.algorithm.parameterDefinition(name).dataTypes()
+        return QgsProcessing.SourceType.TypeVector in kinds
+
+    def _check_opens(self, name: str) -> None:
+        """Processing would call a file that it cannot read not found."""
+        if (path := self.unloadable_text(name)) and not self._is_table(name):
+            raise InputError(
+                f"QGIS cannot open '{path}' as it is: it may be empty, in UTF-16, or have lines "
+                "above its header. Save it as plain CSV in UTF-8, or add it as a delimited text "
+                "layer."
+            )
 
     def _unwrap(self, value: Any) -> Any:
         if isinstance(value, QgsProcessingOutputLayerDefinition):

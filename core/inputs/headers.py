@@ -18,11 +18,12 @@ def place_in_header(field: str, header: Sequence[Any]) -> int | None:
     """Also where the name differs in case, or came through a reader with the wrong encoding."""
     names = [text_of(cell)[:300] for cell in header]
     forms: list[Callable[[str], str]] = [str.strip, tidy]
-    if _GARBLED.search(field):
+    if any(map(_GARBLED.search, [field, *names])):
         forms.append(lambda name: re.sub(r"[^!-~]", "", name))
     for form in forms:
-        if form(field) and form(field) in (found := [form(name) for name in names]):
-            return found.index(form(field))
+        found = [place for place, name in enumerate(names) if form(name) == form(field) != ""]
+        if len(found) == 1 or (found and form is str.strip):
+            return found[0]
     return None
 
 
@@ -36,9 +37,9 @@ def no_such_field(where: str, field: str, columns: Mapping[str, Sequence[Any]]) 
     cause = ""
     if any(holds_it(name) and tidy(name) != wanted for name in names):
         cause = f"The file's separator was not recognised: {_AS_TEXT_LAYER} it."
-    elif any(map(holds_it, top)):
+    elif any(map(holds_it, top)) or names[:1] == ["sep="]:
         cause = (
-            "Its name stands in a row, so there are lines above the header. Delete them, or "
+            "There seem to be lines above the header. Delete them, or "
             f"{_AS_TEXT_LAYER} how many to discard."
         )
     elif any(map(_GARBLED.search, names)):

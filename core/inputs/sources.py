@@ -11,7 +11,7 @@ from typing import Any, Protocol
 from ..arrays import Array
 from ..grid.grid import Grid
 from .cells import is_number, text_of
-from .headers import no_such_field
+from .headers import no_such_field, place_in_header
 from .marks import NO_MARKS, Marks
 from .metadata import About
 
@@ -71,14 +71,17 @@ class Features:
         return f"Field '{field}' of layer '{self.name}'"
 
     def column(self, field: str) -> Sequence[Any]:
-        if field not in self.columns:
+        if field in self.columns:
+            return self.columns[field]
+        place = place_in_header(field, list(self.columns))
+        if place is None:
             raise no_such_field(self.where(field), field, self.columns)
-        return self.columns[field]
+        return list(self.columns.values())[place]
 
     @cached_property
     def _names(self) -> list[str]:
         field = self.name_field or guess_name_field(self.columns)
-        values = self.columns[field] if field else [None] * len(self.ids)
+        values = self.column(field) if field else [None] * len(self.ids)
         return [" ".join(text_of(value).split()) for value in values]
 
     def name_of(self, index: int) -> str:

@@ -37,6 +37,9 @@ class Factor:
     def tidied(self) -> Factor:
         """As text, with spellings that differ only in case or spaces made one."""
         texts = [" ".join(text_of(value).split()) for value in self.values]
+        texts = [
+            text[:-2] if text.endswith(".0") and text[:-2].isdigit() else text for text in texts
+        ]
         first: dict[str, int] = {}
         same = [first.setdefault(tidy(text).replace(" ", ""), k) for k, text in enumerate(texts)]
         return Factor(texts, np.array(same, dtype=np.int32)[self.index]).of(np.s_[:])

@@ -6,7 +6,7 @@ import codecs
 import csv
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -33,18 +33,19 @@ class DelimitedText:
     def rows(self, wanted: Sequence[str], account: Account) -> Iterator[Sequence[Any]]:
         csv.field_size_limit(max(csv.field_size_limit(), 1 << 30))  # a polygon is one cell
         try:
-            with self.path.open(encoding=self._encoding(account), newline="") as file:
-                separator = _separator(list(islice(file, HEADER_ROWS)), wanted)
-                file.seek(0)
-                yield from self._split(file, separator)
+            encoding = self._encoding(account)
+            with self.path.open(encoding=encoding, errors="replace", newline="") as file:
+                lines = (line.replace("\0", "") for line in file)
+                top = list(islice(lines, HEADER_ROWS))
+                yield from self._split(chain(top, lines), _separator(top, wanted))
         except (OSError, UnicodeError, LookupError, csv.Error) as error:
             raise InputError(
                 f"Table '{self.name}' cannot be read ({error}). Check the path and the encoding, "
                 "or save it again as CSV in UTF-8."
             ) from error
 
-    def _split(self, file: Any, separator: str) -> Iterator[list[str]]:
-        reader, line, width = csv.reader(file, delimiter=separator, skipinitialspace=True), 0, 2
+    def _split(self, lines: Iterator[str], separator: str) -> Iterator[list[str]]:
+        reader, line, width = csv.reader(lines, delimiter=separator, skipinitialspace=True), 0, 2
         for row in reader:
             if reader.line_num == line + 1:
                 width = len(row) or width
@@ -64,7 +65,7 @@ class DelimitedText:
                 return encoding
         if start.count(0) > len(start) / 8:
             return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-        if self._decodes("utf-8"):
+        if self._is_utf8():
             return "utf-8-sig"
         if self.encoding:
             return self.encoding
@@ -72,16 +73,19 @@ class DelimitedText:
             f"'{self.name}' is not Unicode, and is read as Western European text. Numbers are not "
             "affected. If names come out wrong, give its encoding, or save it as UTF-8."
         )
-        return "cp1252" if self._decodes("cp1252") else "latin-1"
+        return "cp1252"
 
-    def _decodes(self, encoding: str) -> bool:
-        try:
-            with self.path.open(encoding=encoding) as file:
-                while file.read(1 << 20):
-                    pass
-        except UnicodeError:
-            return False
-        return True
+    def _is_utf8(self) -> bool:
+        """Also with a stray byte. In a code page, next to no accent would decode."""
+        good = bad = 0
+        with self.path.open(encoding="utf-8", errors="replace") as file:
+            while text := file.read(1 << 20):
+                stray = text.count("\ufffd")
+                good, bad = (
+                    good + len(text) - len(text.encode("ascii", "ignore")) - stray,
+                    bad + stray,
+                )
+        return good >= 2 * bad
 
 
 def _holds_rows(cell: str, separator: str, width: int) -> bool:

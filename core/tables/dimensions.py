@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..inputs.account import Account, amount, quoted
-from .cube import CASES, LOW, PEOPLE, Cube, known
+from .cube import AREA, CASES, LOW, PEOPLE, Cube, known
 from .labels import are_times, natural_key
 from .totals import Dimension, refuse_unmarked_totals, warn_of_overlap
 
@@ -55,23 +55,38 @@ def account_for_unchosen(cube: Cube, dimension: Dimension, table: str, account: 
         account.notes.append(text)
 
 
-def in_periods(cube: Cube, dimension: Dimension, account: Account) -> tuple[Cube, list[str]]:
+def in_periods(cube: Cube, dimension: Dimension, areas: int) -> tuple[Cube, list[str]]:
     """Without totals over several periods, and with the periods numbered in the order of time."""
-    name, labels = dimension.name, dimension.labels
-    kept = [int(k) for k in np.flatnonzero(dimension.finest)]
-    undated = np.isin(cube.keys[name], [k for k in kept if not labels[k]])
-    if undated.all():
+    labels, kept = dimension.labels, np.flatnonzero(dimension.finest).tolist()
+    labels = [
+        label.replace(" ", "") if re.fullmatch(r"\d \d{3}", label) else label for label in labels
+    ]
+    own = np.unique(cube.keys[dimension.name][cube.keys[AREA] < areas])
+    # Other spellings, such as 'Jan 2020', would sort wrongly, and keep the table's order.
+    if all(re.match(r"\d{4}|\d*$", labels[k]) for k in np.intersect1d(own, kept)):
+        kept.sort(key=lambda k: natural_key(labels[k]))
+    return _renumbered(cube, dimension.name, kept), [labels[k] for k in kept]
+
+
+def reported_periods(
+    cube: Cube, name: str, labels: list[str], areas: int, account: Account
+) -> tuple[Cube, list[int]]:
+    """Those that have a label, and a row in one of the boundaries' `areas`."""
+    own = cube.of(cube.keys[AREA] < areas)
+    kept = [int(k) for k in np.unique(own.keys[name]) if labels[k]]
+    if not kept:
         raise InputError(f"The period field '{name}' is empty. Choose another, or none.")
+    undated = ~np.isin(own.keys[name], kept)
     if undated.any():
         account.warnings.append(
             f"Left out, with no value in '{name}': rows with "
-            f"{amount(cube.ends[undated, CASES, LOW].sum())} cases. Give them a period."
+            f"{amount(own.ends[undated, CASES, LOW].sum())} cases. Give them a period."
         )
-    kept = [k for k in kept if labels[k]]
-    # Other spellings, such as 'Jan 2020', would sort wrongly, and keep the table's order.
-    if all(re.match(r"\d{4}|\d+$", labels[k]) for k in kept):
-        kept.sort(key=lambda k: natural_key(labels[k]))
-    place = np.full(len(labels), -1)
+    return _renumbered(cube, name, kept), kept
+
+
+def _renumbered(cube: Cube, name: str, kept: list[int]) -> Cube:
+    place = np.full(max(cube.keys[name].max(), *kept) + 1, -1)
     place[kept] = np.arange(len(kept))
     cube = replace(cube, keys={**cube.keys, name: place[cube.keys[name]]})
-    return cube.of(cube.keys[name] >= 0), [labels[k] for k in kept]
+    return cube.of(cube.keys[name] >= 0)

@@ -18,7 +18,7 @@ from ..progress import advance
 from ..settings import ABSENT_ROWS, check_choice, check_positive
 from .boundaries import Boundaries, read_boundaries
 from .cube import AREA, CASES, HIGH, LOW, PEOPLE, Cube, known
-from .dimensions import account_for_unchosen, add_up, in_periods
+from .dimensions import account_for_unchosen, add_up, in_periods, reported_periods
 from .expected import check_scale, standardise
 from .rows import read_long_table
 from .sources import JoinInputs
@@ -82,7 +82,7 @@ def join(inputs: JoinInputs, projections: Projections) -> Join:
     unchosen = [each for each in dimensions if each.name not in inputs.fields]
     for dimension in dimensions:
         if dimension.name == period:
-            cube, periods = in_periods(cube, dimension, account)
+            cube, periods = in_periods(cube, dimension, own)
         elif dimension.name not in inputs.fields:
             account_for_unchosen(cube, dimension, name, account)
     cube = add_up(cube, unchosen, name, account)
@@ -94,6 +94,9 @@ def join(inputs: JoinInputs, projections: Projections) -> Join:
     in_all = ends[:, :, CASES, LOW].sum(axis=1)
     strays = [area for area in range(own, len(ends)) if area not in totals]
     account_for_codes(table.codes, in_all, strays, list(totals), account)
+    if period:
+        cube, kept = reported_periods(cube, period, periods, own, account)
+        ends, listed, periods = ends[:, kept], listed[:, kept], [periods[k] for k in kept]
     cases = _cases(inputs, areas, ends[:own, :, CASES], listed[:own], account)
 
     columns = {"cases": _as_field(cases.reshape(-1, 2))}
