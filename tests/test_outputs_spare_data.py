@@ -1,9 +1,12 @@
 """No output costs the user an input, another output, or a table beside it."""
 
+import gc
 import os
 import shutil
+import sqlite3
 import sys
 import zipfile
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -18,7 +21,7 @@ from qgis.core import (
     QgsVectorLayerJoinInfo,
 )
 from qgis.PyQt.QtCore import QUrl
-from running import CASES, LEFT, POPULATION, SQUARES, TOP, read_raster, read_table, run
+from running import CASES, LEFT, POPULATION, SQUARES, TOP, read_raster, run
 
 from spatial_disaggregation.core.files.claims import Claim
 from spatial_disaggregation.core.files.sidecars import sidecars
@@ -216,9 +219,25 @@ def test_a_workbook_with_other_sheets_is_refused(town):
     refused_before_the_fit(town.parameters(EFFECTS=named(path, "effects")), "book.xlsx", "farms")
 
 
+def dump(path):
+    with closing(sqlite3.connect(path)) as database:
+        return list(database.iterdump())
+
+
+def test_a_refused_run_or_a_locked_container_changes_no_byte(town, monkeypatch):
+    monkeypatch.setenv("SQLITE_BUSY_TIMEOUT", "10")
+    path = store(town)
+    before, outputs = Path(path).read_bytes(), {"AREAS": named(path, "farms"), "EFFECTS": path}
+    town.refuses("negative", POPULATION_RASTER=town.raster(-POPULATION), **outputs)
+    with closing(sqlite3.connect(path)) as other:
+        other.execute("BEGIN IMMEDIATE")
+        refused_before_the_fit(town.parameters(**outputs), "locked", "no program is editing")
+    assert Path(path).read_bytes() == before
+
+
 def test_a_failure_inside_a_container_keeps_the_earlier_table(town, monkeypatch):
     path = store(town)
-    create = ogr.Layer.CreateFeature
+    create, before = ogr.Layer.CreateFeature, dump(path)
     parameters = town.parameters(AREAS=named(path, "farms"))
     monkeypatch.setattr(
         ogr.Layer,
@@ -226,8 +245,8 @@ def test_a_failure_inside_a_container_keeps_the_earlier_table(town, monkeypatch)
         lambda layer, row: 6 if row.GetFID() == 9 else create(layer, row),
     )
     found = run("ssd:disaggregate", parameters)
-    assert tables_in(path) == {"areas": 16, "farms": 16}
-    assert "risk" not in read_table(f"{path}|layername=farms")
+    gc.collect()
+    assert dump(path) == before
     assert len(found.table("AREAS")["risk"]) == 16
     assert found["AREAS"] in found.warnings
 

@@ -21,29 +21,46 @@ def is_container(path: str) -> bool:
     return driver is not None and driver.ShortName in CONTAINERS
 
 
-def copy_table(source: Path, container: str, *, trial: bool = False) -> bool:
-    """Copy the one table of `source` in a transaction, which a trial takes back.
+def check_takes_table(container: str, name: str) -> None:
+    """Raises OSError if it is read-only or locked, or if the name is a raster's or the like."""
+    with FailuresRaised():
+        _try_table(_open(container), name)
 
-    Returns whether the table is the only one. The container is changed in place, as QGIS may
-    have its other tables open.
+
+def copy_table(source: Path, container: str) -> bool:
+    """Copy the one table of `source` in a transaction, and say whether it is the only one.
+
+    The container is changed in place, as QGIS may have its other tables open.
     """
     with FailuresRaised():
+        return _copy(source, _open(container))
+
+
+def _open(container: str) -> Any:
+    target = gdal.OpenEx(container, gdal.OF_VECTOR | gdal.OF_UPDATE)
+    if target is None:
+        raise OSError("it cannot be opened for writing")
+    return target
+
+
+def _position(target: Any, name: str) -> int | None:
+    target.GetLayerByName(name)  # SQLite lists a table with no geometry only now.
+    names = [other.lower() for other in layer_names(target)]
+    return names.index(name.lower()) if name.lower() in names else None
+
+
+def _try_table(target: Any, name: str) -> None:
+    if target.GetDriver().ShortName in _SQLITE:
+        trial = name if _position(target, name) is None else f"ssd_trial_{name}"
+        _succeed(target.StartTransaction())
         try:
-            _origin, table = open_only_table(source)
-            target = gdal.OpenEx(container, gdal.OF_VECTOR | gdal.OF_UPDATE)
-            if table is None or target is None:
-                raise OSError("it cannot be opened for writing")
-            name = table.GetName()
-            is_alone = {other.lower() for other in layer_names(target)} <= {name.lower()}
-            # A geodatabase only imitates transactions, so it is spared the trial.
-            if not trial or target.GetDriver().ShortName in _SQLITE:
-                _copy_in_a_transaction(table, target, trial)
+            target.ExecuteSQL('CREATE TABLE "{}" (x)'.format(trial.replace('"', '""')))
         finally:
-            _origin = table = target = None
-    return is_alone
+            target.RollbackTransaction()
 
 
-def _copy_in_a_transaction(table: Any, target: Any, trial: bool) -> None:
+def _copy(source: Path, target: Any) -> bool:
+    _origin, table = open_only_table(source)
     _succeed(target.StartTransaction(force=True))
     try:
         with FailuresRaised():
@@ -51,14 +68,13 @@ def _copy_in_a_transaction(table: Any, target: Any, trial: bool) -> None:
     except BaseException:
         target.RollbackTransaction()
         raise
-    _succeed(target.RollbackTransaction() if trial else target.CommitTransaction())
+    _succeed(target.CommitTransaction())
+    return len(layer_names(target)) == 1
 
 
 def _replace(table: Any, target: Any) -> None:
-    target.GetLayerByName(table.GetName())  # SQLite lists a table with no geometry only now.
-    names = [name.lower() for name in layer_names(target)]
-    if table.GetName().lower() in names:
-        _succeed(target.DeleteLayer(names.index(table.GetName().lower())))
+    if (position := _position(target, table.GetName())) is not None:
+        _succeed(target.DeleteLayer(position))
     copy = target.CreateLayer(table.GetName(), table.GetSpatialRef(), table.GetGeomType())
     if copy is None:
         raise OSError("the table cannot be created")

@@ -16,7 +16,7 @@ from ...core.errors import InputError
 from ...core.files.claims import Claim
 from ...core.files.sidecars import sidecars
 from ...core.files.staging import Staging, check_writable, displaced_by, scratch_folder
-from .containers import CONTAINERS, copy_table, is_container
+from .containers import CONTAINERS, check_takes_table, copy_table, is_container
 from .gdal_calls import FailuresRaised, layer_names, open_only_table, try_to_open
 from .products import Product, Table, save
 from .writers import TableOptions, driver_for
@@ -154,16 +154,15 @@ class ContainerTable(_Path):
         return [Claim.on_file(self.label, self._trial[1])]
 
     def check(self) -> None:
-        if self.sample is not None and is_container(self.label):
-            with self._saved(self.sample) as (path, _):
-                try:
-                    copy_table(path, self.label, trial=True)
-                except OSError as error:
-                    raise InputError(
-                        f"Cannot write the table '{self._trial[1]}' to '{self.label}' ({error}). "
-                        "Check that the file is writable and that no program is editing it, or "
-                        "choose another table name or file."
-                    ) from error
+        try:
+            if is_container(self.label):
+                check_takes_table(self.label, self._trial[1])
+        except OSError as error:
+            raise InputError(
+                f"Cannot write the table '{self._trial[1]}' to '{self.label}' ({error}). Check "
+                "that the file is writable and that no program is editing it, or choose another "
+                "table name or file."
+            ) from error
 
     def write(self, product: Table) -> Written:
         with self._saved(product) as (path, notes):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import traceback
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -21,7 +22,8 @@ class FailuresRaised:
         self._failures: list[str] = []
         gdal.PushErrorHandler(self._note)
 
-    def __exit__(self, kind: Any, error: BaseException | None, _: Any) -> None:
+    def __exit__(self, kind: Any, error: BaseException | None, trace: Any) -> None:
+        traceback.clear_frames(trace)  # They would keep a failed dataset open.
         gdal.PopErrorHandler()
         if isinstance(error, (RuntimeError, OSError)) or (error is None and self._failures):
             raise OSError(self._failures[0] if self._failures else str(error))
