@@ -11,7 +11,7 @@ from models import TOWN, study_of
 from shapely import wkt
 from shapely.geometry import box
 
-from spatial_disaggregation.core import InputError, disaggregate
+from spatial_disaggregation.core import InputError, disaggregate, join_table
 from spatial_disaggregation.core.assessment.crossvalidation import cross_validate
 from spatial_disaggregation.core.files.model_file import read_model, write_model
 from spatial_disaggregation.core.grid.grid import Grid, Mesh
@@ -68,6 +68,16 @@ def test_the_python_api_spares_its_inputs(data, tmp_path):
     assert tile.read_bytes() == (folder / "population.tif").read_bytes()
     result.write(tmp_path / "maps")
     assert len(list((tmp_path / "maps").iterdir())) == 4
+
+
+def test_a_table_is_joined_and_a_missing_raster_is_refused(data):
+    folder, roles = data / "pennsylvania_lung", {"population_field": "population"}
+    given = folder / "areas.gpkg", "id", folder / "counts.csv", "area_id", "cases"
+    joined = join_table(*given, stratum_fields=["age", "sex", "race"], **roles)
+    result = disaggregate(joined, "cases", population="expected", resolution=9000, knots=20)
+    assert result.overall_rate == pytest.approx(1)
+    with pytest.raises(InputError, match="none.tif"):
+        disaggregate(joined, "cases", population_raster=folder / "none.tif")
 
 
 def test_a_released_model_file_opens():

@@ -93,7 +93,8 @@ def test_a_text_file_however_it_was_saved(town, options):
 
 @pytest.mark.parametrize("name", ["counts.xlsx", "counts.ods", "counts.gpkg"])
 def test_other_tables(town, name):
-    assert "in spite of leading zeros" in assert_clean(town, TABLE=converted(town, name)).log
+    table = converted(town, name, [[code.lstrip("0"), *rest] for code, *rest in LINES])
+    assert "in spite of leading zeros" in assert_clean(town, TABLE=table).log
 
 
 def test_a_title_above_a_spreadsheets_header(town):

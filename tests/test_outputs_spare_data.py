@@ -235,10 +235,11 @@ def test_a_refused_run_or_a_locked_container_changes_no_byte(town, monkeypatch):
     assert Path(path).read_bytes() == before
 
 
-def test_a_failure_inside_a_container_keeps_the_earlier_table(town, monkeypatch):
+@pytest.mark.parametrize("table", ["farms", "new"])
+def test_a_failure_inside_a_container_leaves_it_as_it_was(town, monkeypatch, table):
     path = store(town)
     create, before = ogr.Layer.CreateFeature, dump(path)
-    parameters = town.parameters(AREAS=named(path, "farms"))
+    parameters = town.parameters(AREAS=named(path, table))
     monkeypatch.setattr(
         ogr.Layer,
         "CreateFeature",
@@ -255,6 +256,7 @@ def test_a_failure_inside_a_container_keeps_the_earlier_table(town, monkeypatch)
 def test_names_that_differ_in_case_are_one_file_where_the_system_says_so(monkeypatch, system, same):
     monkeypatch.setattr(sys, "platform", system)
     assert Claim.on_file("new/Risk.tif").overlaps(Claim.on_file("new/risk.tif")) == same
+    assert sidecars("OUT.shp", ["out.shp", "out.qix"]) == ["out.qix"] * same
 
 
 def test_an_old_spatial_index_goes(case):

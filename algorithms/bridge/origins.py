@@ -63,7 +63,7 @@ def table_claims(provider: str, uri: str) -> list[Claim]:
         source = f"{decoded.get('vsiPrefix') or ''}{path}{decoded.get('vsiSuffix') or ''}"
         return _vector_claims(source, decoded)
     if path:
-        return [Claim.on_file(file) for file in (path, Path(path).with_suffix(".csvt"))]
+        return [Claim.on_file(path), Claim.on_file(f"{path}t")]  # A .csvt types a .csv.
     parsed = QgsDataSourceUri(uri)
     if parsed.table():
         place = provider, parsed.schema() or "public"

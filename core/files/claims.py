@@ -57,7 +57,10 @@ def _identity(path: Path) -> Hashable:
         status = path.stat()
         if status.st_ino:  # Some network drives give 0 for every file.
             return status.st_dev, status.st_ino
-    name = os.path.realpath(path)
-    if sys.platform in ("win32", "darwin"):
-        return unicodedata.normalize("NFC", name).casefold()
-    return name
+    return comparable(os.path.realpath(path))
+
+
+def comparable(name: str) -> str:
+    """Equal for names that this system takes as one file's."""
+    ignores_case = sys.platform in ("win32", "darwin")
+    return unicodedata.normalize("NFC", name).casefold() if ignores_case else name

@@ -80,7 +80,7 @@ class FileRaster:
                     [name or "" for name in file.descriptions],
                     _names_classes(file.files),
                 )
-        except (RasterioError, IndexError) as error:
+        except (RasterioError, OSError, IndexError) as error:
             raise self._unreadable(error) from error
 
     def band(self, number: int) -> FileRaster:
@@ -93,7 +93,7 @@ class FileRaster:
             with self._open() as file:
                 window = Window.from_slices(rows, columns)
                 values = file.read(self._number, window=window, masked=True)
-        except RasterioError as error:
+        except (RasterioError, OSError) as error:
             raise self._unreadable(error) from error
         return values.astype(float).filled(np.nan)
 
@@ -120,7 +120,7 @@ def file_claims(sources: Iterable[Any]) -> list[Claim]:
         if (path := pending.pop()) not in claims:
             claims[path] = Claim.on_file(path)
             if not path.lower().endswith(TILES):
-                with suppress(RasterioError), warnings.catch_warnings():
+                with suppress(RasterioError, OSError), warnings.catch_warnings():
                     warnings.simplefilter("ignore", NotGeoreferencedWarning)
                     with rasterio.open(path) as file:
                         pending += file.files

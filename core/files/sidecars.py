@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from pathlib import PurePath
 
+from .claims import comparable
+
 _AFTER_THE_NAME = (
     *(".aux.xml", ".aux", ".xml", ".vat.dbf", ".vat.cpg"),
     *(".ovr", ".ovr.aux.xml", ".msk", ".msk.ovr", ".msk.aux.xml"),
@@ -31,13 +33,13 @@ _STYLES = (".qml", ".qmd", ".sld")
 
 def sidecars(name: str, neighbours: Sequence[str]) -> list[str]:
     """Those of a folder's files that describe the data in `name`. Styles are the user's own."""
-    stem, suffix = PurePath(name).stem, PurePath(name).suffix
+    name = comparable(name)
+    stem, suffix = PurePath(name).stem, PurePath(name).suffix.lower()
     endings = {
-        other: other[len(stem) :].lower()
-        for other in neighbours
-        if other.startswith(f"{stem}.") and other != name
+        other: known[len(stem) :].lower()
+        for other, known in zip(neighbours, map(comparable, neighbours))
+        if known.startswith(f"{stem}.") and known != name
     }
-    suffix = suffix.lower()
     own = {*(suffix + end for end in _AFTER_THE_NAME), *_IN_PLACE_OF_THE_SUFFIX.get(suffix, ())}
     shared = set(_SHARED.get(suffix, ()))
     if set(endings.values()) <= {*own, *shared, *_STYLES}:

@@ -12,6 +12,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..errors import InputError
+from .claims import comparable
 from .sidecars import sidecars
 
 
@@ -38,7 +39,7 @@ def displaced_by(files: Iterable[Path]) -> list[Path]:
     folder = files[0].parent
     names = [file.name for file in folder.iterdir()] if folder.is_dir() else []
     stale = [folder / name for file in files for name in sidecars(file.name, names)]
-    return [file for file in dict.fromkeys(files + stale) if file.exists()]
+    return list({comparable(file.name): file for file in files + stale if file.exists()}.values())
 
 
 def check_writable(files: Iterable[Path]) -> None:
