@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from spatial_disaggregation.core.errors import InputError
@@ -91,6 +91,83 @@ def test_the_convention_is_judged_from_the_whole_column(texts, expected):
 def test_what_is_unclear_is_refused(texts, words):
     with pytest.raises(InputError, match=words):
         read_counts(*texts)
+
+
+CELLS = st.one_of(
+    st.text("0123456789 .,-<=*()[]ekpO'\u2212\xb9\u0663", max_size=9),
+    st.sampled_from([None, True, b"7", 10**400, "9" * 5000, "x", "NA", "1-9"]),
+    st.floats(),
+    st.decimals(allow_nan=False),
+)
+
+
+@settings(max_examples=400)
+@given(
+    st.lists(CELLS, max_size=5),
+    st.sampled_from([None, (0, 9)]),
+    st.sampled_from(["auto", "point", "comma"]),
+    st.text("-9x;.,e ", max_size=5),
+)
+def test_any_cells_and_codes_are_read_or_refused_clearly(values, suppressed, decimal, codes):
+    try:
+        found = read_counts(*values, suppressed=suppressed, decimal=decimal, missing=codes)
+    except InputError as error:
+        assert "Field 'n' of layer 'wards'" in str(error)
+    else:
+        assert np.all((found.low <= found.high) & np.isfinite(found.high) | np.isnan(found.low))
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["107 p", "107p", "107*", "107 (e)", "107[r]", "107 bep", "107\u2020", "107\xb9", "107 a)"],
+)
+def test_a_flag_after_a_number(text):
+    account = Account()
+    assert read_counts(text, account=account).low == [107]
+    assert "a flag" in account.notes[0]
+
+
+@pytest.mark.parametrize(
+    "text", ["1O7", "10O", "1l", "12k", "3 M", "5+", "12 (34)", "#REF!", "9 Jan"]
+)
+def test_a_mistyped_number_is_refused_even_with_a_range(text):
+    with pytest.raises(InputError, match="not a number"):
+        read_counts(text, "7", suppressed=(0, 9))
+
+
+@pytest.mark.parametrize("mark", ["..", "-", "s", "np", "\u79d8", "/", -1, "-9"])
+def test_any_offices_mark_is_suppressed_once_a_range_is_given(mark):
+    account = Account()
+    found = read_counts(mark, "12", "NA", suppressed=(1, 4), account=account)
+    np.testing.assert_array_equal(found.high, [4, 12, np.nan])
+    assert f"'{mark}' in 1 cell" in account.notes[0]
+    assert not account.warnings
+
+
+def test_declared_codes_come_before_all_else():
+    found = read_counts(
+        *("X", -99.0, "-99,0", "\u2013", None, "y"),
+        suppressed=(1, 4),
+        missing="x; -99",
+        zero="-;NULL",
+    )
+    np.testing.assert_array_equal(found.high, [np.nan, np.nan, np.nan, 0, 0, 4])
+    with pytest.raises(InputError, match="both"):
+        Marks.of("x", "X")
+
+
+def test_the_decimal_mark_settles_what_the_column_does_not():
+    assert read_counts("1,234", "12", decimal="point").low.tolist() == [1234, 12]
+    assert read_counts("1,234", "12", decimal="comma").low.tolist() == [1.234, 12]
+    with pytest.raises(InputError, match="no number with a decimal point"):
+        read_counts("12,5", decimal="point")
+
+
+def test_true_decimals_are_not_taken_for_thousands():
+    account, expected = Account(), np.round(np.random.default_rng(1).uniform(1, 900, 3000), 3)
+    read_counts(*expected.tolist(), account=account)
+    read_counts(12.5, 3.25, 400, 520, account=account)
+    assert not account.warnings
 
 
 def test_suppressed_counts_are_ranges():

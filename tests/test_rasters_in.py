@@ -12,7 +12,10 @@ from qgis.core import (
 )
 from running import CASES, CELL, COVARIATE, EPSG, LEFT, PEOPLE, POPULATION, TOP, TRANSFORM
 
+from spatial_disaggregation import core
 from spatial_disaggregation.algorithms.bridge.rasters import GdalRaster
+from spatial_disaggregation.core.errors import InputError
+from spatial_disaggregation.core.files.geodata import FileRaster
 
 HOLE = np.zeros((24, 24), bool)
 HOLE[2:4, 8:11] = True
@@ -221,3 +224,60 @@ def test_two_values_make_no_curve(town):
 def test_a_population_raster_that_ends_too_soon_is_said_to(town):
     found = town.run(POPULATION_RASTER=town.raster(POPULATION[:21]))
     assert "ends inside or before 4 areas" in found.warnings
+
+
+def netcdf(town, variables, x=None):
+    """Variables on the town's grid, or on these unevenly spaced eastings."""
+    path, real = town.path("climate.nc"), gdal.ExtendedDataType.Create(gdal.GDT_Float64)
+    dataset = gdal.GetDriverByName("netCDF").CreateMultiDimensional(path)
+    group, steps = dataset.GetRootGroup(), CELL * (np.arange(24) + 0.5)
+    axes = [group.CreateDimension(name, None, None, 24) for name in "yx"]
+    for axis, values in zip(axes, (TOP - steps, LEFT + steps if x is None else x)):
+        array = group.CreateMDArray(axis.GetName(), [axis], real)
+        array.Write(values)
+        name = array.CreateAttribute("standard_name", [], gdal.ExtendedDataType.CreateString())
+        name.Write(f"projection_{axis.GetName()}_coordinate")
+    for name, values in variables.items():
+        group.CreateMDArray(name, axes, real).Write(values)
+    return path
+
+
+def test_the_variables_of_a_netcdf_file(town, clean):
+    one = netcdf(town, {"green": COVARIATE, "time_bnds": POPULATION})
+    two = netcdf(town, {"rain": POPULATION, "green": COVARIATE})
+    uneven = netcdf(town, {"green": COVARIATE}, LEFT + 4.0 * np.arange(24) ** 2)
+    for source in (one, f'NETCDF:"{two}":green'):
+        layer = source if source == one else QgsRasterLayer(source, "green")
+        town.run(LINEAR_COVARIATES=[layer]).assert_repeats(clean)
+        np.testing.assert_array_equal(FileRaster(source).read(np.s_[0:24], np.s_[0:24]), COVARIATE)
+    for source, words in ((two, "several variables: rain, green"), (uneven, "no regular grid")):
+        town.refuses(words, LINEAR_COVARIATES=[source])
+        with pytest.raises(InputError, match=words):
+            FileRaster(source)
+
+
+@pytest.mark.parametrize("sign", ["palette", "classes"])
+def test_a_raster_that_says_it_holds_no_amounts(town, sign):
+    path = town.raster(np.digitize(COVARIATE, [-1, 0, 1]).astype("u1"), "cover.tif")
+    dataset = gdal.Open(path, gdal.GA_Update)
+    if sign == "palette":
+        colours = gdal.ColorTable()
+        colours.CreateColorRamp(0, (0, 0, 0), 3, (0, 255, 0))
+        dataset.GetRasterBand(1).SetColorTable(colours)
+    else:
+        dataset.GetRasterBand(1).SetCategoryNames(["water", "town", "farm", "wood"])
+    del dataset
+    assert FileRaster(path).about.holds == sign
+    assert "give this one as categorical" in town.run(LINEAR_COVARIATES=[path]).warnings
+    assert not town.run(LINEAR_COVARIATES=[], CATEGORICAL_COVARIATES=[path]).warnings
+
+
+def test_population_bands(town, clean):
+    bands = town.raster([POPULATION / 4, 0 * POPULATION + 9, POPULATION * 3 / 4], "ages.tif")
+    for chosen in ([1, 3], "3; 1"):
+        town.run(POPULATION_RASTER=bands, POPULATION_BANDS=chosen).assert_repeats(clean)
+    found = core.disaggregate(
+        town.areas(), "cases", population_raster=bands, population_bands="2-3", knots=4
+    )
+    assert sum(CASES) / found.overall_rate == pytest.approx(sum(PEOPLE) * 3 / 4 + 9 * 576)
+    town.refuses("'ages' has no band '4'", POPULATION_RASTER=bands, POPULATION_BANDS=[4])

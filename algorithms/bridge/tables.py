@@ -16,7 +16,7 @@ from ...core.tables.delimited import SUFFIXES, DelimitedText
 from .features import plain_value
 from .values import Values
 
-_SIMPLE = (str, int, float, type(None))
+_SIMPLE = frozenset({str, int, float, bool, type(None)})
 _NUMBERED_FIELD = re.compile(r"field_?\d+", re.IGNORECASE)
 
 
@@ -49,12 +49,13 @@ class LayerTable:
         request = QgsFeatureRequest().setFlags(QgsFeatureRequest.Flag.NoGeometry)
         unchecked = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
         for feature in self._source.getFeatures(request, unchecked):
-            yield [v if type(v) in _SIMPLE else _simple(v) for v in feature.attributes()]
+            row = feature.attributes()
+            yield row if _SIMPLE.issuperset(map(type, row)) else list(map(_simple, row))
 
 
 def _simple(value: Any) -> Any:
     value = plain_value(value)
-    return value if isinstance(value, _SIMPLE) else str(value)
+    return value if type(value) in _SIMPLE else str(value)
 
 
 def _text_file(layer: Any, name: str) -> DelimitedText | None:

@@ -79,7 +79,7 @@ def only_variable(file: str, sources: Sequence[str]) -> str:
     if len(data) > 1:
         raise InputError(
             f"'{file}' holds several variables: {', '.join(names[source] for source in data)}. "
-            f"Add the one that you mean as a layer, or give it as {data[0]}."
+            f"Add the one that you mean as a layer; or, to the Python API, give it as {data[0]}."
         )
     return data[0]
 

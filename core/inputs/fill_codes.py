@@ -70,7 +70,7 @@ class Extremes:
             short, repeated = abs(value) < 9000, count > max(2, self.total // 10_000)
             least = 0 if value < 0 <= low else 1 if repeated or value < 0 else 5 if short else 2
             if gap > least:
-                return FillCode(value, count, True, (low, high))
+                return FillCode(value, count, count > 1 or value < 0 or not short, (low, high))
         elif (value in (-1, -8, -9) and low >= 0 and low - value > (high - low) / 4) or (
             alone and count > 1 and value == round(value) and gap > 10 and len(rest) > _KEPT
         ):
@@ -91,14 +91,11 @@ def _looks_like_a_code(value: float) -> bool:
     return bool(abs(value) >= 98 and _REPEATED_DIGIT.fullmatch(digits)) or bool(is_round)
 
 
-def without_fill_codes(
-    values: Array, where: str, account: Account, *, amounts: bool = False, unit: str = "area"
-) -> Array:
-    """For a field. `amounts` are counts or people, of which one area may truly have 999."""
+def without_fill_codes(values: Array, where: str, account: Account, unit: str = "area") -> Array:
+    """For a field."""
     for code in Extremes().add(values).fill_codes():
-        dropped = code.is_sure and not (amounts and code.count == 1 and code.value < 9000)
-        account.warnings.append(describe_fill_code(code, where, unit, dropped))
-        values = np.where(dropped & (values == code.value), np.nan, values)
+        account.warnings.append(describe_fill_code(code, where, unit, code.is_sure))
+        values = np.where(code.is_sure & (values == code.value), np.nan, values)
     return values
 
 

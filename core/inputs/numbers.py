@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from .sources import Features
 
 _RANGE_AS_DATE = re.compile(r"\d+[-. /][a-z]{3,4}\.?|[a-z]{3}[- ]\d+|\d+[-/.]\d+[-/.]\d+.*")
 IF_IT_HIDES = " If it hides a small count, give the range it stands for (SUPPRESSED_RANGE)."
+_PLAIN = re.compile(r"[0-9]+(\.([0-9]{1,2}|[0-9]{4,}))?")
 _DIGIT = re.compile(r"\d")
 _SPREADSHEET_ERROR = re.compile(r"#[a-z/]+[!?]|[+-]?inf(inity)?")
 
@@ -121,7 +123,7 @@ class _Sorted:
         point, comma = np.full((2, len(values)), np.nan)
         found = cls(point, comma, {name: [] for name in names.split()})
         for block in blocks(len(values), elements=20_000):
-            for index in range(block.start, block.stop):
+            for index in found._take_plain(values[block], block.start):
                 if kind := found._sort(index, values[index], marks, counts):
                     found.kinds[kind].append(index)
         return found
@@ -129,9 +131,21 @@ class _Sorted:
     def indices(self, *kinds: str) -> Array:
         return np.array(sorted(index for kind in kinds for index in self.kinds[kind]), dtype=int)
 
+    def _take_plain(self, values: Sequence[Any], start: int) -> list[int]:
+        """The quick way for most cells of a long table. Returns the other cells."""
+        is_plain = _PLAIN.fullmatch
+        plain = np.array([type(v) is str and is_plain(v) is not None for v in values], dtype=bool)
+        texts, places = list(compress(values, plain)), start + np.flatnonzero(plain)
+        self.with_point[places] = list(map(float, texts))
+        whole = places[np.array(list(map(str.isdigit, texts)), dtype=bool)]
+        self.with_comma[whole] = self.with_point[whole]
+        return (start + np.flatnonzero(~plain)).tolist()
+
     def _sort(self, index: int, value: Any, marks: Marks, counts: bool) -> str:
-        if not isinstance(value, str) and isinstance(value, (numbers.Real, Decimal)):
-            number = math.inf if isinstance(value, int) and abs(value) > 1e308 else float(value)
+        if isinstance(value, (float, int, Decimal, numbers.Real)):
+            number = (
+                math.inf if isinstance(value, int) and value.bit_length() > 1023 else float(value)
+            )
             self.with_point[index] = self.with_comma[index] = number
             if number == number:
                 return "numeric"

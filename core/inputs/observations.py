@@ -81,13 +81,13 @@ def read_table(inputs: Inputs, settings: ModelSettings, account: Account) -> Tab
     if counts:
         _refuse_negative(areas, field, column.low, IF_IT_HIDES)
     exact = np.where(ranged, np.nan, column.low)
-    exact = without_fill_codes(exact, areas.where(field), account, amounts=counts)
+    exact = without_fill_codes(exact, areas.where(field), account)
 
     def optional(name: str | None) -> Array | None:
         if not name:
             return None
         values = _refuse_negative(areas, name, read_numbers(areas, name, inputs.marks, account))
-        return without_fill_codes(values, areas.where(name), account, amounts=True)
+        return without_fill_codes(values, areas.where(name), account)
 
     population = optional(inputs.population_field)
     tested, errors = optional(inputs.tested_field), optional(inputs.standard_error_field)

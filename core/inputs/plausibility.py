@@ -58,7 +58,11 @@ def _sign_of_rates(field: str, counts: Array, sizes: Array, fractional: bool) ->
     if positive.sum() < 5 or not (fractional or named or np.median(counts) >= 3):
         return ""
     log_count, log_size = np.log(counts[positive]), np.log(sizes[positive])
-    if log_size.std() < 0.05:
+    # One wrong population would decide the slope.
+    away = np.abs(log_size - np.median(log_size))
+    usual = away <= max(6 * np.median(away), 1)
+    log_count, log_size = log_count[usual], log_size[usual]
+    if usual.sum() < 5 or log_size.std() < 0.05:
         return "going by its name" if named else ""
     slope = np.cov(log_size, log_count)[0, 1] / log_size.var(ddof=1)
     error = (log_count - slope * log_size).std() / log_size.std() / np.sqrt(len(log_size) - 2)

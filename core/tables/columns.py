@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain, islice, zip_longest
+from itertools import chain, compress, islice, zip_longest
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,8 @@ from ..limits import MAX_TABLE_ROWS
 from ..progress import checkpoint
 from .sources import Table
 
-_CHUNK = 10_000
+_CHUNK = 500
+_ROW_NUMBER = ("fid", "ogc_fid", "objectid", "rowid")
 _MOST_LEVELS = 50_000  # of a column that was not asked for, and may still tell rows apart
 
 
@@ -31,8 +32,10 @@ class Factor:
 
     def of(self, rows: Array | slice) -> Factor:
         """Without the values that are in none of these rows."""
-        kept, index = np.unique(self.index[rows], return_inverse=True)
-        return Factor([self.values[k] for k in kept.tolist()], index)
+        index = self.index[rows]
+        kept = np.bincount(index, minlength=len(self.values)) > 0
+        places = np.cumsum(kept, dtype=np.int32) - 1
+        return Factor(list(compress(self.values, kept)), places[index])
 
     def tidied(self) -> Factor:
         """As text, with spellings that differ only in case or spaces made one."""
@@ -84,7 +87,7 @@ def read_columns(table: Table, wanted: Sequence[str], account: Account) -> Colum
     header, rows = [text_of(cell).strip() for cell in top[above]], chain(top[above + 1 :], rows)
     while not header[-1]:
         header.pop()
-    found, fingerprint, too_long = _factorise(table.name, rows, len(header), set(places.values()))
+    found, fingerprint, too_long = _factorise(table.name, rows, header, set(places.values()))
     chosen = {field: found[places[field]] for field in sorted(places, key=places.__getitem__)}
     others = {
         header[place] if header.count(header[place]) == 1 else f"column {place + 1}": factor
@@ -119,9 +122,11 @@ def _find_header(
 
 
 def _factorise(
-    name: str, rows: Iterator[Sequence[Any]], width: int, needed: set[int]
+    name: str, rows: Iterator[Sequence[Any]], header: list[str], needed: set[int]
 ) -> tuple[dict[int, Factor], Array, Array]:
-    values: dict[int, defaultdict[Any, int]] = {place: defaultdict() for place in range(width)}
+    width = len(header)
+    telling = [k for k in range(width) if k in needed or header[k].lower() not in _ROW_NUMBER]
+    values: dict[int, defaultdict[Any, int]] = {place: defaultdict() for place in telling}
     for seen in values.values():
         seen.default_factory = seen.__len__
     indices: dict[int, list[Array]] = {place: [] for place in values}
@@ -136,7 +141,8 @@ def _factorise(
             )
         columns = list(zip_longest(*chunk))
         columns += [(None,) * len(chunk)] * (width - len(columns))
-        fingerprints.append(np.fromiter(map(hash, zip(*columns[:width])), np.int64, len(chunk)))
+        cells = zip(*(columns[place] for place in telling))
+        fingerprints.append(np.fromiter(map(hash, cells), np.int64, len(chunk)))
         too_long.append(np.zeros(len(chunk), dtype=bool))
         for column in columns[width:]:
             too_long[-1] |= [bool(text_of(cell).strip()) for cell in column]
@@ -147,6 +153,8 @@ def _factorise(
     if not fingerprints:
         raise InputError(f"Table '{name}' has no rows. Check the file, and the layer's filter.")
     found = {place: Factor(list(values[place]), np.concatenate(indices[place])) for place in values}
+    for seen in values.values():
+        seen.default_factory = None  # or the cycle would hold its memory
     return found, np.concatenate(fingerprints), np.concatenate(too_long)
 
 

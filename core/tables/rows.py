@@ -73,7 +73,7 @@ def read_ends(
         )
     low, high = found.low[index], found.high[index]
     single = low == high
-    low[single] = without_fill_codes(low[single], cells.where, account, amounts=True, unit="row")
+    low[single] = without_fill_codes(low[single], cells.where, account, "row")
     return np.where(np.isnan(low)[:, None], [0, np.inf], np.column_stack([low, high]))
 
 

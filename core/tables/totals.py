@@ -10,11 +10,12 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..inputs.account import Account, amount, counted, quoted
-from .cube import CASES, HIGH, LOW, PEOPLE, Cube
+from .cube import AREA, CASES, HIGH, LOW, PEOPLE, Cube
 from .labels import may_be_total, says_total, span_of
 
 _NEARLY_ALL = 0.9
 _MOST_SPANS = 500
+_ENOUGH_ROWS = 100_000
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ class Dimension:
 
 
 def find_totals(cube: Cube, name: str, labels: Sequence[str], account: Account) -> Dimension:
-    level = cube.keys[name]
+    level, cube = cube.keys[name], _some_areas(cube)
     outer = np.bincount(level, minlength=len(labels)) > 0
     totals = _by_span(labels, outer)
     inner = {total.level for total in totals}
@@ -97,6 +98,7 @@ def warn_of_overlap(dimension: Dimension, account: Account) -> None:
 
 def refuse_unmarked_totals(cube: Cube, name: str, table: str) -> None:
     """Before adding up over `name`: a total may go by another label in each area."""
+    cube = _some_areas(cube)
     testable, adds_up = _adding_up(cube, name, np.ones(len(cube.ends), dtype=bool))
     group = cube.groups([name])[1]
     tests, passes = (len(np.unique(group[rows])) for rows in (testable, adds_up))
@@ -105,6 +107,12 @@ def refuse_unmarked_totals(cube: Cube, name: str, table: str) -> None:
             f"In table '{table}', one of each area's rows is the sum of its others, but no column "
             "marks it as a total. Filter the total rows out, or label them 'Total'."
         )
+
+
+def _some_areas(cube: Cube) -> Cube:
+    """Enough to show how the table is built."""
+    step = len(cube.ends) // _ENOUGH_ROWS
+    return cube.of(cube.keys[AREA] % step == cube.keys[AREA][0] % step) if step > 1 else cube
 
 
 def _adding_up(cube: Cube, name: str, rows: Array) -> tuple[Array, Array]:
