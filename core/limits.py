@@ -15,7 +15,7 @@ MAX_CATEGORIES = 50
 MIN_SPLINE_SIZE = 4
 MAX_SPLINE_SIZE = 40
 MIN_AREAS = 3
-MAX_RANGE_WIDTH = 200
+MAX_RANGE_WIDTH = 1000
 
 
 def check_feature_count(layer: str, count: int, limit: int) -> None:

@@ -178,6 +178,14 @@ def test_a_total_is_used_where_a_part_is_suppressed(more):
     np.testing.assert_array_equal(found.columns["cases"], CASES.sum(axis=(2, 3)).ravel())
 
 
+def test_an_empty_label_is_a_total_or_an_unknown_class():
+    hidden = [[*row[:4], "0-200" if row[2] == AGES[0] else row[4], row[5]] for row in ROWS]
+    found = joined(hidden + totals(ROWS, "age", None), population_field=None)
+    np.testing.assert_array_equal(found.columns["cases"], BY_AREA)
+    unknown = [[code, 2019, None, "f", 3, None] for code in CODES]
+    np.testing.assert_array_equal(joined(ROWS + unknown).columns["cases"], BY_AREA + 3)
+
+
 def test_hidden_counts_do_not_bias_a_rare_stratum():
     random, codes = np.random.default_rng(2), [str(k) for k in range(1, 17)]
     people = random.integers(200, 6000, (16, 40))
@@ -206,6 +214,20 @@ def test_a_row_for_each_case():
 
 def test_strata_without_a_row_are_said_to_be():
     assert "some strata have no row" in warnings_of(joined(ROWS[1:], **STRATA))
+
+
+def test_a_population_that_each_stratum_repeats_is_said_to_be():
+    rows = [[*row[:5], 40_000 + int(row[0])] for row in ROWS]
+    assert "the same in all of an area's rows by 'age', 'sex'" in warnings_of(
+        joined(rows, **STRATA)
+    )
+
+
+def test_a_table_of_margins_gives_its_cases():
+    rows = totals(ROWS, "age", "Total") + totals(ROWS, "sex", "Total")
+    np.testing.assert_array_equal(joined(rows).columns["cases"], BY_AREA)
+    with pytest.raises(InputError, match="fewer stratum fields"):
+        joined(rows, **STRATA)
 
 
 def test_parts_that_share_a_code_take_its_count_once():

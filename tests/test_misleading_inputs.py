@@ -107,6 +107,11 @@ def test_each_member_of_a_pool_keeps_its_own_people(town):
     run("ssd:predict", {"MODEL": fit["MODEL"]}).assert_repeats(fit)
 
 
+def test_pools_may_be_numbered_from_zero():
+    found = study(areas(pool=[k // 2 for k in range(16)]), pool_field="pool")
+    np.testing.assert_array_equal(found.observations.low, np.reshape(CASES, (8, 2)).sum(axis=1))
+
+
 def test_pools_that_disagree_are_refused():
     pools, cases = [1, 1, 2, 2, 3, 3, *[0] * 10], [50, 50, 60, 60, 70, 71, *CASES[6:]]
     with pytest.raises(InputError, match=r"5 \(ward 5\), 6 \(ward 6\) are one pool"):

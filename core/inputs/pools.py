@@ -59,9 +59,14 @@ def pool_features(
 ) -> Pooled:
     by_value = defaultdict(list)
     for index, value in enumerate(areas.column(field)):
-        # Zero is how a numeric field says 'in no pool'.
-        if not is_missing(value) and value != 0:
+        if not is_missing(value):
             by_value[text_of(value).strip()].append(index)
+    # Zero is how a numeric field says 'in no pool', unless the pools are just numbered from it.
+    zeros = by_value.pop("0", [])
+    if len(zeros) <= max(map(len, by_value.values()), default=len(areas.ids) / 2):
+        by_value["0"] = zeros
+    else:
+        account.notes.append(f"The {len(zeros):,} features with 0 in '{field}' are in no pool.")
     drawn = set(shapes.feature.tolist())
     pools = [
         np.array(sorted(rows, key=lambda row: row not in drawn))

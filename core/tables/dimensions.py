@@ -40,19 +40,25 @@ def account_for_unchosen(cube: Cube, dimension: Dimension, table: str, account: 
             "counts. Filter it to the counts, or choose that column as a stratum if all are counts."
         )
     text = f"The rows are added up over '{name}': {quoted(labels)}."
-    parts = cube.of(dimension.finest[cube.keys[name]])
-    first, group = parts.groups([name])
-    people = known(parts.ends[:, PEOPLE])
     if are_times(labels):
         account.notes.append(f"{text} So is any population, which gives the rate for one period.")
-    elif len(first) < len(group) and np.array_equal(people, people[first][group]):
-        account.warnings.append(
-            f"{text} They all have the same population, which is added up too. If they are the "
-            "same people, as for several causes, the population is too high and the rate too low: "
-            "filter the table, or take the population from elsewhere."
-        )
     else:
         account.notes.append(text)
+        warn_of_repeated_people(cube, [dimension], account)
+
+
+def warn_of_repeated_people(cube: Cube, dimensions: Sequence[Dimension], account: Account) -> None:
+    names = [dimension.name for dimension in dimensions]
+    for dimension in dimensions:
+        cube = cube.of(dimension.finest[cube.keys[dimension.name]])
+    first, group = cube.groups(names)
+    people = known(cube.ends[:, PEOPLE])
+    if len(first) < len(group) and np.array_equal(people, people[first][group]):
+        account.warnings.append(
+            f"The population is the same in all of an area's rows by {quoted(names)}, and is added "
+            "up. If each row repeats the same people, it is too high and standardises nothing: "
+            "filter the table, or take the population from elsewhere."
+        )
 
 
 def in_periods(cube: Cube, dimension: Dimension, areas: int) -> tuple[Cube, list[str]]:

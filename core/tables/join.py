@@ -18,7 +18,13 @@ from ..progress import advance
 from ..settings import ABSENT_ROWS, check_choice, check_positive
 from .boundaries import Boundaries, read_boundaries
 from .cube import AREA, CASES, HIGH, LOW, PEOPLE, Cube, known
-from .dimensions import account_for_unchosen, add_up, in_periods, reported_periods
+from .dimensions import (
+    account_for_unchosen,
+    add_up,
+    in_periods,
+    reported_periods,
+    warn_of_repeated_people,
+)
 from .expected import check_scale, standardise
 from .rows import read_long_table
 from .sources import JoinInputs
@@ -86,6 +92,8 @@ def join(inputs: JoinInputs, projections: Projections) -> Join:
         elif dimension.name not in inputs.fields:
             account_for_unchosen(cube, dimension, name, account)
     cube = add_up(cube, unchosen, name, account)
+    if strata:
+        warn_of_repeated_people(cube, strata, account)
     ends, listed = _by_area(add_up(cube, strata, name, account), table.codes, period, periods)
     advance(0.8)
 

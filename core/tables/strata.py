@@ -37,6 +37,11 @@ class ByStratum:
     def of(cls, cube: Cube, dimensions: Sequence[Dimension], period: str | None) -> ByStratum:
         for dimension in dimensions:
             cube = cube.of(dimension.finest[cube.keys[dimension.name]])
+        if not len(cube.ends):
+            raise InputError(
+                f"The table has no row for a combination of {quoted(d.name for d in dimensions)}, "
+                "only totals for each. Choose fewer stratum fields."
+            )
         none = np.zeros(len(cube.ends), dtype=int)
         first, stratum = groups_of([none, *(cube.keys[each.name] for each in dimensions)])
         return cls(

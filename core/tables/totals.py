@@ -61,7 +61,7 @@ def find_totals(cube: Cube, name: str, labels: Sequence[str], account: Account) 
     outer = np.bincount(level, minlength=len(labels)) > 0
     totals = _by_span(labels, outer)
     inner = {total.level for total in totals}
-    worded = [k for k in np.flatnonzero(outer) if k not in inner and may_be_total(labels[k])]
+    worded = [k for k in np.flatnonzero(outer) if k not in inner and may_be_total(labels[k] or "all")]
     outer[worded] = False
     if not outer.any():
         # Such as 'All males' and 'All females'.
@@ -179,8 +179,9 @@ def _by_word(
     rows = outer[level] | (level == largest)
     others, number = cube.beside(name, rows)
     own = (level[rows] == largest) & (number > 0) & np.isfinite(cases[rows, HIGH])
-    # Beside groups that overlap, a plain 'Total' is less than their sum.
-    least = 0.3 if says_total(labels[largest]) and len(labels[largest].split()) == 1 else 0.8
+    # Beside groups that overlap, a total is less than their sum. The plainer its word, the surer.
+    first, *rest = labels[largest].lower().split() or [""]
+    least = 0.3 if says_total(first) and not rest else 0.55 if first in ("all", "both") else 0.9
     is_grand = cases[rows][own, HIGH].sum() >= least * others[own, CASES, LOW].sum()
 
     grand = [largest] if is_grand else []

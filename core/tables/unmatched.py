@@ -11,7 +11,7 @@ from ..arrays import Array
 from ..inputs.account import Account, amount, counted, quoted
 from .codes import folded
 from .cube import CASES, HIGH, LOW
-from .labels import may_be_total
+from .labels import may_be_total, says_total
 
 _MOST_LISTED = 30
 
@@ -43,7 +43,8 @@ def find_area_totals(ends: Array, codes: list[str], own: int) -> dict[int, Array
     totals, most = {}, cases[:own, LOW].sum()
     for area in range(own, len(codes)):
         found = next((parts for parts in families(area) if is_sum(cases[area], parts)), None)
-        if found is not None or may_be_total(codes[area]):
+        is_large = cases[area, HIGH] >= most / 2
+        if found is not None or says_total(codes[area]) or (is_large and may_be_total(codes[area])):
             totals[area] = nothing if found is None else found
     # Regions whose codes do not show their districts still add up to all of them, to the case.
     rest = [area for area in range(own, len(codes)) if area not in totals]
