@@ -9,6 +9,7 @@ from studies import areas, notes_of, raster, study, warnings_of
 
 from spatial_disaggregation.core.assessment.surprises import find_surprises
 from spatial_disaggregation.core.errors import InputError
+from spatial_disaggregation.core.files.geodata import FileRaster, read_features
 from spatial_disaggregation.core.inputs.account import Account
 from spatial_disaggregation.core.inputs.fill_codes import Extremes
 from spatial_disaggregation.core.inputs.marks import Marks
@@ -185,3 +186,13 @@ def test_the_name_field_is_guessed_or_chosen(town):
     assert "feature 1 (<i>0)" in found.warnings
     with open(found["REPORT"], encoding="utf-8") as file:  # noqa: PTH123
         assert "<td>&lt;i&gt;" in file.read()
+
+
+def test_real_data_get_no_warning_about_their_inputs(data):
+    for folder in sorted(data.iterdir()):
+        found = study(
+            read_features(folder / "areas.gpkg"),
+            population_raster=FileRaster(folder / "population.tif"),
+            linear=list(map(FileRaster, sorted(folder.glob("cov_*.tif"))[:2])),
+        )
+        assert not warnings_of(found), folder.name

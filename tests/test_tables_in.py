@@ -163,3 +163,21 @@ def test_data_that_say_little_are_said_to(town):
     assert (
         "next to nothing" in town.run(INPUT=town.areas(cases=[1e7] + [0] * 15), VARIANT=1).warnings
     )
+
+
+def test_the_settings_for_untidy_inputs_stay_out_of_the_main_dialog(qgis):
+    algorithm = qgis[0].processingRegistry().algorithmById("ssd:disaggregate")
+    basic = {
+        parameter.name()
+        for parameter in algorithm.parameterDefinitions()
+        if not (parameter.isDestination() or parameter.flags() & parameter.Flag.FlagAdvanced)
+    }
+    assert len(basic - {"NAME_FIELD", "CASE_POINTS"}) == 13
+
+
+def test_a_text_file_that_qgis_misreads_is_refused_with_the_cause(town):
+    lines = ["WKT,cases", *(f'"{square.wkt}",{n}' for square, n in zip(SQUARES, CASES))]
+    for top, encoding, words in (([], "utf-16", "UTF-16"), (["Deaths,2020"], "utf-8", "above")):
+        path = Path(town.path("areas.csv"))
+        path.write_text("\n".join(top + lines), encoding=encoding)
+        town.refuses(words, "delimited text layer", INPUT=str(path))

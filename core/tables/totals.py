@@ -61,7 +61,9 @@ def find_totals(cube: Cube, name: str, labels: Sequence[str], account: Account) 
     outer = np.bincount(level, minlength=len(labels)) > 0
     totals = _by_span(labels, outer)
     inner = {total.level for total in totals}
-    worded = [k for k in np.flatnonzero(outer) if k not in inner and may_be_total(labels[k] or "all")]
+    worded = [
+        k for k in np.flatnonzero(outer) if k not in inner and may_be_total(labels[k] or "all")
+    ]
     outer[worded] = False
     if not outer.any():
         # Such as 'All males' and 'All females'.
