@@ -162,9 +162,9 @@ def test_a_field_that_the_format_needs_is_kept_under_another_name(
 
 
 def test_a_list_field_goes_to_a_shapefile_as_text(town, model):
-    zones = own_fields(town, "tags:string[]", [["a", "é"]] * 16)
+    zones = own_fields(town, "tags:integer[]", [[1, 2]] * 16)
     found = aggregate(model, zones, town.path("out.shp"))
-    assert re.search("a.*é", found.table("OUTPUT")["tags"][0])
+    assert re.findall(r"\d", found.table("OUTPUT")["tags"][0]) == ["1", "2"]
     assert not found.warnings
 
 

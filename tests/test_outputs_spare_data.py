@@ -238,6 +238,7 @@ def test_a_refused_run_or_a_locked_container_changes_no_byte(town, monkeypatch):
 @pytest.mark.parametrize("table", ["farms", "new"])
 def test_a_failure_inside_a_container_leaves_it_as_it_was(town, monkeypatch, table):
     path = store(town)
+    monkeypatch.setattr("tempfile.tempdir", str(town.folder))
     create, before = ogr.Layer.CreateFeature, dump(path)
     parameters = town.parameters(AREAS=named(path, table))
     monkeypatch.setattr(
