@@ -6,7 +6,7 @@ export QT_QPA_PLATFORM ?= offscreen
 BIN := $(WORK)/venv/bin
 RUN := "$(BIN)/python" -m spatial_disaggregation
 
-.PHONY: setup example test lint zip test-debian test-oldest reference screenshots validation benchmark
+.PHONY: setup example test lint zip test-debian test-oldest reference screenshots validation scores benchmark
 
 setup:
 	@bash tools/setup.sh
@@ -38,8 +38,13 @@ reference: setup
 screenshots: setup
 	$(RUN).tools.desktop docs/images
 
+# The baselines' scikit-learn must leave the system's numpy and scipy as they are.
 validation: setup
+	@"$(BIN)/pip" install -q scikit-learn $$("$(BIN)/pip" list --format=freeze | grep -E '^(numpy|scipy)==')
 	$(RUN).benchmarks.validation $(ARGS)
+
+scores:
+	$(MAKE) validation ARGS=finer
 
 benchmark: setup
 	$(RUN).benchmarks.speed $(ARGS)

@@ -33,8 +33,8 @@ class Disaggregate(FitAlgorithm):
         "A first run needs only the areas, the count and a population: a field, a raster or both. "
         "Covariate rasters add the detail. Hover over a parameter for its help.",
         "Nothing is observed inside an area: detail there comes from covariates and smoothness, "
-        "and an effect seen between areas is assumed to hold within them. Read the risk together "
-        "with its bounds, and read the warnings in the log.",
+        "and a pattern seen between areas is taken to hold only partly within them. Read the risk "
+        "together with its bounds, and read the warnings in the log.",
         "The model is that of Rutten, Neyens, Duarte and Faes. The default, calibrated variant of "
         "it is this plugin's own.",
     )

@@ -38,6 +38,7 @@ def read_settings(values: Values) -> ModelSettings:
         fixed_spatial_sd=values.optional_number("FIXED_SPATIAL_SD"),
         fixed_error_sd=values.optional_number("FIXED_ERROR_SD"),
         seed=values.whole("SEED"),
+        detail=values.optional_number("DETAIL"),
     )
 
 

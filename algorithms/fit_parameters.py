@@ -149,6 +149,13 @@ def model_parameters() -> list[Any]:
             "paper of Rutten et al., whose intervals depend on a starting value and the cell size.",
             ["Calibrated", "As published"],
         ),
+        p.number(
+            "DETAIL",
+            "Detail carried into areas (0 to 1)",
+            "How far the patterns between areas hold within them: 0 is flat inside each area, and "
+            "1 is the paper's assumption. If empty, it is uncertain, around what real finer counts "
+            "have shown, and the intervals allow for that.",
+        ),
         p.choice(
             "LIKELIHOOD",
             "Kind of data (likelihood)",

@@ -86,11 +86,17 @@ def raster_parameters(names: tuple[str, ...]) -> list[Any]:
         "relative_risk": ("Relative risk", "The risk over the overall rate."),
         "spatial_effect": (
             "Spatial effect",
-            "What location adds beyond the covariates, as a ratio: the centred trend and field.",
+            "What location adds beyond the covariates, as a ratio: the centred trend and field, "
+            "as far as they shape the map.",
         ),
         "expected_cases": (
             "Expected cases",
             "Cases in each cell, adding up to each area's observed count.",
+        ),
+        "mean_risk": (
+            "Mean risk",
+            "The posterior mean rate in each cell. Times the population, it adds up to each area's "
+            "fitted count, which the median does not.",
         ),
     }
     return [

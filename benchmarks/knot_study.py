@@ -10,14 +10,14 @@ import numpy as np
 
 from ..core.simulation.layers import inputs_of
 from .datasets import country
-from .study import Records, Study, coverage, crossed, fit, interval_score, markdown
+from .study import Records, Study, cells_of, coverage, crossed, fit, interval_score, markdown
 
 
 def run_knots(areas: int, knots: int) -> dict[str, Any]:
     made, _ = country(areas, 10 * areas, 1)
     start = time.process_time()
     model = fit(inputs_of(replace(made, grid=replace(made.grid, crs=""))), knots=knots)
-    seconds, found = time.process_time() - start, model.marginals
+    seconds, found = time.process_time() - start, cells_of(model)
     row, column = np.divmod(model.study.pieces.cells, model.study.grid.columns)
     where = made.grid.to_pixels(*model.study.grid.to_map(column + 0.5, row + 0.5))
     truth = made.log_risk[where[1].astype(int), where[0].astype(int)]

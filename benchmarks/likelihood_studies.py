@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from dataclasses import replace
 from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 from scipy.special import expit
 
-from ..core.model.links import Link
+from ..core.arrays import Array
+from ..core.model.fitted import FittedModel
+from ..core.prediction.maps import Maps
+from ..core.settings import MapSettings
 from ..core.simulation.designs import Recipe, simulate
 from ..core.simulation.layers import features_of, inputs_of
 from .mcmc import sample_log_rates
-from .study import Records, Study, coverage, crossed, fit, markdown, mean_of, width
+from .study import Records, Study, cells_of, coverage, crossed, fit, markdown, mean_of, width
 
 KINDS = {
     "suppressed": "Counts under 5 hidden",
@@ -50,7 +52,7 @@ def run_coverage(kind: str, r: int, seed: int) -> dict[str, Any]:
     truth = truth.ravel()[made.pieces.cells]
     return {
         "coverage": coverage(
-            model.marginals, model.link.apply(truth) if likelihood == "gaussian" else truth
+            cells_of(model), model.link.apply(truth) if likelihood == "gaussian" else truth
         )
     }
 
@@ -69,7 +71,7 @@ def run_suppression(intercept: float, seed: int) -> dict[str, Any]:
     def total(counts: Any) -> float:
         model = fit(inputs_of(made, counts))
         return float(
-            np.exp(model.marginals.median) @ model.study.pieces.cell_sums(model.study.people)
+            np.exp(cells_of(model).median) @ model.study.pieces.cell_sums(model.study.people)
         )
 
     full = total(made.cases)
@@ -90,43 +92,47 @@ def suppression_table(records: Records) -> str:
     return markdown(["areas hidden", "towns", *TREATMENTS], rows)
 
 
-def run_mcmc(seed: int, hyperparameters: str) -> dict[str, Any]:
-    inputs = replace(
-        inputs_of(simulate(Recipe("paper", 20, variance=0.3, seed=seed))), resolution=500
-    )
-    chosen = {}
-    if hyperparameters == "fixed":
-        estimates = fit(inputs, knots=50).posterior.hyperparameters
-        chosen = {f"fixed_{name}": value for name, value in vars(estimates).items()}
-    # The sampler gives all areas the same variance.
-    with patch.object(Link, "unevenness", 0.0):
-        model = fit(inputs, knots=50, **chosen)
-    draws, found = sample_log_rates(model, 20_000, seed), model.marginals
+def run_mcmc(seed: int, detail: float | None, draws: int = 20_000) -> dict[str, Any]:
+    made = simulate(Recipe("paper", 20, variance=0.3, seed=seed))
+    model = fit(replace(inputs_of(made), resolution=500), knots=50, detail=detail)
+    return against_draws(model, sample_log_rates(model, draws, seed))
+
+
+def against_draws(model: FittedModel, draws: Array) -> dict[str, Any]:
+    found, means = cells_of(model), Maps(model, MapSettings()).values("mean_risk")
     lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975], axis=0)
     return {
         "centre": float(np.mean(np.abs(found.median - median) / draws.std(axis=0))),
         "width": float(np.mean(width(found) / (upper - lower))),
+        "mean": float(np.mean(np.abs(means / np.exp(draws).mean(axis=0) - 1))),
         "held": coverage(found, draws),
+        "half": coverage(found, draws, 0.5),
     }
 
 
 def mcmc_table(records: Records) -> str:
     columns = {
-        "hyperparameters": "{hyperparameters}",
+        "`DETAIL`": "{detail}",
         "data set": "{seed}",
         "medians differ by, in SDs": "{centre:.2f}",
         "interval width over MCMC's": "{width:.2f}",
-        "MCMC draws in the 95% interval": "{held:.1%}",
+        "mean rates differ by": "{mean:.1%}",
+        "draws in the 95% interval": "{held:.1%}",
+        "in the 50%": "{half:.1%}",
     }
     return markdown(
-        list(columns), ([cell.format(**r) for cell in columns.values()] for r in records)
+        list(columns),
+        (
+            [cell.format(**r).replace("None", "default") for cell in columns.values()]
+            for r in records
+        ),
     )
 
 
 STUDIES = [
     Study(
         "mcmc",
-        crossed(hyperparameters=("fixed", "integrated out"), seed=(1, 2)),
+        crossed(detail=(None, 1), seed=(1, 2)),
         run_mcmc,
         mcmc_table,
     ),

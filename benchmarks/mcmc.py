@@ -1,110 +1,158 @@
-"""A plain MCMC run of the calibrated model, to check the Laplace approximation against.
+"""MCMC of the whole default model, to check the approximations against.
 
-It shares the model's ingredients (columns, priors, the variance that knots miss) and none of its
-inference. The ranges are a fine grid, and the sampler is Hamiltonian within Gibbs.
+It shares the model's ingredients (columns, priors, covariances) and none of its inference. Ranges
+are a fine grid, u is drawn in every cell, and the products with k_c and k_f are taken as they are.
+It takes Poisson counts in areas that are equally many whole cells.
 """
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.special import logsumexp
 
 from ..core.arrays import Array
 from ..core.inference import hyperpriors
 from ..core.inference.scales import Scales
+from ..core.model.design import TREND
+from ..core.model.detail import DetailPosterior
 from ..core.model.fitted import FittedModel
+from ..core.model.interior import Interiors, root
+from ..core.model.priors import PRECISIONS, WITHIN, Carried, Variances
 from ..core.model.samples import sample_points
-from ..core.model.variants import Calibrated
+from ..core.model.sketch import Sketch
 
 
 class _AtRange:
-    def __init__(self, model: FittedModel, range_: float) -> None:
-        design, study = model.design, model.study
-        field = design.field(range_)
+    """Arrays of cells have shape (areas, cells of an area, ...)."""
+
+    def __init__(self, model: FittedModel, sketch: Sketch, range_: float) -> None:
+        design, field = model.design, model.design.field(range_)
+        cells = design.pieces.cell.reshape(design.pieces.area_count, -1)
         white = field.whiten(field.basis(design.centres))
-        self.columns = np.hstack([design.cell_columns(slice(None)), white])
-        self.missed = 1 - (white**2).sum(axis=1)
-        samples = sample_points(study.pieces, study.pieces.shares(study.people), study.ground)
-        ones = np.ones(len(samples))
-        self.scales = Scales.of(
-            design,
-            model.link,
-            hyperpriors.PRECISIONS,
-            ones,
-            field.missed(samples, design.knot_spacing),
+        self.columns = np.hstack([design.cell_columns(slice(None)), white])[cells]
+        self.missed = np.array(
+            [
+                root(field.correlation(cdist(points, points) / range_) - rows @ rows.T)
+                for points, rows in zip(design.centres[cells], white[cells])
+            ]
         )
+        means = sketch.at(field)
+        self.within = means.within.mean()
+        self.scales = Scales.of(design, PRECISIONS, np.ones(len(cells)), means.missed)
         self.log_prior = hyperpriors.RangePrior.of(design).log_density(np.log(range_))
 
 
-def sample_log_rates(model: FittedModel, iterations: int, seed: int) -> Array:
-    """Draws of each cell's log rate, for Poisson counts in areas that follow cell edges.
+@dataclass(frozen=True)
+class _Between:
+    """One draw of all that the totals speak of."""
 
-    Each cell gets its own unresolved noise, centred within its area, and the count's mean is the
-    plain sum over cells. All latent variables are standard normal, scaled by the hyperparameters.
-    If the model's range is fixed, the hyperparameters are all held at the model's.
-    """
-    study, design, random = model.study, model.design, np.random.default_rng(seed)
-    people = study.pieces.matrix(study.people).toarray()
-    area, y, width = people.argmax(axis=0), study.observations.low, design.width
-    averaging = people / people.sum(axis=1, keepdims=True)
-    short = hyperpriors.RangePrior.of(design).short
-    fixed = model.settings.fixed_range
-    ranges = [
-        _AtRange(model, r) for r in ([fixed] if fixed else short * 2 ** np.arange(-4, 7, 0.25))
-    ]
-    level = np.log(y.sum() / people.sum())
-    sd_prior = hyperpriors.SdPrior.of(design, np.exp(level) * people.sum(axis=1))
+    at: _AtRange
+    theta: Array
+    levels: Array
+    sds: Array
 
-    def surface(z: Array, at: int, log_sds: Array) -> tuple[Array, Array]:
-        """The log rates, and what multiplies each latent variable."""
-        scales, (local, spatial) = ranges[at].scales, np.exp(2 * log_sds)
-        prior = scales.prior(log_sds)
-        beyond = (
-            Calibrated.point_factor * local
-            + spatial * ranges[at].missed
-            - (np.exp(2 * log_sds) @ scales.adds)[area]
-        )
-        sizes = np.sqrt(
-            np.concatenate([1 / prior.precision, prior.effect_variance, np.maximum(beyond, 0)])
-        )
+
+def _sample_between(model: FittedModel, draws: int, random: np.random.Generator) -> list[_Between]:
+    """Hamiltonian within Gibbs. Latent variables are standard normal, scaled by the SDs."""
+    study, design, width = model.study, model.design, model.design.width
+    people, y = study.people.reshape(study.pieces.area_count, -1), study.observations.low
+    samples = sample_points(study.pieces, study.pieces.shares(study.people), study.ground)
+    sketch = Sketch(samples, design.structure.knots, design.knot_spacing)
+    grid = hyperpriors.RangePrior.of(design).short * 2 ** np.arange(-4, 7, 0.25)
+    ranges = [_AtRange(model, sketch, range_) for range_ in grid]
+    overall = np.log(y.sum() / people.sum())
+    sd_prior = hyperpriors.SdPrior.of(design, np.exp(overall) * people.sum(axis=1))
+
+    def evaluate(z: Array, at: int, log_sds: Array) -> tuple[float, Array, _Between]:
+        prior = ranges[at].scales.prior(log_sds)
+        sizes = np.sqrt(np.concatenate([1 / prior.precision, prior.effect_variance]))
         sizes[0] = 0.3  # The intercept's prior is flat, so any scale will do.
-        theta, effects, noise = np.split(z * sizes, [width, width + len(y)])
-        return level + ranges[at].columns @ theta + (effects - averaging @ noise)[
-            area
-        ] + noise, sizes
-
-    def energy(z: Array, at: int, log_sds: Array) -> tuple[float, Array]:
-        eta, sizes = surface(z, at, log_sds)
-        rates = np.exp(np.clip(eta, -50, 50))
-        means = people @ rates
-        pull = rates * ((y / means - 1) @ people)
-        gradient = sizes * np.concatenate(
-            [pull @ ranges[at].columns, y - means, pull - (y - means) @ averaging]
-        )
+        theta, effects = np.split(z * sizes, [width])
+        eta = overall + ranges[at].columns @ theta + effects[:, None]
+        expected = people * np.exp(np.clip(eta, -50, 50))
+        means = expected.sum(axis=1)
+        pull = (expected * (y / means - 1)[:, None]).ravel()
+        gradient = sizes * np.concatenate([pull @ ranges[at].columns.reshape(-1, width), y - means])
         gradient[1:] -= z[1:]
         log_prior = ranges[at].log_prior + sd_prior.log_density(log_sds) - z[1:] @ z[1:] / 2
-        return -float(y @ np.log(means) - means.sum() + log_prior), -gradient
+        draw = _Between(ranges[at], theta, np.log(means / people.sum(axis=1)), np.exp(log_sds))
+        return -float(y @ np.log(means) - means.sum() + log_prior), -gradient, draw
 
-    z, at, log_sds = np.zeros(width + len(y) + len(area)), len(ranges) // 2, sd_prior.start()
-    if fixed:
-        held = model.posterior.hyperparameters
-        log_sds = np.log([held.error_sd, held.spatial_sd])
-    draws = []
-    for _ in range(iterations):
+    z, at, log_sds, kept = np.zeros(width + len(y)), len(ranges) // 2, sd_prior.start(), []
+    for _ in range(draws + draws // 10):
         momentum, step = random.standard_normal(len(z)), random.uniform(0.01, 0.08)
-        here, gradient = energy(z, at, log_sds)
-        moved, speed, there = z, momentum, here
+        here, gradient, draw = evaluate(z, at, log_sds)
+        moved, speed = z, momentum
         for _ in range(25):
             speed = speed - step / 2 * gradient
             moved = moved + step * speed
-            there, gradient = energy(moved, at, log_sds)
+            there, gradient, proposed = evaluate(moved, at, log_sds)
             speed = speed - step / 2 * gradient
         if np.log(random.random()) < here - there + (momentum @ momentum - speed @ speed) / 2:
-            z, here = moved, there
-        for _ in range(0 if fixed else 10):
+            z, here, draw = moved, there, proposed
+        for _ in range(10):
             new_at, new_sds = at + random.integers(-1, 2), log_sds + random.normal(0, [0.5, 0.1])
             if 0 <= new_at < len(ranges):
-                there = energy(z, new_at, new_sds)[0]
+                there, _, proposed = evaluate(z, new_at, new_sds)
                 if np.log(random.random()) < here - there:
-                    at, log_sds, here = new_at, new_sds, there
-        draws.append(surface(z, at, log_sds)[0])
-    return np.array(draws[iterations // 10 :])
+                    at, log_sds, here, draw = new_at, new_sds, there, proposed
+        kept.append(draw)
+    return kept[-draws:]
+
+
+class _Within:
+    def __init__(self, model: FittedModel) -> None:
+        design, posterior = model.design, model.posterior
+        if not isinstance(posterior, DetailPosterior):
+            raise TypeError("the sampler is of the default variant")
+        self.design, self._detail = design, model.settings.detail
+        self.shares = design.pieces.shares(model.study.people).reshape(design.pieces.area_count, -1)
+        interiors = Interiors(design, posterior, np.zeros(design.cell_count)).each()
+        self._unrelated = np.array([root(inner.unrelated(WITHIN.reach)) for inner in interiors])
+
+    def _carried(self, between: _Between) -> Carried:
+        slopes = self.design.by_raster
+        terms = between.at.columns[..., slopes] @ between.theta[slopes]
+        terms -= (self.shares * terms).sum(axis=1, keepdims=True)
+        variances = Variances(
+            field=between.sds[1] ** 2 * between.at.within,
+            covariates=(self.shares * terms**2).sum(axis=1).mean(),
+            levels=between.levels.var(),
+            error=between.sds[0] ** 2,
+        )
+        return WITHIN.given(variances, self._detail)
+
+    def contrasts(self, between: _Between, shared: Array, own: Array) -> Array:
+        """Each cell's log rate less its area's, from standard normals.
+
+        `shared` has those of k_c, k_f, the unevenness and the slopes. `own` has, for each area,
+        that of its unevenness and two for each cell.
+        """
+        design, carried, slopes = self.design, self._carried(between), self.design.by_raster
+        k_c, k_f = np.array([carried.covariates, carried.field]) * (1 + carried.doubt * shared[:2])
+        theta = np.zeros(design.width)
+        theta[slopes] = k_c * between.theta[slopes] + carried.own_slope * shared[3:]
+        for part in (TREND, design.by_knot):
+            theta[part] = k_f * between.theta[part]
+        first, second = np.split(own[:, 1:, None], 2, axis=1)
+        u = k_f * between.sds[1] * (between.at.missed @ first)
+        u += np.sqrt(carried.unrelated) * (self._unrelated @ second)
+        log_factor = WITHIN.shared_unevenness * shared[2] + WITHIN.unevenness * own[:, :1]
+        log_factor -= (WITHIN.shared_unevenness**2 + WITHIN.unevenness**2) / 2
+        contrasts = between.at.columns @ theta + np.exp(log_factor / 2) * u[..., 0]
+        return contrasts - logsumexp(contrasts, axis=1, b=self.shares, keepdims=True)
+
+
+def sample_log_rates(model: FittedModel, draws: int, seed: int) -> Array:
+    """Of shape (draws, cells)."""
+    random, within, design = np.random.default_rng(seed), _Within(model), model.design
+    areas, size = within.shares.shape
+    log_rates = np.empty((draws, design.cell_count))
+    for row, between in zip(log_rates, _sample_between(model, draws, random)):
+        shared = random.standard_normal(3 + design.by_raster.stop - design.by_raster.start)
+        contrasts = within.contrasts(between, shared, random.standard_normal((areas, 1 + 2 * size)))
+        row[design.pieces.cell] = (between.levels[:, None] + contrasts).ravel()
+    return log_rates

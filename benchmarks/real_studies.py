@@ -7,99 +7,78 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.files.geodata import FileRaster, PyprojProjections, read_features
+from ..core.files.geodata import PyprojProjections, read_features
 from ..core.inputs.account import Account
-from ..core.model.families import Poisson
-from ..core.model.fitted import FittedModel
-from ..core.prediction.expected import expected_cases
 from ..core.prediction.maps import Maps
-from ..core.prediction.zones import aggregate_zones
+from ..core.prediction.parts import Parts, overlay
+from ..core.prediction.zones import estimate_zones
 from ..core.settings import MapSettings
+from .baselines import BASELINES
 from .datasets import DATA, real_inputs
-from .study import Records, Study, crossed, fit, markdown, width
+from .finer_truth import SETS, Truth, geometric_mean, has_polygons, scored_inputs
+from .study import Records, Study, cells_of, crossed, fit, markdown, width
 
-FINER = {
-    "glasgow_respiratory": "areas",
-    "us_homicide": "areas_alt",
-    "colombia_malaria": "areas_alt",
-}
 CELL_SIZES = {"newcastle_pbc": 400, "glasgow_respiratory": 500, "madagascar_malaria": 10_000}
+_RATIOS = ["`RISK`", "`MEAN_RISK`", "`EXPECTED_CASES`", "published", *BASELINES]
+_LEAST_EXPECTED = 5
 
 
-def deviance_ratio(dataset: str, model: FittedModel, expected: Array) -> float:
-    """Of cases summed over each finer unit's cells, over the choropleth's."""
-    study, fine = model.study, read_features(DATA / dataset / "fine.gpkg")
-    index = FileRaster(DATA / dataset / "fine_index.tif")
-    row, column = np.divmod(study.pieces.cells, study.grid.columns)
-    x, y = (
-        np.floor(v).astype(int)
-        for v in index.grid.to_pixels(*study.grid.to_map(column + 0.5, row + 0.5))
+def fine_parts(dataset: str, maps: Maps) -> Parts:
+    fine = read_features(DATA / dataset / "fine.gpkg")
+    return overlay(maps.model.study, fine, PyprojProjections(), Account())
+
+
+def score_intervals(dataset: str, maps: Maps, parts: Parts) -> dict[str, float]:
+    """Of the 95% prediction intervals of `ssd:aggregate`, on the scale of log(1 + count)."""
+    zones = estimate_zones(maps, parts)
+    cases = np.array(read_features(DATA / dataset / "fine.gpkg").columns["cases"])
+    lower, upper, true = (
+        np.log1p(counts[zones["fitted"] >= _LEAST_EXPECTED])
+        for counts in (zones["pred_lo"], zones["pred_hi"], cases[np.unique(parts.zone)])
     )
-    image = np.pad(
-        np.nan_to_num(index.read(slice(0, index.grid.rows), slice(0, index.grid.columns))), 1
-    )
-    predicted = np.bincount(image[y + 1, x + 1].astype(int), expected)[fine.columns["fine_index"]]
+    miss = np.abs(true - np.clip(true, lower, upper))
+    return {"held": float(np.mean(miss == 0)), "score": float(np.mean(upper - lower + 40 * miss))}
 
-    cases, people = np.array(fine.columns["cases"]), np.array(fine.columns["population"])
-    parent = np.unique(fine.columns.get("parent_alt", fine.columns["parent"]), return_inverse=True)[
-        1
+
+def run_finer(dataset: str) -> dict[str, Any]:
+    truth, inputs = Truth.of(dataset), scored_inputs(dataset)
+    maps, published = (
+        Maps(fit(inputs, variant=v), MapSettings()) for v in ("calibrated", "published")
+    )
+    study = maps.model.study
+    images = [
+        *map(maps.image, ("risk", "mean_risk", "expected_cases")),
+        published.image("risk"),
+        *(study.grid.paint(study.pieces.cells, rival(study)) for rival in BASELINES.values()),
     ]
-    choropleth = (
-        people * (np.maximum(np.bincount(parent, cases), 0.5) / np.bincount(parent, people))[parent]
-    )
-    ours, theirs = (
-        Poisson().deviance(cases, people, np.maximum(m, 1e-9)).sum()
-        for m in (predicted, choropleth)
-    )
-    return float(ours / theirs)
-
-
-def run_finer(dataset: str, method: str) -> dict[str, Any]:
-    model, fine = (
-        fit(real_inputs(dataset, FINER[dataset]), method=method),
-        read_features(DATA / dataset / "fine.gpkg"),
-    )
-    expected, cases = expected_cases(model), np.array(fine.columns["cases"])
-    zones = aggregate_zones(Maps(model, MapSettings()), fine, PyprojProjections(), Account())
-    return {
-        "areas": len(model.study.feature),
-        "units": len(cases),
-        "ratio": deviance_ratio(dataset, model, expected),
-        "total_error": abs(float(expected.sum() / cases.sum()) - 1),
-        "coverage": float(np.mean((zones["pred_lo"] <= cases) & (cases <= zones["pred_hi"]))),
-    }
+    rates = [truth.at_cells(image, study.grid) for image in images]
+    rates[2] /= truth.people
+    found = {"areas": len(study.feature), **dict(zip(_RATIOS, map(truth.ratio, rates)))}
+    if has_polygons(dataset):
+        found.update(score_intervals(dataset, maps, fine_parts(dataset, maps)))
+    return found
 
 
 def finer_table(records: Records) -> str:
-    header = [
-        "data",
-        "areas",
-        "finer units",
-        "method",
-        "deviance over the choropleth's",
-        "error of the total",
-        "95% prediction intervals hold",
-    ]
+    def intervals(record: dict[str, Any]) -> list[str]:
+        return [f"{record['held']:.3f}", f"{record['score']:.2f}"] if "held" in record else ["", ""]
+
     rows = [
-        [
-            r["dataset"],
-            r["areas"],
-            r["units"],
-            r["method"],
-            f"{r['ratio']:.2f}",
-            f"{r['total_error']:.0e}",
-            f"{r['coverage']:.1%}",
-        ]
+        [r["dataset"], r["areas"], *(f"{r[name]:.2f}" for name in _RATIOS), *intervals(r)]
         for r in records
     ]
-    return markdown(header, rows)
+    held, scores = ([r[name] for r in records if name in r] for name in ("held", "score"))
+    means = (f"**{geometric_mean([r[name] for r in records]):.3f}**" for name in _RATIOS)
+    rows.append(
+        ["**mean**", "", *means, f"**{np.mean(held):.3f}**", f"**{geometric_mean(scores):.2f}**"]
+    )
+    return markdown(["data", "areas", *_RATIOS, "intervals hold", "their score"], rows)
 
 
 def run_cell_size(dataset: str, variant: str) -> dict[str, Any]:
     inputs, size = real_inputs(dataset, "areas"), CELL_SIZES[dataset]
     fits = (fit(replace(inputs, resolution=size / k), variant=variant) for k in (1, 2, 4))
-    return {"widths": [float(np.median(width(model.marginals))) for model in fits]}
+    return {"widths": [float(np.median(width(cells_of(model)))) for model in fits]}
 
 
 def cell_size_table(records: Records) -> str:
@@ -116,7 +95,7 @@ def cell_size_table(records: Records) -> str:
 
 
 STUDIES = [
-    Study("finer", crossed(dataset=FINER, method=("exact", "weighted")), run_finer, finer_table),
+    Study("finer", crossed(dataset=SETS), run_finer, finer_table, resumes=False),
     Study(
         "cell-size",
         crossed(dataset=CELL_SIZES, variant=("calibrated", "published")),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +12,23 @@ from matplotlib.figure import Figure
 from ..core.arrays import row_dots
 from ..core.model.design import TREND
 from ..core.model.fitted import FittedModel
-from ..core.model.posterior import Normal
+from ..core.model.plain import PlainPosterior
+from ..core.model.posterior import Marginals, Normal
+from ..core.prediction.predictor import predictor_of
 from ..core.simulation.designs import Recipe, simulate
 from ..core.simulation.layers import inputs_of
 from .oracle import oracle
-from .study import Records, Study, coverage, crossed, fit, interval_score, markdown, mean_of
+from .study import (
+    Records,
+    Study,
+    cells_of,
+    coverage,
+    crossed,
+    fit,
+    interval_score,
+    markdown,
+    mean_of,
+)
 
 KNOTS = {4: 350, 10: 200, 20: 50}
 # RMSE and coverage of the spatial term, the rate and the area's mean count, from Rutten et al.
@@ -45,27 +58,27 @@ BEYOND = [
     ("town", 20, 10, 0.1, -3),
 ]
 SEEDS = range(1001, 1101)  # Kept apart from those on which the priors were chosen.
-FITS = {
+FITS: dict[str, dict[str, Any]] = {
     "published, Matern": {"variant": "published", "correlation": "matern"},
-    "default, Matern": {"correlation": "matern"},
-    "default, exponential": {},
+    "`DETAIL=1`, Matern": {"correlation": "matern", "detail": 1},
+    "`DETAIL=1`": {"detail": 1},
+    "default": {},
 }
 
 
-def spatial_term(model: FittedModel) -> Normal:
+def spatial_term(model: FittedModel) -> Marginals:
     """The centred trend and field, with the variance that a cell has beyond them."""
-    design, parts = model.design, []
-    for component in model.posterior.components:
-        field, rows = design.field(component.range), np.zeros((design.cell_count, design.width))
-        white = rows[:, design.by_knot] = field.whiten(field.basis(design.centres))
-        rows[:, TREND] = design.cell_columns(slice(None))[:, TREND]
-        rows -= rows.mean(axis=0)
-        beyond = component.field_variance * (1 - row_dots(white, white))
-        beyond += model.variant.point_factor * component.local_variance
-        parts.append(
-            Normal(rows @ component.mean, row_dots(rows @ component.covariance, rows) + beyond)
-        )
-    return Normal.mix(model.posterior.weights, parts)
+    posterior, design = model.posterior, model.design
+    if not isinstance(posterior, PlainPosterior):
+        # The one covariate's slope is all that a cell's log rate holds besides.
+        return replace(cells_of(model), median=predictor_of(model).spatial)
+    (component,) = posterior.components
+    field, rows = design.field(component.range), np.zeros((design.cell_count, design.width))
+    rows[:, design.by_knot] = field.whiten(field.basis(design.centres))
+    rows[:, TREND] = design.cell_columns(slice(None))[:, TREND]
+    rows -= rows.mean(axis=0)
+    variance = row_dots(rows @ component.covariance, rows) + component.local_variance
+    return Normal(rows @ component.mean, variance).marginals
 
 
 def run_paper(r: int, side: int, method: str, variant: str, seed: int) -> dict[str, Any]:
@@ -78,13 +91,13 @@ def run_paper(r: int, side: int, method: str, variant: str, seed: int) -> dict[s
         made.log_risk.ravel(),
         made.area_sums(np.exp(made.log_risk)),
     )
-    spatial, rate = spatial_term(model).halves, model.marginals
+    spatial, rate = spatial_term(model), cells_of(model)
     compared = {
         "spatial": (spatial.median - field, spatial, field),
         "rate": (np.exp(rate.median) - np.exp(log_risk), rate, log_risk),
         "count": (
             model.area_values * side**2 - means,
-            model.posterior.area.halves,
+            model.posterior.area.marginals,
             np.log(means / side**2),
         ),
     }
@@ -133,9 +146,9 @@ def run_beyond(setting: int, fitted: str, seed: int) -> dict[str, Any]:
     made = simulate(recipe)
     truth = made.log_risk.ravel()[made.pieces.cells]
     if fitted == "oracle":
-        estimate = oracle(made, recipe).halves
+        estimate = oracle(made, recipe).marginals
     else:
-        estimate = fit(inputs_of(made), **FITS[fitted]).marginals
+        estimate = cells_of(fit(inputs_of(made), **FITS[fitted]))
     return {"score": interval_score(estimate, truth), "coverage": coverage(estimate, truth)}
 
 

@@ -9,14 +9,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from ..core.arrays import Array
 from ..core.files.geodata import PyprojProjections
 from ..core.inputs.sources import Inputs
 from ..core.inputs.study import prepare_study
 from ..core.model.fitted import FittedModel
-from ..core.model.posterior import SplitNormal
+from ..core.model.posterior import Marginals
 from ..core.pipeline import fit_study
+from ..core.prediction.predictor import predictor_of
 from ..core.settings import ModelSettings
 
 Task = dict[str, Any]
@@ -32,6 +34,7 @@ class Study:
     table: Callable[[Records], str]
     figure: Callable[[Records, Path], None] | None = None
     page: str = "validation.md"
+    resumes: bool = True  # a quick study starts anew
 
 
 def crossed(**factors: Iterable[Any]) -> list[Task]:
@@ -43,15 +46,19 @@ def fit(inputs: Inputs, **chosen: Any) -> FittedModel:
     return fit_study(prepare_study(inputs, settings, PyprojProjections()), settings)
 
 
-def coverage(estimate: SplitNormal, truth: Array) -> float:
-    return float(np.mean(np.abs(estimate.score(truth)) <= Z95))
+def cells_of(model: FittedModel) -> Marginals:
+    return predictor_of(model).cells
 
 
-def width(estimate: SplitNormal) -> Array:
+def coverage(estimate: Marginals, truth: Array, level: float = 0.95) -> float:
+    return float(np.mean(np.abs(estimate.score(truth)) <= ndtri((1 + level) / 2)))
+
+
+def width(estimate: Marginals) -> Array:
     return estimate.at(Z95) - estimate.at(-Z95)
 
 
-def interval_score(estimate: SplitNormal, truth: Array) -> float:
+def interval_score(estimate: Marginals, truth: Array) -> float:
     miss = np.abs(truth - np.clip(truth, estimate.at(-Z95), estimate.at(Z95)))
     return float(np.mean(width(estimate) + 40 * miss))
 

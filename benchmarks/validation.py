@@ -13,7 +13,14 @@ from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
-from . import knot_study, likelihood_studies, median_study, real_studies, simulation_studies
+from . import (
+    knot_study,
+    likelihood_studies,
+    prior_studies,
+    real_studies,
+    simulation_studies,
+    truth_studies,
+)
 from .study import Study, Task
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -21,7 +28,14 @@ RESULTS = ROOT / "benchmarks" / "results"
 DOCS = ROOT / "docs"
 STUDIES = {
     study.name: study
-    for module in (real_studies, likelihood_studies, simulation_studies, median_study, knot_study)
+    for module in (
+        real_studies,
+        prior_studies,
+        truth_studies,
+        likelihood_studies,
+        simulation_studies,
+        knot_study,
+    )
     for study in module.STUDIES
 }
 
@@ -33,14 +47,17 @@ def _run(name: str, task: Task) -> dict[str, Any]:
 def complete(study: Study) -> list[dict[str, Any]]:
     """Run the tasks that have no result yet. Delete the study's file to start it anew."""
     path = RESULTS / f"{study.name}.jsonl"
-    lines = path.read_text().splitlines() if path.exists() else []
+    lines = path.read_text().splitlines() if path.exists() and study.resumes else []
     records = [json.loads(line) for line in lines if line.endswith("}")]
     records = [record for record in records if record["task"] in study.tasks]
     pending = [task for task in study.tasks if task not in [r["task"] for r in records]]
     print(f"{study.name}: {len(pending)} of {len(study.tasks)} fits to run", flush=True)
     # Small fits gain more from a process on each core than from threads.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool, path.open("a") as file:
+    with (
+        ProcessPoolExecutor(mp_context=get_context("spawn")) as pool,
+        path.open("a" if study.resumes else "w") as file,
+    ):
         for record in pool.map(_run, [study.name] * len(pending), pending):
             records.append(record)
             print("\n" + json.dumps(record), end="", file=file, flush=True)

@@ -4,13 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 
+from .arrays import Array
 from .assessment.surprises import warn_of_surprises
-from .inference.fit import build_design, build_method, fit_posterior
+from .inference.carry import carry_within
+from .inference.fit import build_design, build_method, fit_areas
+from .inference.levels import Levels
+from .inputs.account import Account
 from .inputs.study import Study
 from .model.design import Design
 from .model.families import family_for
 from .model.fitted import FittedModel
-from .prediction.surfaces import predict_surfaces
+from .model.priors import WITHIN, Within
+from .prediction.detail.surfaces import pattern_in_cells, predict_pieces
+from .prediction.plain.surfaces import predict_surfaces
 from .progress import stage
 from .settings import ModelSettings
 
@@ -29,18 +35,41 @@ def fit_study(
 
 def fit_design(design: Design, settings: ModelSettings, provenance: dict[str, str]) -> FittedModel:
     study = design.study
-    with stage(0, 0.75, "Fitting the model"):
+    with stage(0, 0.65, "Fitting the model"):
         family = family_for(settings.likelihood, study.observations)
-        posterior = fit_posterior(
-            build_method(design, family, settings.method), settings, study.account
-        )
-    with stage(0.75, 1, "Predicting cells"):
-        surfaces = predict_surfaces(design, posterior)
-    if np.median(surfaces.predictor.variance) > _UNINFORMATIVE_SD**2:
-        study.account.warnings.append(
+        between = fit_areas(build_method(design, family, settings.method), settings, study.account)
+    with stage(0.65, 1, "Predicting cells"):
+        if isinstance(between, Levels):
+            model = fit_detail(design, between, settings, provenance)
+        else:
+            surfaces = predict_surfaces(design, between)
+            _warn_if_uninformative(surfaces.predictor.sd, study.account)
+            model = FittedModel(settings, study, design.structure, between, surfaces, provenance)
+    warn_of_surprises(model)
+    return model
+
+
+def fit_detail(
+    design: Design,
+    levels: Levels,
+    settings: ModelSettings,
+    provenance: dict[str, str],
+    prior: Within = WITHIN,
+) -> FittedModel:
+    study = design.study
+    link = family_for(settings.likelihood, study.observations).link
+    posterior = carry_within(design, levels, settings.detail, prior)
+    with stage(0, 0.3):
+        pattern = pattern_in_cells(design, posterior.pattern, levels.hyperparameters.range)
+    with stage(0.3, 1):
+        surfaces = predict_pieces(design, posterior, pattern, link)
+    _warn_if_uninformative(surfaces.scale, study.account)
+    return FittedModel(settings, study, design.structure, posterior, surfaces, provenance)
+
+
+def _warn_if_uninformative(sds: Array, account: Account) -> None:
+    if np.median(sds) > _UNINFORMATIVE_SD:
+        account.warnings.append(
             "In most cells the interval is so wide that the data say next to nothing about the "
             "value there. Do not rank places by the central map."
         )
-    model = FittedModel(settings, study, design.structure, posterior, surfaces, provenance)
-    warn_of_surprises(model)
-    return model

@@ -53,6 +53,7 @@ class ModelSettings:
     fixed_spatial_sd: float | None = None
     fixed_error_sd: float | None = None
     seed: int = 1
+    detail: float | None = None
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, METHODS)
@@ -72,6 +73,15 @@ class ModelSettings:
             raise InputError(
                 f"The spline size is {self.spline_size}; the limit is {limits.MIN_SPLINE_SIZE} "
                 f"to {limits.MAX_SPLINE_SIZE}. Try 10."
+            )
+        if self.detail is not None and not 0 <= self.detail <= 1:
+            raise InputError(
+                f"The detail is {self.detail:g}. Give a share from 0 to 1, or leave it empty."
+            )
+        if self.variant == "published" and self.detail not in (None, 1):
+            raise InputError(
+                "The published variant carries all detail into areas. Leave the detail empty, or "
+                "choose the calibrated variant."
             )
         if self.variant == "published" and self.likelihood != "poisson":
             raise InputError(

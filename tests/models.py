@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from spatial_disaggregation.benchmarks.study import cells_of, width
 from spatial_disaggregation.core.inference.fit import build_design, build_method
 from spatial_disaggregation.core.inputs.study import prepare_study
 from spatial_disaggregation.core.model.families import family_for
@@ -50,6 +51,6 @@ def numeric_gradient(function, point, step=1e-5):
 
 
 def assert_same_surface(first, second, mean=0.01, sd=0.02):
-    a, b = first.marginals, second.marginals
+    a, b = cells_of(first), cells_of(second)
     assert np.abs(a.median - b.median).max() < mean
-    assert np.abs(np.array([a.below / b.below, a.above / b.above]) - 1).max() < sd
+    assert np.abs(width(a) / width(b) - 1).max() < sd

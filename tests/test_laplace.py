@@ -19,7 +19,9 @@ from spatial_disaggregation.core.model.families import Binomial, Gaussian, Poiss
 from spatial_disaggregation.core.model.likelihoods import Censored, Known
 from spatial_disaggregation.core.model.links import Identity
 from spatial_disaggregation.core.model.posterior import Normal
+from spatial_disaggregation.core.model.priors import PRECISIONS
 from spatial_disaggregation.core.model.samples import sample_points
+from spatial_disaggregation.core.model.sketch import Sketch
 
 LOG_SDS = np.log([0.2, 1.8, 0.3])
 SIZES = np.array([20.0, 50, 9])
@@ -30,6 +32,12 @@ LIKELIHOODS = {
     "censored poisson": Censored(Poisson(), np.array([0, 1, 5]), np.array([4, 9, 6]), SIZES),
     "censored binomial": Censored(Binomial(), np.array([0, 1, 5]), np.array([4, 9, 12]), SIZES),
 }
+
+
+def sketch_of(method):
+    design = method.design
+    samples = sample_points(design.pieces, method.shares, design.study.ground)
+    return Sketch(samples, design.structure.knots, design.knot_spacing)
 
 
 def problem(likelihood="poisson", method="exact"):
@@ -54,10 +62,8 @@ def problem(likelihood="poisson", method="exact"):
     )
     found = method_for(inputs, likelihood=likelihood, method=method, knots=12, spline_size=5)
     state, design = found.move_to(900.0, None), found.design
-    missed = found.basis.field.missed(
-        sample_points(design.pieces, found.shares, design.study.ground), design.knot_spacing
-    )
-    scales = Scales.of(design, found.link, hyperpriors.PRECISIONS, np.ones(len(values)), missed)
+    missed = sketch_of(found).at(found.basis.field).missed
+    scales = Scales.of(design, PRECISIONS, np.ones(len(values)), missed)
     laplace = found.refine(find_mode(found.model, scales.prior(LOG_SDS), state, 1e-13), 1e-13)
     return found, scales, laplace
 
@@ -264,7 +270,16 @@ def test_missed_variance_is_near_that_of_all_cells(range_):
             correlations.between(field.correlation, points, points, range_).mean()
             - (carried**2).sum()
         )
-    found = field.missed(
-        sample_points(design.pieces, method.shares, design.study.ground), design.knot_spacing
-    )
-    assert found.of_mean.mean() == pytest.approx(np.mean(exact), rel=0.2)
+    assert sketch_of(method).at(field).missed.mean() == pytest.approx(np.mean(exact), rel=0.2)
+
+
+@pytest.mark.parametrize("correlation", correlations.BY_NAME)
+@pytest.mark.parametrize("range_", [200.0, 2000, 20_000])
+def test_the_sketch_gives_the_means_over_its_points(correlation, range_):
+    method = method_for(with_columns(TOWN, {"cases": TOWN.cases}), correlation=correlation)
+    design, field = method.design, method.design.field(range_)
+    samples = sample_points(design.pieces, method.shares, design.study.ground)
+    plain = field.whiten(np.array([field.basis(points).mean(axis=0) for points in samples]))
+    # Two distances cannot follow the kink where the circular correlation ends.
+    error = np.linalg.norm(sketch_of(method).at(field).white - plain, axis=1).mean()
+    assert error < (0.02 if correlation == "circular" else 0.01)

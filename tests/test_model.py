@@ -19,18 +19,16 @@ from models import (
 from scipy.special import expit
 from shapely.affinity import affine_transform
 
-from spatial_disaggregation.benchmarks.mcmc import sample_log_rates
+from spatial_disaggregation.benchmarks.study import cells_of, coverage
 from spatial_disaggregation.core import limits
 from spatial_disaggregation.core.inference import aggregation, calibrated, laplace
 from spatial_disaggregation.core.inference.fit import build_design
 from spatial_disaggregation.core.model import basis, correlations, design, samples
 from spatial_disaggregation.core.model.design import Design
 from spatial_disaggregation.core.model.lattice import automatic_stride
-from spatial_disaggregation.core.model.links import Link
 from spatial_disaggregation.core.pipeline import fit_design
-from spatial_disaggregation.core.prediction.draws import draw
-from spatial_disaggregation.core.prediction.expected import expected_cases
 from spatial_disaggregation.core.prediction.maps import Maps
+from spatial_disaggregation.core.prediction.plain.draws import draw
 from spatial_disaggregation.core.prediction.tables import effects
 from spatial_disaggregation.core.settings import (
     CORRELATIONS,
@@ -80,15 +78,16 @@ def test_known_effects_are_recovered(variant):
 @pytest.mark.parametrize(("method", "correlation"), list(zip([*METHODS, "exact"], CORRELATIONS)))
 def test_every_method_and_correlation_finds_the_pattern(variant, method, correlation):
     model = fit(inputs_of(TOWN), variant=variant, method=method, correlation=correlation, knots=50)
-    truth, found = TOWN.log_risk.ravel()[TOWN.pieces.cells], model.surfaces.predictor
-    assert np.corrcoef(found.mean, truth)[0, 1] > 0.6
-    assert np.mean(np.abs(found.mean - truth) < 1.96 * found.sd) > 0.85
+    truth, found = TOWN.log_risk.ravel()[TOWN.pieces.cells], cells_of(model)
+    assert np.corrcoef(found.median, truth)[0, 1] > 0.6
+    assert coverage(found, truth) > 0.85
     assert model.area_values @ model.study.population == pytest.approx(TOWN.cases.sum(), rel=0.005)
 
 
-def test_expected_cases_add_up_area_by_area():
-    model = fit(inputs_of(SQUARES), knots=40)
-    by_piece = expected_cases(model)[model.study.pieces.cell]
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_expected_cases_add_up_area_by_area(variant):
+    model = fit(inputs_of(SQUARES), knots=40, variant=variant)
+    by_piece = Maps(model, MapSettings()).values("expected_cases")[model.study.pieces.cell]
     np.testing.assert_allclose(model.study.pieces.area_sums(by_piece), SQUARES.cases, rtol=1e-6)
 
 
@@ -112,14 +111,14 @@ def test_units_origin_and_order_change_nothing(variant, scale, shift, order):
 
 def test_cell_size_barely_changes_the_intervals(town_fit):
     coarse = fit(replace(inputs_of(TOWN), resolution=400))
-    assert np.median(coarse.surfaces.predictor.sd) == pytest.approx(
-        np.median(town_fit.surfaces.predictor.sd), rel=0.1
+    assert np.median(cells_of(coarse).scale) == pytest.approx(
+        np.median(cells_of(town_fit).scale), rel=0.1
     )
 
 
 def test_the_seed_decides_the_result():
     first, again, other = (
-        fit(inputs_of(SQUARES), knots=20, seed=s).surfaces.predictor.mean for s in (5, 5, 6)
+        cells_of(fit(inputs_of(SQUARES), knots=20, seed=s)).median for s in (5, 5, 6)
     )
     np.testing.assert_array_equal(first, again)
     assert not np.allclose(first, other)
@@ -139,30 +138,26 @@ def test_a_range_at_its_bound_is_said(variant):
     assert "at its bound" in " ".join(model.study.account.warnings)
 
 
-def test_intervals_agree_with_mcmc(monkeypatch):
-    monkeypatch.setattr(Link, "unevenness", 0.0)  # The sampler gives all areas the same variance.
-    made = simulate(Recipe("paper", 20, variance=0.3, seed=9))
-    model = fit(replace(inputs_of(made), resolution=500), knots=50)
-    draws, found = sample_log_rates(model, 5000, seed=1), model.marginals
-    assert np.mean(np.abs(found.median - np.median(draws, axis=0)) / draws.std(axis=0)) < 0.15
-    assert np.mean(np.abs(found.score(draws)) < 1.96) == pytest.approx(0.95, abs=0.025)
-
-
 class TestShortcuts:
     """Each against the plain path: within 0.01 in log rate and 2% in SD, in every cell."""
 
-    @pytest.mark.parametrize("variant", VARIANTS)
-    def test_interpolated_basis(self, variant):
+    @pytest.mark.parametrize(
+        ("variant", "stride", "per_knot"), [("published", 3, 100), ("calibrated", 7, 25)]
+    )
+    def test_interpolated_basis(self, variant, stride, per_knot):
         settings = ModelSettings(variant=variant, knots=60)
         chosen = build_design(study_of(replace(inputs_of(TOWN), resolution=34.5)), settings)
-        plain, coarse = (Design(replace(chosen.structure, stride=s), chosen.study) for s in (1, 3))
-        assert len(coarse.lattice.nodes) < 101 * 60
+        plain, coarse = (
+            Design(replace(chosen.structure, stride=s), chosen.study) for s in (1, stride)
+        )
+        assert len(coarse.lattice.nodes) < (per_knot + 1) * 60
         assert_same_surface(fit_design(plain, settings, {}), fit_design(coarse, settings, {}))
 
     @given(st.integers(1, limits.MAX_CELLS_IN_AREAS), st.integers(1, limits.MAX_KNOTS))
     def test_no_lattice_is_coarser_than_the_tested_one(self, cells, knots):
-        stride = automatic_stride(cells, knots)
-        assert stride == 1 or cells / stride**2 >= 100 * knots
+        for variant, per_knot in (("published", 100), ("calibrated", 25)):
+            stride = automatic_stride(cells, knots, variant)
+            assert stride == 1 or cells / stride**2 >= per_knot * knots
 
     @pytest.mark.parametrize(
         ("variant", "stride"), [("calibrated", 2), ("published", 1), ("published", 2)]
@@ -193,7 +188,8 @@ class TestShortcuts:
         monkeypatch.setattr(design, "_MOST_CACHED_VALUES", 0)
         assert_same_surface(town_fit, fit(inputs_of(TOWN)), 1e-6, 1e-6)
 
-    def test_draws_in_single_precision(self, town_fit):
+    def test_draws_in_single_precision(self):
+        town_fit = fit(inputs_of(TOWN), variant="published", knots=20)
         pieces = town_fit.study.pieces
         batch = next(draw(town_fit.design, town_fit.posterior, 64, np.random.default_rng(0)))
         single = np.vstack([eta for _, eta in batch.predictors(pieces.cell, pieces.area)])[:, 0]
@@ -213,7 +209,7 @@ class TestOtherLikelihoods:
 
         def total(mark):
             model = fit(inputs_of(made, [mark(n) if n < 5 else n for n in made.cases]), knots=60)
-            return np.exp(model.marginals.median) @ model.study.pieces.cell_sums(model.study.people)
+            return np.exp(cells_of(model).median) @ model.study.pieces.cell_sums(model.study.people)
 
         full = total(lambda n: n)
         assert total(lambda n: "<5") == pytest.approx(full, rel=0.05)
@@ -247,7 +243,8 @@ class TestOtherLikelihoods:
             knots=400,
             fixed_range=1500,
             fixed_spatial_sd=8,
-            fixed_error_sd=1,
+            fixed_error_sd=1e-3,
+            detail=1,
         )
 
         study, points = model.study, model.design.centres
@@ -258,14 +255,12 @@ class TestOtherLikelihoods:
         )
         prior = 64 * np.exp(-np.linalg.norm(points[:, None] - points, axis=2) / 1500)
         prior += y.var() * (columns * [1e4, 1 / 400, 1 / 400, 1]) @ columns.T
-        prior += (averaging > 0).T.astype(float) @ (averaging > 0) + 4 * np.eye(400)
-        # The part of the local variation that differs within an area averages to nothing.
-        cross = (prior - 4 * np.eye(400)) @ averaging.T
+        cross = prior @ averaging.T
         gain = cross @ np.linalg.inv(averaging @ cross + error**2 * np.eye(25))
-        found, link = model.surfaces.predictor, model.link
+        found, link = cells_of(model), model.link
         np.testing.assert_allclose(
-            link.inverse(found.mean), y.mean() + gain @ (y - y.mean()), atol=1e-4
+            link.inverse(found.median), y.mean() + gain @ (y - y.mean()), atol=1e-4
         )
         np.testing.assert_allclose(
-            link.scale**2 * found.variance, np.diag(prior - gain @ cross.T), rtol=1e-4
+            (link.scale * found.scale) ** 2, np.diag(prior - gain @ cross.T), rtol=1e-4
         )

@@ -25,7 +25,6 @@ from running import (
     changed,
     run,
 )
-from scipy.stats import norm
 from shapely.geometry import box
 
 from spatial_disaggregation.core.files.model_file import FORMAT_VERSION
@@ -97,13 +96,19 @@ def test_the_rasters_agree_with_each_other(saved):
     risk, lower, upper, exceedance, relative, spatial, expected = map(saved.raster, RASTERS)
     assert saved["OVERALL_RATE"] == pytest.approx(1000 * sum(CASES) / sum(PEOPLE))
     np.testing.assert_allclose(relative, risk / saved["OVERALL_RATE"], rtol=1e-6)
-    reach = np.log(np.where(relative > 1, risk / lower, upper / risk))
-    np.testing.assert_allclose(
-        exceedance, norm.cdf(np.log(relative) * norm.ppf(0.975) / reach), atol=1e-5
-    )
+    for image, chance in ((lower, 0.975), (risk, 0.5), (upper, 0.025)):
+        np.testing.assert_array_equal(exceedance > chance, image > saved["OVERALL_RATE"])
     assert np.all(risk / lower > upper / risk)
     assert np.log(spatial).mean() == pytest.approx(0, abs=1e-6)
     np.testing.assert_allclose(by_area(expected), CASES, rtol=1e-6)
+
+
+def test_the_mean_risk_adds_up_and_a_detail_of_0_is_flat(town):
+    found = town.run(DETAIL=0, MEAN_RISK="TEMPORARY_OUTPUT", AREAS="memory:")
+    totals = by_area(found.raster("MEAN_RISK") * POPULATION)
+    np.testing.assert_allclose(totals, found.table("AREAS")["fitted"], rtol=1e-5)
+    risk = found.raster().reshape(4, 6, 4, 6)
+    np.testing.assert_allclose(risk.min(axis=(1, 3)), risk.max(axis=(1, 3)), rtol=1e-6)
 
 
 def test_areas_and_effects(saved):

@@ -10,8 +10,7 @@ from scipy.special import ndtri
 from ..arrays import Array, blocks
 from ..errors import InputError
 from ..inference.aggregation import Aggregation
-from ..inference.fit import build_design, build_method, fit_posterior
-from ..inference.hyperpriors import PRECISIONS
+from ..inference.fit import build_design, build_method, fit_areas
 from ..inference.laplace import LinearModel, Prior, State, find_mode
 from ..inputs.account import Account
 from ..inputs.observations import Observations, too_little
@@ -21,6 +20,7 @@ from ..model.families import Family, family_for
 from ..model.knots import equal_shares
 from ..model.likelihoods import likelihood_of
 from ..model.posterior import Normal
+from ..model.priors import PRECISIONS
 from ..prediction.intervals import count_interval
 from ..prediction.tables import Columns, by_feature
 from ..progress import stage
@@ -105,7 +105,7 @@ def cross_validate(
                 "glm": _glm(method, family, covariates),
                 "constant": _glm(method, family, covariates[:1]),
             }
-            rivals["model"] = fit_posterior(method, settings, said).area
+            rivals["model"] = fit_areas(method, settings, said).area
         design.study.account.warnings.extend(
             f"Fold {number}: {warning}" for warning in said.warnings
         )

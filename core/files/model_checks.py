@@ -9,9 +9,13 @@ import numpy as np
 
 from ..arrays import Array
 from ..inputs.study import Study
-from ..limits import MAX_AREAS, MAX_GRID_CELLS
+from ..limits import MAX_AREAS, MAX_GRID_CELLS, MAX_KNOTS
 from ..model import correlations
+from ..model.design import Design
+from ..model.detail import DetailPosterior, DetailSurfaces
 from ..model.fitted import FittedModel
+from ..model.plain import PlainPosterior, PlainSurfaces
+from ..model.posterior import CHANCES, Normal
 from ..model.terms import Categorical, Linear, Smooth
 
 
@@ -62,9 +66,52 @@ def _fit_checks(model: FittedModel) -> Iterator[bool]:
         line = term.line if isinstance(term, Smooth) else term
         yield not isinstance(line, Linear) or line.scale > 0
         yield not isinstance(term, Categorical) or term.reference in term.codes
-    areas, width = pieces.area_count, model.design.width
-    yield _have_shape((len(pieces.cells),), *vars(model.surfaces.predictor).values())
-    yield not np.any(model.surfaces.predictor.variance < 0)
+    areas, surfaces = pieces.area_count, model.surfaces
+    yield surfaces.spatial.shape == pieces.cells.shape
+    yield _have_shape((areas,), *vars(posterior.left_out).values())
+    if isinstance(posterior, PlainPosterior) and isinstance(surfaces, PlainSurfaces):
+        yield from _plain_checks(model.design, posterior, surfaces)
+    elif isinstance(posterior, DetailPosterior) and isinstance(surfaces, DetailSurfaces):
+        yield from _detail_checks(model.design, posterior)
+        yield _have_shape(pieces.cell.shape, surfaces.median, surfaces.scale)
+        yield surfaces.pattern.shape == pieces.cells.shape
+        yield surfaces.shapes.shape == (areas, len(CHANCES)) and np.diff(surfaces.shapes).min() > 0
+        yield _is_normal(surfaces.level, areas) and surfaces.scale.min() > 0
+    else:
+        yield False
+
+
+def _is_normal(normal: Normal, count: int) -> bool:
+    arrays = normal.mean, normal.variance
+    finite = _have_shape((count,), *arrays) and bool(np.isfinite(arrays).all())
+    return finite and normal.variance.min() >= 0
+
+
+def _detail_checks(design: Design, posterior: DetailPosterior) -> Iterator[bool]:
+    joint, unresolved, evidence = posterior.joint, posterior.unresolved, posterior.evidence
+    areas, within = design.pieces.area_count, design.by_raster.stop - design.by_raster.start + 1
+    yield joint.mean.shape == (design.width + within,) and posterior.pattern.shape == (
+        design.width,
+    )
+    yield joint.loading.ndim == 2 and len(joint.loading) == areas and _is_normal(joint.area, areas)
+    yield joint.factor.shape == (len(joint.mean), joint.loading.shape[1])
+    yield posterior.hyperparameters.range > 0 and 1 <= posterior.nodes <= MAX_KNOTS
+    yield _have_shape((areas,), unresolved.factor, unresolved.doubt) and unresolved.factor.min() > 0
+    yield min(unresolved.missed, unresolved.unrelated) >= 0 and min(unresolved.reaches) > 0
+    numbers = joint.mean, joint.factor, joint.loading, posterior.pattern, unresolved.doubt
+    yield all(np.isfinite(array).all() for array in numbers)
+    if evidence is not None:
+        size = len(evidence.areas), within + posterior.nodes
+        yield _are_indices(evidence.areas, areas) and evidence.pull.shape == size
+        yield evidence.information.shape == (*size, size[1])
+
+
+def _plain_checks(
+    design: Design, posterior: PlainPosterior, surfaces: PlainSurfaces
+) -> Iterator[bool]:
+    pieces, areas, width = design.pieces, design.pieces.area_count, design.width
+    yield _have_shape((len(pieces.cells),), *vars(surfaces.predictor).values())
+    yield not np.any(surfaces.predictor.variance < 0)
     yield posterior.cell_shape is None or _have_shape(
         (areas,), *vars(posterior.cell_shape).values()
     )

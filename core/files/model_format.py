@@ -16,8 +16,10 @@ from ..inputs.pools import Members
 from ..inputs.scaling import Scaling
 from ..inputs.study import Study
 from ..model.design import Structure
-from ..model.fitted import FittedModel, Surfaces
-from ..model.posterior import CellShape, Component, Hyperparameters, Normal, Posterior
+from ..model.detail import DetailPosterior, DetailSurfaces, Evidence, Unresolved
+from ..model.fitted import FittedModel
+from ..model.plain import CellShape, Component, PlainPosterior, PlainSurfaces
+from ..model.posterior import Hyperparameters, Joint, Normal
 from ..model.terms import Categorical, Linear, Smooth
 from ..settings import MapSettings, ModelSettings
 from .record_types import check_types
@@ -34,7 +36,7 @@ _RECORDS = {
     "model_settings": _Record(
         ModelSettings,
         "method variant likelihood correlation knots spline_size "
-        "fixed_range fixed_spatial_sd fixed_error_sd seed",
+        "fixed_range fixed_spatial_sd fixed_error_sd seed detail",
     ),
     "map_settings": _Record(
         MapSettings, "threshold threshold_type rate_per level mask_unpopulated"
@@ -57,7 +59,7 @@ _RECORDS = {
     "linear": _Record(Linear, "name centre scale lowest highest"),
     "smooth": _Record(Smooth, "name line wiggles wiggle_size reference"),
     "categorical": _Record(Categorical, "name codes reference"),
-    "posterior": _Record(Posterior, "components hyperparameters left_out cell_shape"),
+    "posterior": _Record(PlainPosterior, "components hyperparameters left_out cell_shape"),
     "hyperparameters": _Record(Hyperparameters, "range spatial_sd error_sd"),
     "component": _Record(
         Component,
@@ -66,7 +68,14 @@ _RECORDS = {
     ),
     "normal": _Record(Normal, "mean variance"),
     "cell_shape": _Record(CellShape, "lean below above"),
-    "surfaces": _Record(Surfaces, "predictor spatial"),
+    "surfaces": _Record(PlainSurfaces, "predictor spatial"),
+    "detail_posterior": _Record(
+        DetailPosterior, "joint hyperparameters left_out pattern carried nodes unresolved evidence"
+    ),
+    "joint": _Record(Joint, "mean factor area loading"),
+    "unresolved": _Record(Unresolved, "missed unrelated reaches factor doubt"),
+    "evidence": _Record(Evidence, "areas information pull cases"),
+    "detail_surfaces": _Record(DetailSurfaces, "median scale shapes level pattern spatial"),
 }
 _TYPE_NAMES = {record.build: name for name, record in _RECORDS.items()}
 
@@ -79,6 +88,7 @@ def from_document(document: dict[str, Any]) -> tuple[FittedModel, MapSettings]:
     if document["format_version"] == 1:
         document["model"]["posterior"]["cell_shape"] = None  # its cells are normal
     if document["format_version"] < 3:
+        document["model"]["settings"]["detail"] = None
         study = document["model"]["study"]
         study.update(names=[f"area {index + 1}" for index in study["feature"]], members=None)
         for covariate in study["covariates"]:

@@ -20,8 +20,10 @@ def check_types(build: Any, values: dict[str, Any]) -> None:
 
 def _is(value: Any, annotation: str) -> bool:
     """Annotations are read as text: Python 3.9 cannot evaluate `float | None`."""
-    if annotation.endswith(" | None"):
-        return value is None or _is(value, annotation[: -len(" | None")])
+    if " | " in annotation:
+        return any(_is(value, each) for each in annotation.split(" | "))
+    if annotation == "None":
+        return value is None
     if sequence := _SEQUENCE.fullmatch(annotation):
         item, rest = sequence.groups()
         if not isinstance(value, tuple) or (

@@ -1,26 +1,25 @@
-"""The calibrated variant: proper priors, integrated over, with the variance that knots miss."""
+"""The default variant between areas: its priors, integrated over."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.interpolate import CubicSpline, make_interp_spline
 
 from ..arrays import Array
 from ..inputs.account import Account
-from ..model.field import Missed
-from ..model.posterior import Hyperparameters, Normal, Posterior
+from ..model import priors
 from ..model.samples import sample_points
+from ..model.sketch import AreaMeans, Sketch
 from ..progress import advance
 from ..settings import ModelSettings
 from . import hyperpriors
 from .aggregation import Aggregation
-from .components import merge, recentre
 from .conditional import Conditional, Point
-from .laplace import State
-from .scales import ERROR, FIELD, Scales, fixed_log_sds
-from .skew import TypicalCell, cell_shape
+from .laplace import Laplace, State
+from .levels import Levels, Mixture
+from .scales import Scales, fixed_log_sds
 
 RANGE_POINTS = 3
 _SCAN_STEP = np.log(2)
@@ -36,30 +35,46 @@ class _Scanned:
 class _Search:
     """Visits ranges, starting each from the one before."""
 
-    missed: Missed  # at the last range
-
     def __init__(self, method: Aggregation, settings: ModelSettings) -> None:
         self.method, design = method, method.design
-        self.samples = sample_points(design.pieces, method.shares, design.study.ground)
         self.prior = hyperpriors.SdPrior.of(design, method.information)
         fixed = fixed_log_sds(design, settings, method.link.unit)
         self.free = np.isnan(fixed)
         self.start = np.where(self.free, self.prior.start(), fixed)
         self.state: State | None = None
+        samples = sample_points(design.pieces, method.shares, design.study.ground)
+        self._sketch = Sketch(samples, design.structure.knots, design.knot_spacing)
 
-    def visit(self, log_range: float, guess: Array, precision: float) -> Point:
-        method, design = self.method, self.method.design
-        state = method.move_to(float(np.exp(log_range)), self.state)
-        self.missed = method.basis.field.missed(self.samples, design.knot_spacing)
-        scales = Scales.of(
-            design, method.link, hyperpriors.PRECISIONS, np.ones(len(self.samples)), self.missed
-        )
-        point = Conditional(scales, self.prior, self.free).settle(method, guess, state, precision)
+    def _given(self, log_range: float) -> tuple[Conditional, AreaMeans]:
+        design = self.method.design
+        means = self._sketch.at(design.field(float(np.exp(log_range))))
+        scales = Scales.of(design, priors.PRECISIONS, np.ones(len(means.missed)), means.missed)
+        return Conditional(scales, self.prior, self.free), means
+
+    def visit(self, log_range: float, guess: Array, precision: float) -> tuple[Point, float]:
+        """With the method's own aggregation. Also gives the field's variance within areas."""
+        given, means = self._given(log_range)
+        state = self.method.move_to(float(np.exp(log_range)), self.state)
+        point = given.settle(self.method, guess, state, precision)
         self.state = point.laplace.state
-        return point
+        self._tilt = point.laplace.model.jacobian[:, self.method.design.by_knot] - means.white
+        self._tilt = self._tilt @ self.state.coefficients[self.method.design.by_knot]
+        return point, float(means.within.mean())
+
+    def glance(self, log_range: float, guess: Array, before: Laplace) -> Point:
+        """With the sketch's means, and what the last visit found that they leave out."""
+        given, means = self._given(log_range)
+        visited = self.method.model
+        jacobian = np.hstack([self.method.averaging.columns, means.white])
+        model = replace(
+            visited, jacobian=jacobian, offset=visited.offset + visited.slope * self._tilt
+        )
+        coefficients = before.state.coefficients
+        effects = (before.values - model.offset) / model.slope - jacobian @ coefficients
+        return given.optimise(given.at(model, guess, State(coefficients, effects)), 0.1)
 
 
-def fit_calibrated(method: Aggregation, settings: ModelSettings, account: Account) -> Posterior:
+def fit_levels(method: Aggregation, settings: ModelSettings, account: Account) -> Levels:
     search = _Search(method, settings)
     if settings.fixed_range:
         log_ranges, weights, guesses = np.log([settings.fixed_range]), np.ones(1), [search.start]
@@ -71,33 +86,14 @@ def fit_calibrated(method: Aggregation, settings: ModelSettings, account: Accoun
             make_interp_spline(visited, [scan[at].log_sds for at in visited], k=1)(log_ranges)
         )
 
-    components, cells, left_out, log_sds = [], [], [], np.zeros(len(search.start))
+    mixture = Mixture(method.design, float(np.exp(weights @ log_ranges)))
     for done, (log_range, weight, guess) in enumerate(zip(log_ranges, weights, guesses)):
         advance(0.55 + 0.45 * done / len(weights))
-        centre = search.visit(log_range, guess, 2e-3)
+        centre, within = search.visit(log_range, guess, 2e-3)
         points = centre.given.integration_points(centre)
-        shares = [share for share, _ in points]
-        component = merge(float(weight), method.basis.field.range, points, search.missed)
-        left_out.append(Normal.mix(shares, [point.laplace.left_out for _, point in points]))
-        at_points = np.array([point.log_sds for _, point in points])
-        log_sds += weight * (shares @ at_points)
-        del points
-        component, within = recentre(component, centre, method)
-        components.append(component)
-        area = Normal(component.area.mean, component.area.variance / method.model.slope**2)
-        doubt = np.cov(2 * at_points[:, FIELD], aweights=shares, bias=True)
-        cells.append(TypicalCell(area, within, float(doubt)))
-        del centre
-    sds = np.exp(log_sds) * method.link.unit
-    estimates = Hyperparameters(
-        float(np.exp(weights @ log_ranges)), float(sds[FIELD]), float(sds[ERROR])
-    )
-    return Posterior(
-        tuple(components),
-        estimates,
-        Normal.mix(list(weights), left_out),
-        cell_shape(method.link, list(weights), cells),
-    )
+        mixture.add(float(weight), points, method.basis.field, within)
+        del centre, points
+    return mixture.levels(method.link.unit)
 
 
 def _scan(search: _Search) -> dict[float, _Scanned]:
@@ -107,13 +103,16 @@ def _scan(search: _Search) -> dict[float, _Scanned]:
     middle = np.log(2 * prior.short)
     ends = np.log(prior.short / 20), np.log(max(4 * design.diagonal, 10 * prior.short))
     scan: dict[float, _Scanned] = {}
+    first = search.visit(middle, search.start, 0.1)[0]
     for direction in (-1, 1):
+        last = first.laplace
         log_range = middle + (direction > 0) * _SCAN_STEP
-        guess = scan[middle].log_sds if scan else search.start
+        guess = scan[middle].log_sds if scan else first.log_sds
         before = guess if scan else None
         while ends[0] <= log_range <= ends[1]:
             advance(0.55 * len(scan) / (len(scan) + 3))
-            point = search.visit(log_range, guess, 0.1)
+            point = search.glance(log_range, guess, last)
+            last = point.laplace
             mass = point.log_mass + prior.log_density(log_range)
             scan[log_range] = _Scanned(float(mass), point.log_sds)
             # The SDs change steadily with the range, so the next guess carries on in step.

@@ -37,7 +37,7 @@ class Conditional:
         """
         point = self.at(method.model, log_sds, state)
         for _ in range(6):
-            point = self._optimise(point, precision)
+            point = self.optimise(point, precision)
             laplace = method.refine(point.laplace, max(_EXACT_TOLERANCE, precision / 10))
             if laplace is point.laplace:
                 break
@@ -47,7 +47,7 @@ class Conditional:
             point = self.at(laplace.model, point.log_sds, laplace.state)
         return point
 
-    def _optimise(self, start: Point, precision: float) -> Point:
+    def optimise(self, start: Point, precision: float) -> Point:
         if start.promise < precision:
             return start
         # In these coordinates the posterior is roughly a standard normal.

@@ -16,14 +16,14 @@ from ..model.design import Design, Structure
 from ..model.families import Family
 from ..model.lattice import automatic_stride
 from ..model.likelihoods import likelihood_of, overall_value
-from ..model.posterior import Posterior
+from ..model.plain import PlainPosterior
 from ..model.terms import Linear, build_terms
 from ..settings import ModelSettings
 from .aggregation import Aggregation, Approximate, Exact
-from .calibrated import fit_calibrated
+from .calibrated import fit_levels
+from .levels import Levels
 from .published import fit_published
 
-_FITTERS = {"calibrated": fit_calibrated, "published": fit_published}
 _LARGEST_TRUSTED_SD = 2.0
 _FEW_AREAS, _FEW_CASES = 10, 30
 
@@ -45,7 +45,7 @@ def build_design(study: Study, settings: ModelSettings) -> Design:
         terms=build_terms(study.covariates, people, settings.spline_size, study.account),
         knots=points,
         correlation=settings.correlation,
-        stride=automatic_stride(len(centres), len(points)),
+        stride=automatic_stride(len(centres), len(points), settings.variant),
     )
     return Design(structure, study)
 
@@ -71,9 +71,13 @@ def build_method(
     )
 
 
-def fit_posterior(method: Aggregation, settings: ModelSettings, account: Account) -> Posterior:
+def fit_areas(
+    method: Aggregation, settings: ModelSettings, account: Account
+) -> Levels | PlainPosterior:
+    """The posterior given the areas' totals."""
+    fit = fit_published if settings.variant == "published" else fit_levels
     try:
-        posterior = _FITTERS[settings.variant](method, settings, account)
+        posterior = fit(method, settings, account)
     except np.linalg.LinAlgError as error:
         raise InputError(
             "The model is numerically singular with these settings. Clear any fixed range or "

@@ -1,4 +1,4 @@
-"""The calibrated variant's priors. docs/method.md gives the reasons."""
+"""The densities of the default variant's priors on the SDs and the range."""
 
 from __future__ import annotations
 
@@ -7,23 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..model import correlations
+from ..model import correlations, priors
 from ..model.design import Design
 from .scales import splines_of
-
-PRECISIONS = {"intercept": 1e-4, "trend": 400.0, "slope": 1.0, "category": 1.0}
-ERROR_RATE = 30.0
-SPLINE_RATE = 3.0
-# Above 1, as areas that look alike are no evidence that their insides are even.
-FIELD_SHAPE = 3.0
-RANGE_SHAPE = 1.0
-SHORT_REACH = 1.15  # where the correlation falls to 0.3, in widths of an area
-LONG_REACH = 0.1  # where it falls to 0.9, in diagonals of the region
-
-
-def field_rate(information: Array) -> float:
-    """Weak where the data can speak. With few cases or areas, it keeps the field's SD near 1."""
-    return float(0.25 + 40 / information.sum() + 5 / np.count_nonzero(information))
 
 
 @dataclass(frozen=True)
@@ -36,10 +22,10 @@ class SdPrior:
     @classmethod
     def of(cls, design: Design, information: Array) -> SdPrior:
         """`information` is each area's at the overall rate: for counts, its expected cases."""
-        splines = [SPLINE_RATE * spline.wiggle_size for spline in splines_of(design)]
+        splines = [priors.SPLINE_RATE * spline.wiggle_size for spline in splines_of(design)]
         return cls(
-            np.array([1, FIELD_SHAPE] + [1] * len(splines)),
-            np.array([ERROR_RATE, field_rate(information), *splines]),
+            np.array([1, priors.FIELD_SHAPE] + [1] * len(splines)),
+            np.array([priors.ERROR_RATE, priors.field_rate(information), *splines]),
         )
 
     def start(self) -> Array:
@@ -68,11 +54,11 @@ class RangePrior:
         surface = design.study.ground.cell_areas(pieces.cells) @ pieces.cell_sums(pieces.fraction)
         width = np.sqrt(surface / pieces.area_count)
         return cls(
-            float(SHORT_REACH * width / correlations.reach(correlation, 0.3)),
-            LONG_REACH * design.diagonal / correlations.reach(correlation, 0.9),
+            float(priors.SHORT_REACH * width / correlations.reach(correlation, 0.3)),
+            priors.LONG_REACH * design.diagonal / correlations.reach(correlation, 0.9),
         )
 
     def log_density(self, log_range: float) -> float:
         """Of the log range."""
         range_ = np.exp(log_range)
-        return float(-RANGE_SHAPE * log_range - self.short / range_ - range_ / self.long)
+        return float(-priors.RANGE_SHAPE * log_range - self.short / range_ - range_ / self.long)

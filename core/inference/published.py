@@ -15,10 +15,9 @@ from scipy.special import expit
 
 from ..arrays import Array
 from ..inputs.account import Account
-from ..model import variants
 from ..model.design import TREND, Design
-from ..model.field import Missed
-from ..model.posterior import Component, Hyperparameters, Normal, Posterior
+from ..model.plain import Component, PlainPosterior
+from ..model.posterior import Hyperparameters, Normal
 from ..progress import advance
 from ..settings import ModelSettings
 from .aggregation import Aggregation
@@ -45,11 +44,11 @@ class _Candidate:
     log_sds: Array
 
 
-def fit_published(method: Aggregation, settings: ModelSettings, account: Account) -> Posterior:
+def fit_published(method: Aggregation, settings: ModelSettings, account: Account) -> PlainPosterior:
     design = method.design
-    error = variants.Published().set_factor(design.pieces, method.shares, np.ones(1))
+    error = design.pieces.area_sums(method.shares**2)
     flat = dict.fromkeys(("intercept", "trend", "slope", "category"), _FLAT)
-    scales = Scales.of(design, method.link, flat, error, Missed(*np.zeros((3, len(error)))))
+    scales = Scales.of(design, flat, error, 0.0)
     fixed = fixed_log_sds(design, settings, 1.0)
     free = np.isnan(fixed)
     reach = _farthest_knot(design)
@@ -146,7 +145,7 @@ def _farthest_knot(design: Design) -> float:
     return float(cdist(design.centres[ends], design.structure.knots).max()) or design.diagonal
 
 
-def _posterior(laplace: Laplace, best: _Candidate) -> Posterior:
+def _posterior(laplace: Laplace, best: _Candidate) -> PlainPosterior:
     sds, nothing = np.exp(best.log_sds), np.zeros(len(laplace.values))
     component = Component(
         weight=1.0,
@@ -163,4 +162,4 @@ def _posterior(laplace: Laplace, best: _Candidate) -> Posterior:
         flattening=nothing + 1,
     )
     estimates = Hyperparameters(float(best.range), float(sds[FIELD]), float(sds[ERROR]))
-    return Posterior((component,), estimates, laplace.left_out)
+    return PlainPosterior((component,), estimates, laplace.left_out)

@@ -8,8 +8,6 @@ import numpy as np
 
 from ..arrays import Array
 from ..model.design import Design
-from ..model.field import Missed
-from ..model.links import Link
 from ..model.terms import Smooth
 from ..settings import ModelSettings
 from .laplace import Laplace, Prior
@@ -35,40 +33,28 @@ class Scales:
     base_precision: Array  # (width,), where no SD governs the column
     governs: Array  # (SDs, width), of 0 and 1
     adds: Array  # (SDs, areas): what each variance adds to an area effect's
-    within: Array  # (areas,): the share of the field's variance that lies within each area
-    link: Link
 
     @classmethod
     def of(
-        cls, design: Design, link: Link, precisions: dict[str, float], error: Array, missed: Missed
+        cls, design: Design, precisions: dict[str, float], error: Array, missed: Array | float
     ) -> Scales:
+        """`error` and `missed` are what the two variances add to an area effect's."""
         splines = splines_of(design)
         governs = np.zeros((2 + len(splines), design.width))
         governs[FIELD, design.by_knot] = 1
         for row, spline in zip(governs[SPLINES], splines):
             row[design.place[spline.name]] = np.array(spline.roles) == "wiggle"
         adds = np.zeros((len(governs), len(error)))
-        adds[ERROR], adds[FIELD] = error, missed.of_mean
-        return cls(
-            np.array([precisions.get(role, 1.0) for role in design.roles]),
-            governs,
-            adds,
-            missed.within,
-            link,
-        )
+        adds[ERROR], adds[FIELD] = error, missed
+        return cls(np.array([precisions.get(role, 1.0) for role in design.roles]), governs, adds)
 
     def prior(self, log_sds: Array) -> Prior:
         precision = self.base_precision * np.exp(-2 * log_sds @ self.governs)
-        return Prior(precision, np.exp(2 * log_sds) @ self.adds + self.shift_variance(log_sds)[0])
-
-    def shift_variance(self, log_sds: Array) -> tuple[Array, Array]:
-        return self.link.shift_variance(np.exp(2 * log_sds[FIELD]) * self.within)
+        return Prior(precision, np.exp(2 * log_sds) @ self.adds)
 
     def _variance_slopes(self, log_sds: Array) -> Array:
         """Of each area effect's variance in each log variance, with shape (SDs, areas)."""
-        slopes = self.adds.copy()
-        slopes[FIELD] += self.within * self.shift_variance(log_sds)[1]
-        return slopes * np.exp(2 * log_sds)[:, None]
+        return self.adds * np.exp(2 * log_sds)[:, None]
 
     def gradient(self, laplace: Laplace, log_sds: Array, *, moving_mode: bool) -> Array:
         in_precision, in_variance = laplace.gradient(moving_mode=moving_mode)

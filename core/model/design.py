@@ -52,6 +52,7 @@ class Design:
             self.place[term.name] = slice(len(roles), len(roles) + len(term.roles))
             roles += term.roles
         self.by_cell = slice(0, len(roles) - self.area_columns.shape[1])
+        self.by_raster = slice(TREND.stop, self.by_cell.stop)
         self.by_area = slice(self.by_cell.stop, len(roles))
         self.by_knot = slice(len(roles), len(roles) + len(structure.knots))
         self.roles = np.array(roles + ["knot"] * len(structure.knots))

@@ -9,21 +9,11 @@ import numpy as np
 from scipy import linalg
 from scipy.spatial.distance import cdist
 
-from ..arrays import Array, blocks, in_threads, row_dots
+from ..arrays import Array, blocks, in_threads
 from ..progress import advance
 from .correlations import Correlation, between
 
 _JITTER = 1e-8
-_FEW = slice(2, None, 5)
-
-
-@dataclass(frozen=True)
-class Missed:
-    """Variances for each set of points, under a field of variance 1."""
-
-    of_mean: Array  # tau: of the set's mean, beyond what the knots carry
-    at_point: Array  # the same at a typical point of the set
-    within: Array  # of the whole field, around the set's mean
 
 
 @dataclass(frozen=True)
@@ -71,33 +61,3 @@ class Field:
         return linalg.solve_triangular(
             self.factor, coefficients, lower=True, trans="T", check_finite=False
         )
-
-    def missed(self, samples: Array, spacing: float) -> Missed:
-        """`samples` has shape (sets, points, 2), and each point stands for an equal share."""
-        sets, points, _ = samples.shape
-        of_mean, at_point, within = np.empty((3, sets))
-        for block in blocks(sets, points * max(len(self.knots), points), 1 << 22):
-            these = samples[block]
-            basis = self.basis(these.reshape(-1, 2)).reshape(len(these), points, -1)
-            mean = self.whiten(basis.mean(axis=1))
-            x, y = these[..., 0] / self.range, these[..., 1] / self.range
-            apart = np.sqrt((x[:, None] - x[..., None]) ** 2 + (y[:, None] - y[..., None]) ** 2)
-            with_mean = self.correlation(apart).mean(axis=2)
-            within[block] = 1 - with_mean.mean(axis=1)
-            of_mean[block] = 1 - within[block] - row_dots(mean, mean)
-            # At a few points: the field's variance around the mean, less the part that knots carry.
-            few = self.whiten(basis[:, _FEW].reshape(-1, len(self.knots))).reshape(
-                len(these), -1, len(self.knots)
-            )
-            around = (
-                2
-                - 2 * with_mean[:, _FEW]
-                - within[block, None]
-                - ((few - mean[:, None]) ** 2).sum(axis=2)
-            )
-            at_point[block] = of_mean[block] + around.mean(axis=1)
-        # A point is fully correlated with itself, but the share that it stands for is not.
-        across_share = 0.52 * np.sqrt(6 * samples.var(axis=1).sum(axis=1) / points)
-        kept = self.correlation(across_share / min(self.range, spacing / 2))
-        of_mean = np.maximum(of_mean - at_point * (1 - kept) / points, of_mean * kept)
-        return Missed(np.maximum(of_mean, 0), np.maximum(at_point, 0), np.maximum(within, 0))

@@ -5,23 +5,17 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from ..arrays import Array
 from ..inputs.study import Study
 from ..settings import ModelSettings
-from . import variants
 from .design import Design, Structure
+from .detail import DetailPosterior, DetailSurfaces
 from .families import Family, family_for
-from .likelihoods import overall_value
+from .likelihoods import completed, overall_value
 from .links import Link
-from .posterior import Normal, Posterior, SplitNormal
-
-
-@dataclass(frozen=True)
-class Surfaces:
-    """The posterior in each cell, on the additive scale."""
-
-    predictor: Normal
-    spatial: Array  # the trend and the field, centred
+from .plain import PlainPosterior, PlainSurfaces
 
 
 @dataclass(frozen=True)
@@ -29,8 +23,8 @@ class FittedModel:
     settings: ModelSettings
     study: Study
     structure: Structure
-    posterior: Posterior
-    surfaces: Surfaces
+    posterior: DetailPosterior | PlainPosterior
+    surfaces: DetailSurfaces | PlainSurfaces
     provenance: dict[str, str]  # the inputs by name, for repeating the run
 
     @cached_property
@@ -45,31 +39,27 @@ class FittedModel:
     def link(self) -> Link:
         return self.family.link
 
-    @property
-    def variant(self) -> variants.Variant:
-        return variants.BY_NAME[self.settings.variant]
-
     @cached_property
-    def marginals(self) -> SplitNormal:
-        """What is mapped in each cell, on the additive scale."""
-        predictor, shape = self.surfaces.predictor, self.posterior.cell_shape
-        if shape is None:
-            return predictor.halves
-        pieces = self.study.pieces
-        median, below, above = (
-            pieces.cell_means(pieces.spread(by_area))
-            for by_area in (shape.lean, shape.below, shape.above)
-        )
-        median += predictor.mean
-        sd = predictor.sd
-        below *= sd
-        above *= sd
-        return SplitNormal(median, below, above)
+    def shares_of_cells(self) -> Array:
+        """Each piece's share of its cell's people, or of its surface where nobody lives."""
+        pieces, people = self.study.pieces, self.study.people
+        amounts = np.where((pieces.cell_sums(people) > 0)[pieces.cell], people, pieces.fraction)
+        return amounts / pieces.cell_sums(amounts)[pieces.cell]
 
     @cached_property
     def area_values(self) -> Array:
-        """Each area's fitted rate, prevalence or mean."""
-        return self.variant.fitted(self.link, self.posterior.area)
+        """Each area's fitted rate, prevalence or mean. Fitted counts add up to the total."""
+        area = self.posterior.area
+        if self.settings.variant == "published":
+            return self.link.inverse(area.mean)
+        return self.link.inverse(area.mean + self.link.shift(area.mean, area.variance))
+
+    @cached_property
+    def area_counts(self) -> Array:
+        """The observed count; its expectation where it is suppressed or missing."""
+        observations = self.study.observations
+        seen = completed(self.family, observations, self.link.apply(self.area_values))
+        return np.where(observations.used, seen, self.area_values * observations.size)
 
     @cached_property
     def overall(self) -> float:

@@ -11,13 +11,13 @@ from scipy import sparse
 from ..arrays import Array, blocks
 from ..grid.grid import Mesh
 
-_NODES_PER_KNOT = 100
-_LEAST_NODES = 25_000
+# Nodes for each knot, and in all. The default variant takes only means over areas from them.
+_LEAST_NODES = {"published": (100, 25_000), "calibrated": (25, 5_000)}
 
 
-def automatic_stride(cells: int, knots: int) -> int:
-    nodes = max(_NODES_PER_KNOT * knots, _LEAST_NODES)
-    return max(math.floor(math.sqrt(cells / nodes)), 1)
+def automatic_stride(cells: int, knots: int, variant: str) -> int:
+    per_knot, in_all = _LEAST_NODES[variant]
+    return max(math.floor(math.sqrt(cells / max(per_knot * knots, in_all))), 1)
 
 
 @dataclass(frozen=True)

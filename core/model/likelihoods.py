@@ -7,19 +7,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.polynomial.hermite_e import hermegauss
 from scipy.special import logsumexp, softmax
 
 from ..arrays import Array
 from ..inputs.observations import Observations
 from .families import Family
-
-
-def normal_rule(count: int) -> tuple[Array, Array]:
-    """Nodes and weights for a mean over the standard normal."""
-    nodes, weights = hermegauss(count)
-    return nodes, weights / weights.sum()
-
+from .posterior import normal_rule
 
 NODES, WEIGHTS = normal_rule(15)
 

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 from scipy.special import expit, logit, ndtri
 
 from ..arrays import Array
 from ..grid.pieces import Pieces
+from .posterior import normal_rule
 
 _LARGEST_EXPONENT = 80.0
 # An area holds a limited number of independent patches. Averaging over this many normal scores,
@@ -29,9 +29,6 @@ class Aggregate:
 
 
 class Link(ABC):
-    # Some areas are more uneven inside than others, unseen: the SD of the log of their variance.
-    unevenness: ClassVar[float] = 1.2
-
     @abstractmethod
     def apply(self, value: Array) -> Array: ...
 
@@ -56,18 +53,21 @@ class Link(ABC):
         noisy = eta[..., None] + np.sqrt(variance)[..., None] * _SCORES
         return self.apply(self.inverse(noisy).mean(axis=-1)) - eta
 
-    def shift_variance(self, variance: Array) -> tuple[Array, Array]:
-        """How much that shift varies from area to area, and the derivative in `variance`.
+    @abstractmethod
+    def pooled(self, eta: Array, shares: Array) -> Array:
+        """The link of the mean of the inverse link, over the first axis of `eta`."""
 
-        Above a variance of 4 it follows that of log(mean(exp(noise))) - mean(noise) over a dozen
-        patches. Below, it fades faster: the field's SD absorbs it, which errs on the wide side.
-        """
-        damping = 80 + 5 * variance**2
-        return variance**3 / damping, variance**2 * (damping + 160) / damping**2
+    def levelled(self, eta: Array, shares: Array, level: Array) -> Array:
+        """`eta` plus the constant that makes it pool to `level`."""
+        return eta + (level - self.pooled(eta, shares))
 
-    def flattening(self, variance: Array) -> Array:
-        """The factor by which noise of this variance evens out the expected shares of patches."""
-        return 1 / np.sqrt(1 + variance / 4)
+    @abstractmethod
+    def slope(self, eta: Array) -> Array:
+        """Proportional to the derivative of the inverse link."""
+
+    @abstractmethod
+    def mean(self, eta: Array, variance: Array) -> Array:
+        """The link of the mean of the inverse link of a normal."""
 
 
 @dataclass(frozen=True)
@@ -91,6 +91,16 @@ class Log(Link):
     def effect(self, difference: Array) -> Array:
         return self.inverse(difference)
 
+    def pooled(self, eta: Array, shares: Array) -> Array:
+        peak = eta[shares > 0].max(axis=0)
+        return peak + np.log(shares.astype(eta.dtype) @ self.inverse(eta - peak))
+
+    def slope(self, eta: Array) -> Array:
+        return np.exp(eta - eta.max())
+
+    def mean(self, eta: Array, variance: Array) -> Array:
+        return eta + variance / 2
+
 
 @dataclass(frozen=True)
 class Logit(Link):
@@ -111,6 +121,29 @@ class Logit(Link):
     def effect(self, difference: Array) -> Array:
         return Log().effect(difference)
 
+    def pooled(self, eta: Array, shares: Array) -> Array:
+        eta = np.clip(eta, -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
+        return np.log(shares @ expit(eta)) - np.log(shares @ expit(-eta))
+
+    def levelled(self, eta: Array, shares: Array, level: Array) -> Array:
+        shares, eta = shares.astype(eta.dtype), np.clip(eta, -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
+        for _ in range(40):
+            positive, negative = expit(eta), expit(-eta)
+            yes, no = shares @ positive + 1e-36, shares @ negative + 1e-36
+            miss = level - np.log(yes) + np.log(no)
+            if np.abs(miss).max() < np.sqrt(np.finfo(eta.dtype).eps):
+                break
+            # Newton's method, held back where pieces near 0 and 1 flatten the curve.
+            eta = eta + miss / np.maximum(shares @ (positive * negative) / (yes * no), 0.3)
+        return eta
+
+    def slope(self, eta: Array) -> Array:
+        return expit(eta) * expit(-eta)
+
+    def mean(self, eta: Array, variance: Array) -> Array:
+        nodes, weights = normal_rule(9)
+        return self.pooled(eta + nodes[:, None] * np.sqrt(variance), weights)
+
 
 @dataclass(frozen=True)
 class Identity(Link):
@@ -118,7 +151,6 @@ class Identity(Link):
 
     centre: float
     scale: float
-    unevenness: ClassVar[float] = 0.0  # it shifts no average, and the fit stays kriging
 
     def apply(self, value: Array) -> Array:
         return (value - self.centre) / self.scale
@@ -136,8 +168,11 @@ class Identity(Link):
     def unit(self) -> float:
         return self.scale
 
-    def shift_variance(self, variance: Array) -> tuple[Array, Array]:
-        return np.zeros_like(variance), np.zeros_like(variance)
+    def pooled(self, eta: Array, shares: Array) -> Array:
+        return shares @ eta
 
-    def flattening(self, variance: Array) -> Array:
-        return np.ones_like(variance)
+    def slope(self, eta: Array) -> Array:
+        return np.ones_like(eta)
+
+    def mean(self, eta: Array, variance: Array) -> Array:
+        return eta

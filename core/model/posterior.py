@@ -1,4 +1,4 @@
-"""A fitted model: a small mixture of Gaussians, one for each range."""
+"""The forms that posteriors take."""
 
 from __future__ import annotations
 
@@ -6,26 +6,53 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.polynomial.hermite_e import hermegauss
+from scipy.special import ndtri
 
-from ..arrays import Array
+from ..arrays import Array, blocks
+
+# Where a shape is known. Between and beyond these it is linear in the normal score.
+CHANCES = np.array([0.005, 0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975, 0.995])
+SCORES = ndtri(CHANCES)
+
+
+def normal_rule(count: int) -> tuple[Array, Array]:
+    """Nodes and weights for a mean over the standard normal."""
+    nodes, weights = hermegauss(count)
+    return nodes, weights / weights.sum()
 
 
 @dataclass(frozen=True)
-class SplitNormal:
-    """Independent marginals, each the halves of two normals that meet at its median."""
+class Marginals:
+    """Each is a median, plus a scale times one of a few shapes."""
 
     median: Array
-    below: Array  # the SD of the lower half
-    above: Array
+    scale: Array
+    shapes: Array  # (shapes, CHANCES): quantiles that rise, through 0 in the middle
+    shape: Array  # of each
+
+    def of(self, these: Array | slice) -> Marginals:
+        return Marginals(self.median[these], self.scale[these], self.shapes, self.shape[these])
 
     def at(self, score: float) -> Array:
         """The quantile that a standard normal has at `score`."""
-        return self.median + score * (self.below if score < 0 else self.above)
+        k = int(np.clip(np.searchsorted(SCORES, score), 1, len(SCORES) - 1))
+        part = (score - SCORES[k - 1]) / (SCORES[k] - SCORES[k - 1])
+        by_shape = (1 - part) * self.shapes[:, k - 1] + part * self.shapes[:, k]
+        return self.median + self.scale * by_shape[self.shape]
 
     def score(self, value: Array) -> Array:
         """The inverse of `at`."""
-        distance = value - self.median
-        return distance / np.where(distance < 0, self.below, self.above)
+        scores = (value - self.median) / self.scale
+        for block in blocks(len(self.median), len(SCORES)):
+            reached, shape = scores[..., block], self.shape[block]
+            k = np.ones(reached.shape, np.int8)
+            for quantiles in self.shapes.T[1:-1]:
+                k += reached > quantiles[shape]
+            below, above = self.shapes[shape, k - 1], self.shapes[shape, k]
+            part = (reached - below) / (above - below)
+            scores[..., block] = SCORES[k - 1] + part * np.diff(SCORES)[k - 1]
+        return scores
 
 
 @dataclass(frozen=True)
@@ -40,9 +67,8 @@ class Normal:
         return np.sqrt(self.variance)
 
     @property
-    def halves(self) -> SplitNormal:
-        sd = self.sd
-        return SplitNormal(self.mean, sd, sd)
+    def marginals(self) -> Marginals:
+        return Marginals(self.mean, self.sd, SCORES[None], np.zeros(len(self.mean), np.int8))
 
     @classmethod
     def mix(cls, weights: Sequence[float], parts: Sequence[Normal]) -> Normal:
@@ -55,25 +81,16 @@ class Normal:
 
 
 @dataclass(frozen=True)
-class Component:
-    """The posterior at one range, with the other hyperparameters integrated out.
+class Joint:
+    """Coefficients and the areas' levels, as linear in one vector of standard normals.
 
-    The area effect that cells take is `effect.mean + loading @ (coefficients - mean)`, plus
-    independent noise of `effect.variance`.
+    A level has independent noise too, which makes up its variance.
     """
 
-    weight: float
-    range: float
-    mean: Array  # (width,)
-    covariance: Array  # (width, width)
-    effect: Normal  # (areas,)
-    loading: Array  # (areas, width)
-    area: Normal  # each area's value on the additive scale
-    field_variance: float  # for what the knots miss in a zone; 0 where that is ignored
-    local_variance: float  # sigma squared
-    unresolved: Array  # the variance that every cell of an area gains
-    per_missed: Array  # and what it gains for each unit of the field that the knots miss there
-    flattening: Array  # of expected shares within each area, by what stays unresolved
+    mean: Array  # (coefficients,)
+    factor: Array  # (coefficients, normals)
+    area: Normal
+    loading: Array  # (areas, normals)
 
 
 @dataclass(frozen=True)
@@ -83,38 +100,3 @@ class Hyperparameters:
     range: float
     spatial_sd: float
     error_sd: float
-
-
-@dataclass(frozen=True)
-class CellShape:
-    """For each area, how its cells depart from the normal of their mean and variance."""
-
-    lean: Array  # added to the mean, to give the median
-    below: Array  # factors on the SD
-    above: Array
-
-
-@dataclass(frozen=True)
-class Posterior:
-    components: tuple[Component, ...]
-    hyperparameters: Hyperparameters
-    left_out: Normal  # each area's value as the other areas predict it
-    cell_shape: CellShape | None = None  # None where cells are normal
-
-    @property
-    def weights(self) -> list[float]:
-        return [component.weight for component in self.components]
-
-    @property
-    def area(self) -> Normal:
-        return Normal.mix(self.weights, [component.area for component in self.components])
-
-    def contrast(self, rows: Array, columns: slice) -> Normal:
-        """Of `rows @ coefficients[columns]`."""
-        parts = [
-            Normal(
-                rows @ c.mean[columns], ((rows @ c.covariance[columns, columns]) * rows).sum(axis=1)
-            )
-            for c in self.components
-        ]
-        return Normal.mix(self.weights, parts)

@@ -11,10 +11,17 @@ from ..progress import checkpoint
 
 POINTS = 55
 _GOLDEN = (np.sqrt(5) - 1) / 2
+_PLASTIC = 1.324717957244746  # does for two dimensions what the golden ratio does for one
 
 
 def sample_points(pieces: Pieces, shares: Array, ground: Mesh) -> Array:
-    """A Fibonacci lattice over each area's shares, as ground points of shape (areas, points, 2)."""
+    """Ground points of shape (areas, points, 2)."""
+    chosen = sample_pieces(pieces, shares, ground, POINTS)
+    return ground.centres(pieces.cells[pieces.cell[chosen.ravel()]]).reshape(-1, POINTS, 2)
+
+
+def sample_pieces(pieces: Pieces, shares: Array, ground: Mesh, count: int) -> Array:
+    """A Fibonacci lattice over each area's shares, as pieces of shape (areas, count)."""
     cells = pieces.cells[pieces.cell]
     running = np.concatenate([[0], np.cumsum(shares)])
     first, last = pieces.starts[:-1, None], pieces.starts[1:, None] - 1
@@ -25,10 +32,21 @@ def sample_points(pieces: Pieces, shares: Array, ground: Mesh) -> Array:
         return np.clip(np.searchsorted(running, target) - 1, first, last)
 
     checkpoint()
-    steps = np.arange(POINTS) + 0.5
+    steps = np.arange(count) + 0.5
     lines = pieces.area.astype(np.int64) * ground.rows + cells // ground.columns
-    line = lines[pick(first, last + 1, steps / POINTS)]
+    line = lines[pick(first, last + 1, steps / count)]
     checkpoint()
     start, stop = np.searchsorted(lines, line), np.searchsorted(lines, line, side="right")
-    chosen = pick(start, stop, (steps * _GOLDEN) % 1)
-    return ground.centres(cells[chosen.ravel()]).reshape(-1, POINTS, 2)
+    return pick(start, stop, (steps * _GOLDEN) % 1)
+
+
+def dither(cells: Array, columns: int) -> Array:
+    """For each cell a number from 0 to 1. Those below any bound lie evenly over the grid."""
+    row, column = np.divmod(cells, columns)
+    return (0.5 + row / _PLASTIC + column / _PLASTIC**2) % 1
+
+
+def thin(chances: Array, dithered: Array) -> Array:
+    """Indices, each taken with its chance, and never none."""
+    taken = np.flatnonzero(dithered < chances)
+    return taken if len(taken) else np.array([chances.argmax()])

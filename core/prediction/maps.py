@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -13,17 +13,17 @@ from ..about import VERSION
 from ..arrays import Array
 from ..errors import InputError
 from ..inputs.account import amount
-from ..model.fitted import FittedModel, Surfaces
-from ..model.posterior import SplitNormal
+from ..model.fitted import FittedModel
+from ..model.posterior import Marginals
 from ..progress import checkpoint
 from ..provenance import describe_settings
 from ..settings import MapSettings
 from ..vocabulary import WORDS, Vocabulary
-from .expected import expected_cases
+from .predictor import Predictor, predictor_of
 from .scenario import Scenario
 
 MAIN_RASTERS = ("risk", "lower", "upper", "exceedance")
-EXTRA_RASTERS = ("relative_risk", "spatial_effect", "expected_cases")
+EXTRA_RASTERS = ("relative_risk", "spatial_effect", "expected_cases", "mean_risk")
 
 
 def check_meaning(likelihood: str, settings: MapSettings, rasters: Iterable[str] = ()) -> None:
@@ -96,22 +96,24 @@ class Maps:
         return f"{times}the overall {self.words.value}"
 
     @cached_property
-    def cell_people(self) -> Array:
-        study = (self.scenario.design if self.scenario else self.model.design).study
-        return study.pieces.cell_sums(study.people)
+    def predictor(self) -> Predictor:
+        return self.scenario.predictor if self.scenario else predictor_of(self.model)
 
     @cached_property
-    def cells(self) -> SplitNormal:
-        if self.scenario is None:
-            return self.model.marginals
-        return replace(self.model, surfaces=self.scenario.surfaces).marginals
+    def cell_people(self) -> Array:
+        study = (self.scenario or self.model).study
+        return study.pieces.cell_sums(study.people)
 
-    def bounds(self, marginals: SplitNormal) -> tuple[Array, Array]:
+    @property
+    def cells(self) -> Marginals:
+        return self.predictor.cells
+
+    def bounds(self, marginals: Marginals) -> tuple[Array, Array]:
         """The credible interval, on the additive scale."""
         reach = ndtri((1 + self.settings.level) / 2)
         return marginals.at(-reach), marginals.at(reach)
 
-    def exceedance(self, marginals: SplitNormal) -> Array:
+    def exceedance(self, marginals: Marginals) -> Array:
         return ndtr(-marginals.score(self.model.link.apply(np.array(self.threshold))))
 
     def values(self, name: str) -> Array:
@@ -125,11 +127,23 @@ class Maps:
             "upper": lambda: link.inverse(self.bounds(cells)[1]) * per,
             "exceedance": lambda: self.exceedance(cells),
             "relative_risk": lambda: link.inverse(cells.median) / self.model.overall,
-            "spatial_effect": lambda: link.effect(self.surfaces.spatial),
-            "expected_cases": lambda: expected_cases(
-                self.model, self.scenario.design if self.scenario else None
-            ),
+            "spatial_effect": lambda: link.effect(self.predictor.spatial),
+            "expected_cases": self._expected_cases,
+            "mean_risk": lambda: self._mean_values() * per,
         }[name]()
+
+    def _mean_values(self) -> Array:
+        model = self.model
+        return model.study.pieces.cell_sums(model.shares_of_cells * self.predictor.piece_means)
+
+    def _expected_cases(self) -> Array:
+        """Each area's count, shared as its mean rates are. A scenario changes rates and people."""
+        model, pieces = self.model, self.model.study.pieces
+        fitted = model.study.population * model.area_values
+        # An area where nobody lived has no count to share: a scenario's people there take its rate.
+        factor = np.divide(model.area_counts, fitted, out=np.ones(len(fitted)), where=fitted > 0)
+        people = (self.scenario or model).study.people
+        return pieces.cell_sums(self.predictor.piece_means * people * pieces.spread(factor))
 
     def image(self, name: str) -> Array:
         values, study = self.values(name), self.model.study
@@ -148,6 +162,7 @@ class Maps:
             "relative_risk": words.relative.capitalize(),
             "spatial_effect": f"Spatial effect ({words.effect})",
             "expected_cases": f"Expected {words.observation} in each cell",
+            "mean_risk": f"{mapped}, posterior mean",
         }[name]
         return title + (", what-if" if self.scenario else "")
 
@@ -179,7 +194,3 @@ class Maps:
             f"Range {amount(estimates.range)}{unit}, spatial SD {amount(estimates.spatial_sd)}, "
             f"error SD {amount(estimates.error_sd)}."
         )
-
-    @property
-    def surfaces(self) -> Surfaces:
-        return (self.scenario or self.model).surfaces

@@ -29,8 +29,14 @@ class Parts:
     zone: Array  # of each part: the feature's index, ascending
     area: Array
     pieces: Pieces  # of the parts, on the study's cells
-    people: Array  # in each of those pieces
+    piece: Array  # the study's piece that each of those lies in
+    people: Array  # in each of them
     coverage: Array  # for each feature, the share of its surface that is in the fitted region
+
+    def share_of_area(self, study: Study) -> Array:
+        """Of its area's people, for each part."""
+        people, whole = self.pieces.area_sums(self.people), study.population[self.area]
+        return np.divide(people, whole, out=np.zeros(len(people)), where=whole > 0)
 
 
 def overlay(study: Study, zones: Features, projections: Projections, account: Account) -> Parts:
@@ -68,15 +74,15 @@ def overlay(study: Study, zones: Features, projections: Projections, account: Ac
             "their CRS."
         )
     zone_of, area_of, geometries = zip(*found)
-    pieces, people = _on_study_cells(
+    pieces, piece, people = _on_study_cells(
         study, cut_into_pieces(Outlines.of(geometries), grid), np.array(area_of)
     )
-    return Parts(np.array(zone_of), np.array(area_of), pieces, people, coverage)
+    return Parts(np.array(zone_of), np.array(area_of), pieces, piece, people, coverage)
 
 
-def _on_study_cells(study: Study, cut: Pieces, area_of: Array) -> tuple[Pieces, Array]:
+def _on_study_cells(study: Study, cut: Pieces, area_of: Array) -> tuple[Pieces, Array, Array]:
     """Each piece of a part takes its share of the area's piece in the same cell."""
     whole = study.pieces
     found = whole.holding(cut, area_of, study.grid)
     people = study.people[found] * np.minimum(cut.fraction / whole.fraction[found], 1)
-    return Pieces(cut.starts, whole.cell[found], cut.fraction, whole.cells), people
+    return Pieces(cut.starts, whole.cell[found], cut.fraction, whole.cells), found, people

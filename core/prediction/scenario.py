@@ -20,10 +20,10 @@ from ..inputs.scaling import account_for_held
 from ..inputs.sources import Projections, Raster
 from ..inputs.study import Study
 from ..model.design import Design
-from ..model.fitted import FittedModel, Surfaces
+from ..model.fitted import FittedModel
 from ..model.terms import Term
 from .placing import place_on_model
-from .surfaces import predict_surfaces
+from .predictor import Predictor, predictor_of
 
 
 @dataclass(frozen=True)
@@ -38,8 +38,8 @@ class Replacements:
 
 @dataclass(frozen=True)
 class Scenario:
-    design: Design
-    surfaces: Surfaces
+    study: Study
+    predictor: Predictor
     replaced: tuple[str, ...]
 
 
@@ -74,10 +74,8 @@ def build_scenario(
     account.facts.append(f"What if: replaced {', '.join(replaced)}.")
 
     design = Design(model.structure, replace(study, covariates=tuple(covariates.values())))
-    surfaces = model.surfaces
-    if replacements.covariates:
-        surfaces = predict_surfaces(design, model.posterior)
-    return Scenario(design, surfaces, tuple(replaced))
+    predictor = predictor_of(model, design if replacements.covariates else None)
+    return Scenario(design.study, predictor, tuple(replaced))
 
 
 def _match(model: FittedModel, replacements: Replacements) -> list[str]:

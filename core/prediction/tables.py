@@ -34,7 +34,7 @@ def estimate_columns(
 
 
 def area_table(maps: Maps) -> Columns:
-    model, study, area = maps.model, maps.model.study, maps.model.posterior.area.halves
+    model, study, area = maps.model, maps.model.study, maps.model.posterior.area.marginals
     values = [model.area_values, *map(model.link.inverse, maps.bounds(area))]
     exposure = model.family.exposure(study.observations.size)
     columns = estimate_columns(maps, values, exposure, maps.exceedance(area))
@@ -75,7 +75,7 @@ def effects(maps: Maps, *, per_sd: bool = False) -> list[Effect]:
         # One unit of a logarithm is a doubling, which needs no rounder step.
         values, rows = term.contrasts(per_sd=per_sd and covariate.label == covariate.name)
         normal = model.posterior.contrast(rows, model.design.place[term.name])
-        ratios = map(model.link.effect, (normal.mean, *maps.bounds(normal.halves)))
+        ratios = map(model.link.effect, (normal.mean, *maps.bounds(normal.marginals)))
         found.append(Effect(term, covariate, values, *ratios))
     return found
 

@@ -10,6 +10,8 @@ from ..arrays import Array
 from ..assessment.diagnostics import NEIGHBOURS, Moran, diagnose
 from ..inputs.account import amount
 from ..model import correlations
+from ..model.detail import DetailPosterior
+from ..model.fitted import FittedModel
 from ..prediction.maps import MAIN_RASTERS, Maps
 from ..progress import checkpoint
 from . import figures
@@ -80,9 +82,23 @@ def _finding(maps: Maps) -> Html:
         *effect_findings(maps),
         paragraph(
             "Nothing was observed inside an area. The detail there comes from the covariates and "
-            "from smoothness, and an effect seen between areas is assumed to hold within them."
+            f"from smoothness. {_how_far_carried(maps.model)}"
         ),
         css="finding",
+    )
+
+
+def _how_far_carried(model: FittedModel) -> str:
+    detail = model.settings.detail
+    if detail == 0:
+        return "As the detail is set to 0, no pattern between areas is carried into them."
+    if detail == 1 or not isinstance(model.posterior, DetailPosterior):
+        return "A pattern seen between areas is assumed to hold within them."
+    if detail is not None:
+        return f"A pattern seen between areas is carried into them at {detail:.0%} of its strength."
+    return (
+        "A pattern seen between areas is taken to hold only partly within them, as real finer "
+        "counts have shown, and the intervals allow for not knowing how far."
     )
 
 

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..model.posterior import SplitNormal
 from ..prediction.maps import Maps
 from ..progress import checkpoint
 
@@ -76,7 +75,8 @@ def _shared(maps: Maps) -> Palette:
 
     The breaks span at least half a credible interval, so that noise does not look like a pattern.
     """
-    link, cells = maps.model.link, SplitNormal(*map(_sample, vars(maps.cells).values()))
+    step = max(1, len(maps.cells.median) // _MOST_SAMPLED)
+    link, cells = maps.model.link, maps.cells.of(slice(None, None, step))
     lower, upper = maps.bounds(cells)
     low, high = np.quantile(cells.median, [0.03, 0.97])
     inner = np.linspace(*_at_least(low, high, max(np.median(upper - lower) / 2, 1e-3)), 6)

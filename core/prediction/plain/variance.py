@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Array, blocks, row_dots
-from .basis import Basis
-from .posterior import Component
+from ...arrays import Array, blocks, row_dots
+from ...model.basis import Basis
+from ...model.plain import Component
 
 _NEAR = 1.7  # lattice steps
 

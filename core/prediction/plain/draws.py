@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, sparse
 
-from ..arrays import Array, blocks
-from ..model.basis import Basis
-from ..model.design import Design
-from ..model.links import Link
-from ..model.posterior import Component, Posterior
-from ..progress import advance
+from ...arrays import Array, blocks
+from ...model.basis import Basis
+from ...model.design import Design
+from ...model.links import Link
+from ...model.plain import Component, PlainPosterior
+from ...progress import advance
 
 _BATCH = 128
 
@@ -63,7 +63,7 @@ def by_set(sets: Array, weights: Array, count: int) -> sparse.csc_matrix:
 
 
 def draw(
-    design: Design, posterior: Posterior, count: int, random: np.random.Generator
+    design: Design, posterior: PlainPosterior, count: int, random: np.random.Generator
 ) -> Iterator[Draws]:
     """`count` draws in antithetic pairs, shared among the components by weight."""
     pairs = np.diff(np.round(np.cumsum([0, *posterior.weights]) * (count // 2))).astype(int)

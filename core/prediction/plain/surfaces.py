@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array
-from ..model.basis import Basis
-from ..model.design import TREND, Design
-from ..model.fitted import Surfaces
-from ..model.posterior import Component, Normal, Posterior
-from ..model.variance import piece_variances, polish_near_knots
-from ..progress import stage
+from ...arrays import Array
+from ...model.basis import Basis
+from ...model.design import TREND, Design
+from ...model.plain import Component, PlainPosterior, PlainSurfaces
+from ...model.posterior import Normal
+from ...progress import stage
+from .variance import piece_variances, polish_near_knots
 
 
-def predict_surfaces(design: Design, posterior: Posterior) -> Surfaces:
+def predict_surfaces(design: Design, posterior: PlainPosterior) -> PlainSurfaces:
     """The mixture's mean and variance, which define the normal that is mapped."""
     first, second, spatial = np.zeros((3, design.cell_count))
     count = len(posterior.components)
@@ -23,7 +23,7 @@ def predict_surfaces(design: Design, posterior: Posterior) -> Surfaces:
         with stage((done + 0.6) / count, (done + 1) / count):
             _add_means(design, component, first, second, spatial)
     second -= first**2
-    return Surfaces(Normal(first, np.maximum(second, 1e-12)), spatial - spatial.mean())
+    return PlainSurfaces(Normal(first, np.maximum(second, 1e-12)), spatial - spatial.mean())
 
 
 def _cell_variances(design: Design, component: Component) -> Array:

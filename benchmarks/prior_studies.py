@@ -1,0 +1,97 @@
+"""The constants of the prior within areas, chosen by leaving out one real set at a time."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..core.files.geodata import PyprojProjections
+from ..core.inference.calibrated import fit_levels
+from ..core.inference.carry import carry_within
+from ..core.inference.fit import build_design, build_method
+from ..core.inputs.study import prepare_study
+from ..core.model.families import Poisson
+from ..core.model.priors import WITHIN, Within
+from ..core.pipeline import fit_detail
+from ..core.prediction.detail.surfaces import pattern_in_cells
+from ..core.prediction.maps import Maps
+from ..core.settings import MapSettings, ModelSettings
+from .finer_truth import SETS, Truth, geometric_mean, has_polygons, scored_inputs
+from .real_studies import fine_parts, score_intervals
+from .study import Records, Study, crossed, markdown
+
+MEANS = crossed(covariates=(0.7, 0.8, 0.9, 1), field=(0.5, 0.7, 0.9), steep=(0.25, 0.5, 1, 2, 1e9))
+SPREADS = crossed(times=(0.5, 1, 2), unevenness=(0.6, 1.2))
+
+
+def _spread(times: float, unevenness: float) -> Within:
+    names = ("of_field", "of_covariates", "of_error", "least")
+    return replace(WITHIN, unevenness=unevenness, **{n: times * getattr(WITHIN, n) for n in names})
+
+
+def run_priors(dataset: str) -> dict[str, Any]:
+    settings, truth = ModelSettings(), Truth.of(dataset)
+    design = build_design(
+        prepare_study(scored_inputs(dataset), settings, PyprojProjections()), settings
+    )
+    study, pieces = design.study, design.pieces
+    levels = fit_levels(build_method(design, Poisson(), settings.method), settings, study.account)
+    pattern = pattern_in_cells(design, levels.joint.mean, levels.hyperparameters.range)
+    columns = np.column_stack([design.cell_columns(slice(None))[:, design.by_raster], pattern])
+    ratios = []
+    for candidate in MEANS:
+        # Within an area, the median is its level shared out by the mean contrasts.
+        within = carry_within(design, levels, None, replace(WITHIN, **candidate)).joint.mean
+        rates = np.exp(columns @ within[design.width :])[pieces.cell]
+        totals = pieces.area_sums(rates * pieces.shares(study.people))
+        rates *= pieces.spread(np.exp(levels.area.mean) / totals)
+        image = study.grid.paint(pieces.cells, pieces.cell_means(rates))
+        ratios.append(truth.ratio(truth.at_cells(image, study.grid)))
+    intervals, parts = [], None
+    for candidate in SPREADS if has_polygons(dataset) else ():
+        maps = Maps(fit_detail(design, levels, settings, {}, _spread(**candidate)), MapSettings())
+        parts = parts or fine_parts(dataset, maps)
+        intervals.append(score_intervals(dataset, maps, parts))
+    return {"ratios": ratios, "intervals": intervals}
+
+
+def _left_out(losses: np.ndarray) -> np.ndarray:
+    """For each set, the candidate with the best geometric mean over the others."""
+    return (np.log(losses).sum(axis=0) - np.log(losses)).argmin(axis=1)
+
+
+def priors_table(records: Records) -> str:
+    ratios = np.array([record["ratios"] for record in records])
+    scores, held = (
+        np.array([[each[name] for each in r["intervals"]] for r in records if r["intervals"]])
+        for name in ("score", "held")
+    )
+    shipped = {name: getattr(WITHIN, name) for name in MEANS[0]}
+    choices = {
+        "Chosen without the set that is scored": (_left_out(ratios), _left_out(scores)),
+        "As shipped": (
+            MEANS.index(shipped),
+            SPREADS.index({"times": 1, "unevenness": WITHIN.unevenness}),
+        ),
+        "The best for each set, with hindsight": (ratios.argmin(axis=1), scores.argmin(axis=1)),
+    }
+    rows = []
+    for label, (mean, spread) in choices.items():
+        ratio = ratios[np.arange(len(ratios)), mean]
+        score, holds = (array[np.arange(len(array)), spread] for array in (scores, held))
+        rows.append(
+            [
+                label,
+                f"{geometric_mean(ratio):.3f} ({ratio.max():.2f})",
+                f"{holds.mean():.3f} ({holds.min():.3f})",
+                f"{geometric_mean(score):.2f}",
+            ]
+        )
+    return markdown(
+        ["constants", "deviance ratio (worst)", "intervals hold (worst)", "their score"], rows
+    )
+
+
+STUDIES = [Study("priors", crossed(dataset=SETS), run_priors, priors_table)]
