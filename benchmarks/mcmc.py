@@ -20,7 +20,7 @@ from ..core.model.design import TREND
 from ..core.model.detail import DetailPosterior
 from ..core.model.fitted import FittedModel
 from ..core.model.interior import Interiors, root
-from ..core.model.priors import PRECISIONS, WITHIN, Carried, Variances
+from ..core.model.priors import PRECISIONS, Carried, Variances, within
 from ..core.model.samples import sample_points
 from ..core.model.sketch import Sketch
 
@@ -108,10 +108,10 @@ class _Within:
         design, posterior = model.design, model.posterior
         if not isinstance(posterior, DetailPosterior):
             raise TypeError("the sampler is of the default variant")
-        self.design, self._detail = design, model.settings.detail
+        self.design, self.prior = design, within(model.settings.detail)
         self.shares = design.pieces.shares(model.study.people).reshape(design.pieces.area_count, -1)
         interiors = Interiors(design, posterior, np.zeros(design.cell_count)).each()
-        self._unrelated = np.array([root(inner.unrelated(WITHIN.reach)) for inner in interiors])
+        self._unrelated = np.array([root(inner.unrelated(self.prior.reach)) for inner in interiors])
 
     def _carried(self, between: _Between) -> Carried:
         slopes = self.design.by_raster
@@ -123,7 +123,7 @@ class _Within:
             levels=between.levels.var(),
             error=between.sds[0] ** 2,
         )
-        return WITHIN.given(variances, self._detail)
+        return self.prior.given(variances)
 
     def contrasts(self, between: _Between, shared: Array, own: Array) -> Array:
         """Each cell's log rate less its area's, from standard normals.
@@ -140,19 +140,19 @@ class _Within:
         first, second = np.split(own[:, 1:, None], 2, axis=1)
         u = k_f * between.sds[1] * (between.at.missed @ first)
         u += np.sqrt(carried.unrelated) * (self._unrelated @ second)
-        log_factor = WITHIN.shared_unevenness * shared[2] + WITHIN.unevenness * own[:, :1]
-        log_factor -= (WITHIN.shared_unevenness**2 + WITHIN.unevenness**2) / 2
+        log_factor = self.prior.shared_unevenness * shared[2] + self.prior.unevenness * own[:, :1]
+        log_factor -= (self.prior.shared_unevenness**2 + self.prior.unevenness**2) / 2
         contrasts = between.at.columns @ theta + np.exp(log_factor / 2) * u[..., 0]
         return contrasts - logsumexp(contrasts, axis=1, b=self.shares, keepdims=True)
 
 
 def sample_log_rates(model: FittedModel, draws: int, seed: int) -> Array:
     """Of shape (draws, cells)."""
-    random, within, design = np.random.default_rng(seed), _Within(model), model.design
-    areas, size = within.shares.shape
+    random, inside, design = np.random.default_rng(seed), _Within(model), model.design
+    areas, size = inside.shares.shape
     log_rates = np.empty((draws, design.cell_count))
     for row, between in zip(log_rates, _sample_between(model, draws, random)):
         shared = random.standard_normal(3 + design.by_raster.stop - design.by_raster.start)
-        contrasts = within.contrasts(between, shared, random.standard_normal((areas, 1 + 2 * size)))
+        contrasts = inside.contrasts(between, shared, random.standard_normal((areas, 1 + 2 * size)))
         row[design.pieces.cell] = (between.levels[:, None] + contrasts).ravel()
     return log_rates

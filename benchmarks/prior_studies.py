@@ -13,7 +13,7 @@ from ..core.inference.carry import carry_within
 from ..core.inference.fit import build_design, build_method
 from ..core.inputs.study import prepare_study
 from ..core.model.families import Poisson
-from ..core.model.priors import WITHIN, Within
+from ..core.model.priors import Within
 from ..core.pipeline import fit_detail
 from ..core.prediction.detail.surfaces import pattern_in_cells
 from ..core.prediction.maps import Maps
@@ -22,6 +22,7 @@ from .finer_truth import SETS, Truth, geometric_mean, has_polygons, scored_input
 from .real_studies import fine_parts, score_intervals
 from .study import Records, Study, crossed, markdown
 
+WITHIN = Within()
 MEANS = crossed(covariates=(0.7, 0.8, 0.9, 1), field=(0.5, 0.7, 0.9), steep=(0.25, 0.5, 1, 2, 1e9))
 SPREADS = crossed(times=(0.5, 1, 2), unevenness=(0.6, 1.2))
 
@@ -43,7 +44,7 @@ def run_priors(dataset: str) -> dict[str, Any]:
     ratios = []
     for candidate in MEANS:
         # Within an area, the median is its level shared out by the mean contrasts.
-        within = carry_within(design, levels, None, replace(WITHIN, **candidate)).joint.mean
+        within = carry_within(design, levels, replace(WITHIN, **candidate)).joint.mean
         rates = np.exp(columns @ within[design.width :])[pieces.cell]
         totals = pieces.area_sums(rates * pieces.shares(study.people))
         rates *= pieces.spread(np.exp(levels.area.mean) / totals)

@@ -14,7 +14,7 @@ from .inputs.study import Study
 from .model.design import Design
 from .model.families import family_for
 from .model.fitted import FittedModel
-from .model.priors import WITHIN, Within
+from .model.priors import Within, within
 from .prediction.detail.surfaces import pattern_in_cells, predict_pieces
 from .prediction.plain.surfaces import predict_surfaces
 from .progress import stage
@@ -54,11 +54,12 @@ def fit_detail(
     levels: Levels,
     settings: ModelSettings,
     provenance: dict[str, str],
-    prior: Within = WITHIN,
+    prior: Within | None = None,
 ) -> FittedModel:
     study = design.study
     link = family_for(settings.likelihood, study.observations).link
-    posterior = carry_within(design, levels, settings.detail, prior)
+    prior = prior or within(settings.detail)
+    posterior = carry_within(design, levels, prior)
     with stage(0, 0.3):
         pattern = pattern_in_cells(design, posterior.pattern, levels.hyperparameters.range)
     with stage(0.3, 1):

@@ -77,8 +77,7 @@ def test_a_detail_without_meaning_is_refused(chosen):
 
 
 @pytest.mark.parametrize("likelihood", ["poisson", "binomial", "gaussian"])
-def test_a_zone_of_one_cell_has_that_cells_interval(likelihood, monkeypatch):
-    monkeypatch.setattr(zones, "DRAWS", 8192)
+def test_a_zone_of_one_cell_has_that_cells_interval(likelihood):
     maps = maps_of(inputs_for(likelihood, TOWN), likelihood=likelihood)
     pieces, link = maps.model.study.pieces, maps.model.link
     whole = np.flatnonzero(pieces.cell_sums(pieces.fraction) > 0.999)[::97]

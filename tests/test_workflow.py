@@ -241,12 +241,13 @@ def test_a_file_of_every_format_opens_whole(town, version):
         ("index", "do not fit"),
     ],
 )
-def test_a_bad_model_file_is_refused(saved, tmp_path, damage, words):
-    path, whole = tmp_path / "bad.ssd", Path(saved["MODEL"]).read_bytes()
-    with zipfile.ZipFile(saved["MODEL"]) as good, zipfile.ZipFile(path, "w") as bad:
+def test_a_bad_model_file_is_refused(qgis, tmp_path, damage, words):
+    source = ROOT / "tests" / "data" / "format2.ssd"  # It has no checksum to give a change away.
+    path, whole = tmp_path / "bad.ssd", source.read_bytes()
+    with zipfile.ZipFile(source) as good, zipfile.ZipFile(path, "w") as bad:
         document = json.loads(good.read("model.json"))
         cells = document["model"]["study"]["pieces"]["cell"]["$array"]
-        document["format_version"] += damage == "newer"
+        document["format_version"] += FORMAT_VERSION * (damage == "newer")
         bad.writestr("other.json" if damage == "other zip" else "model.json", json.dumps(document))
         for member in set(good.namelist()) - {"model.json", cells}:
             bad.writestr(member, good.read(member))

@@ -9,14 +9,12 @@ from ..arrays import Array
 from ..model.design import Design
 from ..model.detail import DetailPosterior, Unresolved, node_count
 from ..model.posterior import Joint
-from ..model.priors import WITHIN, Variances, Within
+from ..model.priors import Variances, Within
 from ..model.samples import sample_pieces
 from .levels import Levels
 
 
-def carry_within(
-    design: Design, levels: Levels, detail: float | None, prior: Within = WITHIN
-) -> DetailPosterior:
+def carry_within(design: Design, levels: Levels, prior: Within) -> DetailPosterior:
     between, slopes = levels.joint, design.by_raster
     used = design.study.observations.used
     variances = Variances(
@@ -25,7 +23,7 @@ def carry_within(
         levels=float(between.area.mean[used].var() + between.area.variance[used].mean()),
         error=levels.error_variance,
     )
-    carried = prior.given(variances, detail)
+    carried = prior.given(variances)
     k_c, k_f = carried.covariates, carried.field
     sd_c, sd_f = k_c * carried.doubt, k_f * carried.doubt
 

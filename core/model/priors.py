@@ -31,7 +31,7 @@ from ..arrays import Array
 PRECISIONS = {"intercept": 1e-4, "trend": 400.0, "slope": 1.0, "category": 1.0}
 ERROR_RATE = 30.0  # of an exponential prior on the SD of e: the field should explain what it can
 SPLINE_RATE = 3.0  # the same, on a curve's departure from a line
-FIELD_SHAPE = 3.0  # of a gamma prior on the field's SD: alike areas need not be even inside
+FIELD_SHAPE = 3.5  # of a gamma prior on the field's SD: alike areas need not be even inside
 RANGE_SHAPE = 1.0
 SHORT_REACH = 1.15  # ranges fade out where the correlation falls to 0.3 within this many areas
 LONG_REACH = 0.1  # and where it stays above 0.9 over this share of the region
@@ -75,16 +75,17 @@ class Within:
     # The variance of the part of u that is unrelated to any pattern, as multiples of others:
     of_field: float = 0.5  # that of the field within areas
     of_covariates: float = 0.5  # that of the covariate terms within areas
-    of_error: float = 2.0  # that of e, as if it were the mean of three patches
-    least: float = 0.005  # and what it has besides: no area is quite even
+    of_error: float = 1.0  # that of e, as if it were the mean of two patches
+    least: float = 0.006  # and what it has besides: no area is quite even
     reach: float = 0.25  # places are alike in it that have less than this share of people between
     unevenness: float = 1.2  # the SD of the log of the factor on the variance of u, between areas
     shared_unevenness: float = 0.6  # and between data sets
+    detail: float | None = None  # both k_c and k_f, where the user fixes them
 
-    def given(self, between: Variances, detail: float | None) -> Carried:
-        """A `detail` is both k_c and k_f. What it leaves of a pattern becomes unrelated to it."""
-        error = self.of_error * between.error
+    def given(self, between: Variances) -> Carried:
+        detail, error = self.detail, self.of_error * between.error
         if detail is not None:
+            # What is not carried of a pattern becomes unrelated to it.
             unrelated = (1 - detail**2) * (between.field + between.covariates) + error
             return Carried(detail, detail, 0.0, 0.0, unrelated)
         steepness = (1 + (between.field + between.covariates) / self.steep) ** 0.5
@@ -98,4 +99,6 @@ class Within:
         )
 
 
-WITHIN = Within()
+def within(detail: float | None = None) -> Within:
+    """Whoever fixes the detail trusts one pattern everywhere, so areas differ less."""
+    return Within() if detail is None else Within(detail=detail, unevenness=0.6)

@@ -64,7 +64,7 @@ class Inside:
         change: Change | None = None,
     ) -> None:
         joint, area, nodes = posterior.joint, interior.area, interior.at_nodes
-        self.interior, self._link, self._doubt = interior, link, posterior.unresolved.doubt[area]
+        self.interior, self._link, self.doubt = interior, link, posterior.unresolved.doubt[area]
         prior = interior.covariance(posterior.unresolved)
         self.mean, self._loading, self._of_nodes = given_cases(interior, prior, posterior.evidence)
 
@@ -112,10 +112,28 @@ class Inside:
         terms += linear.astype(np.float32)
         return np.maximum(row_dots(terms, centred) + constant, 1e-12)
 
-    def sample(self, chances: Array) -> tuple[Array, Array]:
+    def sample(self, chances: Array, most: int | None = None) -> tuple[Array, Array]:
         """Some pieces, and how many each stands for."""
         chosen = thin(chances, self.interior.dithered)
+        if most is not None and len(chosen) > most:
+            return self.sample(chances * 0.8, most)
         return chosen, 1 / np.minimum(chances[chosen], 1)
+
+    def _parts(self, chosen: Array) -> tuple[Array, Array, Array]:
+        """The contrasts' loading, a root of the covariance of u, and the variance lost in blends."""
+        nodes, rows = self.interior.at_nodes, self._rows[chosen].astype(float)
+        centred, blend = rows - self._centre, rows[:, nodes]
+        lost = blend @ np.diag(self._blended) - row_dots(blend @ self._blended, blend)
+        return centred @ self._loading, centred[:, nodes] @ self._of_nodes, np.maximum(lost, 0)
+
+    def covariances(self, chosen: Array, weights: Array) -> tuple[Array, Array]:
+        """Of the level and the contrasts without u; and of u. Both around the weighted mean."""
+        loading, of_nodes, lost = self._parts(chosen)
+        loading = np.vstack([self._level_loading, loading - weights @ loading])
+        shared, own = loading @ loading.T, np.hstack([of_nodes, np.diag(np.sqrt(lost))])
+        shared[0, 0] += self._level_noise
+        own -= weights @ own
+        return shared, own @ own.T
 
     def draw_level(self, normals: Normals) -> Array:
         """Less its mean."""
@@ -124,16 +142,10 @@ class Inside:
 
     def draw_contrasts(self, chosen: Array, normals: Normals) -> Array:
         """Less their means, with shape (chosen, draws)."""
-        nodes, rows = self.interior.at_nodes, self._rows[chosen]
-        centred, blend = rows - self._centre, rows[:, nodes]
-        lost = blend @ np.diag(self._blended) - row_dots(blend @ self._blended, blend)
-        own = (centred[:, nodes] @ self._of_nodes).astype(np.float32)
-        own = own @ normals.nodes[: len(self._of_nodes)]
-        own += np.sqrt(np.maximum(lost, 0), dtype=np.float32)[:, None] * normals.pieces[: len(rows)]
-        unevenness = np.exp(self._doubt * normals.unevenness)
-        own *= np.sqrt(unevenness / unevenness.mean(), dtype=np.float32)
-        own += np.linalg.multi_dot([centred, self._loading.astype(np.float32), normals.joint])
-        return own
+        loading, of_nodes, lost = (part.astype(np.float32) for part in self._parts(chosen))
+        own = of_nodes @ normals.nodes[: of_nodes.shape[1]] + np.sqrt(lost)[:, None] * normals.pieces
+        own *= np.exp(self.doubt * (normals.unevenness - self.doubt / 2) / 2, dtype=np.float32)
+        return own + loading @ normals.joint
 
     def predictors(self, chosen: Array, stands_for: Array, contrasts: Array, level: Array) -> Array:
         """In each draw, the chosen pieces pool to the area's level."""

@@ -85,6 +85,8 @@ class DetailPredictor:
         model, posterior, link = self._model, self._posterior, self._link
         shares = parts.pieces.shares(parts.people)
         means = averaging @ parts.pieces.area_sums(shares * self.piece_means[parts.piece])
+        # Heavy tails need many draws, which a few zones can afford.
+        draws *= int(np.clip(draws // len(parts.area), 1, 8))
         values, of_part = np.zeros((averaging.shape[0], draws)), averaging.tocsc()
         in_one_cell = _in_one_cell(parts, of_part.indices)
         joint = mirrored(posterior.joint.factor.shape[1], draws, random)
