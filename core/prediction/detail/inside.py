@@ -120,7 +120,7 @@ class Inside:
         return chosen, 1 / np.minimum(chances[chosen], 1)
 
     def _parts(self, chosen: Array) -> tuple[Array, Array, Array]:
-        """The contrasts' loading, a root of the covariance of u, and the variance lost in blends."""
+        """The contrasts' loading, a root of the covariance of u, and what blending loses."""
         nodes, rows = self.interior.at_nodes, self._rows[chosen].astype(float)
         centred, blend = rows - self._centre, rows[:, nodes]
         lost = blend @ np.diag(self._blended) - row_dots(blend @ self._blended, blend)
@@ -143,7 +143,9 @@ class Inside:
     def draw_contrasts(self, chosen: Array, normals: Normals) -> Array:
         """Less their means, with shape (chosen, draws)."""
         loading, of_nodes, lost = (part.astype(np.float32) for part in self._parts(chosen))
-        own = of_nodes @ normals.nodes[: of_nodes.shape[1]] + np.sqrt(lost)[:, None] * normals.pieces
+        own = (
+            of_nodes @ normals.nodes[: of_nodes.shape[1]] + np.sqrt(lost)[:, None] * normals.pieces
+        )
         own *= np.exp(self.doubt * (normals.unevenness - self.doubt / 2) / 2, dtype=np.float32)
         return own + loading @ normals.joint
 

@@ -9,7 +9,7 @@ from ...model.design import TREND, Design
 from ...model.detail import DetailPosterior, DetailSurfaces
 from ...model.interior import Interiors
 from ...model.links import Link
-from ...model.posterior import CHANCES, SCORES, Normal
+from ...model.posterior import CHANCES, Normal
 from .inside import Change, Inside
 from .shapes import marginals
 
