@@ -62,17 +62,17 @@ def read_model(path: str | os.PathLike[str]) -> tuple[FittedModel, MapSettings]:
             text = archive.read(_DOCUMENT) if _DOCUMENT in archive.namelist() else b"{}"
             document = json.loads(text)
             _check_header(path, document)
-            stated = document.get("checksum")
-            if (stated or document["format_version"] > 2) and stated != _checksum(
-                document, archive
-            ):
-                raise ValueError("it was changed after it was saved")
 
             def restore(item: dict[str, Any]) -> Any:
                 return _read_array(archive, item["$array"]) if "$array" in item else item
 
             model, shown = from_document(json.loads(text, object_hook=restore))
-        check_consistency(model)
+            check_consistency(model)
+            stated = document.get("checksum")
+            if (stated or document["format_version"] > 2) and stated != _checksum(
+                document, archive
+            ):
+                raise ValueError("it was changed after it was saved")
     except _NotReadableError:
         raise
     except OSError as error:
