@@ -58,8 +58,17 @@ def _algorithms() -> list[Any]:
     from ..algorithms.aggregate import Aggregate
     from ..algorithms.crossvalidate import CrossValidate
     from ..algorithms.disaggregate import Disaggregate
+    from ..algorithms.hotspots import FindHotspots
     from ..algorithms.jointable import JoinTable
     from ..algorithms.predict import Predict
     from ..algorithms.simulate import Simulate
 
-    return [Disaggregate(), JoinTable(), Predict(), Aggregate(), CrossValidate(), Simulate()]
+    return [
+        Disaggregate(),
+        JoinTable(),
+        FindHotspots(),
+        Predict(),
+        Aggregate(),
+        CrossValidate(),
+        Simulate(),
+    ]

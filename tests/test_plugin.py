@@ -85,7 +85,7 @@ def test_released_names_are_kept(qgis):
 
 
 def test_everything_has_help_and_an_icon(qgis):
-    assert len(algorithms()) == 6
+    assert len(algorithms()) == 7
     for algorithm in algorithms():
         assert not algorithm.icon().pixmap(16).isNull()
         assert all(len(parameter.help()) > 15 for parameter in algorithm.parameterDefinitions())
@@ -151,7 +151,7 @@ class TestInTheDesktop:
 
     def test_the_zip_installs_and_unloads_cleanly(self, seen):
         assert "profiles/default/python/plugins" in seen["installed_at"]
-        assert len(seen["algorithms"]) == 6
+        assert len(seen["algorithms"]) == 7
         assert seen["left_behind"] == seen["forbidden"] == []
         assert seen["reloaded"] == seen["algorithms"]
 

@@ -8,7 +8,15 @@ from typing import Any
 
 from .headless import start_qgis
 
-ORDER = ("disaggregate", "jointable", "predict", "aggregate", "crossvalidate", "simulate")
+ORDER = (
+    "disaggregate",
+    "jointable",
+    "hotspots",
+    "predict",
+    "aggregate",
+    "crossvalidate",
+    "simulate",
+)
 
 
 def reference() -> str:

@@ -10,15 +10,21 @@ from qgis.core import (
     QgsColorRampShader,
     QgsFillSymbol,
     QgsGraduatedSymbolRenderer,
+    QgsPalLayerSettings,
     QgsRasterShader,
     QgsRendererRange,
     QgsSingleBandPseudoColorRenderer,
     QgsSingleSymbolRenderer,
+    QgsTextBufferSettings,
+    QgsTextFormat,
+    QgsVectorLayerSimpleLabeling,
 )
 from qgis.PyQt.QtGui import QColor
 
 from ...core.arrays import Array
 from ...core.report.palettes import Palette, sequential
+
+_MOST_LABELLED = 10
 
 
 @dataclass(frozen=True)
@@ -75,6 +81,39 @@ class Outlined(Named):
             {"style": "no", "outline_color": "#222222", "outline_width": "0.2"}
         )
         layer.setRenderer(QgsSingleSymbolRenderer(symbol))
+
+
+@dataclass(frozen=True)
+class Ranked(Outlined):
+    """Hollow, so that the risk shows through, and cased in white, to show on any colour."""
+
+    is_high: bool
+
+    def apply(self, layer: Any) -> None:
+        colour = "#d7191c" if self.is_high else "#0571b0"
+        casing, line = (
+            QgsFillSymbol.createSimple(
+                {"style": "no", "outline_color": ink, "outline_width": width, "joinstyle": "round"}
+            )
+            for ink, width in (("#ffffff", "0.9"), (colour, "0.5"))
+        )
+        casing.appendSymbolLayer(line.symbolLayer(0).clone())
+        layer.setRenderer(QgsSingleSymbolRenderer(casing))
+        layer.setDisplayExpression('"rank" || \': \' || left("areas", 60)')
+        layer.setLabeling(QgsVectorLayerSimpleLabeling(_rank_labels()))
+        layer.setLabelsEnabled(True)
+
+
+def _rank_labels() -> Any:
+    halo, text, labels = QgsTextBufferSettings(), QgsTextFormat(), QgsPalLayerSettings()
+    halo.setEnabled(True)
+    halo.setSize(1.2)
+    text.setBuffer(halo)
+    text.setSize(12)
+    labels.setFormat(text)
+    labels.fieldName = f'CASE WHEN "rank" <= {_MOST_LABELLED} THEN "rank" END'
+    labels.isExpression = labels.centroidInside = labels.displayAll = True
+    return labels
 
 
 def choropleth(title: str, field: str, values: Array) -> Choropleth:

@@ -38,3 +38,10 @@ def quoted(texts: Iterable[str], most: int = 5) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def percent(fraction: float) -> str:
+    """Never rounded to none or to all."""
+    if 0 < fraction < 0.01 or 0.99 < fraction < 1 - 1e-9:
+        return "under 1%" if fraction < 0.01 else "over 99%"
+    return f"{fraction:.0%}"
