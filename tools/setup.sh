@@ -19,12 +19,18 @@ fi
 mkdir -p "$PYTHONPATH"
 ln -sfn "$root" "$PYTHONPATH/spatial_disaggregation"
 
-if ! cmp -s "$root/tools/requirements.txt" "$work/venv/installed.txt"; then
-    # The system's Python, which need not be the first on PATH, is the one that has PyQGIS.
+# The system's Python, which need not be the first on PATH, is the one that has PyQGIS.
+if [ ! -x "$work/venv/bin/pip" ]; then
     /usr/bin/python3 -m venv --clear --system-site-packages "$work/venv"
-    numpy=$(/usr/bin/python3 -c 'import numpy; print(numpy.__version__)')
-    "$work/venv/bin/pip" install -q -r "$root/tools/requirements.txt" "numpy==$numpy"
+fi
+# Packages are added in place, as several checkouts may share the environment.
+stamp=$work/venv/installed-$(cksum <"$root/tools/requirements.txt" | cut -d' ' -f1)
+if [ ! -e "$stamp" ]; then
+    as_in_qgis=$(/usr/bin/python3 -c 'import numpy, shapely
+print(f"numpy=={numpy.__version__} shapely=={shapely.__version__}")')
+    "$work/venv/bin/pip" install -q -r "$root/tools/requirements.txt" $as_in_qgis
     # The system's pyproj cannot find its data from inside a virtual environment.
-    "$work/venv/bin/pip" install -q --ignore-installed --no-deps pyproj
-    cp "$root/tools/requirements.txt" "$work/venv/installed.txt"
+    compgen -G "$work/venv/lib/*/site-packages/pyproj" >/dev/null ||
+        "$work/venv/bin/pip" install -q --ignore-installed --no-deps pyproj
+    touch "$stamp"
 fi
