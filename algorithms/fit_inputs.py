@@ -17,7 +17,7 @@ from ..core.inputs.study import Study, check_inputs, prepare_study
 from ..core.progress import stage
 from ..core.settings import ModelSettings
 from .base import Algorithm
-from .bridge.features import LayerFeatures
+from .bridge.features import CasePoints, LayerFeatures
 from .bridge.projections import QgisProjections
 from .bridge.values import Values
 
@@ -60,6 +60,7 @@ class PendingInputs:
             if values.is_set("KNOT_LAYER")
             else None
         )
+        self._points = CasePoints(values) if values.is_set("CASE_POINTS") else None
         self._rest: dict[str, Any] = {
             "count_field": values.text("COUNT_FIELD"),
             "population_field": values.text("POPULATION_FIELD"),
@@ -75,6 +76,7 @@ class PendingInputs:
             "pool_field": values.text("POOL_FIELD"),
             "population_bands": values.raw("POPULATION_BANDS"),
             "marks": read_marks(values),
+            "point_count_field": values.text("POINT_COUNT_FIELD"),
         }
         self._name_field = values.text("NAME_FIELD")
 
@@ -82,6 +84,7 @@ class PendingInputs:
         return Inputs(
             self.areas.read().named_by(self._name_field),
             knots=self._knots.read() if self._knots else None,
+            case_points=self._points.read() if self._points else None,
             **self._rest,
         )
 
@@ -90,7 +93,8 @@ class PendingInputs:
         table = areas.read(
             geometry=False, most=_MOST_CHECKED_EARLY * (areas.count <= _MOST_CHECKED_EARLY)
         )
-        inputs = Inputs(table.named_by(self._name_field), **self._rest)
+        points = self._points.read(most=0) if self._points else None
+        inputs = Inputs(table.named_by(self._name_field), case_points=points, **self._rest)
         check_inputs(inputs, settings)
         numbers = read_table(inputs, settings, Account())
         if not inputs.pool_field:

@@ -63,6 +63,16 @@ def data_parameters() -> list[Any]:
             "explain differences between areas, not within them.",
             many=True,
         ),
+        p.source(
+            "CASE_POINTS",
+            "Located cases",
+            "Points for some or all of the cases that the areas count. The share that is located "
+            "may differ between areas, and be zero. Within an area, every case is assumed equally "
+            "likely to be located: if only its town is geocoded, the town will look too risky. No "
+            "output holds the points, but a map fitted to few of them can hint at them.",
+            p.POINTS,
+            optional=True,
+        ),
         p.number(
             "RESOLUTION",
             "Cell size in metres",
@@ -155,6 +165,12 @@ def model_parameters() -> list[Any]:
             "How far the patterns between areas hold within them: 0 is flat inside each area, and "
             "1 is the paper's assumption. If empty, it is uncertain, around what real finer counts "
             "have shown, and the intervals allow for that.",
+        ),
+        p.field(
+            "POINT_COUNT_FIELD",
+            "Cases at each point",
+            "How many of the located cases each point stands for. If empty, one.",
+            of="CASE_POINTS",
         ),
         p.choice(
             "LIKELIHOOD",

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from ..core.arrays import Array
-from ..core.model.fitted import FittedModel
+from ..core.files.geodata import PyprojProjections
+from ..core.inputs.study import prepare_study
 from ..core.prediction.maps import Maps
 from ..core.settings import MapSettings
 from ..core.simulation.designs import Recipe, simulate
 from ..core.simulation.layers import features_of, inputs_of
 from .mcmc import sample_log_rates
+from .point_studies import locate_share
 from .study import Records, Study, cells_of, coverage, crossed, fit, markdown, mean_of, width
 
 KINDS = {
@@ -24,6 +25,8 @@ KINDS = {
     "exact-averages": "Averages without error",
 }
 TREATMENTS = {"as a range": "<5", "as zero": 0, "as missing": None}
+# The detail, and the share of about 270 cases that is located.
+MCMC_CASES = {"default": (None, 0), "`DETAIL=1`": (1, 0), "half located": (None, 0.5)}
 _RARE = -4.7
 
 
@@ -92,13 +95,13 @@ def suppression_table(records: Records) -> str:
     return markdown(["areas hidden", "towns", *TREATMENTS], rows)
 
 
-def run_mcmc(seed: int, detail: float | None, draws: int = 20_000) -> dict[str, Any]:
-    made = simulate(Recipe("paper", 20, variance=0.3, seed=seed))
-    model = fit(replace(inputs_of(made), resolution=500), knots=50, detail=detail)
-    return against_draws(model, sample_log_rates(model, draws, seed))
-
-
-def against_draws(model: FittedModel, draws: Array) -> dict[str, Any]:
+def run_mcmc(seed: int, case: str, length: int = 20_000) -> dict[str, Any]:
+    made, (detail, share) = simulate(Recipe("paper", 20, variance=0.3, seed=seed)), MCMC_CASES[case]
+    points = locate_share(made, share, np.random.default_rng(seed)) if share else None
+    inputs = replace(inputs_of(made), resolution=500, case_points=points)
+    model = fit(inputs, knots=50, detail=detail)
+    located = prepare_study(inputs, model.settings, PyprojProjections()).located
+    draws = sample_log_rates(model, length, seed, located)
     found, means = cells_of(model), Maps(model, MapSettings()).values("mean_risk")
     lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975], axis=0)
     return {
@@ -112,7 +115,7 @@ def against_draws(model: FittedModel, draws: Array) -> dict[str, Any]:
 
 def mcmc_table(records: Records) -> str:
     columns = {
-        "`DETAIL`": "{detail}",
+        "case": "{case}",
         "data set": "{seed}",
         "medians differ by, in SDs": "{centre:.2f}",
         "interval width over MCMC's": "{width:.2f}",
@@ -122,17 +125,14 @@ def mcmc_table(records: Records) -> str:
     }
     return markdown(
         list(columns),
-        (
-            [cell.format(**r).replace("None", "default") for cell in columns.values()]
-            for r in records
-        ),
+        ([cell.format(**r) for cell in columns.values()] for r in records),
     )
 
 
 STUDIES = [
     Study(
         "mcmc",
-        crossed(detail=(None, 1), seed=(1, 2)),
+        crossed(case=MCMC_CASES, seed=(1, 2)),
         run_mcmc,
         mcmc_table,
     ),

@@ -8,6 +8,7 @@ It takes Poisson counts in areas that are equally many whole cells.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -110,8 +111,11 @@ class _Within:
             raise TypeError("the sampler is of the default variant")
         self.design, self.prior = design, within(model.settings.detail)
         self.shares = design.pieces.shares(model.study.people).reshape(design.pieces.area_count, -1)
-        interiors = Interiors(design, posterior, np.zeros(design.cell_count)).each()
-        self._unrelated = np.array([root(inner.unrelated(self.prior.reach)) for inner in interiors])
+        interiors = list(Interiors(design, posterior, np.zeros(design.cell_count)).each())
+        self._unrelated = [
+            np.array([root(np.mean([i.unrelated(r) for r in reaches], axis=0)) for i in interiors])
+            for reaches in self.prior.reaches
+        ]
 
     def _carried(self, between: _Between) -> Carried:
         slopes = self.design.by_raster
@@ -125,34 +129,68 @@ class _Within:
         )
         return self.prior.given(variances)
 
-    def contrasts(self, between: _Between, shared: Array, own: Array) -> Array:
+    def contrasts(self, between: _Between, shared: Array, own: Array, rough: int) -> Array:
         """Each cell's log rate less its area's, from standard normals.
 
-        `shared` has those of k_c, k_f, the unevenness and the slopes. `own` has, for each area,
-        that of its unevenness and two for each cell.
+        `shared` has those of k_c, k_f, the unevenness, the slopes' spread and the slopes. `own`
+        has, for each area, that of its unevenness and two for each cell.
         """
         design, carried, slopes = self.design, self._carried(between), self.design.by_raster
         k_c, k_f = np.array([carried.covariates, carried.field]) * (1 + carried.doubt * shared[:2])
         theta = np.zeros(design.width)
-        theta[slopes] = k_c * between.theta[slopes] + carried.own_slope * shared[3:]
+        doubt = self.prior.own_slope_doubt
+        spread = carried.own_slope * np.exp(doubt * (shared[3] - doubt / 2) / 2)
+        theta[slopes] = k_c * between.theta[slopes] + spread * shared[4:]
         for part in (TREND, design.by_knot):
             theta[part] = k_f * between.theta[part]
         first, second = np.split(own[:, 1:, None], 2, axis=1)
         u = k_f * between.sds[1] * (between.at.missed @ first)
-        u += np.sqrt(carried.unrelated) * (self._unrelated @ second)
+        u += np.sqrt(carried.unrelated) * (self._unrelated[rough] @ second)
         log_factor = self.prior.shared_unevenness * shared[2] + self.prior.unevenness * own[:, :1]
         log_factor -= (self.prior.shared_unevenness**2 + self.prior.unevenness**2) / 2
         contrasts = between.at.columns @ theta + np.exp(log_factor / 2) * u[..., 0]
         return contrasts - logsumexp(contrasts, axis=1, b=self.shares, keepdims=True)
 
 
-def sample_log_rates(model: FittedModel, draws: int, seed: int) -> Array:
-    """Of shape (draws, cells)."""
+def sample_log_rates(
+    model: FittedModel, draws: int, seed: int, located: Array | None = None
+) -> Array:
+    """Of shape (draws, cells). `located` has the cases in each piece.
+
+    Draws given the totals are proposals for a Metropolis sampler given the located cases too. The
+    normals within areas take steps that leave their prior as it is. With no case, all are taken.
+    """
     random, inside, design = np.random.default_rng(seed), _Within(model), model.design
     areas, size = inside.shares.shape
-    log_rates = np.empty((draws, design.cell_count))
-    for row, between in zip(log_rates, _sample_between(model, draws, random)):
-        shared = random.standard_normal(3 + design.by_raster.stop - design.by_raster.start)
-        contrasts = inside.contrasts(between, shared, random.standard_normal((areas, 1 + 2 * size)))
-        row[design.pieces.cell] = (between.levels[:, None] + contrasts).ravel()
+    cases = np.zeros((areas, size)) if located is None else located.reshape(areas, size)
+    pool, sweeps = _sample_between(model, draws, random), 1 if located is None else 3
+    odds = np.exp(-inside.prior.roughness_cost * np.arange(len(inside.prior.reaches)))
+
+    def stepped(normals: Array) -> Array:
+        length = 1 if located is None else random.uniform(0.2, 0.9)
+        return np.sqrt(1 - length**2) * normals + length * random.standard_normal(normals.shape)
+
+    slopes = design.by_raster.stop - design.by_raster.start
+    state: dict[str, Any] = {
+        "between": pool[0],
+        "shared": np.zeros(4 + slopes),
+        "own": np.zeros((areas, 1 + 2 * size)),
+        "rough": 0,
+    }
+    here, log_rates = inside.contrasts(**state), np.empty((draws, design.cell_count))
+    for step in range(-draws // 10 * sweeps, draws * sweeps):
+        proposals = {"between": pool[random.integers(draws)], "shared": stepped(state["shared"])}
+        if located is not None:
+            proposals["rough"] = random.choice(len(odds), p=odds / odds.sum())
+        for name, proposed in proposals.items():
+            there = inside.contrasts(**{**state, name: proposed})
+            if np.log(random.random()) < (cases * (there - here)).sum():
+                state[name], here = proposed, there
+        own = stepped(state["own"])
+        there = inside.contrasts(**{**state, "own": own})
+        taken = np.log(random.random(areas)) < (cases * (there - here)).sum(axis=1)
+        state["own"][taken], here[taken] = own[taken], there[taken]
+        if step >= 0:
+            levels = state["between"].levels[:, None]
+            log_rates[step // sweeps, design.pieces.cell] = (levels + here).ravel()
     return log_rates

@@ -15,7 +15,6 @@ from ..core.inputs.study import prepare_study
 from ..core.model.families import Poisson
 from ..core.model.priors import Within
 from ..core.pipeline import fit_detail
-from ..core.prediction.detail.surfaces import pattern_in_cells
 from ..core.prediction.maps import Maps
 from ..core.settings import MapSettings, ModelSettings
 from .finer_truth import SETS, Truth, geometric_mean, has_polygons, scored_inputs
@@ -39,7 +38,7 @@ def run_priors(dataset: str) -> dict[str, Any]:
     )
     study, pieces = design.study, design.pieces
     levels = fit_levels(build_method(design, Poisson(), settings.method), settings, study.account)
-    pattern = pattern_in_cells(design, levels.joint.mean, levels.hyperparameters.range)
+    pattern = design.pattern(levels.joint.mean, levels.hyperparameters.range)
     columns = np.column_stack([design.cell_columns(slice(None))[:, design.by_raster], pattern])
     ratios = []
     for candidate in MEANS:

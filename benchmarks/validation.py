@@ -16,6 +16,7 @@ from typing import Any
 from . import (
     knot_study,
     likelihood_studies,
+    point_studies,
     prior_studies,
     real_studies,
     simulation_studies,
@@ -30,6 +31,7 @@ STUDIES = {
     study.name: study
     for module in (
         real_studies,
+        point_studies,
         prior_studies,
         truth_studies,
         likelihood_studies,

@@ -94,6 +94,8 @@ def disaggregate(
     missing_codes: str | Sequence[Any] | None = None,
     zero_codes: str | Sequence[Any] | None = None,
     decimal_mark: str = "auto",
+    case_points: Any = None,
+    point_count_field: str | None = None,
     encoding: str | None = None,
     **settings: Any,
 ) -> Result:
@@ -103,7 +105,13 @@ def disaggregate(
     `method` and `seed`. Bad input raises `InputError`; doubts are issued as warnings.
     """
     # Imported here, as the plugin loads this module and must not load rasterio or pyproj.
-    from .files.geodata import FileRaster, PyprojProjections, file_claims, read_features
+    from .files.geodata import (
+        FileRaster,
+        PyprojProjections,
+        file_claims,
+        read_features,
+        read_point_layer,
+    )
 
     def rasters(paths: Sequence[File]) -> list[Raster]:
         return [FileRaster(path) for path in _listed(paths)]
@@ -134,13 +142,15 @@ def disaggregate(
         pool_field=pool_field,
         population_bands=population_bands,
         marks=Marks.of(missing_codes, zero_codes, decimal_mark),
+        case_points=None if case_points is None else read_point_layer(case_points, encoding),
+        point_count_field=point_count_field,
     )
     study = prepare_study(inputs, model_settings, PyprojProjections())
     model = fit_study(study, model_settings, describe_inputs(inputs))
     for message in model.study.account.warnings:
         warnings.warn(message, stacklevel=2)
     covariates = [path for paths in (linear, smooth, categorical) for path in _listed(paths)]
-    claims = file_claims([areas, knot_layer, population_raster, *covariates])
+    claims = file_claims([areas, knot_layer, case_points, population_raster, *covariates])
     return Result(Maps(model, shown), claims)
 
 

@@ -10,6 +10,7 @@ MAX_AREAS = 50_000
 MAX_ZONES = 100_000
 MAX_TABLE_ROWS = 20_000_000
 MAX_JOINED_FEATURES = 2_000_000
+MAX_POINTS = 1_000_000
 MAX_KNOTS = 2_000
 MAX_CATEGORIES = 50
 MIN_SPLINE_SIZE = 4
@@ -23,4 +24,12 @@ def check_feature_count(layer: str, count: int, limit: int) -> None:
         raise InputError(
             f"Layer '{layer}' has {count:,} features; the limit is {limit:,}. "
             f"Select at most {limit:,} of them, or dissolve them into larger ones."
+        )
+
+
+def check_point_count(layer: str, count: int) -> None:
+    if count > MAX_POINTS:
+        raise InputError(
+            f"Layer '{layer}' has {count:,} points; the limit is {MAX_POINTS:,}. Select a random "
+            "sample of them, or merge those that are close and give their number in a field."
         )

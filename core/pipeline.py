@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from .arrays import Array
@@ -9,13 +11,14 @@ from .assessment.surprises import warn_of_surprises
 from .inference.carry import carry_within
 from .inference.fit import build_design, build_method, fit_areas
 from .inference.levels import Levels
+from .inference.located import add_located
 from .inputs.account import Account
 from .inputs.study import Study
 from .model.design import Design
 from .model.families import family_for
 from .model.fitted import FittedModel
 from .model.priors import Within, within
-from .prediction.detail.surfaces import pattern_in_cells, predict_pieces
+from .prediction.detail.surfaces import predict_pieces
 from .prediction.plain.surfaces import predict_surfaces
 from .progress import stage
 from .settings import ModelSettings
@@ -60,9 +63,14 @@ def fit_detail(
     link = family_for(settings.likelihood, study.observations).link
     prior = prior or within(settings.detail)
     posterior = carry_within(design, levels, prior)
-    with stage(0, 0.3):
-        pattern = pattern_in_cells(design, posterior.pattern, levels.hyperparameters.range)
-    with stage(0.3, 1):
+    with stage(0, 0.2):
+        pattern = design.pattern(posterior.pattern, levels.hyperparameters.range)
+    start = 0.2 if study.located is None else 0.7
+    if study.located is not None:
+        with stage(0.2, start):
+            posterior = add_located(design, posterior, pattern, study.located, prior, study.account)
+        study = replace(study, located=None)
+    with stage(start, 1):
         surfaces = predict_pieces(design, posterior, pattern, link)
     _warn_if_uninformative(surfaces.scale, study.account)
     return FittedModel(settings, study, design.structure, posterior, surfaces, provenance)

@@ -28,6 +28,8 @@ def describe_inputs(inputs: Inputs) -> dict[str, str]:
             "categorical_covariates": names(inputs.categorical),
             "field_covariates": "; ".join(inputs.field_covariates),
             "log_covariates": "; ".join(inputs.log_covariates),
+            "case_points": inputs.case_points and inputs.case_points.name,
+            "point_count_field": inputs.point_count_field,
             "resolution": inputs.resolution,
             "knot_layer": inputs.knots and inputs.knots.name,
             "tested_field": inputs.tested_field,

@@ -133,8 +133,9 @@ def test_scores_invert_quantiles():
     assert cells.at(-1.959964)[:2] == pytest.approx([-3.919928, 1 - 2 * 2.728256], abs=1e-5)
 
 
-def test_the_whole_model_agrees_with_mcmc():
-    found = run_mcmc(9, None, draws=3000)
+@pytest.mark.parametrize("case", ["default"])
+def test_the_whole_model_agrees_with_mcmc(case):
+    found = run_mcmc(9, case, length=2500)
     assert found["centre"] < 0.1
     assert found["width"] == pytest.approx(1, abs=0.08)
     assert found["held"] == pytest.approx(0.95, abs=0.015)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from itertools import islice
 from typing import Any
 
@@ -12,6 +13,7 @@ from qgis.PyQt.QtCore import QDate, QDateTime, QVariant
 from ...core import limits
 from ...core.arrays import Array
 from ...core.errors import InputError
+from ...core.inputs.points import PLAIN_LENGTH, is_coordinate
 from ...core.inputs.sources import Features
 from ...core.progress import checkpoint
 from .projections import wkt_of
@@ -61,6 +63,41 @@ class LayerFeatures:
         return Features(
             self.name, self.crs, [feature.id() for feature in self.features], geometries, columns
         )
+
+
+class CasePoints:
+    """Read leanly, as there may be a million, and without the fields that tell who they are."""
+
+    def __init__(self, values: Values) -> None:
+        self._layer = LayerFeatures(values, "CASE_POINTS", sys.maxsize)
+        limits.check_point_count(self._layer.name, self._layer.count)
+        source, counts = self._layer.source, values.text("POINT_COUNT_FIELD")
+        is_table = source.wkbType() == QgsWkbTypes.Type.NoGeometry
+        self._fields = {
+            name: index
+            for index, name in enumerate(source.fields().names())
+            if name == counts or (is_table and is_coordinate(name))
+        }
+
+    def read(self, most: int = limits.MAX_POINTS + 1) -> Features:
+        layer = self._layer
+        request = QgsFeatureRequest().setSubsetOfAttributes(list(self._fields.values()))
+        found = layer.source.getFeatures(
+            request, QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
+        )
+        ids: list[int] = []
+        geometries: list[bytes | None] = []
+        columns: dict[str, list[Any]] = {name: [] for name in self._fields}
+        for feature in islice(found, most):
+            if len(ids) % 1024 == 0:
+                checkpoint()
+            ids.append(feature.id())
+            geometry = feature.geometry()
+            data = bytes(geometry.asWkb())
+            geometries.append(data if len(data) == PLAIN_LENGTH else _flat_wkb(geometry))
+            for name, index in self._fields.items():
+                columns[name].append(plain_value(feature.attribute(index)))
+        return Features(layer.name, layer.crs, ids, geometries, columns)
 
 
 def _flat_wkb(geometry: Any) -> bytes | None:

@@ -10,8 +10,11 @@ from scipy.special import ndtri
 from ..arrays import Array, blocks
 from ..errors import InputError
 from ..inference.aggregation import Aggregation
+from ..inference.carry import carry_within
 from ..inference.fit import build_design, build_method, fit_areas
 from ..inference.laplace import LinearModel, Prior, State, find_mode
+from ..inference.levels import Levels
+from ..inference.located import add_located
 from ..inputs.account import Account
 from ..inputs.observations import Observations, too_little
 from ..inputs.study import Study
@@ -20,7 +23,7 @@ from ..model.families import Family, family_for
 from ..model.knots import equal_shares
 from ..model.likelihoods import likelihood_of
 from ..model.posterior import Normal
-from ..model.priors import PRECISIONS
+from ..model.priors import PRECISIONS, within
 from ..prediction.intervals import count_interval
 from ..prediction.tables import Columns, by_feature
 from ..progress import stage
@@ -105,7 +108,7 @@ def cross_validate(
                 "glm": _glm(method, family, covariates),
                 "constant": _glm(method, family, covariates[:1]),
             }
-            rivals["model"] = fit_areas(method, settings, said).area
+            rivals["model"] = _refit(method, settings, held_out, said)
         design.study.account.warnings.extend(
             f"Fold {number}: {warning}" for warning in said.warnings
         )
@@ -116,6 +119,19 @@ def cross_validate(
             ).items():
                 predictions[rival].setdefault(name, np.full(len(used), np.nan))[held_out] = values
     return CrossValidation(design.study, settings, fold_type, level, fold, predictions)
+
+
+def _refit(method: Aggregation, settings: ModelSettings, held_out: Array, said: Account) -> Normal:
+    """The held-out areas' located cases are held out with them."""
+    design, located = method.design, method.design.study.located
+    between = fit_areas(method, settings, said)
+    if located is None or not isinstance(between, Levels):
+        return between.area
+    prior = within(settings.detail)
+    posterior = carry_within(design, between, prior)
+    pattern = design.pattern(posterior.pattern, between.hyperparameters.range)
+    kept = located * design.pieces.spread(~held_out)
+    return add_located(design, posterior, pattern, kept, prior, said).area
 
 
 def _glm(method: Aggregation, family: Family, columns: Array) -> Normal:

@@ -21,11 +21,14 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.windows import Window
 
+from .. import limits
 from ..arrays import Array
 from ..errors import InputError
 from ..grid.grid import Grid
+from ..inputs.account import Account
 from ..inputs.bands import SCIENTIFIC_DRIVERS, only_variable, unplaced
 from ..inputs.metadata import describe_raster
+from ..inputs.points import is_coordinate
 from ..inputs.sources import Features
 from ..tables.delimited import SUFFIXES, DelimitedText
 from ..tables.wkt_file import rewrite
@@ -139,6 +142,35 @@ def read_features(
     with tempfile.TemporaryDirectory() as folder:
         plain = rewrite(DelimitedText(path.stem, path, encoding), wanted, Path(folder))
         return replace(read_layer(os.fspath(plain), None, None), name=path.stem)
+
+
+def read_point_layer(source: Any, encoding: str | None = None) -> Features:
+    """As `read_features`, but a text table may have its coordinates in fields."""
+    if not isinstance(source, (str, os.PathLike)) or not Path(source).is_file():
+        return read_features(source, encoding=encoding)
+    path = Path(source)
+    if path.suffix.lower() not in SUFFIXES:
+        limits.check_point_count(path.stem, _feature_count(path))
+        return read_features(path, encoding=encoding)
+    lines = DelimitedText(path.stem, path, encoding).rows((), Account())
+    rows = [row for row in lines if any(cell.strip() for cell in row)]
+    top = next((k for k, row in enumerate(rows[:50]) if sum(map(is_coordinate, row)) > 1), None)
+    if top is None or any(cell.strip().upper().startswith("POINT") for cell in rows[-1]):
+        return read_features(path, encoding=encoding)
+    body = rows[top + 1 :]
+    columns = {
+        name.strip(): [row[k] if k < len(row) else None for row in body]
+        for k, name in enumerate(rows[top])
+    }
+    return Features(path.stem, "", range(1, len(body) + 1), [None] * len(body), columns)
+
+
+def _feature_count(path: Path) -> int:
+    """0 where it is not quickly known."""
+    try:
+        return int(pyogrio.read_info(path, layer=0)["features"])
+    except (DataSourceError, DataLayerError):
+        return 0
 
 
 def read_layer(

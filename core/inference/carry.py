@@ -40,7 +40,7 @@ def carry_within(design: Design, levels: Levels, prior: Within) -> DetailPosteri
     unresolved = Unresolved(
         missed=float(k_f**2 + sd_f**2) * levels.field_variance,
         unrelated=carried.unrelated,
-        reaches=(prior.reach,),
+        reaches=prior.reaches[0],
         factor=np.ones(areas),
         doubt=np.full(
             areas, np.sqrt(levels.doubt + prior.unevenness**2 + prior.shared_unevenness**2)

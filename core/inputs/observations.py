@@ -64,6 +64,15 @@ def check_combination(inputs: Inputs, settings: ModelSettings) -> None:
         raise InputError(
             "Standard errors belong to the Gaussian likelihood. Choose that, or clear the field."
         )
+    if inputs.case_points and (settings.variant, settings.likelihood) != ("calibrated", "poisson"):
+        raise InputError(
+            "Located cases belong to counts (Poisson) and the calibrated variant. Choose those, "
+            "or clear the case points."
+        )
+    if inputs.point_count_field and not inputs.case_points:
+        raise InputError(
+            "A count for each point needs case points. Choose them, or clear the field."
+        )
     if suppressed_range(inputs.suppressed_range):
         _check_suppression_allowed("A range is given for empty cells", settings)
 

@@ -51,7 +51,7 @@ def read_shapes(features: Features, account: Account) -> Shapes:
     geometries, present, mended = [], [], []
     for index in range(len(features.ids)):
         checkpoint()
-        geometry = _load(features, index)
+        geometry = load_geometry(features, index)
         if geometry is None:
             continue
         valid = repaired(geometry)
@@ -73,7 +73,7 @@ def read_shapes(features: Features, account: Account) -> Shapes:
 
 
 def read_points(features: Features) -> Array:
-    loaded = (_load(features, index) for index in range(len(features.ids)))
+    loaded = (load_geometry(features, index) for index in range(len(features.ids)))
     parts = [part for g in loaded if g is not None for part in getattr(g, "geoms", [g])]
     if not parts or any(part.geom_type != "Point" for part in parts):
         raise InputError(
@@ -83,7 +83,7 @@ def read_points(features: Features) -> Array:
     return np.array([[part.x, part.y] for part in parts])
 
 
-def _load(features: Features, index: int) -> Any:
+def load_geometry(features: Features, index: int) -> Any:
     data = features.geometries[index]
     try:
         geometry = wkb.loads(bytes(data)) if data else None

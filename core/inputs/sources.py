@@ -139,6 +139,8 @@ class Inputs:
     pool_field: str | None = None
     population_bands: Any = None
     marks: Marks = NO_MARKS
+    case_points: Features | None = None
+    point_count_field: str | None = None
 
     @property
     def rasters(self) -> list[Raster]:

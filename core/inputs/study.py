@@ -18,6 +18,7 @@ from .bands import population_bands
 from .covariates import Covariate, Support, field_covariate, put_on_scale, read_covariate
 from .crs import Placed, Region, assume_crs
 from .layout import Layout, describe_grid, lay_out
+from .located import place_cases
 from .observations import (
     Observations,
     check_combination,
@@ -28,6 +29,7 @@ from .observations import (
     settle,
 )
 from .plausibility import check_counts
+from .points import read_cases
 from .pools import Members, pool_features, pooled_names, share_among_members
 from .population import describe_population, read_people, share_people
 from .rasters import PlacedRaster, position_of
@@ -49,6 +51,7 @@ class Study(Support):
     account: Account
     names: tuple[str, ...]  # of each area
     members: Members | None  # where features are pooled
+    located: Array | None = None  # cases in each piece. A fitted model never keeps them
 
 
 def check_inputs(inputs: Inputs, settings: ModelSettings) -> None:
@@ -57,6 +60,8 @@ def check_inputs(inputs: Inputs, settings: ModelSettings) -> None:
     check_choice("population units", inputs.population_units, POPULATION_UNITS)
     check_combination(inputs, settings)
     limits.check_feature_count(inputs.areas.name, len(inputs.areas.ids), limits.MAX_AREAS)
+    if points := inputs.case_points:
+        limits.check_point_count(points.name, len(points.ids))
 
 
 def prepare_study(inputs: Inputs, settings: ModelSettings, projections: Projections) -> Study:
@@ -148,6 +153,10 @@ def prepare_study(inputs: Inputs, settings: ModelSettings, projections: Projecti
             describe_grid(layout, len(pieces.cells)),
         ]
     )
+    names, located = pooled_names(areas, members), None
+    if layer := inputs.case_points:
+        points = read_cases(layer, inputs.point_count_field, inputs.marks, projections, account)
+        located = place_cases(points, support, observations, names, layers[0], region, account)
     return Study(
         **vars(support),
         observations=observations,
@@ -157,8 +166,9 @@ def prepare_study(inputs: Inputs, settings: ModelSettings, projections: Projecti
         raster_population=by_raster.by_area if by_raster else np.full(len(feature), np.nan),
         knots=knots,
         account=account,
-        names=pooled_names(areas, members),
+        names=names,
         members=members if pooled else None,
+        located=located,
     )
 
 

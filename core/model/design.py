@@ -97,6 +97,13 @@ class Design:
             [columns @ coefficients[self.by_cell] for _, columns in self.cell_blocks()]
         )
 
+    def pattern(self, coefficients: Array, range_: float) -> Array:
+        """The trend and the field in each cell."""
+        pattern = self.field(range_).values(self.centres, coefficients[self.by_knot])
+        for block, columns in self.cell_blocks():
+            pattern[block] += columns[:, TREND] @ coefficients[TREND]
+        return pattern.astype(np.float32)
+
     def area_part(self, coefficients: Array) -> Array:
         return self.area_columns @ coefficients[self.by_area]
 

@@ -38,7 +38,7 @@ class Evidence:
     areas: Array
     information: Array
     pull: Array
-    cases: int
+    cases: float
 
 
 @dataclass(frozen=True)

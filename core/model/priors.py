@@ -35,6 +35,7 @@ FIELD_SHAPE = 3.5  # of a gamma prior on the field's SD: alike areas need not be
 RANGE_SHAPE = 1.0
 SHORT_REACH = 1.15  # ranges fade out where the correlation falls to 0.3 within this many areas
 LONG_REACH = 0.1  # and where it stays above 0.9 over this share of the region
+_REACHES = (0.25, 0.06, 0.015, 0.004)
 
 
 def field_rate(information: Array) -> float:
@@ -72,12 +73,16 @@ class Within:
     steep: float = 1.0  # both fall by sqrt(1 + the pattern's variance within areas / this)
     doubt: float = 0.25  # the SD of each, over its mean
     own_slope: float = 0.05  # its SD, over that of the areas' levels
+    own_slope_doubt: float = 2.0  # the SD of the log of a factor on that variance
     # The variance of the part of u that is unrelated to any pattern, as multiples of others:
     of_field: float = 0.5  # that of the field within areas
     of_covariates: float = 0.5  # that of the covariate terms within areas
     of_error: float = 1.0  # that of e, as if it were the mean of two patches
     least: float = 0.006  # and what it has besides: no area is quite even
-    reach: float = 0.25  # places are alike in it that have less than this share of people between
+    # Places are alike in it that have less than a share of the area's people between them. The
+    # first reach suits real finer counts; located cases may show that finer ones share in it.
+    reaches: tuple[tuple[float, ...], ...] = tuple(_REACHES[: k + 1] for k in range(len(_REACHES)))
+    roughness_cost: float = 1.0  # the log of the prior odds against each further reach
     unevenness: float = 1.2  # the SD of the log of the factor on the variance of u, between areas
     shared_unevenness: float = 0.6  # and between data sets
     detail: float | None = None  # both k_c and k_f, where the user fixes them

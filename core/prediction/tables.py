@@ -8,6 +8,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..inputs.covariates import Covariate
+from ..model.detail import DetailPosterior
+from ..model.posterior import Normal
 from ..model.terms import Term
 from .maps import Maps
 
@@ -72,12 +74,51 @@ def effects(maps: Maps, *, per_sd: bool = False) -> list[Effect]:
     covariates = {covariate.name: covariate for covariate in model.study.covariates}
     for term in model.structure.terms:
         covariate = covariates[term.name]
-        # One unit of a logarithm is a doubling, which needs no rounder step.
-        values, rows = term.contrasts(per_sd=per_sd and covariate.label == covariate.name)
+        values, rows = _contrasts(term, covariate, per_sd)
         normal = model.posterior.contrast(rows, model.design.place[term.name])
-        ratios = map(model.link.effect, (normal.mean, *maps.bounds(normal.marginals)))
-        found.append(Effect(term, covariate, values, *ratios))
+        found.append(Effect(term, covariate, values, *_ratios(maps, normal)))
     return found
+
+
+@dataclass(frozen=True)
+class WithinEffect:
+    """A raster covariate's effect between areas and within them, for the same comparisons."""
+
+    between: Effect
+    within: Effect
+    differs: Array  # whether the interval of their difference leaves out zero
+
+
+def within_effects(maps: Maps) -> list[WithinEffect]:
+    model, design, found = maps.model, maps.model.design, []
+    if not isinstance(model.posterior, DetailPosterior):
+        return []
+    for between in effects(maps, per_sd=True):
+        if between.covariate.kind == "field":
+            continue
+        place, rows = (
+            design.place[between.term.name],
+            _contrasts(between.term, between.covariate, True)[1],
+        )
+        of_beta, of_gamma = np.zeros((2, len(rows), len(model.posterior.joint.mean)))
+        start = design.width + place.start - design.by_raster.start
+        of_beta[:, place] = of_gamma[:, start : start + rows.shape[1]] = rows
+        inside, apart = (
+            model.posterior.contrast(r, slice(None)) for r in (of_gamma, of_gamma - of_beta)
+        )
+        lower, upper = maps.bounds(apart.marginals)
+        within = Effect(between.term, between.covariate, between.value, *_ratios(maps, inside))
+        found.append(WithinEffect(between, within, (lower > 0) | (upper < 0)))
+    return found
+
+
+def _contrasts(term: Term, covariate: Covariate, per_sd: bool) -> tuple[Array, Array]:
+    # One unit of a logarithm is a doubling, which needs no rounder step.
+    return term.contrasts(per_sd=per_sd and covariate.label == covariate.name)
+
+
+def _ratios(maps: Maps, normal: Normal) -> list[Array]:
+    return list(map(maps.model.link.effect, (normal.mean, *maps.bounds(normal.marginals))))
 
 
 def effect_table(maps: Maps) -> Columns:

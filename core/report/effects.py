@@ -27,16 +27,16 @@ def effect_findings(maps: Maps) -> list[Html]:
                 step = f"'{effect.term.name}' is twice as high"
             sentences.append(
                 f"Where {step}, the {words.value} is {direction}: "
-                f"{words.effect} {_interval(effect, 0)}."
+                f"{words.effect} {interval(effect, 0)}."
             )
         else:
-            rows = _comparisons(effect)
+            rows = comparisons(effect)
             comparison, index = max(
                 rows, key=lambda row: _evidence(effect, row[1], words.no_effect)
             )
             sentences.append(
                 f"The {words.value} varies with {name}: for {comparison}, the {words.effect} is "
-                f"{_interval(effect, index)}."
+                f"{interval(effect, index)}."
             )
     if unclear:
         sentences.append(f"There is no clear association with {' or '.join(unclear)}.")
@@ -62,8 +62,8 @@ def effects_section(maps: Maps) -> Html:
                 "Each tick marks 2% of the cells: where they are sparse, so is the evidence."
             )
             curves.append(figure(png, f"Effect of {label}", caption))
-        for comparison, index in _comparisons(effect):
-            rows.append((str(len(rows) + 1), label, comparison, _interval(effect, index)))
+        for comparison, index in comparisons(effect):
+            rows.append((str(len(rows) + 1), label, comparison, interval(effect, index)))
             numbers.append((effect.estimate[index], effect.lower[index], effect.upper[index]))
     forest = (
         figures.forest_picture(np.array(numbers), words.effect, words.no_effect) if rows else None
@@ -92,7 +92,7 @@ def effects_section(maps: Maps) -> Html:
     )
 
 
-def _comparisons(effect: Effect) -> list[tuple[str, int]]:
+def comparisons(effect: Effect) -> list[tuple[str, int]]:
     """The rows of the table: what is compared, and where that is in the effect."""
     term, values = effect.term, effect.covariate.values
     if isinstance(term, Categorical):
@@ -112,7 +112,7 @@ def _comparisons(effect: Effect) -> list[tuple[str, int]]:
     return [(f"{effect.value[0]:g} more{doubling}", 0)]
 
 
-def _interval(effect: Effect, index: int) -> str:
+def interval(effect: Effect, index: int) -> str:
     estimate, lower, upper = (
         amount(v[index]) for v in (effect.estimate, effect.lower, effect.upper)
     )

@@ -18,6 +18,7 @@ from . import figures
 from .common import data_section, repeat_section, warnings_box
 from .effects import effect_findings, effects_section
 from .html import Html, figure, page, paragraph, section, table, tag
+from .located import located_cases, located_section
 from .palettes import palette_for
 from .surprises import surprises_section
 
@@ -31,6 +32,7 @@ def fit_report(rasters: Maps) -> str:
         warnings_box(model.study.account),
         _maps_section(maps, rescaled=maps is not rasters),
         effects_section(maps),
+        located_section(maps),
         _spatial_section(maps),
         _fit_section(maps),
         surprises_section(model),
@@ -80,11 +82,20 @@ def _finding(maps: Maps) -> Html:
             f"the data do not say which. A typical place's {maps.level} credible interval {width}.",
         ),
         *effect_findings(maps),
-        paragraph(
-            "Nothing was observed inside an area. The detail there comes from the covariates and "
-            f"from smoothness. {_how_far_carried(maps.model)}"
-        ),
+        paragraph(_source_of_detail(maps)),
         css="finding",
+    )
+
+
+def _source_of_detail(maps: Maps) -> str:
+    if cases := located_cases(maps):
+        return (
+            f"The detail inside areas comes from {cases:,.0f} located cases, the covariates and "
+            "smoothness."
+        )
+    return (
+        "Nothing was observed inside an area. The detail there comes from the covariates and from "
+        f"smoothness. {_how_far_carried(maps.model)}"
     )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import struct
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -36,6 +37,11 @@ def features_of(geometries: Sequence[Any], columns: Mapping[str, Any], crs: str 
     shapes = [None if geometry is None else geometry.wkb for geometry in geometries]
     table = {name: list(values) for name, values in columns.items()}
     return Features("areas", crs, range(1, len(shapes) + 1), shapes, table)
+
+
+def points_of(places: Array, crs: str = "", **columns: Any) -> Features:
+    points = [struct.pack("<BIdd", 1, 1, x, y) for x, y in places]
+    return Features("points", crs, range(1, len(points) + 1), points, columns)
 
 
 def inputs_of(simulation: Simulation, counts: Sequence[Any] | Array | None = None) -> Inputs:

@@ -5,21 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import Array
-from ...model.design import TREND, Design
+from ...model.design import Design
 from ...model.detail import DetailPosterior, DetailSurfaces
 from ...model.interior import Interiors
 from ...model.links import Link
 from ...model.posterior import CHANCES, Normal
 from .inside import Change, Inside
 from .shapes import marginals
-
-
-def pattern_in_cells(design: Design, coefficients: Array, range_: float) -> Array:
-    """The trend and the field."""
-    pattern = design.field(range_).values(design.centres, coefficients[design.by_knot])
-    for block, columns in design.cell_blocks():
-        pattern[block] += columns[:, TREND] @ coefficients[TREND]
-    return pattern.astype(np.float32)
 
 
 def predict_pieces(
