@@ -33,7 +33,10 @@ class Aggregation(ABC):
         self.averaging = Averaging.of(design, shares)
         self.converged = True
         self.level = level
-        self.information = likelihood.derivatives(np.full(design.pieces.area_count, level))[1]
+        self.information = self._information_at(level)
+
+    def _information_at(self, level: float) -> Array:
+        return self.likelihood.derivatives(np.full(self.design.pieces.area_count, level))[1]
 
     def move_to(self, range_: float, state: State | None) -> State:
         """Change the range. Returns a start at which every area keeps its value."""
@@ -81,7 +84,7 @@ class Exact(Aggregation):
         objective = _Objective(self, prior)
         for _ in range(_MOST_LINEARISATIONS):
             self._linearise(state, objective.aggregate(state))
-            laplace = Laplace(self.model, prior, state)
+            laplace = self.model.laplace(prior, state)
             step, gain = laplace.newton_step()
             if gain < tolerance:
                 break

@@ -32,7 +32,7 @@ class _Scanned:
     log_sds: Array
 
 
-class _Search:
+class Search:
     """Visits ranges, starting each from the one before."""
 
     def __init__(self, method: Aggregation, settings: ModelSettings) -> None:
@@ -74,18 +74,22 @@ class _Search:
         return given.optimise(given.at(model, guess, State(coefficients, effects)), 0.1)
 
 
-def fit_levels(method: Aggregation, settings: ModelSettings, account: Account) -> Levels:
-    search = _Search(method, settings)
+def likely_ranges(
+    search: Search, settings: ModelSettings, account: Account
+) -> tuple[Array, Array, Array]:
+    """Log ranges that integrate over the range, their weights, and the log SDs to start from."""
     if settings.fixed_range:
-        log_ranges, weights, guesses = np.log([settings.fixed_range]), np.ones(1), [search.start]
-    else:
-        scan = _scan(search)
-        log_ranges, weights = _range_rule(scan, account)
-        visited = sorted(scan)
-        guesses = list(
-            make_interp_spline(visited, [scan[at].log_sds for at in visited], k=1)(log_ranges)
-        )
+        return np.log([settings.fixed_range]), np.ones(1), search.start[None]
+    scan = _scan(search)
+    log_ranges, weights = _range_rule(scan, account)
+    visited = sorted(scan)
+    guess = make_interp_spline(visited, [scan[at].log_sds for at in visited], k=1)
+    return log_ranges, weights, guess(log_ranges)
 
+
+def fit_levels(method: Aggregation, settings: ModelSettings, account: Account) -> Levels:
+    search = Search(method, settings)
+    log_ranges, weights, guesses = likely_ranges(search, settings, account)
     mixture = Mixture(method.design, float(np.exp(weights @ log_ranges)))
     for done, (log_range, weight, guess) in enumerate(zip(log_ranges, weights, guesses)):
         advance(0.55 + 0.45 * done / len(weights))
@@ -96,7 +100,7 @@ def fit_levels(method: Aggregation, settings: ModelSettings, account: Account) -
     return mixture.levels(method.link.unit)
 
 
-def _scan(search: _Search) -> dict[float, _Scanned]:
+def _scan(search: Search) -> dict[float, _Scanned]:
     """The log posterior at ranges a factor of 2 apart, outwards until it is negligible."""
     design = search.method.design
     prior = hyperpriors.RangePrior.of(design)

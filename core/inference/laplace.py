@@ -51,14 +51,21 @@ class LinearModel:
     slope: Array | float = 1.0
     curvature: Array | None = None  # what the observed Hessian has beyond the Fisher information
 
+    def times(self, coefficients: Array) -> Array:
+        """J theta, with a row for each effect."""
+        return self.jacobian @ coefficients
+
     def sums(self, state: State) -> Array:
-        return self.jacobian @ state.coefficients + state.effects
+        return self.times(state.coefficients) + state.effects
 
     def values(self, state: State) -> Array:
         return self.offset + self.slope * self.sums(state)
 
     def log_joint(self, state: State, prior: Prior) -> float:
         return float(self.likelihood.log_density(self.values(state)).sum()) - prior.penalty(state)
+
+    def laplace(self, prior: Prior, state: State) -> Laplace:
+        return Laplace(self, prior, state)
 
 
 class Laplace:
@@ -69,19 +76,24 @@ class Laplace:
         self.values = model.values(state)
         score, information = model.likelihood.derivatives(self.values)
         self._score, self._information = model.slope * score, model.slope**2 * information
-        # The share of a change in J theta that the area's own effect does not take back.
-        self.passed = 1 / (1 + self._information * prior.effect_variance)
-        self.weights = self._information * self.passed
-
-        width = len(prior.precision)
-        schur = np.zeros((width, width), order="F")
-        for block in blocks(len(self.values), width, 1 << 22):
-            rows = model.jacobian[block] * np.sqrt(self.weights[block])[:, None]
-            schur = linalg.blas.dsyrk(1.0, rows.T, 1.0, schur, lower=1, overwrite_c=1)
-        schur[np.diag_indices(width)] += prior.precision
+        schur = self._eliminate_effects()
+        schur[np.diag_indices_from(schur)] += prior.precision
         if model.curvature is not None:
             schur += model.curvature
         self.factor = linalg.cholesky(schur, lower=True, overwrite_a=True, check_finite=False)
+
+    def _eliminate_effects(self) -> Array:
+        """What the data say of theta: J' W J, in the lower triangle at least."""
+        # The share of a change in J theta that the area's own effect does not take back.
+        self.passed = 1 / (1 + self._information * self.prior.effect_variance)
+        self.weights = self._information * self.passed
+        self._log_passed = np.log(self.passed).sum()
+        width = len(self.prior.precision)
+        schur = np.zeros((width, width), order="F")
+        for block in blocks(len(self.values), width, 1 << 22):
+            rows = self.model.jacobian[block] * np.sqrt(self.weights[block])[:, None]
+            schur = linalg.blas.dsyrk(1.0, rows.T, 1.0, schur, lower=1, overwrite_c=1)
+        return schur
 
     def newton_step(self) -> tuple[State, float]:
         """The step, and the gain that it promises."""
@@ -91,7 +103,7 @@ class Laplace:
 
     @cached_property
     def log_marginal(self) -> float:
-        determinants = np.log(self.prior.precision).sum() + np.log(self.passed).sum()
+        determinants = np.log(self.prior.precision).sum() + self._log_passed
         joint = self.model.log_joint(self.state, self.prior)
         return float(joint + determinants / 2 - np.log(np.diag(self.factor)).sum())
 
@@ -139,7 +151,7 @@ class Laplace:
         pull = self.state.effects / self.prior.effect_variance
         variances = row_dots(self.inverse_factor.T, self.inverse_factor.T)
         in_precision = (1 - precision * (theta**2 + variances)) / 2
-        in_variance = (pull**2 - self.weights + self.weights**2 * self.leverage) / 2
+        in_variance = (pull**2 - self._pull_variance()) / 2
         if moving_mode:
             # The mode moves with the prior, and the Hessian's determinant with the mode.
             third = self.model.slope**3 * self.model.likelihood.information_slope(self.values)
@@ -147,6 +159,10 @@ class Laplace:
             in_precision -= response.coefficients * precision * theta
             in_variance += response.effects * pull / self.prior.effect_variance
         return in_precision, in_variance
+
+    def _pull_variance(self) -> Array:
+        """Over repeated data, of each effect's mode divided by its prior variance."""
+        return self.weights - self.weights**2 * self.leverage
 
     def average_information(self, directions: Array) -> Array:
         """R' V^-1 R, with V the marginal covariance of the linearised data and R `directions`."""
@@ -179,7 +195,7 @@ def find_mode(
     model: LinearModel, prior: Prior, state: State, tolerance: float = TOLERANCE
 ) -> Laplace:
     for _ in range(_MOST_STEPS):
-        laplace = Laplace(model, prior, state)
+        laplace = model.laplace(prior, state)
         step, gain = laplace.newton_step()
         if gain < tolerance:
             break

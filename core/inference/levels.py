@@ -53,7 +53,7 @@ class Mixture:
     ) -> None:
         """The first point is the centre."""
         convert, centre = self._conversion(field), points[0][1].laplace
-        mean = _variational_mean(centre)
+        mean = variational_mean(centre)
         move = mean.state.coefficients - centre.state.coefficients
         for share, point in points:
             fit = point.laplace
@@ -104,7 +104,7 @@ class Mixture:
         return convert
 
 
-def _variational_mean(mode: Laplace) -> Laplace:
+def variational_mean(mode: Laplace) -> Laplace:
     """With few cases the posterior is skewed, and a normal at its mode would expect too many."""
     blurred = Blurred(mode.model.likelihood, mode.area.sd)
     return find_mode(replace(mode.model, likelihood=blurred), mode.prior, mode.state, 1e-5)

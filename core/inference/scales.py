@@ -52,19 +52,23 @@ class Scales:
         precision = self.base_precision * np.exp(-2 * log_sds @ self.governs)
         return Prior(precision, np.exp(2 * log_sds) @ self.adds)
 
+    def _column_slopes(self, log_sds: Array) -> Array:
+        """Of each coefficient's log variance in each log variance, with shape (SDs, width)."""
+        return self.governs
+
     def _variance_slopes(self, log_sds: Array) -> Array:
         """Of each area effect's variance in each log variance, with shape (SDs, areas)."""
         return self.adds * np.exp(2 * log_sds)[:, None]
 
     def gradient(self, laplace: Laplace, log_sds: Array, *, moving_mode: bool) -> Array:
         in_precision, in_variance = laplace.gradient(moving_mode=moving_mode)
-        slopes: Array = self._variance_slopes(log_sds) @ in_variance - self.governs @ in_precision
-        return 2 * slopes
+        of_effects = self._variance_slopes(log_sds) @ in_variance
+        return 2 * (of_effects - self._column_slopes(log_sds) @ in_precision)
 
     def average_information(self, laplace: Laplace, log_sds: Array) -> Array:
         """A cheap, positive stand-in for minus the Hessian of the log marginal."""
         state = laplace.state
         pull = state.effects / laplace.prior.effect_variance
-        directions = laplace.model.jacobian @ (self.governs * state.coefficients).T
+        directions = laplace.model.times((self._column_slopes(log_sds) * state.coefficients).T)
         directions += self._variance_slopes(log_sds).T * pull[:, None]
         return 2 * laplace.average_information(directions)
