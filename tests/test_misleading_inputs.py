@@ -169,6 +169,12 @@ def test_a_value_that_is_hard_to_believe(likelihood, value):
     assert "predict" not in warnings_of(clean.study)
 
 
+def test_many_areas_that_did_not_report():
+    counts = [0 if k % 3 == 0 else 10 * n for k, n in enumerate(CASES)]
+    found = find_surprises(fit_study(study(areas(cases=counts)), ModelSettings(knots=8)))
+    assert [each.observed for each in found if each.is_suspect] == ["0"] * 6
+
+
 def test_zeros_among_small_counts_are_believed():
     counts = [0, 2, 1, 0, 0, 3, 1, 0, 4, 1, 0, 2, 6, 1, 0, 2]
     assert "predict" not in warnings_of(

@@ -9,10 +9,12 @@ from scipy.special import ndtr, ndtri
 
 from ..arrays import Array
 from ..inputs.account import amount
+from ..inputs.observations import Observations
 from ..model.fitted import FittedModel
 from ..model.likelihoods import likelihood_of
 
 _MOST_NAMED = 10
+_NEVER_ZERO = 25  # expected cases
 # A warning needs a count that chance does not explain, and that is wrong by enough to matter.
 _CHANCE_IN_A_RUN, _LEAST_FACTOR = 5e-3, 4
 
@@ -49,6 +51,8 @@ def find_surprises(model: FittedModel) -> list[Surprise]:
     # A wild count also draws its neighbours' predictions towards itself.
     worst = scores[used][np.abs(scores[used]).argmax()]
     suspect &= (scores * worst > 0) | (np.abs(scores) > 0.6 * abs(worst))
+    if family.counts:
+        suspect |= _stark_zeros(seen)
     order = used[np.lexsort((-np.abs(scores[used]), ~suspect[used]))][:_MOST_NAMED]
     return [
         Surprise(
@@ -70,11 +74,20 @@ def warn_of_surprises(model: FittedModel) -> None:
         f"{found.name} has {found.observed}, against about {amount(found.predicted, 2)}"
         for found in suspects
     )
-    field = model.provenance.get("COUNT_FIELD", "the count")
+    field = model.provenance.get("COUNT_FIELD")
+    what = f"The value of '{field}'" if field else "The count"
+    more = ", and perhaps others" if len(suspects) == _MOST_NAMED else ""
     model.study.account.warnings.append(
-        f"The value of '{field}' is far from what the other areas predict: {listing}. Check it, "
+        f"{what} is far from what the other areas predict: {listing}{more}. Check it, "
         "and leave it empty if it was not reported. If it is right, no change is needed."
     )
+
+
+def _stark_zeros(seen: Observations) -> Array:
+    """Several areas that did not report vouch for each other, but not against the lowest rate."""
+    counted = seen.high > 0
+    lowest = (seen.high[counted] / seen.size[counted]).min()
+    return (seen.high == 0) & (lowest * seen.size > _NEVER_ZERO)
 
 
 def _scores(model: FittedModel, values: Array, variance: Array) -> Array:
