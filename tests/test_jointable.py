@@ -97,6 +97,18 @@ def test_other_tables(town, name):
     assert "in spite of leading zeros" in assert_clean(town, TABLE=table).log
 
 
+def test_a_geopackage_as_it_is_and_with_unsaved_edits(town):
+    path = converted(town, "counts.gpkg", [*LINES, LINES[1]])
+    before = Path(path).read_bytes()
+    assert "same row twice" in run("ssd:jointable", parameters(town, TABLE=path)).warnings
+    assert Path(path).read_bytes() == before
+    layer = QgsVectorLayer(f"{path}|layername=counts", "counts")
+    layer.startEditing()
+    assert layer.deleteFeature(len(LINES))
+    assert_clean(town, TABLE=layer)
+    layer.rollBack()
+
+
 def test_a_title_above_a_spreadsheets_header(town):
     titled = [["Deaths", "by", "age", "group"], *LINES, ["Source", "", "", ""]]
     assert_clean(town, TABLE=converted(town, "counts.xlsx", titled))

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-import codecs
 import re
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsFeatureRequest, QgsFields, QgsProcessingFeatureSource
+from qgis.core import QgsFeatureRequest, QgsProcessingFeatureSource
 
 from ...core.errors import InputError
 from ...core.inputs.account import Account
-from ...core.tables.delimited import SUFFIXES, DelimitedText
+from ...core.tables.delimited import DelimitedText
+from ...core.tables.sources import Table
 from .features import plain_value
+from .table_files import table_file
 from .values import Values
 
 _SIMPLE = frozenset({str, int, float, bool, type(None)})
@@ -28,7 +28,7 @@ class LayerTable:
     def __init__(self, values: Values, parameter: str) -> None:
         if path := values.unloadable_text(parameter):
             self.name, self._source = path.stem, None
-            self._text: DelimitedText | None = DelimitedText(self.name, path)
+            self._file: Table | None = DelimitedText(self.name, path)
             return
         self._source = values.source(parameter)
         if self._source is None:
@@ -37,13 +37,13 @@ class LayerTable:
                 "file, add it as a delimited text layer."
             )
         self.name = values.layer_name(parameter) or self._source.sourceName()
-        self._text = _text_file(values.whole_layer(parameter), self.name)
+        self._file = table_file(values.whole_layer(parameter), self.name)
 
     def rows(self, wanted: Sequence[str], account: Account) -> Iterator[Sequence[Any]]:
         # Names that GDAL made up for a file without a header are not in the file.
         numbered = self._source is not None and any(map(_NUMBERED_FIELD.fullmatch, wanted))
-        if self._text and not numbered:
-            yield from self._text.rows(wanted, account)
+        if self._file and not numbered:
+            yield from self._file.rows(wanted, account)
             return
         yield self._source.fields().names()
         request = QgsFeatureRequest().setFlags(QgsFeatureRequest.Flag.NoGeometry)
@@ -56,19 +56,3 @@ class LayerTable:
 def _simple(value: Any) -> Any:
     value = plain_value(value)
     return value if type(value) in _SIMPLE else str(value)
-
-
-def _text_file(layer: Any, name: str) -> DelimitedText | None:
-    """Where the layer is a text file and no more. GDAL reads few encodings, and no title."""
-    if layer is None or layer.providerType() != "ogr" or layer.subsetString() or layer.isModified():
-        return None
-    path, fields = Path(layer.source().split("|layer")[0]), layer.fields()
-    origins = {fields.fieldOrigin(index) for index in range(len(fields))}
-    if path.suffix.lower() not in SUFFIXES or origins - {QgsFields.FieldOrigin.OriginProvider}:
-        return None
-    try:
-        encoding = codecs.lookup(layer.dataProvider().encoding()).name
-    except LookupError:
-        encoding = "utf-8"
-    chosen = None if encoding == "utf-8" else encoding
-    return DelimitedText(name, path, chosen) if path.is_file() else None
