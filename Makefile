@@ -7,6 +7,7 @@ BIN := $(WORK)/venv/bin
 RUN := "$(BIN)/python" -m spatial_disaggregation
 
 .PHONY: setup example test lint zip test-debian test-oldest reference screenshots validation scores benchmark
+.PHONY: benchmark-join
 
 setup:
 	@bash tools/setup.sh
@@ -48,3 +49,6 @@ scores:
 
 benchmark: setup
 	$(RUN).benchmarks.speed $(ARGS)
+
+benchmark-join: setup
+	$(RUN).benchmarks.join_speed $(ARGS)
