@@ -38,7 +38,8 @@ def place_cases(
         account.notes.append(f"Layer '{points.name}' has no located case, so none is used.")
         return None
     crs = grid.crs and assume_crs(_position(points, areas), [areas], account)
-    pixels = np.column_stack(grid.to_pixels(*region.move(*points.places.T, crs, grid.crs)))
+    x, y = points.places.T
+    pixels = np.column_stack(grid.to_pixels(*region.move(x, y, crs, grid.crs)))
     point, piece = locate(pixels, pieces, support.outlines.moved(grid.to_pixels), grid)
     if not len(point):
         raise InputError(

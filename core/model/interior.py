@@ -130,7 +130,7 @@ def root(covariance: Array) -> Array:
 
 
 def given_cases(
-    interior: Interior, prior: Array, evidence: Evidence | None
+    interior: Interior, prior: Array, doubt: float, evidence: Evidence | None
 ) -> tuple[Array, Array, Array]:
     """The mean of v, its loading, and a root of the covariance of u given the joint normals."""
     mean, loading, nodes, of_nodes = interior.mean, interior.loading, interior.at_nodes, root(prior)
@@ -142,7 +142,11 @@ def given_cases(
     gain = np.zeros((len(mean), len(prior)))
     gain[nodes] = of_nodes @ of_nodes.T
     pull = evidence.pull[place, : len(mean)] - information @ mean
-    return mean + gain @ pull[nodes], loading - gain @ information[nodes] @ loading, of_nodes
+    move = gain @ pull[nodes]
+    # How far the cases move u depends on the area's unevenness, which is itself in doubt.
+    in_doubt = doubt * gain[nodes] @ (pull - information @ move)[nodes]
+    loading = loading - gain @ information[nodes] @ loading
+    return mean + move, loading, np.column_stack([of_nodes, in_doubt])
 
 
 def narrowed(prior_root: Array, information: Array) -> Array:

@@ -66,7 +66,9 @@ class Inside:
         joint, area, nodes = posterior.joint, interior.area, interior.at_nodes
         self.interior, self._link, self.doubt = interior, link, posterior.unresolved.doubt[area]
         prior = interior.covariance(posterior.unresolved)
-        self.mean, self._loading, self._of_nodes = given_cases(interior, prior, posterior.evidence)
+        self.mean, self._loading, self._of_nodes = given_cases(
+            interior, prior, self.doubt, posterior.evidence
+        )
 
         self.level, self._level_loading = joint.area.mean[area], joint.loading[area].astype(float)
         self._level_noise = max(joint.area.variance[area] - (self._level_loading**2).sum(), 0)

@@ -119,7 +119,7 @@ class DetailPredictor:
             )
             chances[pieces] = np.maximum(chances[pieces], wanted)
         chosen, stands_for = inside.sample(chances)
-        normals = Normals.of(joint, self._posterior.nodes, len(chosen), random)
+        normals = Normals.of(joint, self._posterior.nodes + 1, len(chosen), random)
         contrasts = inside.draw_contrasts(chosen, normals)
         eta = inside.predictors(chosen, stands_for, contrasts, inside.draw_level(normals))
         place = np.full(len(chances), -1)
