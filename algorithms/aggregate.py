@@ -10,8 +10,8 @@ from ..core.inputs.account import Account
 from ..core.prediction.maps import Maps
 from ..core.prediction.zones import aggregate_zones
 from ..core.progress import stage
-from . import map_outputs
-from . import parameters as p
+from ..core.tasks.aggregate import TASK
+from ..core.tasks.reading import read_map_settings
 from .base import Algorithm
 from .bridge.features import LayerFeatures
 from .bridge.feedback import AccountLog
@@ -23,32 +23,8 @@ from .bridge.values import Values
 
 
 class Aggregate(Algorithm):
-    ID = "aggregate"
-    TITLE = "Aggregate to other zones"
+    TASK = TASK
     ICON = "aggregate"
-    HELP = (
-        "Estimates the count and the rate of any other polygons from a saved model.",
-        "Intervals come from the joint posterior, with the variation that is unresolved at each "
-        "zone's size. Zonal statistics of the bound rasters would be wrong.",
-    )
-
-    def parameters(self) -> list[Any]:
-        return [
-            p.saved_model(),
-            p.source(
-                "ZONES",
-                "Zones",
-                "Any polygons: smaller or larger than the fitted areas, or across them.",
-            ),
-            *map_outputs.map_parameters(saved=True),
-            p.vector_output(
-                "OUTPUT",
-                "Zones with estimates",
-                "The zones with the expected count (fitted, fitted_lo, fitted_hi), the rate (risk, "
-                "risk_lo, risk_hi), exceedance, population, an interval for the count itself "
-                "(pred_lo, pred_hi), and the share of the zone in the fitted region (coverage).",
-            ),
-        ]
 
     def check(self, values: Values) -> None:
         LayerFeatures(values, "ZONES", limits.MAX_ZONES)
@@ -60,7 +36,7 @@ class Aggregate(Algorithm):
         with stage(0, 0.05, "Reading the model"):
             model, saved = read_model(values.file("MODEL"))
         maps, account = (
-            Maps(model, map_outputs.read_map_settings(values, saved)),
+            Maps(model, read_map_settings(values, saved)),
             Account.after(model.study.account),
         )
         with stage(0.05, 0.97):

@@ -12,22 +12,20 @@ from qgis.PyQt.QtGui import QIcon
 
 from ..core.errors import CancelledError, InputError
 from ..core.progress import watching
+from ..core.tasks.parameters import Task
 from . import icon_path
 from .bridge.feedback import FeedbackProgress
 from .bridge.outputs import Outputs
 from .bridge.values import Values
-from .parameters import translate
+from .parameters import definition_of, translate
 
 
 class Algorithm(QgsProcessingAlgorithm):
-    ID: ClassVar[str]
-    TITLE: ClassVar[str]
+    TASK: ClassVar[Task]
     ICON: ClassVar[str]
-    HELP: ClassVar[tuple[str, ...]]
-    NUMBERS: ClassVar[dict[str, str]] = {}
 
     def parameters(self) -> list[Any]:
-        raise NotImplementedError
+        return [definition_of(parameter) for parameter in self.TASK.parameters]
 
     def check(self, values: Values) -> None:
         """Cheap checks, which the dialog runs before it starts."""
@@ -46,16 +44,16 @@ class Algorithm(QgsProcessingAlgorithm):
         return type(self)()
 
     def name(self) -> str:
-        return self.ID
+        return self.TASK.id
 
     def displayName(self) -> str:
-        return translate(self.TITLE)
+        return translate(self.TASK.title)
 
     def shortDescription(self) -> str:
-        return translate(self.HELP[0])
+        return translate(self.TASK.help[0])
 
     def shortHelpString(self) -> str:
-        return "\n".join(map(translate, self.HELP))
+        return "\n".join(map(translate, self.TASK.help))
 
     def tags(self) -> list[str]:
         return ["disaggregation", "downscaling", "risk", "disease", "bayesian", "counts"]
@@ -69,7 +67,7 @@ class Algorithm(QgsProcessingAlgorithm):
     def initAlgorithm(self, configuration: Any = None) -> None:
         for parameter in self.parameters():
             self.addParameter(parameter)
-        for name, label in self.NUMBERS.items():
+        for name, label in self.TASK.numbers.items():
             self.addOutput(QgsProcessingOutputNumber(name, translate(label)))
 
     def checkParameterValues(self, parameters: Any, context: Any) -> tuple[bool, str]:

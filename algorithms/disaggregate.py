@@ -7,83 +7,33 @@ from typing import Any
 from ..core.files.model_file import write_model
 from ..core.inference.fit import build_design
 from ..core.pipeline import fit_design
-from ..core.prediction.maps import EXTRA_RASTERS, MAIN_RASTERS, Maps, check_meaning
+from ..core.prediction.maps import Maps, check_meaning
 from ..core.prediction.tables import area_table, effect_table
 from ..core.progress import stage
 from ..core.provenance import describe_inputs
 from ..core.report.fit_report import fit_report
+from ..core.tasks.disaggregate import TASK
+from ..core.tasks.reading import read_map_settings, read_settings
 from . import map_outputs
-from . import parameters as p
 from .bridge.feedback import AccountLog
 from .bridge.outputs import Outputs
 from .bridge.products import File, Page, Table
 from .bridge.styles import Named, choropleth
 from .bridge.values import Values
-from .fit_inputs import FitAlgorithm, read_settings
-from .fit_parameters import data_parameters, model_parameters
+from .fit_inputs import FitAlgorithm
 
 
 class Disaggregate(FitAlgorithm):
-    ID = "disaggregate"
-    TITLE = "Disaggregate counts"
+    TASK = TASK
     ICON = "ssd"
-    HELP = (
-        "Maps the risk inside areas from their counts, with credible intervals and the "
-        "probability of exceeding a threshold.",
-        "A first run needs only the areas, the count and a population: a field, a raster or both. "
-        "Covariate rasters add the detail. Hover over a parameter for its help.",
-        "Nothing is observed inside an area: detail there comes from covariates and smoothness, "
-        "and a pattern seen between areas is taken to hold only partly within them. Read the risk "
-        "together with its bounds, and read the warnings in the log.",
-        "The model is that of Rutten, Neyens, Duarte and Faes. The default, calibrated variant of "
-        "it is this plugin's own.",
-    )
-    NUMBERS = map_outputs.NUMBERS
-
-    def parameters(self) -> list[Any]:
-        return [
-            *data_parameters(),
-            *map_outputs.map_parameters(),
-            *model_parameters(),
-            *p.advanced(map_outputs.mask_parameter()),
-            *map_outputs.raster_parameters(MAIN_RASTERS),
-            p.report_output(
-                "One self-contained page: the finding, maps, effects, checks, warnings and "
-                "settings."
-            ),
-            *map_outputs.raster_parameters(EXTRA_RASTERS),
-            p.vector_output(
-                "AREAS",
-                "Areas with estimates",
-                "The areas with their fitted count (fitted, fitted_lo, fitted_hi), rate (risk, "
-                "risk_lo, risk_hi) and exceedance.",
-                by_default=False,
-            ),
-            p.vector_output(
-                "EFFECTS",
-                "Covariate effects",
-                "A table of term, value, estimate, lower and upper, as relative risks: for 1 unit "
-                "more of a linear covariate, and against a reference value for the others.",
-                p.TABLE,
-                by_default=False,
-            ),
-            p.file_output(
-                "MODEL",
-                "Saved model",
-                "The fitted model, for new thresholds, what-if maps and other zones with no refit. "
-                "It holds the counts.",
-                p.MODEL_FILTER,
-                by_default=False,
-            ),
-        ]
 
     def check(self, values: Values) -> None:
         super().check(values)
-        shown = map_outputs.read_map_settings(values)
+        shown = read_map_settings(values)
         check_meaning(read_settings(values).likelihood, shown, map_outputs.wanted_rasters(values))
 
     def execute(self, values: Values, outputs: Outputs, feedback: Any) -> dict[str, float]:
-        settings, shown = read_settings(values), map_outputs.read_map_settings(values)
+        settings, shown = read_settings(values), read_map_settings(values)
         check_meaning(settings.likelihood, shown, map_outputs.wanted_rasters(values))
         inputs, study = self.read_study(settings, 0.08)
         log = AccountLog(feedback)

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from . import (
+    backtest_study,
     knot_study,
     likelihood_studies,
     point_studies,
@@ -37,6 +38,7 @@ STUDIES = {
         likelihood_studies,
         simulation_studies,
         knot_study,
+        backtest_study,
     )
     for study in module.STUDIES
 }

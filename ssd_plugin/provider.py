@@ -56,6 +56,7 @@ class Provider(QgsProcessingProvider):
 def _algorithms() -> list[Any]:
     """Imported only now, so that the provider loads even if they do not."""
     from ..algorithms.aggregate import Aggregate
+    from ..algorithms.backtest import BacktestDetail
     from ..algorithms.crossvalidate import CrossValidate
     from ..algorithms.disaggregate import Disaggregate
     from ..algorithms.hotspots import FindHotspots
@@ -70,5 +71,6 @@ def _algorithms() -> list[Any]:
         Predict(),
         Aggregate(),
         CrossValidate(),
+        BacktestDetail(),
         Simulate(),
     ]

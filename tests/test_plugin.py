@@ -13,6 +13,7 @@ from conftest import ROOT
 from qgis.core import QgsApplication, QgsProject
 
 from spatial_disaggregation.core.about import VERSION
+from spatial_disaggregation.core.tasks.catalogue import TASKS
 from spatial_disaggregation.tools.build_zip import build_zip
 from spatial_disaggregation.tools.desktop import tour
 from spatial_disaggregation.tools.example import make_example
@@ -85,7 +86,7 @@ def test_released_names_are_kept(qgis):
 
 
 def test_everything_has_help_and_an_icon(qgis):
-    assert len(algorithms()) == 7
+    assert len(algorithms()) == len(TASKS)
     for algorithm in algorithms():
         assert not algorithm.icon().pixmap(16).isNull()
         assert all(len(parameter.help()) > 15 for parameter in algorithm.parameterDefinitions())
@@ -151,7 +152,7 @@ class TestInTheDesktop:
 
     def test_the_zip_installs_and_unloads_cleanly(self, seen):
         assert "profiles/default/python/plugins" in seen["installed_at"]
-        assert len(seen["algorithms"]) == 7
+        assert len(seen["algorithms"]) == len(TASKS)
         assert seen["left_behind"] == seen["forbidden"] == []
         assert seen["reloaded"] == seen["algorithms"]
 

@@ -6,17 +6,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from ..core.tasks.catalogue import TASKS
 from .headless import start_qgis
-
-ORDER = (
-    "disaggregate",
-    "jointable",
-    "hotspots",
-    "predict",
-    "aggregate",
-    "crossvalidate",
-    "simulate",
-)
 
 
 def reference() -> str:
@@ -29,7 +20,7 @@ def reference() -> str:
         "Generated from the algorithms by `make reference`. A script gives a choice by its number.",
     ]
     described: set[str] = set()
-    for name in ORDER:
+    for name in TASKS:
         algorithm = QgsApplication.processingRegistry().algorithmById(f"ssd:{name}")
         lines += ["", f"## {algorithm.displayName()}: `ssd:{name}`", ""]
         lines += [algorithm.shortHelpString().replace("\n", "\n\n"), ""]

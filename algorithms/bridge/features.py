@@ -68,10 +68,10 @@ class LayerFeatures:
 class CasePoints:
     """Read leanly, as there may be a million, and without the fields that tell who they are."""
 
-    def __init__(self, values: Values) -> None:
-        self._layer = LayerFeatures(values, "CASE_POINTS", sys.maxsize)
+    def __init__(self, values: Values, parameter: str, count_parameter: str) -> None:
+        self._layer = LayerFeatures(values, parameter, sys.maxsize)
         limits.check_point_count(self._layer.name, self._layer.count)
-        source, counts = self._layer.source, values.text("POINT_COUNT_FIELD")
+        source, counts = self._layer.source, values.text(count_parameter)
         is_table = source.wkbType() == QgsWkbTypes.Type.NoGeometry
         self._fields = {
             name: index

@@ -67,6 +67,14 @@ class Outlines:
     def moved(self, move: Callable[[Array, Array], tuple[Array, Array]]) -> Outlines:
         return replace(self, points=np.column_stack(move(self.points[:, 0], self.points[:, 1])))
 
+    def gathered(self, group: Array) -> Outlines:
+        """The shapes of each group as one. Their shared edges stay."""
+        order = np.argsort(group[self.ring_shape], kind="stable")
+        sizes = np.diff(self.ring_starts)[order]
+        vertex = np.repeat(self.ring_starts[order], sizes) + ranks_within(sizes)
+        starts, shape = np.append(0, np.cumsum(sizes)), group[self.ring_shape[order]]
+        return Outlines(self.points[vertex], starts, shape, self.ring_is_hole[order])
+
     def densified(self, longest: float) -> Outlines:
         """With no edge above `longest`, so that edges bend when they are reprojected."""
         steps = np.diff(self.points, axis=0, append=self.points[-1:])

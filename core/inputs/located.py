@@ -12,6 +12,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..grid.containing import locate
+from ..grid.grid import Bounds
 from .account import Account, amount, counted
 from .covariates import Support
 from .crs import Placed, Region, assume_crs, crs_name
@@ -37,7 +38,7 @@ def place_cases(
     if not points.cases.any():
         account.notes.append(f"Layer '{points.name}' has no located case, so none is used.")
         return None
-    crs = grid.crs and assume_crs(_position(points, areas), [areas], account)
+    crs = grid.crs and assume_crs(position_of_points(points, areas.bounds), [areas], account)
     x, y = points.places.T
     pixels = np.column_stack(grid.to_pixels(*region.move(x, y, crs, grid.crs)))
     point, piece = locate(pixels, pieces, support.outlines.moved(grid.to_pixels), grid)
@@ -74,9 +75,9 @@ def place_cases(
     return located if located.any() else None
 
 
-def _position(points: Points, areas: Placed) -> Placed:
+def position_of_points(points: Points, region: Bounds) -> Placed:
     """Without the strays that failed geocoding leaves far away."""
-    margin = np.subtract(areas.bounds[2:], areas.bounds[:2]) / 100
+    margin = np.subtract(region[2:], region[:2]) / 100
     low, high = np.quantile(points.places, [0.25, 0.75], axis=0)
     return Placed(points.name, points.crs, (*(low - margin), *(high + margin)))
 

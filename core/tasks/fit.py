@@ -1,20 +1,28 @@
-"""The parameters of a fit, which disaggregation and cross-validation share."""
+"""The parameters that every algorithm with a fit shares."""
 
 from __future__ import annotations
 
-from typing import Any
-
+from ..settings import (
+    CORRELATIONS,
+    DECIMAL_MARKS,
+    LIKELIHOODS,
+    METHODS,
+    POPULATION_UNITS,
+    VARIANTS,
+    ModelSettings,
+)
 from . import parameters as p
+from .parameters import Parameter
 
 
-def data_parameters() -> list[Any]:
+def data_parameters() -> list[Parameter]:
     return [
         p.source(
             "INPUT",
             "Areas",
             "Polygons with a count for each, such as districts. Selection, filters and unsaved "
             "edits are honoured.",
-        ),
+        ).called("areas"),
         p.field(
             "COUNT_FIELD",
             "Count (cases)",
@@ -22,7 +30,7 @@ def data_parameters() -> list[Any]:
             "stored as text are read. Empty values are left out of the fit. Write a suppressed "
             "count as a range, such as 1-9, or with a less-than sign.",
             optional=False,
-        ),
+        ).called("counts"),
         p.field(
             "NAME_FIELD",
             "Area name",
@@ -34,7 +42,7 @@ def data_parameters() -> list[Any]:
             "Population field",
             "The population, or expected cases, of each area. Alone, it is spread evenly over the "
             "area. With a raster, it gives the area's total. Give this, the raster, or both.",
-        ),
+        ).called("population"),
         p.raster(
             "POPULATION_RASTER",
             "Population raster",
@@ -44,18 +52,18 @@ def data_parameters() -> list[Any]:
             "LINEAR_COVARIATES",
             "Linear covariates",
             "Rasters with a steady effect: each unit more multiplies the risk by the same amount.",
-        ),
+        ).called("linear"),
         p.rasters(
             "SMOOTH_COVARIATES",
             "Smooth covariates",
             "Rasters whose effect may be any smooth curve. Each needs about 30 areas to be of use.",
-        ),
+        ).called("smooth"),
         p.rasters(
             "CATEGORICAL_COVARIATES",
             "Categorical covariates",
             "Rasters of class codes, such as land cover. Each class is compared with the one where "
             "most people live.",
-        ),
+        ).called("categorical"),
         p.field(
             "FIELD_COVARIATES",
             "Field covariates",
@@ -82,16 +90,17 @@ def data_parameters() -> list[Any]:
     ]
 
 
-def population_units() -> Any:
+def population_units() -> Parameter:
     return p.choice(
         "POPULATION_UNITS",
         "Population raster holds",
         "Whether a cell's value is a number of people or a density.",
+        POPULATION_UNITS,
         ["People in each cell", "People per km2"],
     )
 
 
-def population_bands() -> Any:
+def population_bands() -> Parameter:
     return p.bands(
         "POPULATION_BANDS",
         "Population bands",
@@ -101,7 +110,7 @@ def population_bands() -> Any:
     )
 
 
-def code_parameters() -> list[Any]:
+def code_parameters() -> list[Parameter]:
     return [
         p.text(
             "MISSING_CODES",
@@ -118,17 +127,15 @@ def code_parameters() -> list[Any]:
     ]
 
 
-def mark_parameters() -> list[Any]:
+def mark_parameters() -> list[Parameter]:
     decimal = p.choice(
         "DECIMAL_MARK",
         "Decimal mark",
         "Of numbers stored as text. Needed only where a column does not show whether 1,234 has "
         "thousands or decimals.",
+        DECIMAL_MARKS,
         ["Judged from the column", "Point", "Comma"],
-        default=None,
     )
-    # Optional, or a graphical model that was saved without it would no longer be valid.
-    decimal.setDefaultValue(0)
     return [
         p.text(
             "SUPPRESSED_RANGE",
@@ -137,11 +144,11 @@ def mark_parameters() -> list[Any]:
             "word, a letter or a negative code. If empty, empty cells and stars are missing.",
         ),
         *code_parameters(),
-        decimal,
+        p.optional(decimal),
     ]
 
 
-def model_parameters() -> list[Any]:
+def model_parameters() -> list[Parameter]:
     return p.advanced(
         population_units(),
         population_bands(),
@@ -150,6 +157,7 @@ def model_parameters() -> list[Any]:
             "Method",
             "Exact adds up the cells' rates. The approximate methods average their log rates, "
             "which is quicker, and steadier where rates differ by orders of magnitude.",
+            METHODS,
             ["Exact", "Approximate, population-weighted", "Approximate, unweighted"],
         ),
         p.choice(
@@ -157,6 +165,7 @@ def model_parameters() -> list[Any]:
             "Variant",
             "Calibrated gives intervals that hold their stated level. As published repeats the "
             "paper of Rutten et al., whose intervals depend on a starting value and the cell size.",
+            VARIANTS,
             ["Calibrated", "As published"],
         ),
         p.number(
@@ -177,18 +186,19 @@ def model_parameters() -> list[Any]:
             "Kind of data (likelihood)",
             "Poisson for counts of events, binomial for positives out of people tested, Gaussian "
             "for averages.",
+            LIKELIHOODS,
             ["Counts (Poisson)", "Prevalence (binomial)", "Averages (Gaussian)"],
         ),
         p.field(
             "TESTED_FIELD",
             "Number tested",
             "For a prevalence: how many were tested in each area. If empty, the population.",
-        ),
+        ).called("tested"),
         p.field(
             "STANDARD_ERROR_FIELD",
             "Standard error",
             "For averages: the standard error of each. If empty, they are taken as exact.",
-        ),
+        ).called("standard_error"),
         *mark_parameters(),
         p.field(
             "POOL_FIELD",
@@ -207,6 +217,7 @@ def model_parameters() -> list[Any]:
             "Correlation function",
             "How likeness fades with distance. Exponential allows a rough surface, and Matern a "
             "smoother one.",
+            CORRELATIONS,
             ["Exponential", "Matern 3/2", "Spherical", "Circular"],
         ),
         p.number(
@@ -228,7 +239,7 @@ def model_parameters() -> list[Any]:
             "Spline size",
             "B-splines in each smooth effect. A penalty prevents overfitting, so the exact number "
             "matters little.",
-            10,
+            ModelSettings.spline_size,
             whole=True,
         ),
         p.number(
@@ -252,7 +263,7 @@ def model_parameters() -> list[Any]:
             "SEED",
             "Random seed",
             "Places the knots, and draws from the posterior. The same seed gives the same result.",
-            1,
+            ModelSettings.seed,
             whole=True,
         ),
     )

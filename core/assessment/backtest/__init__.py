@@ -1,0 +1,1 @@
+"""A test of the detail inside areas, on merged areas or finer counts. See docs/backtest.md."""

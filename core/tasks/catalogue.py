@@ -1,0 +1,24 @@
+"""All the tasks, in the order of the manual."""
+
+from . import (
+    aggregate,
+    backtest,
+    crossvalidate,
+    disaggregate,
+    hotspots,
+    jointable,
+    predict,
+    simulate,
+)
+
+_MODULES = (
+    disaggregate,
+    jointable,
+    predict,
+    aggregate,
+    hotspots,
+    crossvalidate,
+    backtest,
+    simulate,
+)
+TASKS = {module.TASK.id: module.TASK for module in _MODULES}

@@ -1,0 +1,68 @@
+"""What ssd:disaggregate takes and gives."""
+
+from __future__ import annotations
+
+from ..prediction.maps import EXTRA_RASTERS, MAIN_RASTERS
+from . import parameters as p
+from .fit import (
+    data_parameters,
+    model_parameters,
+)
+from .maps import (
+    MAP_NUMBERS,
+    map_parameters,
+    mask_parameter,
+    raster_parameters,
+)
+from .parameters import Task
+
+TASK = Task(
+    "disaggregate",
+    "Disaggregate counts",
+    (
+        "Maps the risk inside areas from their counts, with credible intervals and the "
+        "probability of exceeding a threshold.",
+        "A first run needs only the areas, the count and a population: a field, a raster or both. "
+        "Covariate rasters add the detail. Hover over a parameter for its help.",
+        "Nothing is observed inside an area: detail there comes from covariates and smoothness, "
+        "and a pattern seen between areas is taken to hold only partly within them. Read the risk "
+        "together with its bounds, and read the warnings in the log.",
+        "The model is that of Rutten, Neyens, Duarte and Faes. The default, calibrated variant of "
+        "it is this plugin's own.",
+    ),
+    [
+        *data_parameters(),
+        *map_parameters(),
+        *model_parameters(),
+        *p.advanced(mask_parameter()),
+        *raster_parameters(MAIN_RASTERS),
+        p.report_output(
+            "One self-contained page: the finding, maps, effects, checks, warnings and settings."
+        ),
+        *raster_parameters(EXTRA_RASTERS),
+        p.vector_output(
+            "AREAS",
+            "Areas with estimates",
+            "The areas with their fitted count (fitted, fitted_lo, fitted_hi), rate (risk, "
+            "risk_lo, risk_hi) and exceedance.",
+            by_default=False,
+        ),
+        p.vector_output(
+            "EFFECTS",
+            "Covariate effects",
+            "A table of term, value, estimate, lower and upper, as relative risks: for 1 unit "
+            "more of a linear covariate, and against a reference value for the others.",
+            p.TABLE,
+            by_default=False,
+        ),
+        p.file_output(
+            "MODEL",
+            "Saved model",
+            "The fitted model, for new thresholds, what-if maps and other zones with no refit. "
+            "It holds the counts.",
+            p.MODEL_FILTER,
+            by_default=False,
+        ),
+    ],
+    MAP_NUMBERS,
+)

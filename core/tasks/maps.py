@@ -1,0 +1,99 @@
+"""The settings and rasters that a fit and a saved model share."""
+
+from __future__ import annotations
+
+from ..prediction.maps import EXTRA_RASTERS, MAIN_RASTERS
+from ..settings import (
+    THRESHOLD_TYPES,
+    MapSettings,
+)
+from . import parameters as p
+from .parameters import Parameter
+
+RASTERS = MAIN_RASTERS + EXTRA_RASTERS
+MAP_NUMBERS = {
+    "OVERALL_RATE": "Overall rate",
+    "RANGE": "Range",
+    "SPATIAL_SD": "Spatial SD",
+    "ERROR_SD": "Error SD",
+}
+
+
+def level_parameter(default: float | None = MapSettings.level, more: str = "") -> Parameter:
+    return p.number(
+        "LEVEL", "Interval level", f"As a fraction: 0.95 gives 95% intervals.{more}", default
+    )
+
+
+def map_parameters(*, saved: bool = False) -> list[Parameter]:
+    """For a saved model they are optional, and default to those of the fit."""
+    more = " If empty, as in the fit." * saved
+    one = None if saved else 1
+    return [
+        p.number(
+            "THRESHOLD",
+            "Exceedance threshold",
+            f"Exceedance is the probability that the rate is above this.{more}",
+            one,
+            signed=True,
+        ),
+        p.choice(
+            "THRESHOLD_TYPE",
+            "The threshold is",
+            "A multiple of the overall rate (1.5 is half as high again), or a rate in the units "
+            f"of the maps.{more}",
+            THRESHOLD_TYPES,
+            ["A multiple of the overall rate", "A rate, in the units of the maps"],
+            None if saved else 0,
+        ),
+        p.number(
+            "RATE_PER",
+            "Rates are per this many people",
+            "100000 gives cases per 100,000. Leave it at 1 if the population is expected "
+            f"cases.{more}",
+            one,
+        ),
+        level_parameter(None if saved else MapSettings.level, more),
+    ]
+
+
+def mask_parameter() -> Parameter:
+    return p.flag(
+        "MASK_UNPOPULATED",
+        "No data where nobody lives",
+        "Leaves cells without population empty in every raster.",
+    )
+
+
+def raster_parameters(names: tuple[str, ...]) -> list[Parameter]:
+    described = {
+        "risk": (
+            "Risk",
+            "The posterior median rate in each cell; the prevalence or the mean, for those data.",
+        ),
+        "lower": ("Lower bound", "The lower end of each cell's credible interval."),
+        "upper": ("Upper bound", "The upper end of each cell's credible interval."),
+        "exceedance": (
+            "Exceedance probability",
+            "The probability that a cell's rate is above the threshold.",
+        ),
+        "relative_risk": ("Relative risk", "The risk over the overall rate."),
+        "spatial_effect": (
+            "Spatial effect",
+            "What location adds beyond the covariates, as a ratio: the centred trend and field, "
+            "as far as they shape the map.",
+        ),
+        "expected_cases": (
+            "Expected cases",
+            "Cases in each cell, adding up to each area's observed count.",
+        ),
+        "mean_risk": (
+            "Mean risk",
+            "The posterior mean rate in each cell. Times the population, it adds up to each area's "
+            "fitted count, which the median does not.",
+        ),
+    }
+    return [
+        p.raster_output(name.upper(), *described[name], by_default=name in MAIN_RASTERS)
+        for name in names
+    ]

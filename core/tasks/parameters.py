@@ -1,0 +1,162 @@
+"""Short ways to declare parameters, each with its help."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from dataclasses import field as _field
+from typing import Any
+
+POLYGONS, POINTS, TABLE, ANY_SHAPES = "polygons", "points", "table", "polygons or points"
+MODEL_FILTER = "Spatial Disaggregation models (*.ssd)"
+
+
+@dataclass(frozen=True)
+class Parameter:
+    kind: str  # the name of the function below that made it
+    name: str
+    label: str
+    help: str
+    default: Any = None  # of a choice, its number; of an output, whether it is made
+    optional: bool = True
+    advanced: bool = False
+    holds: str = ""  # a layer's geometry, or a file's filter
+    parent: str = ""  # the layer of a field or a band
+    words: Sequence[str] = ()  # a choice's options, for Python and the command
+    options: Sequence[str] = ()  # and for the dialog
+    signed: bool = False
+    short_name: str = ""  # in Python and the command, beside the name in lower case
+
+    @property
+    def is_output(self) -> bool:
+        return self.kind.endswith("_output")
+
+    @property
+    def keyword(self) -> str:
+        return self.short_name or self.name.lower()
+
+    @property
+    def is_required(self) -> bool:
+        return not self.optional and self.default is None
+
+    def called(self, short_name: str) -> Parameter:
+        return replace(self, short_name=short_name)
+
+
+@dataclass(frozen=True)
+class Task:
+    """One algorithm, as its dialog, its Python function and its subcommand all show it."""
+
+    id: str
+    title: str
+    help: tuple[str, ...]
+    parameters: list[Parameter]
+    numbers: dict[str, str] = _field(default_factory=dict)  # their labels
+
+    @property
+    def inputs(self) -> list[Parameter]:
+        return [parameter for parameter in self.parameters if not parameter.is_output]
+
+    @property
+    def outputs(self) -> list[Parameter]:
+        return [parameter for parameter in self.parameters if parameter.is_output]
+
+
+def advanced(*parameters: Parameter) -> list[Parameter]:
+    return [replace(parameter, advanced=True) for parameter in parameters]
+
+
+def source(
+    name: str, label: str, help_: str, holds: str = POLYGONS, *, optional: bool = False
+) -> Parameter:
+    return Parameter("source", name, label, help_, optional=optional, holds=holds)
+
+
+def field(
+    name: str,
+    label: str,
+    help_: str,
+    *,
+    optional: bool = True,
+    many: bool = False,
+    of: str = "INPUT",
+) -> Parameter:
+    kind = "fields" if many else "field"
+    return Parameter(kind, name, label, help_, optional=optional, parent=of)
+
+
+def raster(name: str, label: str, help_: str) -> Parameter:
+    return Parameter("raster", name, label, help_)
+
+
+def bands(name: str, label: str, help_: str, parent: str) -> Parameter:
+    return Parameter("bands", name, label, help_, parent=parent)
+
+
+def rasters(name: str, label: str, help_: str) -> Parameter:
+    return Parameter("rasters", name, label, help_)
+
+
+def number(
+    name: str,
+    label: str,
+    help_: str,
+    default: float | None = None,
+    *,
+    whole: bool = False,
+    signed: bool = False,
+) -> Parameter:
+    """Optional where it has no default. Its limits are checked where it is used."""
+    kind = "whole" if whole else "number"
+    return Parameter(kind, name, label, help_, default, default is None, signed=signed)
+
+
+def choice(
+    name: str,
+    label: str,
+    help_: str,
+    words: Sequence[str],
+    options: Sequence[str],
+    default: int | None = 0,
+) -> Parameter:
+    return Parameter(
+        "choice", name, label, help_, default, default is None, words=words, options=options
+    )
+
+
+def optional(parameter: Parameter) -> Parameter:
+    """For one that is added to a released algorithm: a saved graphical model does not give it."""
+    return replace(parameter, optional=True)
+
+
+def flag(name: str, label: str, help_: str) -> Parameter:
+    return Parameter("flag", name, label, help_, default=False, optional=False)
+
+
+def text(name: str, label: str, help_: str) -> Parameter:
+    return Parameter("text", name, label, help_)
+
+
+def saved_model() -> Parameter:
+    help_ = "A .ssd file that 'Disaggregate counts' saved. It needs none of the original layers."
+    return Parameter("file", "MODEL", "Saved model", help_, optional=False, holds=MODEL_FILTER)
+
+
+def raster_output(name: str, label: str, help_: str, *, by_default: bool = True) -> Parameter:
+    return Parameter("raster_output", name, label, help_, by_default)
+
+
+def vector_output(
+    name: str, label: str, help_: str, holds: str = POLYGONS, *, by_default: bool = True
+) -> Parameter:
+    return Parameter("vector_output", name, label, help_, by_default, not by_default, holds=holds)
+
+
+def file_output(
+    name: str, label: str, help_: str, file_filter: str, *, by_default: bool = True
+) -> Parameter:
+    return Parameter("file_output", name, label, help_, by_default, holds=file_filter)
+
+
+def report_output(help_: str) -> Parameter:
+    return file_output("REPORT", "Report", help_, "HTML files (*.html)")
