@@ -94,7 +94,7 @@ def fit_levels(method: Aggregation, settings: ModelSettings, account: Account) -
     for done, (log_range, weight, guess) in enumerate(zip(log_ranges, weights, guesses)):
         advance(0.55 + 0.45 * done / len(weights))
         centre, within = search.visit(log_range, guess, 2e-3)
-        points = centre.given.integration_points(centre)
+        points = list(centre.given.integration_points(centre))
         mixture.add(float(weight), points, method.basis.field, within)
         del centre, points
     return mixture.levels(method.link.unit)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -81,16 +82,15 @@ class Conditional:
         held.pop("last")
         return held.pop("best")
 
-    def integration_points(self, centre: Point) -> list[tuple[float, Point]]:
+    def integration_points(self, centre: Point) -> Iterator[tuple[float, Point]]:
         """Weights and points: the centre, and two on each axis, stretched to follow the skew."""
         count = int(self.free.sum())
         radius, model = np.sqrt(count + 1), centre.laplace.model
-        points = [(1 / (count + 1), centre)]
+        yield 1 / (count + 1), centre
         for axis in centre.axes.T:
             sides = [self._where_it_falls(model, centre, sign * axis, radius) for sign in (1, -1)]
             total = sum(length for length, _ in sides)
-            points += [(length / total / (count + 1), point) for length, point in sides]
-        return points
+            yield from ((length / total / (count + 1), point) for length, point in sides)
 
     def _where_it_falls(
         self, model: LinearModel, centre: Point, axis: Array, radius: float

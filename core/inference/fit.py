@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import replace
 
@@ -17,6 +19,7 @@ from ..model.families import Family
 from ..model.lattice import automatic_stride
 from ..model.likelihoods import likelihood_of, overall_value
 from ..model.plain import PlainPosterior
+from ..model.posterior import Hyperparameters
 from ..model.terms import Linear, build_terms
 from ..settings import ModelSettings
 from .aggregation import Aggregation, Approximate, Exact
@@ -76,13 +79,26 @@ def fit_areas(
 ) -> Levels | PlainPosterior:
     """The posterior given the areas' totals."""
     fit = fit_published if settings.variant == "published" else fit_levels
-    try:
+    with refusing_singular():
         posterior = fit(method, settings, account)
+    warn_of_weak_fit(method, settings, posterior.hyperparameters, account)
+    return posterior
+
+
+@contextmanager
+def refusing_singular() -> Iterator[None]:
+    try:
+        yield
     except np.linalg.LinAlgError as error:
         raise InputError(
             "The model is numerically singular with these settings. Clear any fixed range or "
             "SD, or try fewer knots or covariates."
         ) from error
+
+
+def warn_of_weak_fit(
+    method: Aggregation, settings: ModelSettings, estimates: Hyperparameters, account: Account
+) -> None:
     if method.information.sum() < _FEW_CASES or np.count_nonzero(method.information) < _FEW_AREAS:
         account.warnings.append(
             f"There are fewer than {_FEW_AREAS} areas or about {_FEW_CASES} cases, so this map "
@@ -93,11 +109,10 @@ def fit_areas(
             "The fit did not converge, so do not rely on this map. Try an approximate method, "
             "fewer covariates or a fixed range."
         )
-    spatial_sd = posterior.hyperparameters.spatial_sd / method.link.unit
+    spatial_sd = estimates.spatial_sd / method.link.unit
     if spatial_sd > _LARGEST_TRUSTED_SD and settings.likelihood != "gaussian":
         account.warnings.append(
             f"The spatial SD is {spatial_sd:.1f}, too large to trust the detail inside areas: "
             "rates differ by orders of magnitude. Read the intervals, not the central map, and "
             "check for areas that did not report."
         )
-    return posterior

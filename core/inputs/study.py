@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from .. import limits
 from ..arrays import Array
-from ..errors import InputError
 from ..grid.pieces import Pieces, cut_into_pieces
 from ..progress import advance
 from ..settings import POPULATION_UNITS, ModelSettings, check_choice, check_positive
-from .account import Account, counted
+from .account import Account
 from .bands import population_bands
 from .covariates import Covariate, Support, field_covariate, put_on_scale, read_covariate
-from .crs import Placed, Region, assume_crs
-from .layout import Layout, describe_grid, lay_out
+from .layout import describe_grid, lay_out
 from .located import place_cases
 from .observations import (
     Observations,
@@ -32,9 +29,9 @@ from .plausibility import check_counts
 from .points import read_cases
 from .pools import Members, pool_features, pooled_names, share_among_members
 from .population import describe_population, read_people, share_people
-from .rasters import PlacedRaster, position_of
 from .repeats import warn_of_repeats, warn_of_split_areas
-from .shapes import read_points, read_shapes
+from .shapes import read_shapes
+from .site import Site
 from .sources import Inputs, Projections, Raster
 
 
@@ -76,39 +73,28 @@ def prepare_study(inputs: Inputs, settings: ModelSettings, projections: Projecti
         table, shapes = pooled.table, pooled.shapes
     feature = shapes.feature
     check_people(inputs, settings, table)
-    _account_for_shapeless(inputs, drawn.feature, table.has_cases, account)
+    account_for_shapeless(inputs, drawn.feature, table.has_cases, account)
     repeated = warn_of_repeats(areas, feature, shapes.outlines, account)
     split = not repeated and warn_of_split_areas(
         areas, inputs.count_field, table.observations.low, feature, account
     )
 
-    layers = [position_of(raster, projections) for raster in inputs.rasters]
-    crs = assume_crs(Placed(areas.name, areas.crs, shapes.outlines.bounds), layers, account)
-    layers.insert(0, Placed(areas.name, crs, shapes.outlines.bounds))
-    if not crs:
-        account.notes.append("No input has a CRS: distances are planar, in the layer's units.")
-    region = Region.around(shapes.outlines.points, crs, areas.name, projections)
-
-    def place(raster: Raster, bands: Sequence[int] = (1,)) -> PlacedRaster:
-        own = assume_crs(position_of(raster, projections), layers, account)
-        placed = PlacedRaster.of(raster, own, region, account, inputs.marks, bands)
-        placed.in_pixels(shapes.outlines, crs)  # refuses a raster of another region
-        return placed
-
+    site = Site.of(inputs, shapes.outlines, projections, account)
+    crs, region = site.crs, site.region
     population = None
     if source := inputs.population_raster:
-        population = place(source, population_bands(source, inputs.population_bands, account))
-    kinds = {"linear": inputs.linear, "smooth": inputs.smooth, "categorical": inputs.categorical}
-    rasters = [(kind, place(raster)) for kind, given in kinds.items() for raster in given]
+        bands = population_bands(source, inputs.population_bands, account)
+        population = site.place(source, account, bands)
+    rasters = [(kind, site.place(raster, account)) for kind, raster in covariate_rasters(inputs)]
 
     def listing(chosen: Array) -> str:
         return areas.listing(feature[chosen])
 
     layout = lay_out(shapes.outlines, crs, inputs.resolution, population, region, listing, account)
-    knots = _read_knots(inputs, layers, layout, region, account)
+    knots = site.knots(layout, account)
     advance(0.2)
     pieces = cut_into_pieces(layout.outlines, layout.grid)
-    _warn_of_geometry(pieces, repeated, account)
+    warn_of_geometry(pieces, repeated, account)
 
     advance(0.4)
     by_field = None if table.population is None else table.population[feature]
@@ -156,7 +142,7 @@ def prepare_study(inputs: Inputs, settings: ModelSettings, projections: Projecti
     names, located = pooled_names(areas, members), None
     if layer := inputs.case_points:
         points = read_cases(layer, inputs.point_count_field, inputs.marks, projections, account)
-        located = place_cases(points, support, observations, names, layers[0], region, account)
+        located = place_cases(points, support, observations, names, site.layers[0], region, account)
     return Study(
         **vars(support),
         observations=observations,
@@ -172,7 +158,12 @@ def prepare_study(inputs: Inputs, settings: ModelSettings, projections: Projecti
     )
 
 
-def _account_for_shapeless(
+def covariate_rasters(inputs: Inputs) -> list[tuple[str, Raster]]:
+    kinds = {"linear": inputs.linear, "smooth": inputs.smooth, "categorical": inputs.categorical}
+    return [(kind, raster) for kind, given in kinds.items() for raster in given]
+
+
+def account_for_shapeless(
     inputs: Inputs, feature: Array, has_cases: Array, account: Account
 ) -> None:
     shapeless = np.setdiff1d(np.arange(len(has_cases)), feature)
@@ -188,7 +179,7 @@ def _account_for_shapeless(
         )
 
 
-def _warn_of_geometry(pieces: Pieces, repeated: bool, account: Account) -> None:
+def warn_of_geometry(pieces: Pieces, repeated: bool, account: Account) -> None:
     small = pieces.area_sums(pieces.fraction) < 1 - 1e-6
     if small.mean() > 0.5:
         account.warnings.append(
@@ -204,30 +195,3 @@ def _warn_of_geometry(pieces: Pieces, repeated: bool, account: Account) -> None:
             "region does among its districts, keep one level only, or the intervals will be too "
             "narrow."
         )
-
-
-def _read_knots(
-    inputs: Inputs, layers: list[Placed], layout: Layout, region: Region, account: Account
-) -> Array | None:
-    if inputs.knots is None:
-        return None
-    points = read_points(inputs.knots)
-    limits.check_feature_count(inputs.knots.name, len(points), limits.MAX_KNOTS)
-    own = Placed(inputs.knots.name, inputs.knots.crs, (*points.min(axis=0), *points.max(axis=0)))
-    crs = assume_crs(own, layers, account) if layout.ground_crs else ""
-    moved = np.column_stack(region.move(points[:, 0], points[:, 1], crs, layout.ground_crs))
-    moved *= region.metres_per_unit(layout.ground_crs)
-    ground = layout.ground
-    low, high = (
-        [np.nanmin(ground.x), np.nanmin(ground.y)],
-        [np.nanmax(ground.x), np.nanmax(ground.y)],
-    )
-    if not (np.isfinite(moved).all() and np.any(np.all((moved >= low) & (moved <= high), axis=1))):
-        raise InputError(
-            f"No point of the knot layer '{own.name}' lies among the areas. Check its CRS, or "
-            "choose no layer for automatic knots."
-        )
-    distinct = np.unique(moved, axis=0)
-    if len(distinct) < len(moved):
-        account.notes.append(f"Left out {counted(len(moved) - len(distinct), 'repeated knot')}.")
-    return distinct

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import struct
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -20,17 +20,19 @@ from .designs import Simulation
 class ArrayRaster:
     name: str
     grid: Grid
-    values: Array
+    values: Array  # an image, or one for each band
     bands: int = 1
     scale: float = 1.0
     offset: float = 0.0
     about: About = field(default_factory=About)
+    number: int = 1  # of the band that is read
 
     def band(self, number: int) -> ArrayRaster:
-        return self
+        return replace(self, number=number)
 
     def read(self, rows: slice, columns: slice) -> Array:
-        return self.values[rows, columns].astype(float)
+        image = self.values if self.values.ndim == 2 else self.values[self.number - 1]
+        return image[rows, columns].astype(float)
 
 
 def features_of(geometries: Sequence[Any], columns: Mapping[str, Any], crs: str = "") -> Features:
