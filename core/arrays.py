@@ -54,3 +54,13 @@ def ranks_within(counts: Array) -> Array:
 
 def row_dots(left: Array, right: Array) -> Array:
     return np.einsum("ij,ij->i", left, right)
+
+
+def weighted_quantiles(values: Array, weights: Array, levels: list[float]) -> Array:
+    """Of an even sample, where there are very many."""
+    checkpoint()
+    step = max(1, np.count_nonzero(weights) // 200_000)
+    values, weights = values[weights > 0][::step], weights[weights > 0][::step]
+    order = np.argsort(values)
+    running = np.cumsum(weights[order])
+    return values[order][np.searchsorted(running, np.array(levels) * running[-1])]

@@ -133,10 +133,13 @@ def test_areas_and_effects(saved):
 def test_the_report_is_self_contained_and_whole(saved):
     page = Path(saved["REPORT"]).read_text(encoding="utf-8")
     assert not re.search(r"(src|href)=\"(?!data:)", page)
-    assert page.count("<img") == 8
+    assert page.count("<img") == 9
     page = re.sub("<img[^>]*>", "", page)
     order = [
         "The overall rate is",
+        "What went in",
+        "The highest areas",
+        "Targeting curve",
         "Maps",
         "Effect of height",
         "Fitted correlation",

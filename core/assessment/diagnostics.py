@@ -7,10 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Array
+from ..arrays import Array, blocks, row_dots
 from ..model.fitted import FittedModel
 from ..model.likelihoods import completed, likelihood_of
-from ..progress import checkpoint
 from .scores import log_predictive_density
 
 NEIGHBOURS = 6
@@ -25,8 +24,6 @@ class Moran:
 
 @dataclass(frozen=True)
 class Diagnostics:
-    observed: Array  # this and the next, of the areas in the fit
-    fitted: Array
     looic: float
     looic_se: float
     raw: Moran
@@ -44,12 +41,14 @@ def morans_i(values: Array, points: Array, seed: int) -> Moran:
     ]
     centred, random = values - values.mean(), np.random.default_rng(seed)
 
-    def statistic(z: Array) -> float:
-        checkpoint()
-        return float(z @ z[nearest].mean(axis=1) / max(z @ z, 1e-300))
+    def statistics(z: Array) -> Array:
+        around = sum(z[:, column] for column in nearest.T) / count
+        return row_dots(z, np.asarray(around)) / max(centred @ centred, 1e-300)
 
-    found = statistic(centred)
-    as_large = sum(statistic(random.permutation(centred)) >= found for _ in range(PERMUTATIONS))
+    found, as_large = float(statistics(centred[None])[0]), 0
+    for block in blocks(PERMUTATIONS, len(values), 1 << 16):
+        shuffled = random.permuted(np.tile(centred, (block.stop - block.start, 1)), axis=1)
+        as_large += int((statistics(shuffled) >= found).sum())
     return Moran(found, (1 + as_large) / (1 + PERMUTATIONS))
 
 
@@ -66,8 +65,6 @@ def diagnose(model: FittedModel) -> Diagnostics:
     residuals = score / np.sqrt(information * (1 + information * left_out.variance[used]) + 1e-300)
     centres = study.area_centres()[used]
     return Diagnostics(
-        observed=observed,
-        fitted=model.area_values[used] * exposure,
         looic=float(-2 * densities.sum()),
         looic_se=float(2 * np.sqrt(len(densities)) * densities.std()),
         raw=morans_i(observed / exposure, centres, model.settings.seed),

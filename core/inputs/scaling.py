@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, weighted_quantiles
 from ..errors import InputError
 from ..grid.pieces import Pieces
 from .account import Account, amount, counted
@@ -120,23 +120,15 @@ def _around(ordinary: Array, shift: float | None) -> Scaling:
     return Scaling(float(ordinary.min() - slack), float(ordinary.max() + slack), shift)
 
 
-def _quantiles(values: Array, weights: Array, levels: list[float]) -> Array:
-    step = max(1, len(values) // _MOST_SAMPLED)
-    values, weights = values[::step], weights[::step]
-    order = np.argsort(values)
-    running = np.cumsum(weights[order])
-    return values[order][np.searchsorted(running, np.array(levels) * running[-1])]
-
-
 def _usual_range(values: Array, people: Array) -> tuple[float, float]:
     # No one cell sets the range, however many live in it.
     weights = np.minimum(people, people.sum() * _TAIL / 4)
     tail = max(_TAIL, min(1.5 * weights.max() / weights.sum(), 0.1))
-    low, high = _quantiles(values, weights, [tail, 1 - tail])
+    low, high = weighted_quantiles(values, weights, [tail, 1 - tail])
     other = values != low
     if low == high and other.any():
         # A feature that few live near is all in the tail.
-        ends = _quantiles(values[other], np.ones(other.sum()), [0.1, 0.9])
+        ends = weighted_quantiles(values[other], np.ones(other.sum()), [0.1, 0.9])
         low, high = min(low, ends[0]), max(high, ends[1])
     return float(low), float(high)
 
@@ -151,7 +143,7 @@ def _with_whole_areas(
         lived = people[own] > 0
         # By place too, or a crowded cell would vouch for itself.
         by_people, by_place = (
-            _quantiles(values[own][lived], weights, [0.5])[0]
+            weighted_quantiles(values[own][lived], weights, [0.5])[0]
             for weights in (people[own][lived], np.ones(lived.sum()))
         )
         low, high = min(low, max(by_people, by_place)), max(high, min(by_people, by_place))
@@ -168,7 +160,7 @@ def _shift(name: str, values: Array, people: Array, account: Account) -> float:
         )
     if positive.all():
         return 0.0
-    shift = float(f"{_quantiles(values[positive], people[positive], [0.05])[0]:.2g}")
+    shift = float(f"{weighted_quantiles(values[positive], people[positive], [0.05])[0]:.2g}")
     account.notes.append(
         f"Covariate '{name}' goes down to zero, so {shift:g} is added before its logarithm."
     )
@@ -180,7 +172,7 @@ def _offer_logarithm(name: str, values: Array, people: Array, account: Account) 
     if values.min() < -0.01 * values.max() or len(np.unique(sample)) < 20:
         return
     for weights, most in ((people, _SKEWED_BY_PEOPLE), (np.ones(len(values)), _SKEWED_BY_PLACE)):
-        low, middle, high = _quantiles(values, weights, [_TAIL, 0.5, 1 - _TAIL])
+        low, middle, high = weighted_quantiles(values, weights, [_TAIL, 0.5, 1 - _TAIL])
         # A covariate that stays within a factor of a few is much the same as its logarithm.
         if high - middle > most * (middle - low) and high > 5 * middle:
             account.warnings.append(

@@ -30,7 +30,7 @@ class Term(ABC):
     def columns(self, values: Array) -> Array: ...
 
     @abstractmethod
-    def contrasts(self, *, per_sd: bool) -> tuple[Array, Array]:
+    def contrasts(self) -> tuple[Array, Array]:
         """Where the effect is reported, and the columns there less the reference's."""
 
     @abstractmethod
@@ -57,9 +57,8 @@ class Linear(Term):
     def columns(self, values: Array) -> Array:
         return ((values - self.centre) / self.scale)[:, None]
 
-    def contrasts(self, *, per_sd: bool) -> tuple[Array, Array]:
-        step = float(f"{self.scale:.0e}") if per_sd else 1.0
-        return np.array([step]), np.array([[step / self.scale]])
+    def contrasts(self) -> tuple[Array, Array]:
+        return np.ones(1), np.array([[1 / self.scale]])
 
     def unseen(self, values: Array) -> Array:
         slack = 1e-6 * self.scale
@@ -96,7 +95,7 @@ class Smooth(Term):
         spline = BSpline(np.arange(-3.0, intervals + 4), self.wiggles, 3)
         return np.hstack([self.line.columns(values), spline(np.clip(place, 0, 1) * intervals)])
 
-    def contrasts(self, *, per_sd: bool) -> tuple[Array, Array]:
+    def contrasts(self) -> tuple[Array, Array]:
         values = np.linspace(self.line.lowest, self.line.highest, _CURVE_POINTS)
         values = np.union1d(values, [self.reference])
         return values, self.columns(values) - self.columns(np.array([self.reference]))
@@ -125,7 +124,7 @@ class Categorical(Term):
     def columns(self, values: Array) -> Array:
         return (values[:, None] == self.codes[self.codes != self.reference]).astype(float)
 
-    def contrasts(self, *, per_sd: bool) -> tuple[Array, Array]:
+    def contrasts(self) -> tuple[Array, Array]:
         return self.codes, self.columns(self.codes)
 
     def unseen(self, values: Array) -> Array:

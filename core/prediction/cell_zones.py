@@ -1,4 +1,4 @@
-"""Zones that are made of whole cells, and so need no overlay."""
+"""Zones that are made of whole cells or pieces, and so need no overlay."""
 
 from __future__ import annotations
 
@@ -12,8 +12,11 @@ from .parts import Parts
 
 def parts_of_cells(study: Study, zone_of_cell: Array) -> Parts:
     """Zones are numbered from 0, and a cell in none has -1."""
+    return parts_of_pieces(study, zone_of_cell[study.pieces.cell])
+
+
+def parts_of_pieces(study: Study, zone: Array) -> Parts:
     whole = study.pieces
-    zone = zone_of_cell[whole.cell]
     piece = np.flatnonzero(zone >= 0)
     piece = piece[np.argsort(zone[piece], kind="stable")]
     zone, area = zone[piece], whole.area[piece]

@@ -32,7 +32,7 @@ class Predictor(Protocol):
     def zones(
         self, parts: Parts, averaging: sparse.csr_matrix, draws: int, random: np.random.Generator
     ) -> tuple[Array, Array]:
-        """Each zone's mean value, and joint draws of it. `averaging` is zones by parts."""
+        """Each zone's mean value, and joint draws of it. `averaging` is any zones by parts."""
 
 
 def predictor_of(model: FittedModel, scenario: Design | None = None) -> Predictor:

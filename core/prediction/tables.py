@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, weighted_quantiles
 from ..inputs.covariates import Covariate
 from ..model.detail import DetailPosterior
 from ..model.posterior import Normal
-from ..model.terms import Term
+from ..model.terms import Linear, Term
 from .maps import Maps
 
 Columns = dict[str, Array]
@@ -54,11 +54,12 @@ def area_table(maps: Maps) -> Columns:
 
 @dataclass(frozen=True)
 class Effect:
-    """A linear effect is for 1 unit more; the others are against the term's reference."""
+    """A linear effect is for `value` more; the others are against the term's reference."""
 
     term: Term
     covariate: Covariate
     value: Array
+    usual: Array  # a low and a high value among the people
     estimate: Array
     lower: Array
     upper: Array
@@ -68,16 +69,24 @@ class Effect:
         return names[int(code)] if names else ""
 
 
-def effects(maps: Maps, *, per_sd: bool = False) -> list[Effect]:
-    """With `per_sd`, linear effects are for a round step near the covariate's SD."""
+def effects(maps: Maps, *, across_usual: bool = False) -> list[Effect]:
+    """Linear effects are for 1 unit more, or for the step from a usual low value to a high one."""
     model, found = maps.model, []
     covariates = {covariate.name: covariate for covariate in model.study.covariates}
     for term in model.structure.terms:
         covariate = covariates[term.name]
-        values, rows = _contrasts(term, covariate, per_sd)
+        usual = _usual_values(maps, covariate)
+        values, rows = _contrasts(term, usual if across_usual else None)
         normal = model.posterior.contrast(rows, model.design.place[term.name])
-        found.append(Effect(term, covariate, values, *_ratios(maps, normal)))
+        found.append(Effect(term, covariate, values, usual, *_ratios(maps, normal)))
     return found
+
+
+def _usual_values(maps: Maps, covariate: Covariate) -> Array:
+    """A tenth of the people live below the first, and a tenth above the second."""
+    people = maps.model.study.population if covariate.kind == "field" else maps.cell_people
+    low, high = weighted_quantiles(covariate.values, people, [0.1, 0.9])
+    return np.array([low, high] if low < high else [covariate.values.min(), covariate.values.max()])
 
 
 @dataclass(frozen=True)
@@ -93,12 +102,12 @@ def within_effects(maps: Maps) -> list[WithinEffect]:
     model, design, found = maps.model, maps.model.design, []
     if not isinstance(model.posterior, DetailPosterior):
         return []
-    for between in effects(maps, per_sd=True):
+    for between in effects(maps, across_usual=True):
         if between.covariate.kind == "field":
             continue
         place, rows = (
             design.place[between.term.name],
-            _contrasts(between.term, between.covariate, True)[1],
+            _contrasts(between.term, between.usual)[1],
         )
         of_beta, of_gamma = np.zeros((2, len(rows), len(model.posterior.joint.mean)))
         start = design.width + place.start - design.by_raster.start
@@ -107,14 +116,17 @@ def within_effects(maps: Maps) -> list[WithinEffect]:
             model.posterior.contrast(r, slice(None)) for r in (of_gamma, of_gamma - of_beta)
         )
         lower, upper = maps.bounds(apart.marginals)
-        within = Effect(between.term, between.covariate, between.value, *_ratios(maps, inside))
+        within = Effect(
+            between.term, between.covariate, between.value, between.usual, *_ratios(maps, inside)
+        )
         found.append(WithinEffect(between, within, (lower > 0) | (upper < 0)))
     return found
 
 
-def _contrasts(term: Term, covariate: Covariate, per_sd: bool) -> tuple[Array, Array]:
-    # One unit of a logarithm is a doubling, which needs no rounder step.
-    return term.contrasts(per_sd=per_sd and covariate.label == covariate.name)
+def _contrasts(term: Term, usual: Array | None) -> tuple[Array, Array]:
+    if usual is None or not isinstance(term, Linear):
+        return term.contrasts()
+    return np.diff(usual), np.diff(term.columns(usual), axis=0)
 
 
 def _ratios(maps: Maps, normal: Normal) -> list[Array]:

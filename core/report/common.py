@@ -1,12 +1,16 @@
-"""The sections that both reports have."""
+"""The sections that the reports share."""
 
 from __future__ import annotations
 
 from ..about import PAPER, VERSION
-from ..inputs.account import Account
+from ..inputs.account import Account, amount
 from ..settings import CHOICES
 from . import figures
 from .html import Html, bullets, paragraph, section, table, tag
+
+
+def with_bounds(estimate: float, lower: float, upper: float) -> str:
+    return f"{amount(estimate)} ({amount(lower)} to {amount(upper)})"
 
 
 def warnings_box(account: Account) -> Html:

@@ -6,21 +6,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import weighted_quantiles
 from ..assessment.diagnostics import NEIGHBOURS, Moran, diagnose
-from ..inputs.account import amount
+from ..inputs.account import amount, percent
 from ..model import correlations
 from ..model.detail import DetailPosterior
 from ..model.fitted import FittedModel
 from ..prediction.maps import MAIN_RASTERS, Maps
-from ..progress import checkpoint
 from . import figures
 from .common import data_section, repeat_section, warnings_box
 from .effects import effect_findings, effects_section
 from .html import Html, figure, page, paragraph, section, table, tag
 from .located import located_cases, located_section
+from .opening import before_and_after, highest_areas, observed_values
 from .palettes import palette_for
 from .surprises import surprises_section
+from .targeting import targeting_section
 
 
 def fit_report(rasters: Maps) -> str:
@@ -28,9 +29,13 @@ def fit_report(rasters: Maps) -> str:
     subject = f"{model.provenance.get('COUNT_FIELD', '')} in {model.provenance.get('INPUT', '')}"
     return page(
         f"{maps.words.mapped.capitalize()} map: {subject}",
-        _finding(maps),
+        _headline(maps, rescaled=maps is not rasters),
         warnings_box(model.study.account),
-        _maps_section(maps, rescaled=maps is not rasters),
+        before_and_after(maps),
+        highest_areas(maps),
+        _finding(maps),
+        targeting_section(maps),
+        _maps_section(maps),
         effects_section(maps),
         located_section(maps),
         _spatial_section(maps),
@@ -50,9 +55,18 @@ def _readable(maps: Maps) -> Maps:
     return replace(maps, settings=replace(settings, rate_per=per, threshold=threshold))
 
 
+def _headline(maps: Maps, *, rescaled: bool) -> Html:
+    low, high = weighted_quantiles(maps.values("risk"), maps.cell_people, [0.05, 0.95])
+    return paragraph(
+        tag("b", f"The overall {maps.words.value} is {amount(maps.overall)}{maps.per}"),
+        ". Nine in ten people live where the estimate is between "
+        f"{amount(low)} and {amount(high)}{maps.per}.",
+        f" This page gives figures{maps.per}; the rasters hold them per person." * rescaled,
+    )
+
+
 def _finding(maps: Maps) -> Html:
     words, people, counts = maps.words, maps.cell_people, maps.model.family.counts
-    low, high = _quantiles(maps.values("risk"), people, [0.05, 0.95])
     exceedance = maps.values("exceedance")
     above, below = (
         _share(people[where].sum() / people.sum())
@@ -61,17 +75,12 @@ def _finding(maps: Maps) -> Html:
     unsure = _share(people[(exceedance >= 0.2) & (exceedance <= 0.8)].sum() / people.sum())
     lower, upper = maps.values("lower"), maps.values("upper")
     if counts:
-        ratio = _quantiles(upper / np.maximum(lower, 1e-200), people, [0.5])[0]
+        ratio = weighted_quantiles(upper / np.maximum(lower, 1e-200), people, [0.5])[0]
         width = f"spans a factor of {amount(ratio, 2)}"
     else:
-        width = f"is {amount(_quantiles(upper - lower, people, [0.5])[0])} wide"
+        width = f"is {amount(weighted_quantiles(upper - lower, people, [0.5])[0])} wide"
     return tag(
         "div",
-        paragraph(
-            tag("b", f"The overall {words.value} is {amount(maps.overall)}{maps.per}"),
-            ". Nine in ten people live where the estimate is between "
-            f"{amount(low)} and {amount(high)}{maps.per}.",
-        ),
         paragraph(
             tag(
                 "b",
@@ -113,31 +122,26 @@ def _how_far_carried(model: FittedModel) -> str:
     )
 
 
-def _maps_section(maps: Maps, *, rescaled: bool) -> Html:
+def _maps_section(maps: Maps) -> Html:
     value = maps.words.value
     captions = {
-        "risk": "The posterior median in each cell. Thin lines are the areas.",
-        "exceedance": "Dark red is very likely above, dark blue very likely below, and grey "
-        "undecided.",
         "lower": f"The {value} is unlikely to be lower than this. Same colours as the estimate.",
         "upper": f"The {value} is unlikely to be higher than this. Same colours as the estimate.",
+        "exceedance": "Dark red is very likely above, striped dark blue very likely below, and "
+        "grey undecided.",
     }
     pictures, rows = [], []
-    for name in sorted(MAIN_RASTERS, key=list(captions).index):
+    for name in MAIN_RASTERS:
         image = maps.image(name)
-        png = figures.map_picture(image, palette_for(maps, name, image), maps.model.study)
-        pictures.append(figure(png, maps.title(name), captions[name]))
+        if name in captions:
+            png = figures.map_picture(image, palette_for(maps, name, image), maps.model.study)
+            pictures.append(figure(png, maps.title(name), captions[name]))
         show = "{:.3f}".format if name == "exceedance" else amount
         rows.append(
             (maps.title(name), *map(show, np.quantile(image[np.isfinite(image)], [0, 0.5, 1])))
         )
-    if rescaled:
-        pictures.insert(
-            0, paragraph(f"This page gives figures{maps.per}; the rasters hold them per person.")
-        )
-    return section(
-        "Maps", *pictures, table(("Over all cells", "Lowest", "Median", "Highest"), rows)
-    )
+    extremes = table(("Over all cells", "Lowest", "Median", "Highest"), rows)
+    return section("Maps of how sure it is", *pictures, tag("figure", extremes))
 
 
 def _spatial_section(maps: Maps) -> Html:
@@ -183,9 +187,6 @@ def _spatial_section(maps: Maps) -> Html:
 
 def _fit_section(maps: Maps) -> Html:
     found, words = diagnose(maps.model), maps.words
-    png = figures.scatter_picture(
-        found.fitted, found.observed, "Fitted", counts=maps.model.family.counts
-    )
     verdict = (
         "Neighbouring areas still err in the same direction, so the model misses some pattern. "
         "Try more knots or another covariate."
@@ -200,9 +201,6 @@ def _fit_section(maps: Maps) -> Html:
         (f"Moran's I of the observed {words.value}s", _moran(found.raw)),
         ("Residual Moran's I", _moran(found.residual)),
     ]
-    hidden = " Suppressed counts are drawn at their expected value." * bool(
-        maps.model.study.observations.censored.any()
-    )
     return section(
         "How well it fits",
         paragraph(verdict),
@@ -214,13 +212,33 @@ def _fit_section(maps: Maps) -> Html:
             "alike. Residuals are leave-one-out, which makes their I slightly negative in a good "
             "model."
         ),
-        figure(
-            png,
-            f"Observed against fitted {words.observation}",
-            "One point for each area. Small counts are pulled towards their neighbours, and large "
-            "ones are followed closely; neither shows that the detail inside areas is "
-            f"right.{hidden}",
-        ),
+        _left_out_figure(maps),
+    )
+
+
+def _left_out_figure(maps: Maps) -> Html:
+    """Of rates: counts would follow the areas' sizes along the diagonal, whatever the model."""
+    model, observed, value = maps.model, observed_values(maps), maps.words.value
+    known, left_out = np.isfinite(observed), model.posterior.left_out
+    if not known.any():
+        return Html()
+    predicted = model.link.inverse(
+        left_out.mean + model.link.shift(left_out.mean, left_out.variance)
+    )
+    png = figures.left_out_picture(
+        predicted[known] * maps.settings.rate_per,
+        observed[known],
+        model.study.population[known],
+        value,
+        roots=model.family.counts,
+    )
+    return figure(
+        png,
+        f"Observed against left-out {value}s{maps.per}",
+        "Each area is predicted with its own value left out. Larger points have more people, and "
+        "scatter less by chance. It tests whole areas, and not the detail inside them."
+        + " Suppressed counts are not drawn."
+        * bool(model.study.observations.censored.any()),
     )
 
 
@@ -229,15 +247,4 @@ def _moran(moran: Moran) -> str:
 
 
 def _share(fraction: float) -> str:
-    if fraction == 0:
-        return "none"
-    return "under 1%" if fraction < 0.01 else f"{fraction:.0%}"
-
-
-def _quantiles(values: Array, weights: Array, levels: list[float]) -> Array:
-    checkpoint()
-    step = max(1, np.count_nonzero(weights) // 1_000_000)
-    values, weights = values[weights > 0][::step], weights[weights > 0][::step]
-    order = np.argsort(values)
-    running = np.cumsum(weights[order])
-    return values[order][np.searchsorted(running, np.array(levels) * running[-1])]
+    return percent(fraction) if fraction else "none"

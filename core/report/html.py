@@ -13,18 +13,39 @@ Picture = Union[bytes, str, None]
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff;
-       max-width: 60em; margin: 2em auto; padding: 0 1em; overflow-wrap: anywhere; }
-h1 { font-size: 1.6em; margin-bottom: .3em; }
-h2 { font-size: 1.25em; margin-top: 1.8em; border-bottom: 1px solid #ccc; }
-table { border-collapse: collapse; margin: 1em 0; }
+       max-width: 60em; margin: 1.5em auto; padding: 0 1em; overflow-wrap: break-word;
+       -webkit-print-color-adjust: exact; print-color-adjust: exact; }
+h1 { font-size: 1.6em; line-height: 1.25; margin-bottom: .3em; }
+h2 { font-size: 1.25em; margin-top: 1.6em; border-bottom: 1px solid #ccc; break-after: avoid; }
+.wide { overflow-x: auto; }
+table { border-collapse: collapse; margin: .6em 0; }
+tr { break-inside: avoid; }
 th, td { text-align: left; padding: .25em 1.2em .25em 0; border-bottom: 1px solid #e2e2e2; }
-figure { display: inline-block; vertical-align: top; width: 28.5em; max-width: 100%;
-         margin: .5em 1em .5em 0; break-inside: avoid; }
+th { vertical-align: bottom; }
+figure { display: inline-block; vertical-align: top; box-sizing: border-box; width: 49.5%;
+         margin: .5em 0; padding-right: 1em; break-inside: avoid; }
 img { width: 100%; }
-figcaption { font-size: .9em; color: #444; }
+figcaption { font-size: .9em; color: #333; }
+.key { display: flex; flex-wrap: wrap; gap: .1em 1em; margin: .3em 0; padding: 0;
+       list-style: none; break-inside: avoid; }
+.key i { display: inline-block; width: 1.3em; height: 1em; margin-right: .35em;
+         vertical-align: -.15em; border: 1px solid #777; }
+.key .striped { background-image: repeating-linear-gradient(135deg, #fff 0 1px, #fff0 1px 5px); }
+.together { break-inside: avoid; }
+svg { display: block; width: 14em; height: 1.6em; overflow: visible; }
 .finding { background: #f1f5f9; padding: .2em 1.2em; }
 .warnings { background: #fff6e0; border-left: 4px solid #d08700; padding: .2em 1.2em;
             margin-top: 1em; }
+@media screen and (max-width: 40em) {
+  figure { width: 100%; padding: 0; }
+  table { font-size: .85em; }
+  th, td { padding-right: .6em; }
+  svg { width: 6em; }
+}
+@media print {
+  body { font-size: 10pt; margin: 0; }
+  td { overflow-wrap: anywhere; }
+}
 """
 
 
@@ -32,6 +53,12 @@ class Html(str):
     """Markup that is already safe."""
 
     __slots__ = ()
+
+
+class KeyedPng(bytes):
+    """A PNG with a legend, which is text so that it is as large as the page's on any screen."""
+
+    key = Html()
 
 
 def join(parts: Iterable[str]) -> Html:
@@ -53,7 +80,27 @@ def bullets(items: Iterable[str]) -> Html:
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> Html:
     body = (tag("tr", *(tag("td", cell) for cell in row)) for row in rows)
-    return tag("table", tag("tr", *(tag("th", cell) for cell in header)), *body)
+    head = tag("thead", tag("tr", *(tag("th", cell) for cell in header)))
+    return tag("div", tag("table", head, *body), css="wide")
+
+
+def key(colours: Sequence[str], labels: Sequence[str], striped: int = 0) -> Html:
+    """A legend, whose first `striped` colours have stripes."""
+    items = []
+    for index, (colour, label) in enumerate(zip(colours, labels)):
+        css = ' class="striped"' * (index < striped)
+        items.append(tag("li", Html(f'<i{css} style="background-color:{colour}"></i>'), label))
+    return tag("ul", *items, css="key")
+
+
+def interval_bar(lower: float, estimate: float, upper: float, mark: float) -> Html:
+    """One row of a forest plot. All four are shares of its width."""
+    low, middle, high, at = (f"{share:.1%}" for share in (lower, estimate, upper, mark))
+    return Html(
+        f'<svg aria-hidden="true"><line x1="{at}" x2="{at}" y1="-15%" y2="115%" stroke="#555" '
+        f'stroke-dasharray="2 2"/><line x1="{low}" x2="{high}" y1="50%" y2="50%" stroke="#1f4e79" '
+        f'stroke-width="2"/><circle cx="{middle}" cy="50%" r="4" fill="#1f4e79"/></svg>'
+    )
 
 
 def figure(png: Picture, title: str, caption: str = "") -> Html:
@@ -65,7 +112,8 @@ def figure(png: Picture, title: str, caption: str = "") -> Html:
         return paragraph(tag("b", f"{title}."), " This picture could not be drawn: ", cause)
     data = base64.b64encode(png).decode("ascii")
     image = Html(f'<img alt="{escape(title)}" src="data:image/png;base64,{data}">')
-    return tag("figure", image, tag("figcaption", tag("b", f"{title}."), f" {caption}"))
+    legend = png.key if isinstance(png, KeyedPng) else Html()
+    return tag("figure", image, legend, tag("figcaption", tag("b", f"{title}."), f" {caption}"))
 
 
 def missing_pictures(markup: str) -> list[str]:

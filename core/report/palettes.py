@@ -31,6 +31,7 @@ _MOST_SAMPLED = 500_000
 class Palette:
     breaks: tuple[float, ...]
     colours: tuple[str, ...]  # one more than the breaks
+    striped: int = 0  # in the report, this many lowest classes: blue and red print alike in grey
 
     @property
     def break_labels(self) -> list[str]:
@@ -47,7 +48,7 @@ class Palette:
 
 
 EXCEEDANCE = Palette(
-    (0.05, 0.2, 0.8, 0.95), ("#2166ac", "#92c5de", "#eeeeee", "#f4a582", "#b2182b")
+    (0.05, 0.2, 0.8, 0.95), ("#2166ac", "#92c5de", "#eeeeee", "#f4a582", "#b2182b"), striped=2
 )
 
 
@@ -93,7 +94,7 @@ def _diverging(image: Array, *, ratios: bool) -> Palette:
     values = np.log(np.maximum(_sample(image), 1e-30)) if ratios else _sample(image)
     reach = max(np.quantile(np.abs(values), 0.95), 0.2 if ratios else 1e-12)
     steps = reach * np.array([-1, -0.6, -0.2, 0.2, 0.6, 1])
-    return Palette(_rounded(np.exp(steps) if ratios else steps), _BLUE_TO_RED)
+    return Palette(_rounded(np.exp(steps) if ratios else steps), _BLUE_TO_RED, striped=3)
 
 
 def _sample(values: Array) -> Array:

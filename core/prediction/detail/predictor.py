@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.special import ndtri
 
 from ...arrays import Array, blocks
 from ...model.design import Design
 from ...model.detail import DetailPosterior, DetailSurfaces
 from ...model.fitted import FittedModel
 from ...model.interior import Interiors
-from ...model.posterior import Marginals
+from ...model.posterior import Joint, Marginals
 from ..parts import Parts
 from .inside import Inside, Normals, mirrored
 from .surfaces import predict_pieces
@@ -82,26 +84,43 @@ class DetailPredictor:
     def zones(
         self, parts: Parts, averaging: sparse.csr_matrix, draws: int, random: np.random.Generator
     ) -> tuple[Array, Array]:
-        model, posterior, link = self._model, self._posterior, self._link
         shares = parts.pieces.shares(parts.people)
         means = averaging @ parts.pieces.area_sums(shares * self.piece_means[parts.piece])
         # Heavy tails need many draws, which a few zones can afford.
         draws *= int(np.clip(draws // len(parts.area), 1, 8))
         values, of_part = np.zeros((averaging.shape[0], draws)), averaging.tocsc()
-        in_one_cell = _in_one_cell(parts, of_part.indices)
-        joint = mirrored(posterior.joint.factor.shape[1], draws, random)
-        order = np.argsort(parts.area, kind="stable")
+        in_one_cell = _in_one_cell(parts, averaging)
+        joint = mirrored(self._posterior.joint.factor.shape[1], draws, random)
+        for these, eta in self._draw_parts(parts, shares, joint, random):
+            for part, drawn in zip(these, self._link.inverse(eta)):
+                span = slice(*of_part.indptr[part : part + 2])
+                zones = of_part.indices[span]
+                drawn = np.sort(drawn) if in_one_cell[zones].all() else drawn
+                values[zones] += of_part.data[span, None] * drawn
+        return means, values
+
+    def _draw_parts(
+        self, parts: Parts, shares: Array, joint: Array, random: np.random.Generator
+    ) -> Iterator[tuple[Array, Array]]:
+        """Some parts at a time, with their pooled predictors of shape (parts, draws)."""
+        model, posterior = self._model, self._posterior
+        # An area that no zone cuts needs only its level.
+        is_cut = parts.share_of_area(model.study) < 1 - 1e-9
+        is_cut = (np.bincount(parts.area) > 1)[parts.area] | is_cut
+        whole, cut = np.flatnonzero(~is_cut), np.flatnonzero(is_cut)
+        for block in blocks(len(whole), sum(joint.shape)):
+            yield (
+                whole[block],
+                _draw_levels(posterior.joint, parts.area[whole[block]], joint, random),
+            )
+        order = cut[np.argsort(parts.area[cut], kind="stable")]
         areas, firsts = np.unique(parts.area[order], return_index=True)
         interiors = Interiors(model.design, posterior, self._surfaces.pattern).each(areas)
         for interior, these in zip(interiors, np.split(order, firsts[1:])):
-            inside = Inside(interior, posterior, link)
+            inside = Inside(interior, posterior, self._link)
             spans = [slice(*parts.pieces.starts[part : part + 2]) for part in these]
             sets = [(parts.piece[span] - interior.own.start, shares[span]) for span in spans]
-            for part, drawn in zip(these, self._draw_sets(inside, sets, joint, random)):
-                zone = of_part.indices[part]
-                drawn = link.inverse(np.sort(drawn) if in_one_cell[zone] else drawn)
-                values[zone] += of_part.data[part] * drawn
-        return means, values
+            yield these, np.array(self._draw_sets(inside, sets, joint, random))
 
     def _draw_sets(
         self,
@@ -137,11 +156,24 @@ class DetailPredictor:
         return pooled
 
 
-def _in_one_cell(parts: Parts, zone: Array) -> Array:
+def _draw_levels(
+    posterior: Joint, areas: Array, joint: Array, random: np.random.Generator
+) -> Array:
+    loading, half = posterior.loading[areas].astype(float), joint.shape[1] // 2
+    own = np.maximum(posterior.area.variance[areas] - (loading**2).sum(axis=1), 0)
+    scores = random.permuted(
+        np.tile(ndtri((np.arange(half) + 0.5) / half), (len(areas), 1)), axis=1
+    )
+    noise = np.sqrt(own)[:, None] * np.hstack([scores, -scores])
+    return posterior.area.mean[areas, None] + loading.astype(np.float32) @ joint + noise
+
+
+def _in_one_cell(parts: Parts, averaging: sparse.csr_matrix) -> Array:
     """Which zones lie in a single cell, whose pieces move together."""
-    zone, cell = parts.pieces.spread(zone), parts.pieces.cell
-    kept = parts.pieces.fraction > 1e-6
-    lowest, highest = np.full(zone.max() + 1, cell.max()), np.zeros(zone.max() + 1, cell.dtype)
-    np.minimum.at(lowest, zone[kept], cell[kept])
-    np.maximum.at(highest, zone[kept], cell[kept])
+    pieces, links = parts.pieces, averaging.tocoo()
+    kept, top = pieces.fraction > 1e-6, pieces.cell.max()
+    lowest, highest = np.full(links.shape[0], top), np.zeros(links.shape[0], top.dtype)
+    for extreme, of_zones, otherwise in ((np.minimum, lowest, top), (np.maximum, highest, 0)):
+        of_parts = extreme.reduceat(np.where(kept, pieces.cell, otherwise), pieces.starts[:-1])
+        extreme.at(of_zones, links.row, of_parts[links.col])
     return lowest == highest

@@ -1,0 +1,112 @@
+"""The share of cases that is reached by covering the people at highest risk."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.special import expit, logit
+
+from ..arrays import Array
+from .cell_zones import parts_of_pieces
+from .maps import Maps
+
+# The interval is drawn at these shares of the people.
+MARKS = (0.05, 0.1, 0.2, 0.5)
+_DRAWS = 400
+_STEPS = 200
+_MOST_SPLIT = 64
+
+
+@dataclass(frozen=True)
+class Targeting:
+    """Cells are taken in the order of the risk map. Cases are expected ones, without chance."""
+
+    people: Array  # shares from 0 to 1; the others are at these
+    cases: Array
+    lower: Array
+    upper: Array
+    by_area: Array  # the cases reached by taking whole areas in the order of their fitted rates
+    least_risk: Array  # of the cells that are covered, in the units of the maps
+
+    def index(self, share: float) -> int:
+        return int(np.abs(self.people - share).argmin())
+
+
+def targeting_curve(maps: Maps, most_split: int = _MOST_SPLIT) -> Targeting:
+    """For counts and prevalences. The draws look inside at most `most_split` areas."""
+    model, study, shares = maps.model, maps.model.study, np.linspace(0, 1, _STEPS + 1)
+    risk, people = maps.values("risk"), maps.cell_people
+    order = np.flatnonzero(people > 0)
+    order = order[np.argsort(-risk[order], kind="stable")]
+    by_cell = study.pieces.cell_sums(maps.predictor.piece_means * study.people)
+    covered, reached = running_share(people[order]), running_share(by_cell[order])
+    cases = np.interp(shares, covered, reached)
+
+    lower = upper = cases
+    cuts = np.unique(np.clip(np.searchsorted(covered, MARKS), 1, len(order) - 1))
+    if len(order) > 1:
+        drawn = _draw_reach(maps, order, cuts, most_split)
+        level = maps.settings.level
+        bounds = np.quantile(_log_odds(drawn), [(1 - level) / 2, (1 + level) / 2], axis=1)
+        lower, upper = (
+            expit(logit(cases) + np.interp(shares, covered[cuts], bound - _log_odds(reached[cuts])))
+            for bound in bounds
+        )
+
+    areas = np.argsort(-model.area_values)
+    in_areas = study.population[areas]
+    by_area = np.interp(
+        shares, running_share(in_areas), running_share(in_areas * model.area_values[areas])
+    )
+    last = order[np.clip(np.searchsorted(covered, shares) - 1, 0, len(order) - 1)]
+    return Targeting(shares, cases, lower, upper, by_area, risk[last])
+
+
+def running_share(amounts: Array) -> Array:
+    """From 0, before the first, to 1."""
+    running = np.concatenate([[0], np.cumsum(amounts, dtype=float)])
+    return running / running[-1]
+
+
+def _draw_reach(maps: Maps, order: Array, cuts: Array, most_split: int) -> Array:
+    """Joint draws of the share of cases in the first cells, with shape (cuts, draws).
+
+    Every area's total is drawn. How it splits at the cuts costs far more, and is drawn in a sample
+    of the areas, each of which stands for several. That keeps the doubt that areas share, and
+    overstates the part that is each one's own.
+    """
+    study, pieces = maps.model.study, maps.model.study.pieces
+    band = np.full(len(maps.cell_people), -1, np.int16)
+    band[order] = np.searchsorted(cuts, np.arange(len(order)), side="right")
+    band, bands = band[pieces.cell], len(cuts) + 1
+    cases = maps.predictor.piece_means * study.people
+    # For each area, the cases up to each cut, and then all of them.
+    upto = np.array([pieces.area_sums(cases * (band <= last)) for last in range(bands)])
+    split = upto / np.maximum(upto[-1], 1e-300)
+    stands_for = _sample(np.sqrt(upto * (upto[-1] - upto)).sum(axis=0), most_split)
+
+    parts = parts_of_pieces(study, np.where(pieces.spread(stands_for > 0) | (band < 0), band, 0))
+    usual = split[:, parts.area]
+    within = stands_for[parts.area] * ((parts.zone <= np.arange(bands)[:, None]) - usual)
+    adding = sparse.csr_matrix((usual + within) * parts.pieces.area_sums(parts.people))
+    random = np.random.default_rng(maps.model.settings.seed)
+    drawn = maps.predictor.zones(parts, adding, _DRAWS, random)[1]
+    return drawn[:-1] / drawn[-1]
+
+
+def _sample(sizes: Array, most: int) -> Array:
+    """A systematic sample by size: how many each stands for, or 0 if it is not taken."""
+    if np.count_nonzero(sizes) <= most:
+        return (sizes > 0).astype(float)
+    order = np.argsort(sizes, kind="stable")
+    chances = np.minimum(most * sizes / sizes.sum(), 1)
+    taken = order[np.diff(np.floor(np.cumsum(chances[order]) + 0.5), prepend=0) > 0]
+    stands_for = np.zeros(len(sizes))
+    stands_for[taken] = 1 / chances[taken]
+    return stands_for
+
+
+def _log_odds(share: Array) -> Array:
+    return logit(np.clip(share, 1e-12, 1 - 1e-12))

@@ -1,0 +1,112 @@
+"""What the report tells its reader, and the targeting curve behind it."""
+
+import io
+import re
+
+import numpy as np
+import pytest
+from models import TOWN, fit, with_columns
+from PIL import Image
+from scipy import sparse
+
+from spatial_disaggregation.core.inputs.account import amount
+from spatial_disaggregation.core.prediction.cell_zones import parts_of_cells
+from spatial_disaggregation.core.prediction.maps import Maps
+from spatial_disaggregation.core.prediction.tables import area_table, effects
+from spatial_disaggregation.core.prediction.targeting import targeting_curve
+from spatial_disaggregation.core.report import figures
+from spatial_disaggregation.core.report.fit_report import fit_report
+from spatial_disaggregation.core.report.palettes import EXCEEDANCE, Palette
+from spatial_disaggregation.core.settings import MapSettings
+
+NAMES = [f"<ward {k}>" for k in range(len(TOWN.polygons))]
+
+
+@pytest.fixture(scope="module")
+def maps():
+    inputs = with_columns(TOWN, {"name": NAMES, "cases": TOWN.cases})
+    return Maps(fit(inputs, knots=30), MapSettings(rate_per=1000))
+
+
+@pytest.fixture(scope="module")
+def page(maps):
+    return fit_report(maps)
+
+
+def pixels(png):
+    return np.asarray(Image.open(io.BytesIO(png)).convert("RGB")).astype(int)
+
+
+def test_the_curve_adds_up_the_rasters(maps):
+    curve, people = targeting_curve(maps), maps.cell_people
+    at, cases = curve.index(0.2), maps.values("mean_risk") * people
+    covered = maps.values("risk") >= curve.least_risk[at]
+    assert people[covered].sum() / people.sum() == pytest.approx(
+        0.2, abs=people.max() / people.sum()
+    )
+    assert cases[covered].sum() / cases.sum() == pytest.approx(curve.cases[at], abs=0.005)
+    assert (curve.lower <= curve.cases).all() and (curve.cases <= curve.upper).all()
+    assert curve.people[at] < curve.by_area[at] < curve.cases[at]
+    assert curve.lower[[0, -1]].tolist() == curve.upper[[0, -1]].tolist() == [0, 1]
+
+
+def test_the_band_is_that_of_two_zones_drawn_in_full(maps):
+    curve = targeting_curve(maps)
+    at = curve.index(0.2)
+    parts = parts_of_cells(maps.model.study, (maps.values("risk") < curve.least_risk[at]) * 1)
+    people = parts.pieces.area_sums(parts.people)
+    adding = sparse.csr_matrix((people, (parts.zone, np.arange(len(people)))))
+    drawn = maps.predictor.zones(parts, adding, 2000, np.random.default_rng(5))[1]
+    low, high = np.quantile(drawn[0] / drawn.sum(axis=0), [0.025, 0.975])
+    assert [curve.lower[at], curve.upper[at]] == pytest.approx([low, high], abs=0.15 * (high - low))
+    sampled = targeting_curve(maps, most_split=len(NAMES) // 2)
+    assert 0.8 < (sampled.upper[at] - sampled.lower[at]) / (high - low) < 1.4
+
+
+def test_the_highest_areas_are_named_with_their_counts(maps, page):
+    risk = area_table(maps)["risk"]
+    rows = re.findall(r"<td>&lt;ward (\d+)&gt;</td>\s*<td>(.*?)</td>", page)[:10]
+    assert rows == [(str(k), amount(TOWN.cases[k])) for k in np.argsort(-risk)[:10]]
+
+
+def test_an_effect_spans_the_middle_eight_tenths_of_the_people(maps, page):
+    (unit,), (spread,) = effects(maps), effects(maps, across_usual=True)
+    values, people = maps.model.study.covariates[0].values, maps.cell_people
+    shares = [people[values <= end].sum() / people.sum() for end in spread.usual]
+    assert shares == pytest.approx([0.1, 0.9], abs=0.005)
+    assert spread.upper == pytest.approx(unit.upper ** np.ptp(spread.usual))
+    assert f"<td>covariate</td>\n<td>{amount(spread.usual[1])} against" in page
+
+
+def test_the_choropleth_and_the_map_draw_the_same_values_alike(maps):
+    study, palette = maps.model.study, Palette((0.5, 1.5), ("#ff0000", "#00ff00", "#0000ff"))
+    values = np.arange(len(NAMES)) % 3.0
+    image = study.grid.paint(
+        study.pieces.cells, study.pieces.cell_means(study.pieces.spread(values))
+    )
+    by_area = pixels(figures.choropleth_picture(values, palette, study))
+    by_cell = pixels(figures.map_picture(image, palette, study))
+    coloured = np.ptp(by_area, axis=2) == 255
+    assert coloured.mean() > 0.5
+    assert (by_area == by_cell).all(axis=2)[coloured].mean() > 0.9
+
+
+def test_low_and_high_probabilities_differ_in_grey(maps):
+    study = maps.model.study
+    low, high = (
+        pixels(figures.map_picture(np.full(study.grid.shape, p), EXCEEDANCE, study)) for p in (0, 1)
+    )
+    assert (low.min(axis=2) == 255).mean() > (high.min(axis=2) == 255).mean() + 0.1
+
+
+def test_the_scatter_is_of_predictions_that_left_the_area_out(maps, monkeypatch):
+    drawn = []
+    monkeypatch.setattr(figures, "can_draw", lambda: False)
+    monkeypatch.setattr(figures, "left_out_picture", lambda *given, **_: drawn.append(given))
+    model, area = maps.model, int(np.argsort(TOWN.cases)[-len(NAMES) // 2])
+    fit_report(maps)
+    hidden = np.where(np.arange(len(NAMES)) == area, None, TOWN.cases)
+    refit = fit(with_columns(TOWN, {"cases": hidden}), knots=30)
+    predicted, observed = drawn[0][:2]
+    np.testing.assert_allclose(observed, 1000 * TOWN.cases / model.study.population)
+    assert predicted[area] == pytest.approx(1000 * refit.area_values[area], rel=0.05)
