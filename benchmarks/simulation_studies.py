@@ -2,25 +2,30 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from ..core.arrays import row_dots
+from ..core.files.geodata import PyprojProjections
+from ..core.inference.calibrated import fit_levels
+from ..core.inference.fit import build_design, build_method
+from ..core.inputs.account import Account
+from ..core.inputs.study import prepare_study
 from ..core.model.design import TREND
+from ..core.model.families import Poisson
 from ..core.model.fitted import FittedModel
 from ..core.model.plain import PlainPosterior
 from ..core.model.posterior import Marginals, Normal
-from ..core.prediction.predictor import predictor_of
+from ..core.pipeline import fit_detail
+from ..core.settings import ModelSettings
 from ..core.simulation.designs import Recipe, simulate
 from ..core.simulation.layers import inputs_of
 from .oracle import oracle
 from .study import (
     Records,
     Study,
+    Task,
     cells_of,
     coverage,
     crossed,
@@ -51,27 +56,16 @@ _SAMPLED_LOWER, _SAMPLED_UPPER = np.sort(
     np.quantile(np.random.default_rng(0).standard_normal((100, 5000)), [0.025, 0.975], axis=0)
 )
 QUANTITIES = ("spatial", "rate", "count")
-BEYOND = [
-    *(("paper", 20, r, v, b) for v, b in ((0.7, -3), (0.1, 0), (2, -1)) for r in (3, 10)),
-    ("town", 10, 3, 0.7, -3),
-    ("town", 10, 10, 0.7, -3),
-    ("town", 20, 10, 0.1, -3),
-]
+BEYOND = [("paper", 20, r, v, b) for v, b in ((0.7, -3), (0.1, 0), (2, -1)) for r in (3, 10)]
 SEEDS = range(1001, 1101)  # Kept apart from those on which the priors were chosen.
-FITS: dict[str, dict[str, Any]] = {
-    "published, Matern": {"variant": "published", "correlation": "matern"},
-    "`DETAIL=1`, Matern": {"correlation": "matern", "detail": 1},
-    "`DETAIL=1`": {"detail": 1},
-    "default": {},
-}
+FITS: dict[str, dict[str, Any]] = {"`DETAIL=1`": {"detail": 1}, "default": {}}
 
 
 def spatial_term(model: FittedModel) -> Marginals:
-    """The centred trend and field, with the variance that a cell has beyond them."""
+    """The published variant's centred trend and field, with the error that a cell has."""
     posterior, design = model.posterior, model.design
     if not isinstance(posterior, PlainPosterior):
-        # The one covariate's slope is all that a cell's log rate holds besides.
-        return replace(cells_of(model), median=predictor_of(model).spatial)
+        raise TypeError("it is not of the published variant")
     (component,) = posterior.components
     field, rows = design.field(component.range), np.zeros((design.cell_count, design.width))
     rows[:, design.by_knot] = field.whiten(field.basis(design.centres))
@@ -81,10 +75,10 @@ def spatial_term(model: FittedModel) -> Marginals:
     return Normal(rows @ component.mean, variance).marginals
 
 
-def run_paper(r: int, side: int, method: str, variant: str, seed: int) -> dict[str, Any]:
+def run_paper(r: int, side: int, method: str, seed: int) -> dict[str, Any]:
     made = simulate(Recipe("paper", side, r, seed=seed))
     model = fit(
-        inputs_of(made), method=method, variant=variant, correlation="matern", knots=KNOTS[side]
+        inputs_of(made), method=method, variant="published", correlation="matern", knots=KNOTS[side]
     )
     field, log_risk, means = (
         made.field.ravel(),
@@ -124,105 +118,83 @@ def paper_table(records: Records) -> str:
                 *(f"{e:.2f} / {c:.2f}" for e, c in zip(printed[::2], printed[1::2])),
             ]
         )
-        for variant, label in (("published", "published"), ("calibrated", "default")):
-            where, cells = {"r": r, "side": side, "method": method, "variant": variant}, []
-            for quantity in QUANTITIES:
-                mse, covered, sampled = (
-                    mean_of(records, f"{quantity}_{m}", **where)
-                    for m in ("mse", "coverage", "sampled")
-                )
-                as_authors = f" ({sampled:.2f})" if variant == "published" else ""
-                cells.append(
-                    f"{np.sqrt(mse):.{4 if quantity == 'rate' else 3}f} / {covered:.2f}{as_authors}"
-                )
-            rows.append(["", "", "", label, *cells])
+        where, cells = {"r": r, "side": side, "method": method}, []
+        for quantity in QUANTITIES:
+            mse, covered, sampled = (
+                mean_of(records, f"{quantity}_{m}", **where) for m in ("mse", "coverage", "sampled")
+            )
+            digits = 4 if quantity == "rate" else 3
+            cells.append(f"{np.sqrt(mse):.{digits}f} / {covered:.2f} ({sampled:.2f})")
+        rows.append(["", "", "", "published", *cells])
     return markdown(
         ["r", "side", "method", "source", "spatial term", "rate", "area mean count"], rows
     )
 
 
-def run_beyond(setting: int, fitted: str, seed: int) -> dict[str, Any]:
+def run_variants(r: int, side: int, method: str, seed: int) -> dict[str, Any]:
+    made, errors = simulate(Recipe("paper", side, r, seed=seed)), {}
+    for name, chosen in {"published": {"variant": "published"}, **FITS}.items():
+        model = fit(
+            inputs_of(made), method=method, correlation="matern", knots=KNOTS[side], **chosen
+        )
+        errors[name] = float(np.mean((cells_of(model).median - made.log_risk.ravel()) ** 2))
+    return errors
+
+
+def variants_table(records: Records) -> str:
+    def ratios(name: str, r: int, side: int) -> str:
+        wheres = ({"r": r, "side": side, "method": method} for method in ("exact", "weighted"))
+        found = (mean_of(records, name, **w) / mean_of(records, "published", **w) for w in wheres)
+        return ", ".join(f"{np.sqrt(ratio):.3f}" for ratio in found)
+
+    rows = ([r, side, *(ratios(name, r, side) for name in FITS)] for r in (3, 10) for side in KNOTS)
+    return markdown(["r", "side", *FITS], rows)
+
+
+def run_beyond(setting: int, seed: int) -> dict[str, Any]:
     recipe = Recipe(*BEYOND[setting], seed=seed)
-    made = simulate(recipe)
+    made, settings = simulate(recipe), ModelSettings()
     truth = made.log_risk.ravel()[made.pieces.cells]
-    if fitted == "oracle":
-        estimate = oracle(made, recipe).marginals
-    else:
-        estimate = cells_of(fit(inputs_of(made), **FITS[fitted]))
-    return {"score": interval_score(estimate, truth), "coverage": coverage(estimate, truth)}
-
-
-def _against_oracle(records: Records, fitted: str) -> np.ndarray:
-    """For each setting, the score over the oracle's on the same data, and the coverage."""
-    return np.array(
-        [
-            (
-                mean_of(records, "score", setting=k, fitted=fitted)
-                / mean_of(records, "score", setting=k, fitted="oracle"),
-                mean_of(records, "coverage", setting=k, fitted=fitted),
-            )
-            for k in range(len(BEYOND))
-        ]
-    )
+    design = build_design(prepare_study(inputs_of(made), settings, PyprojProjections()), settings)
+    levels = fit_levels(build_method(design, Poisson(), settings.method), settings, Account())
+    found = {"oracle": interval_score(oracle(made, recipe).marginals, truth)}
+    for name, chosen in FITS.items():
+        cells = cells_of(fit_detail(design, levels, ModelSettings(**chosen), {}))
+        found.update({name: interval_score(cells, truth), f"{name} covers": coverage(cells, truth)})
+    return found
 
 
 def beyond_table(records: Records) -> str:
-    found = [_against_oracle(records, fitted) for fitted in FITS]
-    rows: list[list[Any]] = []
-    for k, (design, side, r, variance, intercept) in enumerate(BEYOND):
-        areas = f"{(100 // side) ** 2} {'squares' if design == 'paper' else 'irregular'}"
-        rows.append(
-            [
-                areas,
-                f"{variance}, {intercept}",
-                r,
-                *(f"{f[k, 0]:.2f} / {f[k, 1]:.3f}" for f in found),
-            ]
+    def found(name: str, k: int) -> tuple[float, float]:
+        score, best, covers = (
+            mean_of(records, m, setting=k) for m in (name, "oracle", f"{name} covers")
         )
-    rows.insert(6, ["mean of those six", "", "", *(f"{f[:6, 0].mean():.2f}" for f in found)])
-    return markdown(["areas", "field variance, intercept", "r", *FITS], rows)
+        return score / best, covers
+
+    rows: list[list[Any]] = [
+        [f"{variance}, {intercept}", r, *("{:.2f} / {:.3f}".format(*found(n, k)) for n in FITS)]
+        for k, (_, _, r, variance, intercept) in enumerate(BEYOND)
+    ]
+    means = (np.mean([found(name, k) for k in range(len(BEYOND))], axis=0) for name in FITS)
+    rows.append(["**mean**", "", *("**{:.3f}** / {:.3f}".format(*mean) for mean in means)])
+    return markdown(["field variance, intercept", "r", *FITS], rows)
 
 
-def beyond_figure(records: Records, path: Path) -> None:
-    figure = Figure(figsize=(6.5, 3.8), dpi=110, layout="constrained")
-    axes = figure.add_subplot(
-        xlabel="Coverage of the 95% interval", ylabel="Interval score over the oracle's"
-    )
-    axes.axvspan(0.93, 0.97, color="#eeeeee")
-    axes.axhline(1, color="#777777", linewidth=0.8)
-    for fitted, style in zip(FITS, ("C1x", "C0o", "C2^")):
-        found = _against_oracle(records, fitted)
-        axes.plot(found[:, 1], found[:, 0], style, label=fitted)
-    axes.legend(frameon=False)
-    figure.savefig(path)
+def _paper_tasks(replicates: dict[int, int], first_seed: int) -> list[Task]:
+    return [
+        task
+        for side, count in replicates.items()
+        for task in crossed(
+            side=[side],
+            r=(3, 10),
+            method=("exact", "weighted"),
+            seed=range(first_seed, first_seed + count),
+        )
+    ]
 
 
 STUDIES = [
-    Study(
-        "beyond",
-        [
-            task
-            for task in crossed(setting=range(len(BEYOND)), fitted=["oracle", *FITS], seed=SEEDS)
-            if task["setting"] < 6 or task["seed"] in SEEDS[:30]
-        ],
-        run_beyond,
-        beyond_table,
-        beyond_figure,
-    ),
-    Study(
-        "paper",
-        [
-            task
-            for task in crossed(
-                side=(20, 10, 4),
-                r=(3, 10),
-                method=("exact", "weighted"),
-                variant=("published", "calibrated"),
-                seed=range(1, 101),
-            )
-            if task["side"] > 4 or task["seed"] <= 30
-        ],
-        run_paper,
-        paper_table,
-    ),
+    Study("beyond", crossed(setting=range(len(BEYOND)), seed=SEEDS), run_beyond, beyond_table),
+    Study("variants", _paper_tasks({20: 16, 10: 6, 4: 3}, 1001), run_variants, variants_table),
+    Study("paper", _paper_tasks({20: 100, 10: 100, 4: 30}, 1), run_paper, paper_table),
 ]

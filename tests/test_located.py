@@ -21,8 +21,7 @@ from spatial_disaggregation.core.files.model_file import read_model, write_model
 from spatial_disaggregation.core.grid.containing import locate
 from spatial_disaggregation.core.grid.outlines import Outlines
 from spatial_disaggregation.core.inference import located
-from spatial_disaggregation.core.model.interior import Interiors
-from spatial_disaggregation.core.prediction.detail.inside import Inside
+from spatial_disaggregation.core.model.interior import Interiors, given_cases
 from spatial_disaggregation.core.prediction.maps import Maps
 from spatial_disaggregation.core.report.fit_report import fit_report
 from spatial_disaggregation.core.settings import MapSettings, ModelSettings
@@ -169,7 +168,8 @@ def test_the_posterior_is_at_the_mode_of_the_exact_likelihood(fitted):
     """Its pull on each area's u is the gradient of the multinomial, by finite differences."""
     cases, posterior = study_of(with_points(POINTS)).located, fitted.posterior
     for interior in Interiors(fitted.design, posterior, fitted.surfaces.pattern).each([3, 17]):
-        mode, rows = Inside(interior, posterior, fitted.link).mean, interior.rows.astype(float)
+        prior, rows = interior.covariance(posterior.unresolved), interior.rows.astype(float)
+        mode = given_cases(interior, prior, 0, posterior.evidence)[0]
 
         def log_likelihood(v, rows=rows, interior=interior):
             own = cases[interior.own]
@@ -177,7 +177,7 @@ def test_the_posterior_is_at_the_mode_of_the_exact_likelihood(fitted):
 
         pull = numeric_gradient(log_likelihood, mode)[interior.at_nodes]
         np.testing.assert_allclose(
-            interior.covariance(posterior.unresolved) @ pull,
+            prior @ pull,
             (mode - interior.mean)[interior.at_nodes],
             atol=0.01,
         )

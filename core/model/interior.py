@@ -143,10 +143,12 @@ def given_cases(
     gain[nodes] = of_nodes @ of_nodes.T
     pull = evidence.pull[place, : len(mean)] - information @ mean
     move = gain @ pull[nodes]
-    # How far the cases move u depends on the area's unevenness, which is itself in doubt.
-    in_doubt = doubt * gain[nodes] @ (pull - information @ move)[nodes]
+    # Cases move u further where the area is more uneven, and that factor is in doubt. The centre
+    # takes it halfway from its mean to its median.
+    per_log_factor = gain @ (pull - information @ move)[nodes]
+    move += per_log_factor * np.expm1(-(doubt**2) / 4)
     loading = loading - gain @ information[nodes] @ loading
-    return mean + move, loading, np.column_stack([of_nodes, in_doubt])
+    return mean + move, loading, np.column_stack([of_nodes, doubt * per_log_factor[nodes]])
 
 
 def narrowed(prior_root: Array, information: Array) -> Array:
