@@ -8,6 +8,7 @@ It takes Poisson counts in areas that are equally many whole cells.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -67,18 +68,24 @@ def _sample_between(model: FittedModel, draws: int, random: np.random.Generator)
     overall = np.log(y.sum() / people.sum())
     sd_prior = hyperpriors.SdPrior.of(design, np.exp(overall) * people.sum(axis=1))
 
-    def evaluate(z: Array, at: int, log_sds: Array) -> tuple[float, Array, _Between]:
-        prior = ranges[at].scales.prior(log_sds)
+    @lru_cache(maxsize=4)
+    def given(at: int, *log_sds: float) -> tuple[Array, float]:
+        """What multiplies each latent variable, and the log prior of the hyperparameters."""
+        prior = ranges[at].scales.prior(np.array(log_sds))
         sizes = np.sqrt(np.concatenate([1 / prior.precision, prior.effect_variance]))
         sizes[0] = 0.3  # The intercept's prior is flat, so any scale will do.
-        theta, effects = np.split(z * sizes, [width])
+        return sizes, ranges[at].log_prior + sd_prior.log_density(np.array(log_sds))
+
+    def evaluate(z: Array, at: int, log_sds: Array) -> tuple[float, Array, _Between]:
+        sizes, log_prior = given(at, *log_sds)
+        theta, effects = z[:width] * sizes[:width], z[width:] * sizes[width:]
         eta = overall + ranges[at].columns @ theta + effects[:, None]
         expected = people * np.exp(np.clip(eta, -50, 50))
         means = expected.sum(axis=1)
         pull = (expected * (y / means - 1)[:, None]).ravel()
         gradient = sizes * np.concatenate([pull @ ranges[at].columns.reshape(-1, width), y - means])
         gradient[1:] -= z[1:]
-        log_prior = ranges[at].log_prior + sd_prior.log_density(log_sds) - z[1:] @ z[1:] / 2
+        log_prior -= z[1:] @ z[1:] / 2
         draw = _Between(ranges[at], theta, np.log(means / people.sum(axis=1)), np.exp(log_sds))
         return -float(y @ np.log(means) - means.sum() + log_prior), -gradient, draw
 
@@ -87,19 +94,23 @@ def _sample_between(model: FittedModel, draws: int, random: np.random.Generator)
         momentum, step = random.standard_normal(len(z)), random.uniform(0.01, 0.08)
         here, gradient, draw = evaluate(z, at, log_sds)
         moved, speed = z, momentum
-        for _ in range(25):
+        for _ in range(12):
             speed = speed - step / 2 * gradient
             moved = moved + step * speed
             there, gradient, proposed = evaluate(moved, at, log_sds)
             speed = speed - step / 2 * gradient
         if np.log(random.random()) < here - there + (momentum @ momentum - speed @ speed) / 2:
             z, here, draw = moved, there, proposed
-        for _ in range(10):
-            new_at, new_sds = at + random.integers(-1, 2), log_sds + random.normal(0, [0.5, 0.1])
+        for sweep in range(8):
+            # A longer range goes with a larger SD.
+            longer = random.integers(-2, 3)
+            new_at, new_sds = at + longer, log_sds + random.normal([0, 0.05 * longer], [0.5, 0.08])
             if 0 <= new_at < len(ranges):
-                there, _, proposed = evaluate(z, new_at, new_sds)
-                if np.log(random.random()) < here - there:
-                    at, log_sds, here, draw = new_at, new_sds, there, proposed
+                # By turns, the latent variables stay put or what they are multiplied into does.
+                factors = (given(at, *log_sds)[0] / given(new_at, *new_sds)[0]) ** (sweep % 2)
+                there, _, proposed = evaluate(z * factors, new_at, new_sds)
+                if np.log(random.random()) < here - there + np.log(factors).sum():
+                    z, at, log_sds, here, draw = z * factors, new_at, new_sds, there, proposed
         kept.append(draw)
     return kept[-draws:]
 

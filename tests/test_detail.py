@@ -135,7 +135,7 @@ def test_scores_invert_quantiles():
 
 @pytest.mark.parametrize("case", ["default", "half located"])
 def test_the_whole_model_agrees_with_mcmc(case):
-    found = run_mcmc(9, case, length=2500)
+    found = run_mcmc(9, case, length=8000 if case == "default" else 4000)
     assert found["centre"] < 0.1
     assert found["width"] == pytest.approx(1, abs=0.08)
     assert found["held"] == pytest.approx(0.95, abs=0.015)
