@@ -1,0 +1,64 @@
+"""Everything that a fit over time leaves behind, and that its `.ssd` file holds."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from ..model.families import Family, Gaussian, family_for
+from ..model.fitted import FittedModel
+from ..model.links import Identity
+from ..model.posterior import Normal
+from .periods import Period
+
+
+@dataclass(frozen=True)
+class PeriodModel(FittedModel):
+    """One period of a series, which maps and zones take as any other fitted model."""
+
+    identity: Identity | None = None  # the link of averages, which all periods share
+
+    @cached_property
+    def family(self) -> Family:
+        if self.identity is not None:
+            return Gaussian(self.identity)
+        return family_for(self.settings.likelihood, self.study.observations)
+
+    @cached_property
+    def overall(self) -> float:
+        """The fitted value, as a period may have no case, or counts in only some of its areas."""
+        return float(np.average(self.area_values, weights=self.study.population + 1e-300))
+
+
+@dataclass(frozen=True)
+class Change:
+    """From the first observed period to the last, on the additive scale."""
+
+    cells: Array  # of the grid: those that both periods cover
+    in_cells: Normal
+    overall: Normal  # of one value
+    against_trend: Normal  # of the last period's areas, less the mean of all
+    sds: Array  # in the order of `priors.RATES`
+
+
+@dataclass(frozen=True)
+class Series:
+    periods: tuple[Period, ...]
+    models: tuple[FittedModel, ...]
+    observed: int  # the periods after these are forecasts
+    change: Change | None  # None for a single period
+
+    def model(self, period: int) -> FittedModel:
+        """A copy, so that what it caches goes when the caller is done with it."""
+        return replace(self.models[period])
+
+    @property
+    def latest(self) -> FittedModel:
+        return self.model(self.observed - 1)
+
+    @property
+    def names(self) -> list[str]:
+        return [p.label + " (forecast)" * (k >= self.observed) for k, p in enumerate(self.periods)]
