@@ -67,16 +67,17 @@ class Truth:
     label: Array  # a fine polygon's place in its layer
 
     @classmethod
-    def of(cls, dataset: str) -> Truth:
+    def of(cls, dataset: str, ending: str = "") -> Truth:
+        """`ending` is that of the files of other boundaries."""
         with rasterio.open(DATA / dataset / "population.tif") as file:
             grid = Grid(file.transform.to_gdal(), file.height, file.width, file.crs.to_wkt())
-            shapes = read_features(DATA / dataset / f"{areas_of(dataset)}.gpkg").geometries
+            shapes = read_features(DATA / dataset / f"{areas_of(dataset)}{ending}.gpkg").geometries
             numbered = [(wkb.loads(bytes(shape or b"")), k) for k, shape in enumerate(shapes)]
             area = rasterize(numbered, file.shape, -1, transform=file.transform, dtype="int32")
-        people = read_image(dataset, "population")
+        people = read_image(dataset, f"population{ending}")
         if has_polygons(dataset):
-            fine = read_features(DATA / dataset / "fine.gpkg").columns
-            index = read_image(dataset, "fine_index").astype(int)
+            fine = read_features(DATA / dataset / f"fine{ending}.gpkg").columns
+            index = read_image(dataset, f"fine_index{ending}").astype(int)
             cells = np.flatnonzero((people > 0) & (index > 0))
             kept, unit = np.unique(index.flat[cells], return_inverse=True)
             label = np.argsort(fine["fine_index"])[

@@ -1,0 +1,204 @@
+"""Risk over time: against separate and pooled fits, on simulated towns and on real finer counts."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.files.geodata import PyprojProjections
+from ..core.inputs.sources import Inputs
+from ..core.model.fitted import FittedModel
+from ..core.prediction.maps import Maps
+from ..core.series.model import Series
+from ..core.series.pipeline import fit_series
+from ..core.series.rows import Timing
+from ..core.settings import MapSettings, ModelSettings
+from ..core.simulation.designs import Recipe, simulate
+from ..core.simulation.layers import features_of, inputs_of
+from ..core.simulation.series import Course, SimulatedSeries, simulate_series
+from .study import Z95, Records, Study, cells_of, coverage, crossed, fit, markdown, mean_of
+from .time_data import REDRAWN, SETS, real_series
+
+PERIODS, CASES = 8, 10
+SCORED = (0, 2, 5, 7)  # the periods that are also fitted alone
+SEEDS = range(1, 11)
+# The range and the variance of the lasting field. The first is the simulator's default.
+TOWNS = {"strong, local": (10.0, 0.7), "mild, broad": (20.0, 0.2)}
+
+
+def fit_long(inputs: Inputs, forecast: int = 0) -> Series:
+    timing = Timing("period", forecast=forecast)
+    return fit_series(inputs, timing, ModelSettings(), PyprojProjections()).series
+
+
+def _simulated(town: str, seed: int, course: Course) -> SimulatedSeries:
+    recipe = Recipe(range=TOWNS[town][0], variance=TOWNS[town][1], seed=seed)
+    made = simulate(recipe)
+    mean = made.area_sums(made.population * np.exp(made.log_risk)).mean()
+    return simulate_series(
+        replace(recipe, intercept=recipe.intercept + np.log(CASES / mean)), course
+    )
+
+
+def _fit_simulated(made: SimulatedSeries) -> Series:
+    areas = features_of(made.polygons, made.columns)
+    return fit_long(replace(inputs_of(made.lasting), areas=areas))
+
+
+def _at(
+    made: SimulatedSeries, image: Array, model: FittedModel, cells: Array | None = None
+) -> Array:
+    """The image in the model's cells, whose grid is a part of the simulation's."""
+    grid = model.study.grid
+    row, column = np.divmod(model.study.pieces.cells if cells is None else cells, grid.columns)
+    x, y = made.lasting.grid.to_pixels(*grid.to_map(column + 0.5, row + 0.5))
+    return image[y.astype(int), x.astype(int)]
+
+
+def _errors(made: SimulatedSeries, period: int, model: FittedModel, shift: float = 0) -> Array:
+    """Mean squared errors of the log rate: of cells, and of the first period's areas."""
+    image, town = made.log_risk[period], made.lasting
+    in_cells = cells_of(model).median + shift - _at(made, image, model)
+    rates = town.area_sums(town.population * np.exp(image)) / town.area_sums(town.population)
+    in_areas = model.posterior.area.mean + shift - np.log(rates)
+    return np.array([np.mean(in_cells**2), np.mean(in_areas**2)])
+
+
+def _scores(made: SimulatedSeries, series: Series) -> dict[str, float]:
+    pairs = [(cells_of(m), _at(made, image, m)) for m, image in zip(series.models, made.log_risk)]
+    change = series.require_change()
+    truth = _at(made, made.log_risk[-1] - made.log_risk[0], series.latest, change.cells)
+    return {
+        "error": float(np.mean([np.mean((cells.median - true) ** 2) for cells, true in pairs])),
+        "cover": float(np.mean([coverage(*pair) for pair in pairs])),
+        "change_error": float(np.mean((change.in_cells.mean - truth) ** 2)),
+        "change_cover": coverage(change.in_cells.marginals, truth),
+    }
+
+
+def run_drift(town: str, seed: int) -> dict[str, Any]:
+    made = _simulated(town, seed, Course(PERIODS))
+    series, place = _fit_simulated(made), made.lasting
+    counts = made.columns["cases"].reshape(PERIODS, -1)
+    pooled = fit(inputs_of(place, counts.sum(axis=0)))
+    shifts = np.log(counts.sum(axis=1) / counts.sum())
+    errors = {
+        "series": [_errors(made, k, series.model(k)) for k in SCORED],
+        "separate": [_errors(made, k, fit(inputs_of(place, counts[k]))) for k in SCORED],
+        "pooled": [_errors(made, k, pooled, shifts[k]) for k in SCORED],
+    }
+    # The most that other periods could lend: as many cases again, from this period's own risk.
+    k = SCORED[seed % len(SCORED)]
+    means = PERIODS * place.area_sums(place.population * np.exp(made.log_risk[k]))
+    richer = fit(inputs_of(place, np.random.default_rng(seed).poisson(means)))
+    errors["bound"] = [_errors(made, k, richer, -np.log(PERIODS))]
+    found = {name: np.mean(each, axis=0).tolist() for name, each in errors.items()}
+    redrawn = _simulated(town, seed, Course(PERIODS, redraw=True))
+    moved = _scores(redrawn, _fit_simulated(redrawn))
+    return {**found, **_scores(made, series), **{f"redrawn_{k}": v for k, v in moved.items()}}
+
+
+def _root_mean(records: Records, measure: str, town: str) -> Array:
+    return np.sqrt(np.mean([r[measure] for r in records if r["town"] == town], axis=0))
+
+
+def drift_table(records: Records) -> str:
+    errors, boundaries = [], []
+    for town in TOWNS:
+        series, separate, pooled, bound = (
+            _root_mean(records, name, town) for name in ("series", "separate", "pooled", "bound")
+        )
+        for k, unit in enumerate(("cells", "areas")):
+            ratios = series[k] / separate[k], series[k] / pooled[k], bound[k] / separate[k]
+            errors.append((town, unit, f"{series[k]:.3f}", *(f"{each:.2f}" for each in ratios)))
+        own = [r for r in records if r["town"] == town]
+        better = f", lower in {sum(r['redrawn_error'] < r['error'] for r in own)} of {len(own)}"
+        for name, start in (("stay", ""), ("redrawn", "redrawn_")):
+            rate, change = (
+                _root_mean(own, start + each, town) for each in ("error", "change_error")
+            )
+            held = [f"{mean_of(own, start + each):.3f}" for each in ("cover", "change_cover")]
+            shown = f"{rate:.3f}" + better * bool(start)
+            boundaries.append((town, name, shown, held[0], f"{change:.3f}", held[1]))
+    first = "lasting field", "log rate of", "RMSE", "over separate fits'", "over the pooled fit's"
+    second = "lasting field", "boundaries", "RMSE of the rate", "coverage", "RMSE of the change"
+    tables = markdown((*first, "bound"), errors), markdown((*second, "coverage"), boundaries)
+    return "\n\n".join(tables)
+
+
+def run_still(town: str, redraw: bool, seed: int) -> dict[str, Any]:
+    made = _simulated(town, seed, Course(PERIODS, drift=0, hotspot=1, redraw=redraw))
+    series = _fit_simulated(made)
+    change = series.require_change()
+    people = _at(made, made.lasting.population, series.latest, change.cells)
+    sure = np.abs(change.in_cells.mean) > Z95 * change.in_cells.sd
+    return {"flagged": float(people[sure].sum() / people.sum())}
+
+
+def still_table(records: Records) -> str:
+    rows = []
+    for name, redraw in (("stay", False), ("redrawn", True)):
+        shares = [r["flagged"] for r in records if r["redraw"] == redraw]
+        rows.append((name, len(shares), f"{np.mean(shares):.2%}", f"{max(shares):.2%}"))
+    return markdown(("boundaries", "runs", "people flagged, mean", "in the worst run"), rows)
+
+
+def run_real(dataset: str) -> dict[str, Any]:
+    real = real_series(dataset)
+    count, ratios = len(real.labels), []
+    series, separate = fit_long(real.long(count)), [fit(real.alone(k)) for k in range(count)]
+    for period, truth in enumerate(real.truths):
+        images = (
+            (Maps(model, MapSettings()).image("risk"), model.study.grid)
+            for model in (series.model(period), replace(separate[period]))
+        )
+        ratios.append([truth.ratio(truth.at_cells(*image)) for image in images])
+    if dataset == REDRAWN:
+        return {"ratios": ratios}
+    ahead = fit_long(real.long(count - 1), forecast=1).model(-1)
+    return {"ratios": ratios, **_forecast_scores(ahead, *separate[-2:])}
+
+
+def _forecast_scores(
+    ahead: FittedModel, before: FittedModel, last: FittedModel
+) -> dict[str, float]:
+    """On the areas' counts. Each rate is applied to the last period's people."""
+    seen, earlier, level = last.study.observations, before.study.observations, ahead.posterior.area
+    random = np.random.default_rng(1)
+    rates = np.exp(random.normal(level.mean, level.sd, (4000, len(level.mean))))
+    lower, upper = np.quantile(random.poisson(rates * seen.size), [0.025, 0.975], axis=0)
+    forecasts = ahead.area_values, earlier.low / earlier.size, before.area_values
+    own, raw, mapped = (np.abs(rate * seen.size - seen.low).mean() for rate in forecasts)
+    held = np.mean((lower <= seen.low) & (seen.low <= upper))
+    return {"over_count": own / raw, "over_map": own / mapped, "held": float(held)}
+
+
+def real_table(records: Records) -> str:
+    rows = []
+    for record in records:
+        series, separate = np.array(record["ratios"]).T
+        lower = f"{np.sum(series < separate)} of {len(series)}"
+        ahead = (
+            f"{record[k]:.2f}" if k in record else "" for k in ("over_count", "over_map", "held")
+        )
+        means = f"{series.mean():.3f}", f"{separate.mean():.3f}"
+        rows.append((record["dataset"], *means, lower, *ahead))
+    of_maps = "data", "deviance ratio", "of separate fits", "periods where it is lower"
+    of_forecasts = "forecast error over the last count's", "over the last map's", "coverage"
+    return markdown((*of_maps, *of_forecasts), rows)
+
+
+STUDIES = [
+    Study("drift", crossed(town=TOWNS, seed=SEEDS), run_drift, drift_table, page="time.md"),
+    Study(
+        "still",
+        crossed(town=TOWNS, redraw=(False, True), seed=SEEDS[:5]),
+        run_still,
+        still_table,
+        page="time.md",
+    ),
+    Study("periods", crossed(dataset=SETS), run_real, real_table, page="time.md"),
+]

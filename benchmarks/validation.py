@@ -21,6 +21,7 @@ from . import (
     prior_studies,
     real_studies,
     simulation_studies,
+    time_studies,
     truth_studies,
 )
 from .study import Study, Task
@@ -39,6 +40,7 @@ STUDIES = {
         simulation_studies,
         knot_study,
         backtest_study,
+        time_studies,
     )
     for study in module.STUDIES
 }

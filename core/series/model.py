@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
+from ..errors import InputError
 from ..model.families import Family, Gaussian, family_for
 from ..model.fitted import FittedModel
 from ..model.links import Identity
@@ -58,6 +59,11 @@ class Series:
     @property
     def latest(self) -> FittedModel:
         return self.model(self.observed - 1)
+
+    def require_change(self) -> Change:
+        if self.change is None:
+            raise InputError("One period shows no change. Fit two or more.")
+        return self.change
 
     @property
     def names(self) -> list[str]:

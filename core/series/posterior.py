@@ -115,7 +115,7 @@ class SeriesPosterior:
         return self._changes.field(self._mean[self._method.design.width :])[:, period]
 
     def lasting(self) -> Levels:
-        """The mean level over all periods, known as well as in a typical one that has the polygon."""
+        """The mean level over all periods, known as well as in a typical one with the polygon."""
         method, weights, width = self._method, self._weights, self._method.design.width
         in_periods = self._centre.model.in_modes
         shares = np.zeros(in_periods(self._lean).shape)

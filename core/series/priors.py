@@ -16,7 +16,7 @@ from __future__ import annotations
 
 import math
 
-# Of exponential priors on the SDs. A walk's is that of its change from the first period to the last.
+# Of exponential priors on the SDs. A walk's is that of its change over all the periods.
 RATES = {
     "common walk": 3.0,
     "common shock": 6.0,

@@ -179,7 +179,7 @@ class Views:
         )
 
     def departures(self, study: Study, selection: Selection) -> tuple[Array, Array]:
-        """Each piece's raster columns less their area's means: the lasting ones, and the period's."""
+        """Each piece's raster columns less their area's means: the lasting, and the period's."""
         pieces, lasting = study.pieces, self._lasting.design
         shares, found = pieces.shares(study.people)[:, None], []
         for design, cells in (

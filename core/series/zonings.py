@@ -27,7 +27,7 @@ _MOST_OVERLAP = 0.05
 
 @dataclass(frozen=True)
 class Zoning:
-    """One period's areas. The last `borrowed` of its rows, and of its areas, are of other periods."""
+    """One period's areas. The last `borrowed` of its rows and areas are of other periods."""
 
     rows: Array
     feature: Array  # this and the next two, of each area: its place in `rows`

@@ -1,0 +1,100 @@
+"""The real sets that have periods, each period with its finer counts."""
+
+from __future__ import annotations
+
+import csv
+from collections import defaultdict
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.files.geodata import FileRaster, read_features
+from ..core.inputs.sources import Features, Inputs, Raster
+from ..core.series.bands import OneBand
+from ..core.simulation.layers import ArrayRaster
+from .datasets import DATA
+from .finer_truth import Truth, has_polygons, read_image
+
+REDRAWN = "edinburgh_boundary_change"
+SETS = (
+    REDRAWN,
+    "glasgow_respiratory_years",
+    "kentucky_road_deaths",
+    "lancashire_antisocial",
+    "memphis_robbery",
+    "mexico_homicide",
+    "michigan_heart",
+    "ohio_lung",
+    "toronto_homicide",
+)
+
+
+@dataclass(frozen=True)
+class RealSeries:
+    labels: list[str]
+    areas: list[Features]  # this and the next, of each period
+    truths: list[Truth]
+    population: Raster
+    covariates: list[Raster]
+
+    def long(self, periods: int) -> Inputs:
+        """Of the first few periods."""
+        layers = list(zip(self.areas, self.labels))[:periods]
+        shapes = [shape for layer, _ in layers for shape in layer.geometries]
+        columns = {
+            "cases": [count for layer, _ in layers for count in layer.columns["cases"]],
+            "period": [label for layer, label in layers for _ in layer.ids],
+        }
+        areas = Features("areas", self.areas[0].crs, range(len(shapes)), shapes, columns)
+        return Inputs(areas, "cases", None, self.population, linear=self.covariates)
+
+    def alone(self, period: int) -> Inputs:
+        people, *covariates = (
+            OneBand(raster, period + 1) if raster.bands > 1 else raster
+            for raster in (self.population, *self.covariates)
+        )
+        return Inputs(self.areas[period], "cases", None, people, linear=covariates)
+
+
+def real_series(dataset: str) -> RealSeries:
+    """Rasters by period where there are any, and every covariate as linear."""
+    folder = DATA / dataset
+
+    def raster(lasting: str) -> Raster:
+        changing = folder / f"{lasting.removeprefix('cov_')}_by_period.tif"
+        return FileRaster(changing if changing.exists() else folder / f"{lasting}.tif")
+
+    covariates = [raster(path.stem) for path in sorted(folder.glob("cov_*.tif"))]
+    if dataset == REDRAWN:
+        endings = "_2001", ""
+        truths = [Truth.of(dataset, ending) for ending in endings]
+        images = np.array([read_image(dataset, f"population{ending}") for ending in endings])
+        people = ArrayRaster("population", truths[0].grid, images, len(images))
+        zonings = [read_features(folder / f"areas{ending}.gpkg") for ending in endings]
+        return RealSeries(["2012", "2016"], zonings, truths, people, covariates)
+
+    layer, whole = read_features(folder / "areas.gpkg"), Truth.of(dataset)
+    counts, population = _counts(dataset, "counts", layer), raster("population")
+    areas = [replace(layer, columns={"cases": cases.tolist()}) for cases in counts.values()]
+    if has_polygons(dataset):
+        fine = _counts(dataset, "fine_counts", read_features(folder / "fine.gpkg"))
+        finer = [cases[whole.label] for cases in fine.values()]
+    else:
+        events = (read_image(dataset, "truth_cases_by_period", k + 1) for k in range(len(counts)))
+        finer = [np.bincount(whole.unit, image.flat[whole.cells]) for image in events]
+    truths = [replace(whole, cases=cases) for cases in finer]
+    if population.bands > 1:
+        by_period = (read_image(dataset, "population_by_period", k + 1) for k in range(len(counts)))
+        truths = [replace(t, people=image.flat[t.cells]) for t, image in zip(truths, by_period)]
+    return RealSeries(list(counts), areas, truths, population, covariates)
+
+
+def _counts(dataset: str, table: str, layer: Features) -> dict[str, Array]:
+    """For each period, added up over the strata, in the order of the layer."""
+    place = {str(code): index for index, code in enumerate(layer.columns["area_id"])}
+    counts: dict[str, Array] = defaultdict(lambda: np.zeros(len(place)))
+    with (DATA / dataset / f"{table}.csv").open(encoding="utf-8") as file:
+        for row in csv.DictReader(file):
+            counts[row["period"]][place[row["area_id"]]] += float(row["cases"])
+    return dict(sorted(counts.items()))
