@@ -154,7 +154,7 @@ class BlockLaplace(Laplace):
         effects = model.in_modes(at.effects)
         score = model.in_modes(score) @ model.columns.modes
         pull = _apply(self.passed.swapaxes(1, 2), score) + _apply(self.weights, effects)
-        gradient = model.back(pull) - self.prior.precision * at.coefficients
+        gradient: Array = model.back(pull) - self.prior.precision * at.coefficients
         theta = linalg.cho_solve((self.factor, True), gradient, check_finite=False)
         moved = model.in_modes(model.times(theta))
         own = _apply(self.passed, self._sd**2 * score - effects + moved) - moved

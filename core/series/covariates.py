@@ -119,7 +119,7 @@ class SeriesCovariates:
         )
 
     def over_all_periods(self) -> tuple[tuple[Covariate, ...], Array]:
-        """For the terms, which must span every period: the values, and the people of their cells."""
+        """For the terms, which must span every period: the values, and their cells' people."""
         lasting = self.periods.lasting
         people = lasting.pieces.cell_sums(lasting.people)
         size = max([len(people), *(len(c.values) for c in self.stacked if c.kind != "field")])
