@@ -15,6 +15,7 @@ from ..core.progress import watching
 from ..core.tasks.parameters import Task
 from . import icon_path
 from .bridge.feedback import FeedbackProgress
+from .bridge.groups import GroupName
 from .bridge.outputs import Outputs
 from .bridge.values import Values
 from .parameters import definition_of, translate
@@ -94,7 +95,7 @@ class Algorithm(QgsProcessingAlgorithm):
         with values.borrowing_rasters():
             try:
                 values.check_layers()
-                self._inputs = values.input_claims()
+                self._inputs, self._group = values.input_claims(), GroupName.of(values)
                 self.prepare_inputs(values)
             except InputError as error:
                 self._refusal = str(error)
@@ -104,8 +105,8 @@ class Algorithm(QgsProcessingAlgorithm):
         values, refusal = Values(self, parameters, context), self._refusal
         try:
             if not refusal:
-                progress = FeedbackProgress(feedback)
-                with watching(progress), Outputs.open(values, self._inputs, feedback) as outputs:
+                opened = Outputs.open(values, self._inputs, self._group, feedback)
+                with watching(FeedbackProgress(feedback)), opened as outputs:
                     numbers = self.execute(values, outputs, feedback)
                 return {**outputs.results, **numbers}
         except CancelledError:

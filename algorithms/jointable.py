@@ -86,5 +86,5 @@ def _read_inputs(values: Values, areas: Features) -> JoinInputs:
 
 def _expected_image(joined: Join) -> Image:
     image, grid = joined.expected_raster()
-    style = RasterStyle(EXPECTED_TITLE, sequential(image))
+    style = RasterStyle(EXPECTED_TITLE, sequential(image), "cases in each cell")
     return Image(image, grid, {"TITLE": EXPECTED_TITLE}, style)

@@ -6,11 +6,10 @@ from functools import partial
 
 from ..core.prediction.maps import Maps
 from ..core.progress import stage
-from ..core.report.palettes import palette_for
 from ..core.tasks.maps import RASTERS
 from .bridge.outputs import Outputs
 from .bridge.products import Image
-from .bridge.styles import RasterStyle
+from .bridge.styles import map_style
 from .bridge.values import Values
 
 
@@ -27,5 +26,4 @@ def write_rasters(maps: Maps, outputs: Outputs) -> None:
 
 def _image(maps: Maps, name: str) -> Image:
     image = maps.image(name)
-    style = RasterStyle(maps.title(name), palette_for(maps, name, image))
-    return Image(image, maps.model.study.grid, maps.metadata(name), style)
+    return Image(image, maps.model.study.grid, maps.metadata(name), map_style(maps, name, image))

@@ -161,8 +161,7 @@ class TestInTheDesktop:
 
     def test_layers_are_named_ordered_and_styled(self, seen):
         assert seen["simulated"] == ["Simulated areas", "Population", "Covariate", "True risk"]
-        assert seen["layers"][:5] == [
-            "Simulated areas",
+        assert seen["layers"][:4] == [
             "Risk per 1,000",
             "Risk per 1,000, lower 95% bound",
             "Risk per 1,000, upper 95% bound",
@@ -180,6 +179,11 @@ class TestInTheDesktop:
         ]
 
     def test_three_background_fits_a_batch_and_the_model(self, seen):
-        assert seen["after_three_fits"] == 4 + 3 * 4
+        assert seen["after_three_fits"] == {
+            "Disaggregate counts 3: cases in Simulated areas": 4,
+            "Disaggregate counts 2: cases in Simulated areas": 4,
+            "Disaggregate counts: cases in Simulated areas": 4,
+            "Simulate example data": 4,
+        }
         assert seen["batch"] == ["batch0.tif", "batch1.tif"], seen["batch_log"]
         assert seen["model_is_valid"]

@@ -85,7 +85,8 @@ class Tour:
         self._picture(self.iface.mainWindow(), "map")
         for seed in (2, 3):
             self._run_dialog("ssd:disaggregate", {**self.parameters, "SEED": seed, "KNOTS": 30})
-        self.seen["after_three_fits"] = len(_layer_names())
+        groups = QgsProject.instance().layerTreeRoot().children()
+        self.seen["after_three_fits"] = {group.name(): len(group.children()) for group in groups}
 
     def fit_in_a_batch(self) -> None:
         from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog

@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
 from .headless import Profile, start_qgis
 
@@ -39,21 +40,20 @@ def _write_project(folder: Path, areas: Path, model: Path) -> Path:
     start_qgis()
     from qgis.core import QgsProject, QgsRasterLayer, QgsReferencedRectangle, QgsVectorLayer
 
-    from ..algorithms.bridge.styles import Outlined, RasterStyle
+    from ..algorithms.bridge.styles import Named, Outlined, map_style
     from ..core.files.model_file import read_model
     from ..core.prediction.maps import Maps
-    from ..core.report.palettes import palette_for
 
     maps, project = Maps(*read_model(model)), QgsProject()
     outlines = QgsVectorLayer(str(areas), "Areas")
-    Outlined("Areas").apply(outlines)
-    layers = [outlines]
+    layers: list[tuple[Any, Named]] = [(outlines, Outlined("Areas"))]
     for name in RASTERS:
-        layers.append(QgsRasterLayer(str(folder / f"{name}.tif"), maps.title(name)))
-        RasterStyle(maps.title(name), palette_for(maps, name, maps.image(name))).apply(layers[-1])
-    for layer in layers:
+        style = map_style(maps, name, maps.image(name))
+        layers.append((QgsRasterLayer(str(folder / f"{name}.tif"), style.title), style))
+    for layer, shown in layers:
+        shown.apply(layer)
         project.addMapLayer(layer, False)
-        project.layerTreeRoot().addLayer(layer)
+        shown.label_legend(project.layerTreeRoot().addLayer(layer))
     project.setCrs(outlines.crs())
     project.viewSettings().setDefaultViewExtent(
         QgsReferencedRectangle(outlines.extent(), outlines.crs())

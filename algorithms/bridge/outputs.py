@@ -16,6 +16,7 @@ from ...core.files.staging import Staging, cannot_write, new_folder
 from ...core.progress import checkpoint, watching
 from .addresses import read_destinations
 from .destinations import Written
+from .groups import GroupName
 from .loading import load_on_completion
 from .products import Image, Page, Product, Table, save
 from .styles import Named
@@ -38,7 +39,9 @@ class Outputs:
 
     @classmethod
     @contextmanager
-    def open(cls, values: Values, inputs: Sequence[Claim], feedback: Any) -> Iterator[Outputs]:
+    def open(
+        cls, values: Values, inputs: Sequence[Claim], group: GroupName, feedback: Any
+    ) -> Iterator[Outputs]:
         with closing(Staging()) as staging:
             outputs = cls(values, staging, feedback)
             outputs._check(inputs)
@@ -52,7 +55,8 @@ class Outputs:
                 raise InputError(f"The run failed ({_cause(error)}). {outputs._keep()}") from error
             outputs._deliver()
         styles, results = outputs._styles, outputs.results
-        load_on_completion(values, {n: (results[n], styles[n]) for n in styles if n in results})
+        layers = {name: (results[name], styles[name]) for name in styles if name in results}
+        load_on_completion(values, layers, group)
 
     def wants(self, name: str) -> bool:
         return name in self._destinations

@@ -10,6 +10,7 @@ from qgis.core import (
     QgsColorRampShader,
     QgsFillSymbol,
     QgsGraduatedSymbolRenderer,
+    QgsMapLayerLegendUtils,
     QgsPalLayerSettings,
     QgsRasterShader,
     QgsRendererRange,
@@ -22,34 +23,54 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QColor
 
 from ...core.arrays import Array
-from ...core.report.palettes import Palette, sequential
+from ...core.prediction.maps import Maps
+from ...core.report.palettes import Palette, palette_for, sequential
 
 _MOST_LABELLED = 10
+_VEIL = (222, 222, 222)  # Not white, which is no data.
 
 
 @dataclass(frozen=True)
 class Named:
     title: str
 
+    @property
+    def depth(self) -> int:
+        """In a run's group, what hides least goes on top."""
+        return 2
+
     def apply(self, layer: Any) -> None:
         """Leave the layer as QGIS drew it."""
+
+    def label_legend(self, node: Any) -> None:
+        """Leave the legend of the layer's node in the tree as QGIS made it."""
 
 
 @dataclass(frozen=True)
 class RasterStyle(Named):
     palette: Palette
+    unit: str = ""
+
+    @property
+    def depth(self) -> int:
+        return 1 if self.palette.fades else 2
+
+    def label_legend(self, node: Any) -> None:
+        """In place of "Band 1 (Gray)". Of several bands, that line must say which one is shown."""
+        layer = node.layer()
+        if self.unit and layer.bandCount() == 1:
+            QgsMapLayerLegendUtils.setLegendNodeUserLabel(node, 0, self.unit)
 
     def apply(self, layer: Any) -> None:
         palette = self.palette
         ramp = QgsColorRampShader(palette.breaks[0], palette.breaks[-1])
         ramp.setColorRampType(QgsColorRampShader.Type.Discrete)
-        classes = zip((*palette.breaks, math.inf), palette.colours, palette.labels)
-        ramp.setColorRampItemList(
-            [
-                QgsColorRampShader.ColorRampItem(top, QColor(colour), label)
-                for top, colour, label in classes
-            ]
-        )
+        colours, labels = [QColor(colour) for colour in palette.colours], palette.labels
+        for index, fade in enumerate(palette.fades):
+            colours[index] = QColor(*_VEIL, round(255 * fade))
+            labels[index] += f": faded by {fade:.0%}" if fade else ": full colour"
+        classes = zip((*palette.breaks, math.inf), colours, labels)
+        ramp.setColorRampItemList([QgsColorRampShader.ColorRampItem(*item) for item in classes])
         shader = QgsRasterShader()
         shader.setRasterShaderFunction(ramp)
         renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), 1, shader)
@@ -76,6 +97,10 @@ class Choropleth(Named):
 
 @dataclass(frozen=True)
 class Outlined(Named):
+    @property
+    def depth(self) -> int:
+        return 0
+
     def apply(self, layer: Any) -> None:
         symbol = QgsFillSymbol.createSimple(
             {"style": "no", "outline_color": "#222222", "outline_width": "0.2"}
@@ -114,6 +139,10 @@ def _rank_labels() -> Any:
     labels.fieldName = f'CASE WHEN "rank" <= {_MOST_LABELLED} THEN "rank" END'
     labels.isExpression = labels.centroidInside = labels.displayAll = True
     return labels
+
+
+def map_style(maps: Maps, name: str, image: Array) -> RasterStyle:
+    return RasterStyle(maps.title(name), palette_for(maps, name, image), maps.unit(name))
 
 
 def choropleth(title: str, field: str, values: Array) -> Choropleth:

@@ -23,7 +23,7 @@ from .predictor import Predictor, predictor_of
 from .scenario import Scenario
 
 MAIN_RASTERS = ("risk", "lower", "upper", "exceedance")
-EXTRA_RASTERS = ("relative_risk", "spatial_effect", "expected_cases", "mean_risk")
+EXTRA_RASTERS = ("relative_risk", "spatial_effect", "expected_cases", "mean_risk", "uncertainty")
 
 
 def check_meaning(likelihood: str, settings: MapSettings, rasters: Iterable[str] = ()) -> None:
@@ -130,6 +130,7 @@ class Maps:
             "spatial_effect": lambda: link.effect(self.predictor.spatial),
             "expected_cases": self._expected_cases,
             "mean_risk": lambda: self._mean_values() * per,
+            "uncertainty": lambda: link.effect(np.subtract(*self.bounds(cells)[::-1])),
         }[name]()
 
     def _mean_values(self) -> Array:
@@ -163,8 +164,31 @@ class Maps:
             "spatial_effect": f"Spatial effect ({words.effect})",
             "expected_cases": f"Expected {words.observation} in each cell",
             "mean_risk": f"{mapped}, posterior mean",
+            "uncertainty": f"Uncertainty (width of the {self.level} interval)",
         }[name]
         return title + (", what-if" if self.scenario else "")
+
+    def unit(self, name: str) -> str:
+        """What a raster's numbers are, for its legend."""
+        words, likelihood = self.words, self.model.settings.likelihood
+        # A population may be people or expected cases, and only people come in thousands.
+        of_values = {
+            "poisson": f"cases{self.per} people" if self.per else "cases / population",
+            "binomial": f"positives{self.per} tested" if self.per else "positives / tested",
+            "gaussian": f"as {self.model.provenance.get('COUNT_FIELD', 'the values')}",
+        }
+        of_widths = {
+            "poisson": "upper bound / lower bound",
+            "binomial": "upper bound / lower bound, as odds",
+            "gaussian": "upper bound - lower bound",
+        }
+        return {
+            "exceedance": "probability",
+            "relative_risk": f"times the overall {words.value}",
+            "spatial_effect": words.effect,
+            "expected_cases": f"{words.observation} in each cell",
+            "uncertainty": of_widths[likelihood],
+        }.get(name, of_values[likelihood])
 
     def run_settings(self) -> dict[str, str]:
         model = self.model

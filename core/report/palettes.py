@@ -5,8 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
 from ..arrays import Array
+from ..model.posterior import Marginals
 from ..prediction.maps import Maps
 from ..progress import checkpoint
 
@@ -24,7 +26,9 @@ VIRIDIS = (
 _BLUE_TO_RED = ("#2166ac", "#67a9cf", "#d1e5f0", "#eeeeee", "#fddbc7", "#ef8a62", "#b2182b")
 # For what is no risk, and must not be taken for one.
 GREYS = ("#f0f0f0", "#d0d0d0", "#a8a8a8", "#808080", "#555555", "#252525")
+_FADES = (0, 0.25, 0.45, 0.65, 0.85)
 _MOST_SAMPLED = 500_000
+_SPANNED = 0.97
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,7 @@ class Palette:
     breaks: tuple[float, ...]
     colours: tuple[str, ...]  # one more than the breaks
     striped: int = 0  # in the report, this many lowest classes: blue and red print alike in grey
+    fades: tuple[float, ...] = ()  # over the risk map, how much of its colour each class hides
 
     @property
     def break_labels(self) -> list[str]:
@@ -57,6 +62,8 @@ def palette_for(maps: Maps, name: str, image: Array) -> Palette:
         return EXCEEDANCE
     if name == "expected_cases":
         return sequential(image, GREYS)
+    if name == "uncertainty":
+        return _fading(maps)
     if name in ("relative_risk", "spatial_effect"):
         return _diverging(image, ratios=maps.words.no_effect == 1)
     return _shared(maps)
@@ -72,15 +79,10 @@ def sequential(image: Array, colours: tuple[str, ...] = VIRIDIS) -> Palette:
 
 
 def _shared(maps: Maps) -> Palette:
-    """One scale for the estimate and its bounds: six breaks for the first, one more at each end.
-
-    The breaks span at least half a credible interval, so that noise does not look like a pattern.
-    """
-    step = max(1, len(maps.cells.median) // _MOST_SAMPLED)
-    link, cells = maps.model.link, maps.cells.of(slice(None, None, step))
+    """One scale for the estimate and its bounds: six breaks for the first, one more at each end."""
+    link, cells = maps.model.link, _sampled_cells(maps)
     lower, upper = maps.bounds(cells)
-    low, high = np.quantile(cells.median, [0.03, 0.97])
-    inner = np.linspace(*_at_least(low, high, max(np.median(upper - lower) / 2, 1e-3)), 6)
+    inner = np.linspace(*_span(maps, cells), 6)
     step = inner[1] - inner[0]
     ends = (
         min(np.quantile(lower, 0.25), inner[0] - step),
@@ -88,6 +90,25 @@ def _shared(maps: Maps) -> Palette:
     )
     breaks = link.inverse(np.array([ends[0], *inner, ends[1]])) * maps.settings.rate_per
     return Palette(_rounded(breaks), VIRIDIS)
+
+
+def _fading(maps: Maps) -> Palette:
+    """A cell fades by about s² / (s² + m²): s is its posterior SD, and m the SD of the map."""
+    low, high = _span(maps, _sampled_cells(maps))
+    map_sd = (high - low) / (2 * ndtri(_SPANNED))
+    widths = 2 * ndtri((1 + maps.settings.level) / 2) * map_sd * np.array([0.4, 0.7, 1.1, 1.7])
+    return Palette(_rounded(maps.model.link.effect(widths)), GREYS[:5], fades=_FADES)
+
+
+def _sampled_cells(maps: Maps) -> Marginals:
+    return maps.cells.of(slice(None, None, max(1, len(maps.cells.median) // _MOST_SAMPLED)))
+
+
+def _span(maps: Maps, cells: Marginals) -> tuple[float, float]:
+    """Of most estimates. At least half an interval, or noise would look like a pattern."""
+    lower, upper = maps.bounds(cells)
+    low, high = np.quantile(cells.median, [1 - _SPANNED, _SPANNED])
+    return _at_least(low, high, max(np.median(upper - lower) / 2, 1e-3))
 
 
 def _diverging(image: Array, *, ratios: bool) -> Palette:

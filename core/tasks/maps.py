@@ -92,6 +92,11 @@ def raster_parameters(names: tuple[str, ...]) -> list[Parameter]:
             "The posterior mean rate in each cell. Times the population, it adds up to each area's "
             "fitted count, which the median does not.",
         ),
+        "uncertainty": (
+            "Uncertainty, which fades the risk map",
+            "The upper bound over the lower; their difference, for averages. It loads as a veil "
+            "over the risk, whose colour then fades where the estimate is uncertain.",
+        ),
     }
     return [
         p.raster_output(name.upper(), *described[name], by_default=name in MAIN_RASTERS)

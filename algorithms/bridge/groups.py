@@ -1,0 +1,95 @@
+"""One named group in the layer tree for each run."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+from typing import Any
+from uuid import uuid4
+
+from qgis.core import QgsLayerTree, QgsSettings
+
+from .styles import Named, Outlined
+from .values import Values
+
+_RUN = "spatial_disaggregation/run"
+_SEE_THROUGH = "spatial_disaggregation/see_through"
+_RESULTS_GROUP = "Processing/Configuration/RESULTS_GROUP_NAME"
+
+
+@dataclass(frozen=True)
+class GroupName:
+    title: str
+    subject: str = ""
+    of_model: bool = False  # the steps of a graphical model share one group
+
+    @classmethod
+    def of(cls, values: Values) -> GroupName:
+        """In the main thread, as it looks up a layer."""
+        if model := values.context.expressionContext().variable("model_name"):
+            return cls(str(model), of_model=True)
+        algorithm, subject = values.algorithm, ""
+        if algorithm.parameterDefinition("INPUT") is not None:
+            field = values.raw("COUNT_FIELD")
+            subject = f"{field} in " * bool(field) + values.layer_name("INPUT")
+        elif algorithm.parameterDefinition("MODEL") is not None:
+            subject = Path(values.file("MODEL")).name
+        return cls(algorithm.displayName(), subject)
+
+    def unused_in(self, root: Any) -> str:
+        """The number comes before the subject, which a narrow panel cuts off."""
+        subject = f": {self.subject}" * bool(self.subject)
+        names = (self.title + f" {n}" * (n > 1) + subject for n in count(1))
+        return next(name for name in names if root.findGroup(name) is None)
+
+
+@dataclass(frozen=True)
+class _Member:
+    id: str
+    style: Named
+    rank: int
+    chosen: str  # a group that a graphical model named for it
+
+
+class Group:
+    """QGIS loads in any order, above the selected layer: an input could pass for the result."""
+
+    def __init__(self, name: GroupName) -> None:
+        self.name, self._key = name, uuid4().hex
+        self._layers: list[_Member] = []
+
+    def add(self, layer: Any, style: Named, rank: int, chosen: str) -> None:
+        if isinstance(style, Outlined):
+            layer.setCustomProperty(_SEE_THROUGH, True)
+        self._layers.append(_Member(layer.id(), style, rank, chosen))
+
+    def arrange(self, root: Any) -> None:
+        """Gather the layers that have arrived, from the lowest up."""
+        for layer in sorted(self._layers, key=lambda m: (m.style.depth, m.rank), reverse=True):
+            if (node := root.findLayer(layer.id)) is not None:
+                group, copy = node.parent() if layer.chosen else self._node(root), node.clone()
+                layer.style.label_legend(copy)
+                group.insertChildNode(0, copy)
+                node.parent().removeChildNode(node)
+
+    def _node(self, root: Any) -> Any:
+        """Made on top, but under the outlines of earlier runs, which hide nothing."""
+        results = QgsSettings().value(_RESULTS_GROUP, "")
+        parent = root.findGroup(results) if results else None
+        parent = root if parent is None else parent
+        for node in parent.children():
+            if node.customProperty(_RUN) == self._key:
+                return node
+        own = [root.findLayer(layer.id) for layer in self._layers]
+        covering = [not (node in own or _is_see_through(node)) for node in parent.children()]
+        group = parent.insertGroup([*covering, True].index(True), self.name.unused_in(root))
+        group.setCustomProperty(_RUN, self._key)
+        return group
+
+
+def _is_see_through(node: Any) -> bool:
+    layers = [n.layer() for n in (node.findLayers() if QgsLayerTree.isGroup(node) else [node])]
+    return bool(layers) and all(
+        layer is not None and layer.customProperty(_SEE_THROUGH) for layer in layers
+    )
