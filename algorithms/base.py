@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 from qgis.core import QgsProcessingAlgorithm, QgsProcessingException, QgsProcessingOutputNumber
 from qgis.PyQt.QtGui import QIcon
 
-from ..core.errors import CancelledError, InputError
+from ..core.errors import OUT_OF_MEMORY, CancelledError, InputError
 from ..core.progress import watching
 from ..core.tasks.parameters import Task
 from . import icon_path
@@ -115,7 +115,7 @@ class Algorithm(QgsProcessingAlgorithm):
         except InputError as error:
             refusal = str(error)
         except MemoryError:
-            refusal = "There is not enough memory. Set a larger cell size, or fewer knots."
+            refusal = OUT_OF_MEMORY
         except Exception as error:
             traceback.clear_frames(error.__traceback__)
             raise

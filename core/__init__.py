@@ -1,7 +1,20 @@
 """Spatial disaggregation without QGIS. Only the names listed here are public."""
 
-from .api import Result, disaggregate
+from .api.checks import BacktestResult, CrossValidationResult, backtest, crossvalidate
+from .api.data import SimulatedData, join_table, simulate
+from .api.result import Result, disaggregate, load
 from .errors import InputError
-from .join_api import JoinedAreas, join_table
 
-__all__ = ["InputError", "JoinedAreas", "Result", "disaggregate", "join_table"]
+__all__ = [
+    "BacktestResult",
+    "CrossValidationResult",
+    "InputError",
+    "Result",
+    "SimulatedData",
+    "backtest",
+    "crossvalidate",
+    "disaggregate",
+    "join_table",
+    "load",
+    "simulate",
+]

@@ -7,3 +7,6 @@ class InputError(ValueError):
 
 class CancelledError(Exception):
     """The user stopped the run."""
+
+
+OUT_OF_MEMORY = "There is not enough memory. Set a larger cell size, or fewer knots."

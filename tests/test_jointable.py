@@ -189,19 +189,24 @@ def test_python_joins_as_the_plugin_does(town, tmp_path, name):
         population_field="people",
         stratum_fields="âge",
         population_raster=ages,
+        expected_raster=tmp_path / "expected.tif",
     )
-    joined.write(tmp_path / "areas.gpkg")
-    joined.write_expected_raster(tmp_path / "expected.tif")
     plugin = assert_clean(town, POPULATION_RASTER=ages, EXPECTED_RASTER="TEMPORARY_OUTPUT")
-    written = read_table(str(tmp_path / "areas.gpkg"))
     for field, values in plugin.table("OUTPUT").items():
-        np.testing.assert_array_equal(written[field], values)
+        if field != "fid":
+            np.testing.assert_array_equal(joined[field], values)
     expected = plugin.raster("EXPECTED_RASTER")
     np.testing.assert_array_equal(read_raster(tmp_path / "expected.tif"), expected)
     fit = core.disaggregate(joined, "cases", population_raster=tmp_path / "expected.tif", knots=16)
     assert fit.overall_rate == pytest.approx(1)
-    with pytest.raises(core.InputError, match="areas.gpkg"):
-        joined.write(areas)
+    with pytest.raises(core.InputError, match="also an input"):
+        core.join_table(
+            *(areas, "code", table, "code", "décès"),
+            population_field="people",
+            stratum_fields="âge",
+            population_raster=ages,
+            expected_raster=ages,
+        )
 
 
 @pytest.mark.parametrize("encoding", ["cp1252", "utf-16", "cp1250"])

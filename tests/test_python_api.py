@@ -22,7 +22,7 @@ rasters = {"population_raster": f"{folder}/population.tif", "linear": [f"{folder
 disaggregate(f"{folder}/areas.gpkg", counts="cases", **rasters).write(f"{out}/path")
 disaggregate(geopandas.read_file(f"{folder}/areas.gpkg"), "cases", **rasters).write(f"{out}/frame")
 areas = geopandas.read_file(f"{folder}/areas.gpkg")
-joined = join_table(areas, "id", areas[["id", "cases"]], "id", "cases").to_geodataframe()
+joined = join_table(areas, "id", areas[["id", "cases"]], "id", "cases")
 assert joined.crs == areas.crs and joined["cases"].tolist() == areas["cases"].tolist()
 """
 

@@ -11,6 +11,7 @@ from typing import Any
 from qgis.core import Qgis, QgsFeature, QgsField, QgsFields
 from qgis.PyQt.QtCore import QByteArray, QMetaType, QVariant
 
+from ...core.files.field_names import SHAPEFILE_NAME_LENGTH, csv_text, yielding_name
 from ...core.prediction.tables import Columns
 
 if Qgis.QGIS_VERSION_INT >= 33800:
@@ -21,7 +22,6 @@ if Qgis.QGIS_VERSION_INT >= 33800:
     }
 else:
     _FIELD_TYPES = {"f": QVariant.Double, "i": QVariant.LongLong, "O": QVariant.String}
-_SHAPEFILE_NAME_LENGTH = 10
 # By driver: the columns that it makes itself, for the key and the geometry.
 _RESERVED = {
     "GPKG": ("fid", "geom"),
@@ -48,7 +48,7 @@ class Rows:
 
     def renamed(self, driver: str = "") -> dict[str, str]:
         """New columns keep their documented names, so a layer's own field of that name yields."""
-        length = _SHAPEFILE_NAME_LENGTH if driver == "ESRI Shapefile" else None
+        length = SHAPEFILE_NAME_LENGTH if driver == "ESRI Shapefile" else None
         key, geometry = _RESERVED.get(driver, ("", ""))
         used = {name.lower()[:length] for name in self.columns} | {geometry}
         if not self.can_be_key(key):
@@ -57,10 +57,7 @@ class Rows:
         taken, renamed = used | {name.lower() for name in names}, {}
         for name in names:
             if name.lower() in used or name.lower()[:length] in used - set(map(str.lower, names)):
-                stem = name[: _SHAPEFILE_NAME_LENGTH - 3]
-                candidates = (f"{stem}_in{number or ''}" for number in range(len(taken) + 1))
-                renamed[name] = next(new for new in candidates if new.lower() not in taken)
-                taken.add(renamed[name].lower())
+                renamed[name] = yielding_name(name, taken)
             elif driver:  # Files take no two names that differ only in case.
                 used.add(name.lower())
         return renamed
@@ -110,8 +107,7 @@ class Rows:
 
 def _attribute(value: Any, driver: str) -> Any:
     if isinstance(value, str):
-        # A spreadsheet would run a term such as =1+1 from a CSV file.
-        return f"'{value}" if driver == "CSV" and value.startswith(tuple("=+-@\t\r")) else value
+        return csv_text(value) if driver == "CSV" else value
     return value if value is not None and math.isfinite(value) else None
 
 

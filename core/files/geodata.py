@@ -6,8 +6,9 @@ import os
 import re
 import tempfile
 import warnings
+import zlib
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
@@ -60,9 +61,22 @@ def _crs(definition: str) -> pyproj.CRS:
     return pyproj.CRS.from_user_input(definition)
 
 
+def wkt_of(crs: Any, layer: str) -> str:
+    try:
+        return _crs(str(crs)).to_wkt()
+    except pyproj.exceptions.CRSError:
+        raise InputError(
+            f"The CRS of '{layer}' cannot be read. Give it as WKT, or as a code such as EPSG:4326."
+        ) from None
+
+
 class FileRaster:
-    def __init__(self, path: str | os.PathLike[str], number: int = 1) -> None:
-        self._path, self._number = os.fspath(path), number
+    """From a path or an open data set, which may be in memory, or warp what it reads."""
+
+    def __init__(self, source: Any, number: int = 1) -> None:
+        is_path = isinstance(source, (str, os.PathLike))
+        path = os.fspath(source) if is_path else source.name
+        self._dataset, self._path, self._number = None if is_path else source, path, number
         variable = re.match(r"(NETCDF|HDF\w*):.*:/*(.+)", self._path, re.IGNORECASE)
         self.name = variable[2] if variable else Path(path).stem
         try:
@@ -87,7 +101,7 @@ class FileRaster:
             raise self._unreadable(error) from error
 
     def band(self, number: int) -> FileRaster:
-        other = FileRaster(self._path, number)
+        other = FileRaster(self._dataset or self._path, number)
         other.name = self.name
         return other
 
@@ -101,6 +115,13 @@ class FileRaster:
         return values.astype(float).filled(np.nan)
 
     def _open(self) -> Any:
+        if self._dataset is not None:
+            if self._dataset.closed or self._dataset.mode == "w":
+                raise InputError(
+                    f"The data set '{self._path}' is closed, or open only for writing. Open it for "
+                    "reading, or give its path."
+                )
+            return nullcontext(self._dataset)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", NotGeoreferencedWarning)
             return rasterio.open(self._path)
@@ -116,8 +137,8 @@ def _names_classes(files: Sequence[str]) -> bool:
 
 
 def file_claims(sources: Iterable[Any]) -> list[Claim]:
-    """Of those sources that are paths, and of the tiles and side files of rasters among them."""
-    pending = [os.fspath(path) for path in sources if isinstance(path, (str, os.PathLike))]
+    """Of those sources that are files, and of the tiles and side files of rasters among them."""
+    pending = [path for source in sources for path in _paths_behind(source)]
     claims: dict[str, Claim] = {}
     while pending:
         if (path := pending.pop()) not in claims:
@@ -130,12 +151,31 @@ def file_claims(sources: Iterable[Any]) -> list[Claim]:
     return list(claims.values())
 
 
+def _paths_behind(source: Any) -> list[str]:
+    if isinstance(source, (str, os.PathLike)):
+        return [split_layer(source)[0]]
+    if hasattr(source, "read_masks"):
+        return [getattr(source, "src_dataset", source).name]
+    return (
+        [source.encoding["source"]]
+        if hasattr(source, "coords") and "source" in source.encoding
+        else []
+    )
+
+
+def split_layer(source: str | os.PathLike[str], layer: str | None = None) -> tuple[str, str | None]:
+    """A path may name its layer as QGIS does: store.gpkg|layername=wards."""
+    path, _, named = os.fspath(source).partition("|layername=")
+    return path, named or layer
+
+
 def read_features(
     source: Any, layer: str | None = None, wanted: Sequence[str] = (), encoding: str | None = None
 ) -> Features:
     """From a path or a GeoDataFrame. `wanted` fields show where a text file's header is."""
     if not isinstance(source, (str, os.PathLike)):
         return _from_frame(source)
+    source, layer = split_layer(source, layer)
     path = Path(source)
     if path.suffix.lower() not in SUFFIXES or not path.is_file():
         return read_layer(os.fspath(source), layer, encoding)
@@ -146,6 +186,9 @@ def read_features(
 
 def read_point_layer(source: Any, encoding: str | None = None) -> Features:
     """As `read_features`, but a text table may have its coordinates in fields."""
+    if hasattr(source, "columns") and not _is_geo_frame(source):
+        nowhere = [None] * len(source)
+        return Features("DataFrame", "", source.index.tolist(), nowhere, columns_of_frame(source))
     if not isinstance(source, (str, os.PathLike)) or not Path(source).is_file():
         return read_features(source, encoding=encoding)
     path = Path(source)
@@ -182,7 +225,7 @@ def read_layer(
             kind, argument = ("layers with geometry", "layer") if geometry else ("tables", "sheet")
             raise InputError(
                 f"'{path}' has {len(names)} {kind} ({', '.join(names)}). "
-                f"Give a file with one, or name it with `{argument}`."
+                f"Give a file with one, or name it: by `{argument}`, or as {path}|layername=NAME."
             )
         options = {"layer": layer or names[0], "read_geometry": geometry, "return_fids": True}
         read = partial(pyogrio.raw.read, path, force_2d=True, **options)
@@ -215,10 +258,14 @@ def columns_of_frame(frame: Any) -> dict[str, list[Any]]:
     return {str(name): plain[name].where(plain[name].notna(), None).tolist() for name in plain}
 
 
+def _is_geo_frame(source: Any) -> bool:
+    return hasattr(source, "set_geometry") and hasattr(source, "crs") and hasattr(source, "columns")
+
+
 def _from_frame(frame: Any) -> Features:
-    if not hasattr(frame, "geometry"):
+    if not _is_geo_frame(frame):
         raise InputError(
-            f"A {type(frame).__name__} has no geometry. Give a path or a GeoDataFrame."
+            f"A {type(frame).__name__} is no layer with geometry. Give a path or a GeoDataFrame."
         )
     table = columns_of_frame(frame.drop(columns=frame.geometry.name))
     geometries: Sequence[bytes | None] = [None if g is None else g.wkb for g in frame.geometry]
@@ -226,22 +273,31 @@ def _from_frame(frame: Any) -> Features:
     return Features("GeoDataFrame", crs, frame.index.tolist(), geometries, table)
 
 
-def write_raster(path: Path, image: Array, grid: Grid, metadata: Mapping[str, str]) -> None:
+def write_raster(
+    path: Path, image: Any, grid: Grid, metadata: Mapping[str, str], periods: Sequence[str] = ()
+) -> None:
+    """With `periods`, `image[k]` is the band of each, and is asked for once."""
+    sums = []
     with rasterio.open(
         path,
         "w",
         driver="GTiff",
         height=grid.rows,
         width=grid.columns,
-        count=1,
+        count=len(periods) or 1,
         dtype="float32",
         crs=grid.crs or None,
         transform=rasterio.Affine.from_gdal(*grid.transform),
         nodata=NODATA,
-        **CREATION_OPTIONS,
+        **{"INTERLEAVE": "BAND", **CREATION_OPTIONS},
     ) as file:
-        file.write(with_nodata(image), 1)
+        for number in file.indexes:
+            band = np.ascontiguousarray(with_nodata(image[number - 1] if periods else image), "f4")
+            file.write(band, number)
+            sums.append(zlib.crc32(band.data))
+        if periods:
+            file.descriptions = periods
         file.update_tags(**metadata)
     with rasterio.open(path) as file:
-        if not np.array_equal(file.read(1), with_nodata(image)):
+        if sums != [zlib.crc32(file.read(number)) for number in file.indexes]:
             raise OSError("it does not read back")

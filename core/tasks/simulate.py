@@ -2,7 +2,12 @@
 
 from __future__ import annotations
 
-from ..simulation.designs import DESIGNS, Recipe
+import numpy as np
+
+from ..arrays import Array
+from ..prediction.tables import Columns
+from ..provenance import describe_settings
+from ..simulation.designs import DESIGNS, Recipe, Simulation
 from . import parameters as p
 from .parameters import Task
 from .reading import Given
@@ -72,3 +77,25 @@ def read_recipe(given: Given) -> Recipe:
         intercept=given.number("INTERCEPT"),
         seed=given.whole("SEED"),
     )
+
+
+def images_of(made: Simulation, recipe: Recipe) -> dict[str, tuple[Array, dict[str, str]]]:
+    """Each raster output and its metadata, by its name in lower case."""
+    cells = made.pieces.cells
+    images = made.population, made.covariate, np.exp(made.log_risk)
+    outputs = [output for output in TASK.outputs if output.kind == "raster_output"]
+    return {
+        output.keyword: (
+            made.grid.paint(cells, image.ravel()[cells]),
+            {"TITLE": output.label, **describe_settings(recipe)},
+        )
+        for output, image in zip(outputs, images)
+    }
+
+
+def area_columns(made: Simulation) -> Columns:
+    return {
+        "id": np.arange(1, len(made.cases) + 1),
+        "cases": made.cases,
+        "population": made.area_sums(made.population),
+    }

@@ -1,0 +1,121 @@
+"""What each subcommand runs, says and can write."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from ..api import runs, writers
+from ..api.call import Call
+from ..api.writers import Writer
+from ..inputs.account import Account
+from ..prediction.maps import Maps
+from ..prediction.tables import area_table, effect_table
+from ..provenance import describe_inputs
+from ..report.backtest_report import backtest_report, findings
+from ..report.fit_report import fit_report
+from ..report.validation_report import validation_report
+from ..tables.join import EXPECTED_TITLE, no_raster
+from ..tasks.crossvalidate import describe_scores, numbers_of
+from ..tasks.maps import RASTERS
+from ..tasks.simulate import area_columns, images_of, read_recipe
+
+
+@dataclass(frozen=True)
+class Outcome:
+    writers: Mapping[str, Writer]  # by the outputs' names, in lower case
+    lines: Sequence[str] = ()
+    numbers: Mapping[str, float] = field(default_factory=dict)
+
+
+def _page(call: Call, make: Callable[[], str]) -> Writer:
+    return writers.page(make, lambda warning: call.tell(Account(warnings=[warning])))
+
+
+def _rasters(maps: Maps) -> dict[str, Writer]:
+    return {name: writers.raster(maps, name) for name in RASTERS}
+
+
+def _saved(call: Call) -> Maps:
+    return runs.load(call, call.raw("MODEL"))
+
+
+def disaggregate(call: Call, wanted: Collection[str]) -> Outcome:
+    maps, areas = runs.disaggregate(call, list(wanted))
+    others = {
+        "report": _page(call, lambda: fit_report(maps)),
+        "model": writers.model(maps),
+        "areas": writers.table(areas.features, lambda: area_table(maps)),
+        "effects": writers.table(None, lambda: effect_table(maps)),
+    }
+    return Outcome({**_rasters(maps), **others}, [maps.summary()], maps.numbers())
+
+
+def predict(call: Call, wanted: Collection[str]) -> Outcome:
+    maps = runs.predict(call, _saved(call))
+    return Outcome(_rasters(maps), numbers=maps.numbers())
+
+
+def aggregate(call: Call, wanted: Collection[str]) -> Outcome:
+    zones, columns = runs.aggregate(call, _saved(call))
+    return Outcome({"output": writers.table(zones.features, lambda: columns)})
+
+
+def hotspots(call: Call, wanted: Collection[str]) -> Outcome:
+    found, shapes = runs.hotspots(call, _saved(call))
+    table = writers.table(shapes, lambda: found.columns)
+    return Outcome({"output": table}, found.summary().splitlines(), found.numbers())
+
+
+def crossvalidate(call: Call, wanted: Collection[str]) -> Outcome:
+    result, inputs, areas = runs.crossvalidate(call)
+    outputs = {
+        "output": writers.table(areas.features, result.table),
+        "report": _page(call, lambda: validation_report(result, describe_inputs(inputs))),
+    }
+    return Outcome(outputs, describe_scores(result), numbers_of(result))
+
+
+def backtest(call: Call, wanted: Collection[str]) -> Outcome:
+    result, inputs = runs.backtest(call)
+    report = _page(call, lambda: backtest_report(result, describe_inputs(inputs)))
+    return Outcome({"report": report}, findings(result), result.numbers())
+
+
+def jointable(call: Call, wanted: Collection[str]) -> Outcome:
+    if "expected_raster" in wanted and not call.is_set("POPULATION_RASTER"):
+        raise no_raster()
+    joined, features = runs.join_table(call)
+    outputs = {
+        "output": writers.table(features, lambda: joined.columns),
+        "unmatched": writers.table(None, lambda: joined.unmatched),
+    }
+    if "expected_raster" in wanted:
+        image, grid = joined.expected_raster()
+        outputs["expected_raster"] = writers.image(image, grid, {"TITLE": EXPECTED_TITLE})
+        call.tell(joined.account)
+    return Outcome(outputs)
+
+
+def simulate(call: Call, wanted: Collection[str]) -> Outcome:
+    made, shapes = runs.simulate(call)
+    images = {
+        name: writers.image(image, made.grid, metadata)
+        for name, (image, metadata) in images_of(made, read_recipe(call)).items()
+    }
+    return Outcome({"areas": writers.table(shapes, lambda: area_columns(made)), **images})
+
+
+COMMANDS = {
+    command.__name__: command
+    for command in (
+        disaggregate,
+        jointable,
+        predict,
+        aggregate,
+        hotspots,
+        crossvalidate,
+        backtest,
+        simulate,
+    )
+}
