@@ -1,8 +1,10 @@
 """The `ssd` command: its help, its errors, its terminal, and Ctrl-C. No QGIS."""
 
+import fcntl
 import os
 import pty
 import signal
+import struct
 import subprocess
 import sys
 import termios
@@ -96,8 +98,7 @@ import conftest
 from spatial_disaggregation.core.cli.main import main
 sys.exit(main())"""
     before, (screen, terminal) = contents(tmp_path), pty.openpty()
-    if hasattr(termios, "tcsetwinsize"):
-        termios.tcsetwinsize(terminal, (24, 80))
+    fcntl.ioctl(terminal, termios.TIOCSWINSZ, struct.pack("4H", 24, 80, 0, 0))
     command = [sys.executable, "-c", script, *FIT.split(), "--out", "maps"]
     with subprocess.Popen(command, stderr=terminal) as process:
         os.close(terminal)

@@ -64,7 +64,8 @@ def plot_map(image: Array, study: Study, palette: Palette, title: str, axes: Axe
         rings = study.outlines.rings()
         axes.add_collection(LineCollection(rings, colors="black", linewidths=0.25, alpha=0.45))
     edges = np.arange(len(palette.breaks)) + 0.5
-    axes.figure.colorbar(drawn, ax=axes, ticks=edges).set_ticklabels(palette.break_labels)
+    legend = axes.inset_axes([1.03, 0, 0.04, 1])  # as tall as the map, whatever its shape
+    axes.figure.colorbar(drawn, cax=legend, ticks=edges).set_ticklabels(palette.break_labels)
     axes.set_title(title)
     axes.set_axis_off()
     return axes
