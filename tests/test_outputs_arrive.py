@@ -4,7 +4,6 @@ import errno
 import gc
 import os
 import re
-import sys
 import tempfile
 from pathlib import Path
 
@@ -168,18 +167,18 @@ def test_a_list_field_goes_to_a_shapefile_as_text(town, model):
     assert not found.warnings
 
 
-@pytest.mark.parametrize("fault", ["import", "drawing"])
-def test_a_broken_matplotlib_costs_only_the_pictures(town, clean, monkeypatch, fault):
-    if fault == "import":
-        monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
-    else:
-        monkeypatch.setattr("matplotlib.figure.Figure.add_axes", None)
+@pytest.mark.parametrize(
+    ("broken", "left"), [("sheet.Sheet.png", "<svg"), ("charts._text", "<img")]
+)
+def test_a_failing_picture_costs_nothing_else(town, clean, monkeypatch, broken, left):
+    monkeypatch.setattr(f"spatial_disaggregation.core.report.{broken}", None)
     found = town.run(REPORT="TEMPORARY_OUTPUT")
     found.assert_repeats(clean)
     page = Path(found["REPORT"]).read_text(encoding="utf-8")
     assert "could not be drawn" in page
     assert "<table>" in page
-    assert "reinstall matplotlib" in found.warnings
+    assert left in page
+    assert "lacks pictures" in found.warnings
 
 
 def test_an_output_that_cannot_be_made_costs_no_other(town, clean, monkeypatch):

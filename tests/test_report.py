@@ -101,8 +101,7 @@ def test_low_and_high_probabilities_differ_in_grey(maps):
 
 def test_the_scatter_is_of_predictions_that_left_the_area_out(maps, monkeypatch):
     drawn = []
-    monkeypatch.setattr(figures, "can_draw", lambda: False)
-    monkeypatch.setattr(figures, "left_out_picture", lambda *given, **_: drawn.append(given))
+    monkeypatch.setattr(figures, "left_out_picture", lambda *given, **_: drawn.append(given) or "")
     model, area = maps.model, int(np.argsort(TOWN.cases)[-len(NAMES) // 2])
     fit_report(maps)
     hidden = np.where(np.arange(len(NAMES)) == area, None, TOWN.cases)

@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+import sys
 import zipfile
 from pathlib import Path
 
@@ -28,7 +29,6 @@ from running import (
 from shapely.geometry import box
 
 from spatial_disaggregation.core.files.model_file import FORMAT_VERSION
-from spatial_disaggregation.core.report import figures
 
 RASTERS = (
     "RISK",
@@ -133,7 +133,7 @@ def test_areas_and_effects(saved):
 def test_the_report_is_self_contained_and_whole(saved):
     page = Path(saved["REPORT"]).read_text(encoding="utf-8")
     assert not re.search(r"(src|href)=\"(?!data:)", page)
-    assert page.count("<img") == 9
+    assert (page.count("<img"), page.count('class="chart"')) == (5, 4)
     page = re.sub("<img[^>]*>", "", page)
     order = [
         "The overall rate is",
@@ -152,12 +152,12 @@ def test_the_report_is_self_contained_and_whole(saved):
     assert sorted(order, key=page.index) == order
 
 
-def test_the_report_without_matplotlib(town, monkeypatch):
-    monkeypatch.setattr(figures, "can_draw", lambda: False)
+def test_the_report_needs_no_matplotlib(town, monkeypatch):
+    for name in [name for name in sys.modules if name.startswith("matplotlib.")] + ["matplotlib"]:
+        monkeypatch.setitem(sys.modules, name, None)
     page = Path(town.run(REPORT="TEMPORARY_OUTPUT")["REPORT"]).read_text(encoding="utf-8")
-    assert "<img" not in page
-    assert "<table>" in page
-    assert "Install matplotlib" in page
+    assert "<img" in page
+    assert "could not be drawn" not in page
 
 
 def test_predict_repeats_the_fit(saved):

@@ -5,7 +5,6 @@ from __future__ import annotations
 from ..about import PAPER, VERSION
 from ..inputs.account import Account, amount
 from ..settings import CHOICES
-from . import figures
 from .html import Html, bullets, paragraph, section, table, tag
 
 
@@ -30,10 +29,7 @@ def data_section(account: Account) -> Html:
         if account.warnings
         else "There were no warnings."
     )
-    pictures = (
-        "" if figures.can_draw() else " Install matplotlib to get maps and plots in this report."
-    )
-    return section("The data", bullets(account.facts), *repairs, paragraph(warned + pictures))
+    return section("The data", bullets(account.facts), *repairs, paragraph(warned))
 
 
 def repeat_section(algorithm: str, settings: dict[str, str], variant: str) -> Html:

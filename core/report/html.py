@@ -8,9 +8,6 @@ from collections.abc import Iterable, Sequence
 from html import escape, unescape
 from typing import Union
 
-# A PNG; or why it could not be drawn; or None without matplotlib.
-Picture = Union[bytes, str, None]
-
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff;
        max-width: 60em; margin: 1.5em auto; padding: 0 1em; overflow-wrap: break-word;
@@ -24,7 +21,11 @@ th, td { text-align: left; padding: .25em 1.2em .25em 0; border-bottom: 1px soli
 th { vertical-align: bottom; }
 figure { display: inline-block; vertical-align: top; box-sizing: border-box; width: 49.5%;
          margin: .5em 0; padding-right: 1em; break-inside: avoid; }
-img { width: 100%; }
+img, .chart svg { display: block; width: 100%; overflow: visible; }
+.chart { margin-bottom: .3em; }
+.scale { font-size: .9em; }
+.scale i { display: inline-block; border-top: 2px solid; margin-right: .5em;
+           vertical-align: .25em; }
 figcaption { font-size: .9em; color: #333; }
 .key { display: flex; flex-wrap: wrap; gap: .1em 1em; margin: .3em 0; padding: 0;
        list-style: none; break-inside: avoid; }
@@ -32,7 +33,7 @@ figcaption { font-size: .9em; color: #333; }
          vertical-align: -.15em; border: 1px solid #777; }
 .key .striped { background-image: repeating-linear-gradient(135deg, #fff 0 1px, #fff0 1px 5px); }
 .together { break-inside: avoid; }
-svg { display: block; width: 14em; height: 1.6em; overflow: visible; }
+td svg { display: block; width: 14em; height: 1.6em; overflow: visible; }
 .finding { background: #f1f5f9; padding: .2em 1.2em; }
 .warnings { background: #fff6e0; border-left: 4px solid #d08700; padding: .2em 1.2em;
             margin-top: 1em; }
@@ -40,7 +41,7 @@ svg { display: block; width: 14em; height: 1.6em; overflow: visible; }
   figure { width: 100%; padding: 0; }
   table { font-size: .85em; }
   th, td { padding-right: .6em; }
-  svg { width: 6em; }
+  td svg { width: 6em; }
 }
 @media print {
   body { font-size: 10pt; margin: 0; }
@@ -55,10 +56,14 @@ class Html(str):
     __slots__ = ()
 
 
-class KeyedPng(bytes):
-    """A PNG with a legend, which is text so that it is as large as the page's on any screen."""
+class MapPng(bytes):
+    """Its scale and legend are text, so that they are as large as the page's on any screen."""
 
-    key = Html()
+    below = Html()
+
+
+# A map, a chart, or as plain text why it could not be drawn.
+Picture = Union[MapPng, Html, str]
 
 
 def join(parts: Iterable[str]) -> Html:
@@ -103,25 +108,28 @@ def interval_bar(lower: float, estimate: float, upper: float, mark: float) -> Ht
     )
 
 
-def figure(png: Picture, title: str, caption: str = "") -> Html:
-    """Nothing, where there is no picture."""
-    if png is None:
-        return Html()
-    if isinstance(png, str):
-        cause = tag("span", png, css="undrawn")
+def scale_bar(share: float, label: str) -> Html:
+    """`share` is of the map's width."""
+    return tag("div", Html(f'<i style="width:{share:.2%}"></i>'), label, css="scale")
+
+
+def figure(picture: Picture, title: str, caption: str = "") -> Html:
+    if isinstance(picture, MapPng):
+        data = base64.b64encode(picture).decode("ascii")
+        shown = f'<img alt="{escape(title)}" src="data:image/png;base64,{data}">{picture.below}'
+    elif isinstance(picture, Html):
+        shown = f'<div class="chart" role="img" aria-label="{escape(title)}">{picture}</div>'
+    else:
+        cause = tag("span", picture, css="undrawn")
         return paragraph(tag("b", f"{title}."), " This picture could not be drawn: ", cause)
-    data = base64.b64encode(png).decode("ascii")
-    image = Html(f'<img alt="{escape(title)}" src="data:image/png;base64,{data}">')
-    legend = png.key if isinstance(png, KeyedPng) else Html()
-    return tag("figure", image, legend, tag("figcaption", tag("b", f"{title}."), f" {caption}"))
+    return tag("figure", Html(shown), tag("figcaption", tag("b", f"{title}."), f" {caption}"))
 
 
 def missing_pictures(markup: str) -> list[str]:
     """A warning, if a page has pictures that could not be drawn."""
     causes = re.findall(r'<span class="undrawn">([^<]*)', markup)
     return [
-        f"The report lacks pictures that could not be drawn ({unescape(cause)}). Repair or "
-        "reinstall matplotlib to get them."
+        f"The report lacks pictures that could not be drawn ({unescape(cause)})."
         for cause in causes[:1]
     ]
 
