@@ -53,7 +53,7 @@ def test_a_fit_gives_every_output(tmp_path):
     np.testing.assert_allclose(zones["fitted"], area_table(maps)["fitted"], rtol=1e-3)
     held_out = cross_validate(study_of(inputs), SETTINGS, 2, "random", 0.95)
     for page in (fit_report(maps), validation_report(held_out, describe_inputs(inputs))):
-        assert "<img" in page
+        assert "<svg viewBox" in page
         assert "could not be drawn" not in page
 
 
