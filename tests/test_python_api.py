@@ -12,18 +12,12 @@ from running import CASES, COVARIATE, LEFT, POPULATION, TOP, changed, read_raste
 
 from spatial_disaggregation import core
 
-IN_A_CLEAN_ENVIRONMENT = """
-import importlib.util, sys
-import geopandas
-from spatial_disaggregation.core import disaggregate, join_table
+WITH_ALL_EXTRAS = """
+import importlib.util
+from spatial_disaggregation import load
 assert importlib.util.find_spec("qgis") is None
-folder, out = sys.argv[1:]
-rasters = {"population_raster": f"{folder}/population.tif", "linear": [f"{folder}/cov_imd.tif"]}
-disaggregate(f"{folder}/areas.gpkg", counts="cases", **rasters).write(f"{out}/path")
-disaggregate(geopandas.read_file(f"{folder}/areas.gpkg"), "cases", **rasters).write(f"{out}/frame")
-areas = geopandas.read_file(f"{folder}/areas.gpkg")
-joined = join_table(areas, "id", areas[["id", "cases"]], "id", "cases")
-assert joined.crs == areas.crs and joined["cases"].tolist() == areas["cases"].tolist()
+result = load("git/model.ssd")
+print(len(result.areas), result.to_xarray()["risk"].dims, result.plot().get_title())
 """
 
 
@@ -80,7 +74,7 @@ def test_bad_arguments(town):
     assert {"InputError", "Result", "disaggregate", "join_table"} <= set(core.__all__)
 
 
-def test_pip_installs_a_wheel_and_a_git_url_without_qgis(qgis, data, tmp_path):
+def test_a_wheel_and_a_git_url_install_the_command_without_qgis(qgis, data, tmp_path):
     def call(*command):
         done = subprocess.run(
             command, cwd=tmp_path, env=environment, capture_output=True, text=True
@@ -105,27 +99,35 @@ def test_pip_installs_a_wheel_and_a_git_url_without_qgis(qgis, data, tmp_path):
     call(sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, source)
     call(sys.executable, "-m", "venv", "venv")
     call(python, "-m", "pip", "install", "-q", "--no-compile", *tmp_path.glob("*.whl"))
-    call(python, "-c", "import spatial_disaggregation.core.files.geodata")
-    listing = python, "-m", "pip", "show", "--files", "spatial-disaggregation"
-    from_wheel = sorted(line for line in call(*listing).split() if line.endswith(".py"))
-    assert len(from_wheel) == len(list((ROOT / "core").rglob("*.py"))) + 1
-
-    call(python, "-m", "pip", "uninstall", "-qy", "spatial-disaggregation")
-    call(
-        python, "-m", "pip", "install", "-q", "--no-compile", f"git+{source.as_uri()}", "geopandas"
-    )
-    assert sorted(line for line in call(*listing).split() if line.endswith(".py")) == from_wheel
-    call(python, "-c", IN_A_CLEAN_ENVIRONMENT, folder, tmp_path)
     given = {
-        "INPUT": "areas.gpkg",
-        "POPULATION_RASTER": "population.tif",
-        "LINEAR_COVARIATES": "cov_imd.tif",
+        "INPUT": folder / "areas.gpkg",
+        "COUNT_FIELD": "cases",
+        "POPULATION_RASTER": folder / "population.tif",
+        "LINEAR_COVARIATES": folder / "cov_imd.tif",
     }
-    plugin = run(
-        "ssd:disaggregate",
-        {"COUNT_FIELD": "cases", **{key: str(folder / name) for key, name in given.items()}},
-    )
-    for way in ("path", "frame"):
+    areas, counts, people, deprivation = given.values()
+    command = python.with_name("ssd"), "disaggregate", areas, "--counts", counts
+    command += "--population-raster", people, "--linear", deprivation, "--out"
+    call(*command, "wheel")
+
+    def installed():
+        listing = call(python, "-m", "pip", "show", "--files", "spatial-disaggregation")
+        return sorted(line for line in listing.split() if line.endswith((".py", "py.typed")))
+
+    from_wheel = installed()
+    # Beside the core: __init__.py and py.typed.
+    assert len(from_wheel) == len(list((ROOT / "core").rglob("*.py"))) + 2
+    call(python, "-m", "pip", "uninstall", "-qy", "spatial-disaggregation")
+    url = f"spatial-disaggregation[all] @ git+{source.as_uri()}"
+    call(python, "-m", "pip", "install", "-q", "--no-compile", url)
+    assert installed() == from_wheel
+    call(*command, "git")
+    assert call(python, "-c", WITH_ALL_EXTRAS) == "545 ('y', 'x') Risk\n"
+
+    plugin = run("ssd:disaggregate", {"REPORT": None, **{k: str(v) for k, v in given.items()}})
+    for way in ("wheel", "git"):
+        written = " ".join(sorted(file.name for file in (tmp_path / way).iterdir()))
+        assert written == "exceedance.tif lower.tif model.ssd report.html risk.tif upper.tif"
         np.testing.assert_allclose(
             read_raster(tmp_path / way / "risk.tif"), plugin.raster(), rtol=1e-3
         )

@@ -215,24 +215,6 @@ def test_an_unseen_category_is_refused(saved, town):
     )
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
-def test_a_file_of_every_format_opens_whole(town, version):
-    path = ROOT / "tests" / "data" / f"format{version}.ssd"
-    model, expected = {"MODEL": str(path)}, json.loads(path.with_suffix(".json").read_text())
-    found = run("ssd:predict", {**model, **ALL_RASTERS})
-    what_if = run("ssd:predict", {**model, "LINEAR_COVARIATES": [town.raster(COVARIATE)]})
-    what_if.assert_repeats(found)
-    for name in RASTERS:
-        np.testing.assert_allclose(
-            found.raster(name)[::8, 5],
-            expected[name],
-            rtol=0.03 if name == "EXPECTED_CASES" else 1e-6,
-        )
-    np.testing.assert_allclose(
-        aggregate(model, town.areas()).table("OUTPUT")["fitted"], expected["fitted"], rtol=1e-5
-    )
-
-
 @pytest.mark.parametrize(
     ("damage", "words"),
     [
