@@ -38,6 +38,7 @@ reference: setup
 
 screenshots: setup
 	$(RUN).tools.desktop docs/images
+	$(RUN).tools.readme_map docs/images/newcastle.png
 
 # The baselines' scikit-learn must leave the system's numpy and scipy as they are.
 validation: setup

@@ -45,7 +45,7 @@ def test_help_describes_every_parameter(ssd):
         assert status == 0
         assert task.title in ssd("--help")[1]
         for parameter in task.inputs:
-            assert "".join(parameter.help.split()) in "".join(printed.split())
+            assert "".join(parameter.help.split("In QGIS")[0].split()) in "".join(printed.split())
 
 
 def test_a_mistake_gets_one_line_and_changes_nothing(ssd, tmp_path):

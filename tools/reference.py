@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..core.tasks.catalogue import TASKS
+from ..core.tasks.parameters import Parameter
 from .headless import start_qgis
 
 
@@ -17,14 +18,16 @@ def reference() -> str:
     lines = [
         "# Parameter reference",
         "",
-        "Generated from the algorithms by `make reference`. A script gives a choice by its number.",
+        "Generated from the algorithms by `make reference`. A QGIS script gives a choice by its "
+        "number. [Python](python.md) and the [command](command.md) take its word too, and each "
+        "name in lower case or as the short one beside it.",
     ]
     described: set[str] = set()
-    for name in TASKS:
+    for name, task in TASKS.items():
         algorithm = QgsApplication.processingRegistry().algorithmById(f"ssd:{name}")
         lines += ["", f"## {algorithm.displayName()}: `ssd:{name}`", ""]
         lines += [algorithm.shortHelpString().replace("\n", "\n\n"), ""]
-        rows = {p.name(): _row(p) for p in algorithm.parameterDefinitions()}
+        rows = {p.name: _row(p, algorithm.parameterDefinition(p.name)) for p in task.parameters}
         shared = [f"`{key}`" for key, row in rows.items() if row in described]
         if shared:
             lines += [f"As above: {', '.join(shared)}.", ""]
@@ -39,12 +42,11 @@ def reference() -> str:
     return "\n".join(lines) + "\n"
 
 
-def _row(parameter: Any) -> str:
+def _row(declared: Parameter, parameter: Any) -> str:
     meaning, label = parameter.help(), parameter.description()
     if parameter.type() == "enum":
-        meaning += (
-            " " + "; ".join(f"{i} {text}" for i, text in enumerate(parameter.options())) + "."
-        )
+        choices = enumerate(zip(declared.words, parameter.options()))
+        meaning += " " + "; ".join(f"{i} `{word}`: {text}" for i, (word, text) in choices) + "."
     if parameter.flags() & parameter.Flag.FlagAdvanced:
         label += " (advanced)"
     if parameter.isDestination():
@@ -53,7 +55,8 @@ def _row(parameter: Any) -> str:
         default = f"{parameter.defaultValue():g}"
     else:
         default = "none" if parameter.flags() & parameter.Flag.FlagOptional else "required"
-    return f"| `{parameter.name()}` | {label} | {meaning} | {default} |"
+    short = f", `{declared.short_name}`" if declared.short_name else ""
+    return f"| `{parameter.name()}`{short} | {label} | {meaning} | {default} |"
 
 
 if __name__ == "__main__":

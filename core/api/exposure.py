@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import re
 import textwrap
 import warnings
 from collections.abc import Callable, Iterator, Mapping
@@ -55,9 +56,13 @@ def exposes(task: Task, options: type) -> Callable[[Function], Function]:
 
 def describe(parameter: Parameter) -> str:
     choices = [f"{word} ({option})" for word, option in zip(parameter.words, parameter.options)]
-    return f"{parameter.label}. {parameter.help}" + f" One of: {'; '.join(choices)}." * bool(
-        choices
-    )
+    listing = f" One of: {'; '.join(choices)}." if choices else ""
+    return outside_qgis(f"{parameter.label}. {parameter.help}{listing}")
+
+
+def outside_qgis(help_: str) -> str:
+    """Without the sentences that say that they are about QGIS."""
+    return re.sub(r" In QGIS,[^.]*\.", "", help_)
 
 
 def _default(parameter: Parameter) -> Any:

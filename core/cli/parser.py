@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 
 from ..about import VERSION
 from ..api.call import did_you_mean, reading_options, spellings
+from ..api.exposure import describe, outside_qgis
 from ..tasks.catalogue import TASKS
 from ..tasks.parameters import Parameter, Task
 from .destinations import default_outputs, file_name, main_output
@@ -52,13 +53,18 @@ class _Parser(argparse.ArgumentParser):
 
 
 def parse(arguments: Sequence[str]) -> dict[str, Any]:
+    # Listed here, as argparse would break the lines of the longer names.
+    listing = "\n".join(f"  {task.id:15}{task.title}" for task in TASKS.values())
     parser = _Parser(
         prog="ssd",
-        description="Maps risk inside districts from their counts, with credible intervals.",
+        description="Maps risk inside districts from their counts, with credible intervals."
+        f"\n\ncommands:\n{listing}",
         epilog="'ssd COMMAND --help' lists a command's options.",
     )
     parser.add_argument("--version", action="version", version=f"ssd {VERSION}")
-    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    commands = parser.add_subparsers(
+        dest="command", metavar="COMMAND", required=True, help="One of the commands above."
+    )
     for task in TASKS.values():
         _add_task(commands, task)
     return vars(parser.parse_args(arguments or ["--help"]))
@@ -71,13 +77,10 @@ def _add_task(commands: Any, task: Task) -> None:
         for p in sorted(required, key=_is_positional, reverse=True)
     ]
     width = shutil.get_terminal_size().columns - 2
-    # The dialog's advice on hovering is of no use here.
-    paragraphs = [re.sub(r" Hover[^.]*\.", "", text) for text in task.help]
     parser = commands.add_parser(
         task.id,
-        help=task.title,
         usage=" ".join([f"ssd {task.id}", *usage, "--out PATH [options]"]),
-        description="\n\n".join(textwrap.fill(text, width) for text in paragraphs),
+        description="\n\n".join(textwrap.fill(outside_qgis(text), width) for text in task.help),
         add_help=False,
     )
     groups = {name: parser.add_argument_group(name) for name in ("inputs", "outputs", "advanced")}
@@ -87,14 +90,12 @@ def _add_task(commands: Any, task: Task) -> None:
         parser.flags += flags
 
     for parameter in task.inputs:
-        text = f"{parameter.label}. {parameter.help}"
+        text = describe(parameter)
         if _is_positional(parameter):
             add("inputs", parameter.keyword, metavar=parameter.keyword.upper(), text=text)
         else:
-            flags, group = (
-                map(_flag, spellings(parameter)),
-                "advanced" if parameter.advanced else "inputs",
-            )
+            flags = map(_flag, spellings(parameter))
+            group = "advanced" if parameter.advanced else "inputs"
             add(group, *flags, text=text + _default(parameter), **_value(parameter))
     for option, text in reading_options(task).items():
         add("advanced", _flag(option), metavar="NAME", text=text)

@@ -23,7 +23,7 @@ TASK = Task(
         "Maps the risk inside areas from their counts, with credible intervals and the "
         "probability of exceeding a threshold.",
         "A first run needs only the areas, the count and a population: a field, a raster or both. "
-        "Covariate rasters add the detail. Hover over a parameter for its help.",
+        "Covariate rasters add the detail. In QGIS, hover over a parameter for its help.",
         "Nothing is observed inside an area: detail there comes from covariates and smoothness, "
         "and a pattern seen between areas is taken to hold only partly within them. Read the risk "
         "together with its bounds, and read the warnings in the log.",

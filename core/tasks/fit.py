@@ -20,8 +20,8 @@ def data_parameters() -> list[Parameter]:
         p.source(
             "INPUT",
             "Areas",
-            "Polygons with a count for each, such as districts. Selection, filters and unsaved "
-            "edits are honoured.",
+            "Polygons with a count for each, such as districts. In QGIS, the selection, filters "
+            "and unsaved edits are honoured.",
         ).called("areas"),
         p.field(
             "COUNT_FIELD",
