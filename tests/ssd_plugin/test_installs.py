@@ -96,4 +96,4 @@ def test_make_runs_only_the_file_that_it_is_given():
         printed = subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stdout
         return {line.split("::")[0] for line in printed.splitlines() if "::" in line}
 
-    assert collected("tests/test_progress.py") == {"tests/test_progress.py"}
+    assert collected("tests/core/test_progress.py") == {"tests/core/test_progress.py"}
