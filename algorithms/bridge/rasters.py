@@ -84,8 +84,9 @@ class LayerRaster:
                 f"Raster '{self.name}' cannot be read. Check that its file is whole, or export "
                 "the layer to a GeoTIFF."
             )
-        shown = raw * self.scale + self.offset
-        for low, high in self._user_nodata.get(self._number, ()):
+        ranges = self._user_nodata.get(self._number, ())
+        shown = raw * self.scale + self.offset if ranges else raw
+        for low, high in ranges:
             # A value typed in decimal is only near the float32 that the file holds.
             raw[~(shown < low - 2e-7 * abs(low)) & ~(shown > high + 2e-7 * abs(high))] = np.nan
         return raw

@@ -32,7 +32,10 @@ class Coverage:
         where = segments.row * (width + 2) + segments.column + 1
 
         def image(amounts: Array) -> Array:
-            return np.bincount(where, amounts, height * (width + 2)).reshape(height, width + 2)
+            sums = np.bincount(where, amounts, height * (width + 2))
+            return sums.astype(float, copy=False).reshape(height, width + 2)
 
-        cover = image(segments.height * segments.middle) - image(segments.height).cumsum(axis=1)
-        return np.where(cover > _NEGLIGIBLE, np.minimum(cover, 1), 0.0)[:, 1:-1]
+        cover, crossed = image(segments.height * segments.middle), image(segments.height)
+        cover -= crossed.cumsum(axis=1, out=crossed)
+        cover[cover <= _NEGLIGIBLE] = 0
+        return np.minimum(cover, 1, out=cover)[:, 1:-1]

@@ -10,8 +10,10 @@ from scipy.ndimage import map_coordinates
 from ..arrays import Array, blocks
 
 Bounds = tuple[float, float, float, float]
+_Brackets = list[tuple[Array, Array]]
 
 _ON_THE_LINE = 1e-6
+_BLOCK = 1 << 15
 
 
 def snap(pixels: Array) -> Array:
@@ -63,7 +65,8 @@ class Grid:
         """A float32 image with `values` at the flat indices `cells`, and NaN elsewhere."""
         image = np.full(self.rows * self.columns, np.nan, dtype=np.float32)
         largest = np.finfo(np.float32).max
-        image[cells] = np.clip(values, -largest, largest)
+        for block in blocks(len(cells), elements=_BLOCK):
+            image[cells[block].astype(np.intp)] = np.clip(values[block], -largest, largest)
         return image.reshape(self.shape)
 
 
@@ -93,14 +96,57 @@ class Mesh:
         y_row, y_column = np.gradient(self.y, *steps)
         return self._at_cells([np.abs(x_row * y_column - x_column * y_row)], cells)[:, 0]
 
+    def lattice(self, columns: Array, rows: Array) -> Array:
+        """`at` every pair of a row and a column, with shape (rows, columns, 2)."""
+        across = _brackets(columns, self.columns, self.x.shape[1])
+        return np.stack([self._on_lattice(plane, across, rows) for plane in (self.x, self.y)], -1)
+
+    def shift(self) -> tuple[int, int] | None:
+        """Across and down, where the map does nothing but move by whole cells."""
+        down, across = self.x.shape
+        moves = (
+            snap(self.x - np.linspace(0, self.columns, across)),
+            snap(self.y - np.linspace(0, self.rows, down)[:, None]),
+        )
+        if all(np.all(move == np.floor(move[0, 0])) and np.isfinite(move[0, 0]) for move in moves):
+            return int(moves[0][0, 0]), int(moves[1][0, 0])
+        return None
+
     def _at_cells(self, planes: list[Array], cells: Array) -> Array:
-        values = np.empty((len(cells), len(planes)))
-        for block in blocks(len(cells), 4):
-            row, column = np.divmod(cells[block], self.columns)
-            values[block] = self._interpolate(planes, column + 0.5, row + 0.5)
+        values, across = np.empty((len(cells), len(planes))), None
+        for block in blocks(len(cells), elements=_BLOCK):
+            these = cells[block].astype(np.intp)
+            top, bottom = these.min() // self.columns, these.max() // self.columns + 1
+            if (bottom - top) * self.columns > 4 * len(these):
+                row, column = np.divmod(these, self.columns)
+                values[block] = self._interpolate(planes, column + 0.5, row + 0.5)
+                continue
+            # Where cells lie close, their whole rows cost less than they do one by one.
+            centres, rows = np.arange(self.columns) + 0.5, np.arange(top, bottom) + 0.5
+            across = across or _brackets(centres, self.columns, self.x.shape[1])
+            these -= top * self.columns
+            for k, plane in enumerate(planes):
+                values[block, k] = self._on_lattice(plane, across, rows).take(these)
         return values
+
+    def _on_lattice(self, plane: Array, across: _Brackets, rows: Array) -> Array:
+        """Summed in the order of `map_coordinates`, so that both round alike."""
+        total = np.zeros((len(rows), len(across[0][0])))
+        for row, by_row in _brackets(rows, self.rows, len(plane)):
+            weighted = plane[row] * by_row[:, None]
+            for column, by_column in across:
+                total += weighted.take(column, axis=1) * by_column
+        return total
 
     def _interpolate(self, planes: list[Array], column: Array, row: Array) -> Array:
         down, across = self.x.shape
         where = [row * ((down - 1) / self.rows), column * ((across - 1) / self.columns)]
         return np.stack([map_coordinates(p, where, order=1, mode="nearest") for p in planes], -1)
+
+
+def _brackets(pixels: Array, size: int, nodes: int) -> _Brackets:
+    """The node before each place with its weight, and the node after it with its own."""
+    place = np.minimum(pixels * ((nodes - 1) / size), nodes - 1)
+    before = place.astype(np.intp)
+    weight = 1 - (place - before)
+    return [(before, weight), (np.minimum(before + 1, nodes - 1), 1 - weight)]

@@ -12,6 +12,7 @@ from shapely.geometry import MultiPolygon, Polygon
 from ..arrays import Array, ranks_within
 from ..progress import checkpoint
 from .grid import Bounds
+from .wkb import rings_in
 
 
 def polygons_of(geometry: Any) -> list[Any]:
@@ -32,25 +33,26 @@ class Outlines:
 
     @classmethod
     def of(cls, geometries: Sequence[Any]) -> Outlines:
-        """From shapely geometries, each of which holds at least one polygon."""
+        """From shapely geometries or their WKB, each of which holds at least one polygon."""
         rings, shapes, holes = [], [], []
         for index, geometry in enumerate(geometries):
             checkpoint()
-            for polygon in polygons_of(geometry):
-                for place, ring in enumerate([polygon.exterior, *polygon.interiors]):
-                    rings.append(np.asarray(ring.coords)[:, :2])
-                    shapes.append(index)
-                    holes.append(place > 0)
+            for ring, is_hole in rings_in(
+                geometry if isinstance(geometry, bytes) else geometry.wkb
+            ):
+                rings.append(ring)
+                shapes.append(index)
+                holes.append(is_hole)
         starts = np.concatenate([[0], np.cumsum([len(ring) for ring in rings])])
-        return cls(np.concatenate(rings), starts, np.array(shapes), np.array(holes))
+        return cls(np.concatenate(rings).astype(float), starts, np.array(shapes), np.array(holes))
 
     def __len__(self) -> int:
         return int(self.ring_shape[-1]) + 1
 
     @property
     def bounds(self) -> Bounds:
-        (left, bottom), (right, top) = self.points.min(0), self.points.max(0)
-        return float(left), float(bottom), float(right), float(top)
+        x, y = self.points.T
+        return float(x.min()), float(y.min()), float(x.max()), float(y.max())
 
     def rings(self) -> list[Array]:
         return np.split(self.points, self.ring_starts[1:-1])
@@ -93,7 +95,8 @@ class Outlines:
         first = np.flatnonzero(ring[:-1] == ring[1:])
         ring = ring[first]
         turned = ((self._ring_areas() < 0) != self.ring_is_hole)[ring]
-        return self.points[first + turned], self.points[first + ~turned], self.ring_shape[ring]
+        start, end = (self.points.take(first + step, axis=0) for step in (turned, ~turned))
+        return start, end, self.ring_shape[ring]
 
     def areas(self) -> Array:
         signed = np.abs(self._ring_areas()) * np.where(self.ring_is_hole, -1, 1)

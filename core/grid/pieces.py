@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, blocks, ranks_within
+from ..arrays import Array, blocks
 from ..progress import checkpoint
 from .edges import cut_edges
 from .grid import Grid, snap
@@ -55,8 +55,11 @@ class Pieces:
 
     def shares(self, amounts: Array) -> Array:
         """Each piece's share of its area's amount, or of its surface where the amount is 0."""
-        amounts = np.where(self.spread(self.area_sums(amounts) > 0), amounts, self.fraction)
-        return amounts / self.spread(self.area_sums(amounts))
+        totals = self.area_sums(amounts)
+        if not np.all(totals > 0):
+            amounts = np.where(self.spread(totals > 0), amounts, self.fraction)
+            totals = self.area_sums(amounts)
+        return amounts / self.spread(totals)
 
     def holding(self, parts: Pieces, area_of: Array, grid: Grid) -> Array:
         """For each piece of a part of an area, the area's piece in the same cell."""
@@ -84,15 +87,16 @@ def cut_into_pieces(outlines: Outlines, grid: Grid) -> Pieces:
     counts, cells, fractions = [], [], []
     for batch in blocks(len(outlines), int(sizes.mean() + len(owner) / len(outlines)), 1 << 20):
         these = slice(*np.searchsorted(owner, [batch.start, batch.stop]))
-        shape, cell, fraction = _cover(start[these], end[these], owner[these], grid)
-        kept = fraction > _NEGLIGIBLE
-        shape, cell, fraction = shape[kept], cell[kept], fraction[kept]
-        count = np.bincount(shape - batch.start, minlength=batch.stop - batch.start)
+        shape, cell, length, fraction = _runs(start[these], end[these], owner[these], grid)
+        count = np.bincount(shape - batch.start, length, batch.stop - batch.start).astype(np.int64)
         # A speck below rounding error still needs a cell, or its cases would be lost.
         specks = batch.start + np.flatnonzero(count == 0)
         places = np.searchsorted(shape, specks)
-        cells.append(np.insert(cell, places, anchor_cells[specks]).astype(np.int32))
-        fractions.append(np.insert(fraction, places, np.maximum(sizes[specks], 1e-30)))
+        cell, length = np.insert(cell, places, anchor_cells[specks]), np.insert(length, places, 1)
+        fraction = np.insert(fraction, places, np.maximum(sizes[specks], 1e-30))
+        behind = (cell - (np.cumsum(length) - length)).astype(np.int32)
+        cells.append(np.repeat(behind, length) + np.arange(length.sum(), dtype=np.int32))
+        fractions.append(np.repeat(fraction, length))
         counts.append(np.maximum(count, 1))
 
     checkpoint()
@@ -107,8 +111,11 @@ def cut_into_pieces(outlines: Outlines, grid: Grid) -> Pieces:
     )
 
 
-def _cover(start: Array, end: Array, owner: Array, grid: Grid) -> tuple[Array, Array, Array]:
-    """Shape, flat cell index and covered fraction, by accumulating signed area along rows."""
+def _runs(start: Array, end: Array, owner: Array, grid: Grid) -> tuple[Array, ...]:
+    """Runs of cells that a shape covers alike, by accumulating signed area along rows.
+
+    Returns each run's shape, first flat cell index, length and covered fraction.
+    """
     segments = cut_edges(start, end, grid.rows, grid.columns)
     width = grid.columns + 2
     # On Windows, numpy 1 makes integers of 32 bits unless it is told otherwise.
@@ -121,10 +128,11 @@ def _cover(start: Array, end: Array, owner: Array, grid: Grid) -> tuple[Array, A
 
     gap = np.diff(keys, append=keys[-1:]) - 1
     same_row = np.diff(keys // width, append=-1) == 0
-    counts = 1 + np.where(same_row & (beyond > _NEGLIGIBLE), gap, 0)
-    step = ranks_within(counts)
-    fraction = np.where(step == 0, np.repeat(own, counts), np.repeat(beyond, counts))
-    line, column = np.divmod(np.repeat(keys, counts) + step, width)
+    line, column = np.divmod(keys, width)
     shape, row = np.divmod(line, grid.rows)
-    fraction[(column == 0) | (column > grid.columns)] = 0
-    return shape, row * grid.columns + column - 1, np.minimum(fraction, 1)
+    cell, inside = row * grid.columns + column - 1, (column > 0) & (column <= grid.columns)
+    # Each edge's own cell, and then the cells up to the next edge's.
+    pairs = (shape, shape), (cell, cell + 1), (inside, gap * same_row), (own, beyond)
+    shape, cell, length, fraction = (np.column_stack(pair).ravel() for pair in pairs)
+    kept = (length > 0) & (fraction > _NEGLIGIBLE)
+    return shape[kept], cell[kept], length[kept], np.minimum(fraction[kept], 1)

@@ -24,6 +24,7 @@ Layering = Callable[[Array], Iterable[tuple[float, Array]]]
 
 _ROUNDING = 1e-12
 _TILE = 512
+STRIP = 1 << 18  # cells: few enough to stay in the processor's cache
 
 
 def sum_over_shapes(read: Reader, shapes: Outlines) -> Array:
@@ -41,7 +42,7 @@ def resample_sum(read: Reader, mesh: Mesh, cover: Reader | None = None) -> Array
     """
 
     def covered(rows: slice, columns: slice) -> Array:
-        values = np.nan_to_num(read(rows, columns))
+        values = nan_to_zero(read(rows, columns))
         share = np.ones(values.shape) if cover is None else cover(rows, columns)
         return np.array([values * share, share])
 
@@ -83,8 +84,13 @@ def resample_majority(read: Reader, mesh: Mesh) -> Array:
     return _by_tiles(read, mesh, resample)
 
 
+def nan_to_zero(values: Array) -> Array:
+    """Readers give no infinities, for which `np.nan_to_num` takes three times as long."""
+    return np.where(np.isnan(values), 0.0, values)
+
+
 def _amounts(values: Array) -> Iterator[tuple[float, Array]]:
-    yield 0, np.nan_to_num(values)
+    yield 0, nan_to_zero(values)
 
 
 def _values_and_presence(values: Array) -> Iterator[tuple[float, Array]]:
@@ -103,9 +109,9 @@ def _without_rounding(sums: Array, scale: Array) -> Array:
 
 
 def window_around(points: Array, margin: int = 0) -> tuple[slice, slice]:
-    left, top = np.floor(np.nanmin(points, axis=0)).astype(int) - margin
-    right, bottom = np.floor(np.nanmax(points, axis=0)).astype(int) + 1 + margin
-    return slice(int(top), int(bottom)), slice(int(left), int(right))
+    left, top = (int(np.floor(np.nanmin(side))) - margin for side in points.T)
+    right, bottom = (int(np.floor(np.nanmax(side))) + 1 + margin for side in points.T)
+    return slice(top, bottom), slice(left, right)
 
 
 def _integrate(read: Reader, start: Array, end: Array, layering: Layering) -> dict[float, Array]:
@@ -120,8 +126,8 @@ def _integrate(read: Reader, start: Array, end: Array, layering: Layering) -> di
         where = segments.row * (width + 2) + segments.column + 1
         for key, image in layering(read(slice(top, top + height), columns)):
             padded = np.pad(image, ((0, 0), (1, 1)))
-            running = np.cumsum(padded, axis=1).ravel()[where]
-            running -= padded.ravel()[where] * (1 - segments.middle)
+            own = padded.ravel()[where] * (1 - segments.middle)
+            running = np.cumsum(padded, axis=1, out=padded).ravel()[where] - own
             found = np.bincount(segments.edge, running * segments.height, len(start))
             integrals[key] = integrals.get(key, 0) + found
     return integrals
@@ -150,15 +156,6 @@ class _Tile:
     def is_finer(self) -> bool:
         return abs(self.signed_cell_area) < 0.7
 
-    def copied(self, read: Reader) -> Array | None:
-        """The source's own values where its cells are the target's, else None."""
-        first = self.corners[0, 0]
-        steps = np.stack(np.meshgrid(*map(np.arange, self.corners.shape[1::-1])), axis=-1)
-        if (first % 1).any() or not np.array_equal(self.corners, first + steps):
-            return None
-        left, top = map(int, first)
-        return read(slice(top, top + self.shape[0]), slice(left, left + self.shape[1]))
-
     def sums(self, read: Reader, layering: Layering) -> dict[float, Array]:
         corners, (rows, columns) = self.corners, self.shape
         start = np.vstack([corners[:, :-1].reshape(-1, 2), corners[:-1].reshape(-1, 2)])
@@ -185,11 +182,16 @@ class _Tile:
 
 def _by_tiles(read: Reader, mesh: Mesh, resample: Callable[[_Tile], Array]) -> Array:
     image = np.full((mesh.rows, mesh.columns), np.nan)
+    if shift := mesh.shift():
+        left, top = shift
+        for rows in blocks(mesh.rows, mesh.columns, STRIP):
+            window = slice(top + rows.start, top + rows.stop), slice(left, left + mesh.columns)
+            image[rows] = read(*window)
+        return image
     for rows in blocks(mesh.rows, elements=_TILE):
         for columns in blocks(mesh.columns, elements=_TILE):
-            row, column = np.mgrid[rows.start : rows.stop + 1, columns.start : columns.stop + 1]
-            tile = _Tile(snap(mesh.at(column, row)))
+            lines = (np.arange(side.start, side.stop + 1) for side in (columns, rows))
+            tile = _Tile(snap(mesh.lattice(*lines)))
             if np.isfinite(tile.corners[:-1, :-1] + tile.corners[1:, 1:]).any():
-                copy = tile.copied(read)
-                image[rows, columns] = resample(tile) if copy is None else copy
+                image[rows, columns] = resample(tile)
     return image

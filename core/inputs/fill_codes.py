@@ -40,9 +40,10 @@ class Extremes:
     def add(self, values: Array) -> Extremes:
         values = values[np.isfinite(values)]
         self.total += len(values)
-        kept = sorted(self.counts)
-        if len(kept) == 2 * _KEPT:
-            values = values[(values <= kept[_KEPT - 1]) | (values >= kept[_KEPT])]
+        # What lies between the ends of a sample need not be sorted.
+        seen = np.unique(np.append(list(self.counts), values[:: 1 + len(values) // 1000]))
+        if len(seen) >= 2 * _KEPT:
+            values = values[(values <= seen[_KEPT - 1]) | (values >= seen[-_KEPT])]
         found, counts = np.unique(values, return_counts=True)
         self.counts.update(dict(zip(map(float, _ends(found)), map(int, _ends(counts)))))
         self.counts = Counter(dict(_ends(sorted(self.counts.items()))))

@@ -8,7 +8,7 @@ from scipy.ndimage import maximum_filter
 from ..arrays import blocks
 from ..grid.coverage import Coverage
 from ..grid.outlines import Outlines
-from ..grid.resample import Reader, window_around
+from ..grid.resample import Reader, nan_to_zero, window_around
 from .account import Account, amount
 
 _WORTH_A_NOTE, _WORTH_A_WARNING = 0.001, 0.05
@@ -27,8 +27,9 @@ def count_outsiders(read: Reader, in_pixels: Outlines) -> float:
         inside = cover.read(wider, columns)
         if not inside.any():
             continue
-        outside = np.nan_to_num(read(wider, columns)) * (1 - inside)
         near = maximum_filter(inside > 0, 2 * reach + 1)
+        outside = np.subtract(1, inside, out=inside)
+        outside *= nan_to_zero(read(wider, columns))
         goes_on = maximum_filter((outside > 0) & ~near, 2 * reach + 3)
         total += outside[own][(near & ~goes_on)[own]].sum()
     return float(total)

@@ -12,7 +12,7 @@ from ..grid.coverage import Coverage
 from ..grid.grid import Grid
 from ..grid.outlines import Outlines
 from ..grid.pieces import Pieces
-from ..grid.resample import Reader, resample_sum, sum_over_shapes
+from ..grid.resample import Reader, nan_to_zero, resample_sum, sum_over_shapes
 from .account import Account, amount, counted
 from .layout import Layout
 from .observations import refuse
@@ -43,7 +43,7 @@ def read_people(
     warn_of_reach(raster, in_pixels)
     # What lies outside the areas, be it sea or a city, says nothing of an edge cell's people.
     image = resample_sum(read, raster.mesh_from(grid), Coverage.of(in_pixels).read)
-    by_cell = np.nan_to_num(image.ravel()[pieces.cells])
+    by_cell = nan_to_zero(image.ravel()[pieces.cells])
     shares = pieces.shares(by_cell[pieces.cell] * pieces.fraction)
     return RasterPeople(shares * pieces.spread(totals), totals, count_outsiders(read, in_pixels))
 
@@ -135,7 +135,7 @@ def people_reader(raster: PlacedRaster, units: str) -> Reader:
                     f"{np.nanmin(values):g}. If that means 'no data', set it as the layer's nodata "
                     "value, or declare it (MISSING_CODES); otherwise correct the raster."
                 )
-            total += np.nan_to_num(values)
+            total += np.fmax(values, 0, out=values)
         return total * _square_kilometres(raster, rows, columns) if units == "density" else total
 
     return read

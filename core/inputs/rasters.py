@@ -11,7 +11,7 @@ from ..arrays import Array, blocks
 from ..errors import InputError
 from ..grid.grid import Grid, Mesh
 from ..grid.outlines import Outlines
-from ..grid.resample import window_around
+from ..grid.resample import STRIP, window_around
 from .account import Account
 from .bands import account_for_meaning
 from .crs import DEGREES, Placed, Region, describe_extent, known
@@ -71,7 +71,7 @@ class PlacedRaster:
         account_for_meaning(self.source, kind, self.account)
         rows, columns = window_around(self.in_pixels(outlines, crs).points, 1)
         extremes = Extremes()
-        for strip in blocks(rows.stop - rows.start, columns.stop - columns.start):
+        for strip in blocks(rows.stop - rows.start, columns.stop - columns.start, STRIP):
             window = slice(rows.start + strip.start, rows.start + strip.stop), columns
             for band in self.bands:
                 extremes.add(self._stored(band, *window))
@@ -91,7 +91,10 @@ class PlacedRaster:
     def read_bands(self, rows: slice, columns: slice) -> Iterator[Array]:
         """Any window: NaN outside the raster, which repeats around the globe."""
         for band in self.bands:
-            yield self._stored(band, rows, columns) * band.scale + band.offset
+            values = self._stored(band, rows, columns)
+            values *= band.scale
+            values += band.offset
+            yield values
 
     def _stored(self, band: Raster, rows: slice, columns: slice) -> Array:
         values = np.full((rows.stop - rows.start, columns.stop - columns.start), np.nan)
@@ -117,9 +120,13 @@ class PlacedRaster:
         missing = [_holds(values, code) for code in self.marks.missing.numbers]
         for code in self.marks.zero.numbers:
             take(_holds(values, code), "zero", -band.offset / band.scale)
-        for found in (*missing, np.isin(values, _SENTINELS) | (np.abs(values) > _HUGE)):
+        lowest, highest = (end.reduce(values, None, initial=0) for end in (np.fmin, np.fmax))
+        if lowest <= max(_SENTINELS) or highest > _HUGE:
+            missing.append(np.isin(values, _SENTINELS) | (np.abs(values) > _HUGE))
+        for found in missing:
             take(found, "nodata", np.nan)
-        values[np.isin(values, self.fill_codes)] = np.nan
+        for code in self.fill_codes:
+            values[values == code] = np.nan
         return values
 
     def mesh_from(self, target: Grid) -> Mesh:

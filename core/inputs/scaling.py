@@ -167,9 +167,13 @@ def _shift(name: str, values: Array, people: Array, account: Account) -> float:
     return shift
 
 
+def _takes_many_values(sample: Array) -> bool:
+    return any(len(np.unique(part)) >= 20 for part in (sample[::100], sample))
+
+
 def _offer_logarithm(name: str, values: Array, people: Array, account: Account) -> None:
     sample = values[:: max(1, len(values) // _MOST_SAMPLED)]
-    if values.min() < -0.01 * values.max() or len(np.unique(sample)) < 20:
+    if values.min() < -0.01 * values.max() or not _takes_many_values(sample):
         return
     for weights, most in ((people, _SKEWED_BY_PEOPLE), (np.ones(len(values)), _SKEWED_BY_PLACE)):
         low, middle, high = weighted_quantiles(values, weights, [_TAIL, 0.5, 1 - _TAIL])

@@ -58,7 +58,9 @@ def read_shapes(features: Features, account: Account) -> Shapes:
         if valid is not geometry:
             mended.append(index)
         if valid.area > 0:
-            geometries.append(valid)
+            geometries.append(
+                bytes(features.geometries[index] or b"") if valid is geometry else valid
+            )
             present.append(index)
     if not geometries:
         raise InputError(

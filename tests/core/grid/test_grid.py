@@ -1,10 +1,13 @@
 """Exact fractions and exact resampling."""
 
+import struct
+
 import numpy as np
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
-from shapely.geometry import Polygon, box
+from shapely import wkb
+from shapely.geometry import GeometryCollection, LineString, MultiPolygon, Point, Polygon, box
 
 from spatial_disaggregation.core.grid.grid import Grid, Mesh
 from spatial_disaggregation.core.grid.outlines import Outlines
@@ -106,3 +109,37 @@ def test_finer_cells_interpolate_values_but_never_categories():
     np.testing.assert_array_equal(
         resample_majority(reader(image), mesh)[0], [2, 2, 3, 3, 4, 4, 5, 5]
     )
+
+
+def test_a_mesh_gives_close_cells_what_it_gives_each_alone():
+    random = np.random.default_rng(0)
+    x, y = random.normal(size=(2, 5, 4))
+    x[1, 2] = np.nan
+    mesh, cells = Mesh(37, 23, x, y), random.permutation(37 * 23)[:600]
+    row, column = np.divmod(cells, 23)
+    np.testing.assert_allclose(mesh.centres(cells), mesh.at(column + 0.5, row + 0.5), atol=1e-14)
+    corners = mesh.at(*np.meshgrid(np.arange(24), np.arange(38)))
+    np.testing.assert_allclose(mesh.lattice(np.arange(24), np.arange(38)), corners, atol=1e-14)
+
+
+def test_only_a_move_by_whole_cells_is_a_shift():
+    assert affine_mesh(4, 6, 1, centre=(1 + 1e-9, 7)).shift() == (-2, 5)
+    for other in ({"centre": (4.001, 4)}, {"flip": -1}, {"angle": np.pi}, {"scale": 2}):
+        assert affine_mesh(4, 6, **{"scale": 1, **other}).shift() is None
+
+
+@pytest.mark.parametrize("form", [{}, {"big_endian": True}, {"srid": 4326}])
+@pytest.mark.parametrize("height", [(), (7,)])
+def test_outlines_hold_the_rings_of_any_collection(form, height):
+    shell, hole = ([(*p, *height) for p in box(k, k, 9 - k, 8).exterior.coords] for k in (0, 2))
+    parts = [Point(shell[0]), LineString(hole), MultiPolygon([Polygon(shell, [hole])])]
+    outlines = Outlines.of([wkb.dumps(GeometryCollection([*parts, Polygon(hole)]), **form)])
+    np.testing.assert_array_equal(outlines.points, np.array([*shell, *hole, *hole])[:, :2])
+    assert outlines.ring_is_hole.tolist() == [False, True, False]
+
+
+def test_outlines_skip_the_heights_and_measures_of_iso_binary():
+    ring = np.array([[0, 0, 5, 6], [1, 0, 5, 6], [0, 1, 5, 6], [0, 0, 5, 6]], "<f8")
+    for code, width in ((1003, 3), (2003, 3), (3003, 4)):
+        data = struct.pack("<BIII", 1, code, 1, 4) + ring[:, :width].tobytes()
+        np.testing.assert_array_equal(Outlines.of([data]).points, ring[:, :2])
