@@ -15,6 +15,7 @@ from ..inputs.sources import Raster
 from .geodata import FileRaster, wkt_of
 
 _AXES = ("x", "lon", "longitude", "easting"), ("y", "lat", "latitude", "northing")
+_NODATA = "_FillValue", "missing_value", "nodata", "nodatavals"
 _EVEN = 0.01  # of a cell. Coordinates are often stored in single precision.
 
 
@@ -55,8 +56,9 @@ class LabelledRaster:
         # xarray takes these out of the attributes once it has applied them.
         self.scale = float(attributes.get("scale_factor", 1))
         self.offset = float(attributes.get("add_offset", 0))
-        stated = (attributes.get(key) for key in ("_FillValue", "missing_value", "nodata"))
-        self._nodata = [array.dtype.type(v) for v in stated if v is not None and np.isfinite(v)]
+        stated = [v for key in _NODATA for v in np.ravel(attributes.get(key)) if v is not None]
+        # A code is rounded as the values were, but must not wrap round to a whole number's value.
+        self._nodata = np.array(stated, array.dtype if array.dtype.kind == "f" else float)
         tags = {str(key): str(value) for key, value in attributes.items()}
         in_degrees = x.lower().startswith("lon") or "degree" in str(cube[x].attrs.get("units"))
         labels = tuple(map(str, cube[cube.dims[0]].values))

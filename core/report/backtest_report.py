@@ -9,7 +9,6 @@ from ..assessment.backtest.run import Backtest
 from ..assessment.backtest.scoring import FEWEST_CLUSTERS
 from ..inputs.account import amount, counted
 from ..provenance import describe_settings
-from ..vocabulary import WORDS
 from .common import data_section, repeat_section, warnings_box
 from .html import Html, bullets, page, paragraph, section, table, tag
 
@@ -37,8 +36,8 @@ def findings(result: Backtest) -> list[str]:
         verdict(result),
         f"The deviance ratio is {ratio:.2f} ({level} interval {_bound(lower)} to {_bound(upper)}): "
         f"the map's error inside areas was {change} than that of a map that is flat in each. Its "
-        f"{level} prediction intervals held {result.coverage:.0%} of the true "
-        f"{WORDS[result.settings.likelihood].observation}.",
+        f"{level} prediction intervals held the true figure in {result.coverage:.0%} of the "
+        "places tested.",
         "This is a direct test, of the places and at the scale of the finer counts. It says "
         "nothing of detail finer than those."
         if result.fine

@@ -56,6 +56,7 @@ def test_every_form_of_a_raster_gives_one_map(made, result):
             people.sortby("y").transpose("x", "y").expand_dims(band=[1]),
             people.sortby("x", ascending=False),
             packed,
+            people.fillna(-0.1).astype("f4").assign_attrs(missing_value=[-7, -0.1]),
         ):
             found = fit(made, population_raster=form, linear=made.covariate)
             np.testing.assert_allclose(found.raster(), result.raster(), rtol=1e-5)
