@@ -21,6 +21,7 @@ SEEDS = range(1001, 1031)
 THRESHOLDS = (1.2, 1.5)
 FALSE_SHARE = 0.1
 COVERED = 0.2
+_ALL = "**all**"
 
 
 def poisson_tests(model: FittedModel, rate: float) -> Array:
@@ -58,7 +59,7 @@ def run_hotspots(kind: str, seed: int) -> dict[str, Any]:
 
 
 def _mean(records: Records, kind: str, measure: str, *, with_error: bool = False) -> str:
-    values = [r[measure] for r in records if r["kind"] == kind and r[measure] is not None]
+    values = [r[measure] for r in records if kind in (r["kind"], _ALL) and r[measure] is not None]
     if not values:
         return ""
     error = f" ± {np.std(values, ddof=1) / len(values) ** 0.5:.3f}" if with_error else ""
@@ -77,19 +78,22 @@ def hotspot_table(records: Records) -> str:
             _mean(records, kind, f"hotspots any {threshold}"),
         ]
         for threshold in THRESHOLDS
-        for kind in ALL_KINDS
+        for kind in [*ALL_KINDS, _ALL]
     )
     header = ["truth", "threshold", "false share", "by area tests", "found", "by area tests"]
-    curves = (
-        [kind, *(_mean(records, kind, name) for name in ("promised", "reached", "held"))]
-        for kind in ALL_KINDS
-    )
-    return "\n\n".join(
-        [
-            markdown([*header, "runs with a hotspot"], rows),
-            markdown(["truth", "promised", "reached", "runs within the 95% interval"], curves),
-        ]
-    )
+    return f"{markdown([*header, 'runs with a hotspot'], rows)}\n\n{_curve_table(records)}"
+
+
+def _curve_table(records: Records) -> str:
+    rows = []
+    for kind in ALL_KINDS:
+        promised, reached, held = np.array(
+            [(r["promised"], r["reached"], r["held"]) for r in records if r["kind"] == kind]
+        ).T
+        shares = (promised, reached, np.abs(promised - reached))
+        rows.append([kind, *(f"{share.mean():.1%}" for share in shares), f"{held.mean():.2f}"])
+    header = ["truth", f"promised to {COVERED:.0%} of people", "reached", "mean miss"]
+    return markdown([*header, "runs within the 95% band"], rows)
 
 
 def _reached(risk: Array, people: Array, cases: Array) -> float:

@@ -15,6 +15,7 @@ from typing import Any
 
 from . import (
     backtest_study,
+    decision_studies,
     knot_study,
     likelihood_studies,
     point_studies,
@@ -40,6 +41,7 @@ STUDIES = {
         simulation_studies,
         knot_study,
         backtest_study,
+        decision_studies,
         time_studies,
     )
     for study in module.STUDIES

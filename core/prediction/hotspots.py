@@ -17,6 +17,7 @@ from ..grid.tracing import label_patches, trace
 from ..inputs.account import amount, counted, percent
 from ..inputs.shapes import repaired
 from ..inputs.study import Study
+from ..model.posterior import Marginals
 from ..progress import advance, stage
 from ..settings import check_choice
 from .cell_zones import parts_of_cells
@@ -36,6 +37,7 @@ _ESTIMATES = (
     "false_share",
 )
 _NAMED_IN_SUMMARY = 3
+_SURE = 0.05
 
 
 @dataclass(frozen=True)
@@ -92,7 +94,7 @@ class Hotspots:
                 f"The highest probability is {np.floor(best * 1000) / 1000:g}, and a false share "
                 f"of {self.settings.false_share:g} needs {1 - self.settings.false_share:g}. This "
                 "is a normal result, and does not show that there is none."
-            )
+            ) + self._sure_as_a_whole()
         held = f"{percent(numbers['POPULATION_SHARE'])} of the population"
         if maps.model.family.counts:
             cases = maps.predictor.piece_means @ maps.model.study.people
@@ -105,14 +107,31 @@ class Hotspots:
         ]
         return "\n".join(lines + [self._line(k) for k in range(min(len(self), _NAMED_IN_SUMMARY))])
 
+    def _sure_as_a_whole(self) -> str:
+        """An area can be surely high while no place in it is."""
+        model = self.maps.model
+        error = _chance_of_error(self.maps, self.settings.side, model.posterior.area.marginals)
+        sure = np.flatnonzero((error < _SURE) & model.study.observations.used)
+        names = [model.study.names[area] for area in sure[np.argsort(error[sure], kind="stable")]]
+        return (
+            f" Taken whole, {counted(len(sure), 'area')} ({_first_of(names)}) "
+            f"{'is' if len(sure) == 1 else 'are'} very likely {self._beyond}, but the data do not "
+            "say in which part."
+        ) * bool(names)
+
     def _line(self, index: int) -> str:
         names, maps = self.columns["areas"][index].split("; "), self.maps
-        more = f" and {len(names) - 3:,} more" * (len(names) > 3)
         risk, low, high = (amount(self.columns[f"risk{end}"][index]) for end in ("", "_lo", "_hi"))
         return (
-            f"{index + 1}. In {'; '.join(names[:3])}{more}: a {maps.words.value} of {risk} "
-            f"({low} to {high}){maps.per}."
+            f"{index + 1}. In {_first_of(names)}: a {maps.words.value} of {risk} "
+            f"({low} to {high}){maps.per}, with a false share of "
+            f"{percent(self.columns['false_share'][index])}."
         )
+
+
+def _first_of(names: list[str]) -> str:
+    more = len(names) - _NAMED_IN_SUMMARY
+    return "; ".join(names[:_NAMED_IN_SUMMARY]) + f" and {more:,} more" * (more > 0)
 
 
 def find_hotspots(maps: Maps, settings: HotspotSettings | None = None) -> Hotspots:
@@ -164,8 +183,8 @@ def flag_cells(maps: Maps, settings: HotspotSettings) -> Array:
     return error <= levels[allowed].max(initial=-1)
 
 
-def _chance_of_error(maps: Maps, side: str) -> Array:
-    above = maps.exceedance(maps.cells)
+def _chance_of_error(maps: Maps, side: str, marginals: Marginals | None = None) -> Array:
+    above = maps.exceedance(marginals or maps.cells)
     return 1 - above if side == "high" else above
 
 

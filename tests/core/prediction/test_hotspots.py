@@ -90,10 +90,18 @@ def test_cold_spots_rank_by_their_shortfall(maps):
 def test_none_is_a_result(maps, found):
     none = find_hotspots(replace(maps, settings=MapSettings(threshold=100)))
     assert "No hotspot was found" in none.summary()
+    assert "Taken whole" not in none.summary()
     assert set(none.numbers().values()) == {0} == set(none.cell_rank)
     assert [(name, column.dtype.kind) for name, column in none.columns.items()] == [
         (name, column.dtype.kind) for name, column in found.columns.items()
     ]
+
+
+def test_where_no_cell_is_sure_enough_the_sure_areas_are_named(maps):
+    none = find_hotspots(maps, HotspotSettings(1e-300))
+    surest = maps.exceedance(maps.model.posterior.area.marginals).argmax()
+    assert not len(none)
+    assert f"({NAMES[surest]}; " in none.summary()
 
 
 def test_the_published_variant_and_averages():
