@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+DOCS = Path(__file__).resolve().parent.parent / "docs"
+
 
 def icon_path(name: str) -> str:
-    return str(Path(__file__).resolve().parent.parent / "icons" / f"{name}.svg")
+    return str(DOCS.parent / "icons" / f"{name}.svg")

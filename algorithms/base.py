@@ -18,6 +18,7 @@ from .bridge.feedback import FeedbackProgress
 from .bridge.groups import GroupName
 from .bridge.outputs import Outputs
 from .bridge.values import Values
+from .help import help_url
 from .parameters import definition_of, translate
 
 
@@ -55,6 +56,9 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def shortHelpString(self) -> str:
         return "\n".join(map(translate, self.TASK.help))
+
+    def helpUrl(self) -> str:
+        return help_url("parameters", f"{self.TASK.title}: ssd:{self.TASK.id}")
 
     def tags(self) -> list[str]:
         return ["disaggregation", "downscaling", "risk", "disease", "bayesian", "counts"]

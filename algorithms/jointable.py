@@ -20,7 +20,7 @@ from .bridge.feedback import AccountLog
 from .bridge.outputs import Outputs
 from .bridge.products import Image, Table
 from .bridge.projections import QgisProjections
-from .bridge.styles import Named, RasterStyle
+from .bridge.styles import Named, Outlined, RasterStyle
 from .bridge.tables import LayerTable
 from .bridge.values import Values
 
@@ -61,7 +61,8 @@ class JoinTable(Algorithm):
         return {}
 
     def _features(self, joined: Join, inputs: JoinInputs) -> Table:
-        table = Table.joined(self._areas, joined.columns, Named(f"{inputs.areas.name} with cases"))
+        style = Outlined(f"{inputs.areas.name} with cases")
+        table = Table.joined(self._areas, joined.columns, style)
         rows, boundaries = table.rows, joined.boundaries
         shapes, kind = [QgsGeometry(rows.geometries[k]) for k in boundaries.feature], rows.wkb_type
         if boundaries.merged:

@@ -7,6 +7,8 @@ from typing import Any
 
 from qgis.core import QgsProcessingAlgorithm, QgsProcessingException
 
+from .help import help_url
+
 
 class Unavailable(QgsProcessingAlgorithm):
     def __init__(self, advice: str) -> None:
@@ -24,6 +26,9 @@ class Unavailable(QgsProcessingAlgorithm):
 
     def shortHelpString(self) -> str:
         return escape(self._advice, quote=False)
+
+    def helpUrl(self) -> str:
+        return help_url("index")
 
     def initAlgorithm(self, configuration: Any = None) -> None:
         pass

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import configparser
+import runpy
 import sys
 import zipfile
 from pathlib import Path
@@ -29,12 +30,16 @@ def build_zip(folder: Path) -> Path:
     metadata.read(ROOT / "metadata.txt", encoding="utf-8")
     folder.mkdir(parents=True, exist_ok=True)
     path = folder / f"{PACKAGE}-{metadata['general']['version']}.zip"
+    files = (file for pattern in _SHIPPED for file in ROOT.glob(pattern))
+    members = {file.relative_to(ROOT).as_posix(): file.read_bytes() for file in files}
+    manual = runpy.run_path(str(ROOT / "algorithms" / "manual.py"))["pages"](ROOT)
+    members.update({f"docs/{name}": page.encode() for name, page in manual.items()})
     with zipfile.ZipFile(path, "w") as archive:
-        for file in sorted(file for pattern in _SHIPPED for file in ROOT.glob(pattern)):
+        for name in sorted(members):
             # A fixed date and mode make the same source give the same zip.
-            member = zipfile.ZipInfo(f"{PACKAGE}/{file.relative_to(ROOT).as_posix()}")
+            member = zipfile.ZipInfo(f"{PACKAGE}/{name}")
             member.external_attr = 0o100644 << 16
-            archive.writestr(member, file.read_bytes(), zipfile.ZIP_DEFLATED)
+            archive.writestr(member, members[name], zipfile.ZIP_DEFLATED)
     return path
 
 

@@ -24,8 +24,8 @@ automatically-check-for-updates=false
 """
 
 
-def tour(pictures: Path) -> dict[str, Any]:
-    """Leaves screenshots in `pictures`, and returns what the tour saw."""
+def tour(pictures: Path, data: Path | None = None) -> dict[str, Any]:
+    """Leaves screenshots in `pictures`, and returns what the tour saw. `data` adds part two."""
     pictures.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
@@ -33,12 +33,13 @@ def tour(pictures: Path) -> dict[str, Any]:
         settings = profile.plugins.parent.parent / "QGIS" / "QGIS3.ini"
         settings.parent.mkdir()
         settings.write_text(_OFFLINE)
-        paths = {
+        paths: dict[str, Any] = {
             "zip": build_zip(folder),
             "repository": _zip_as_a_code_host(folder),
             "pictures": pictures.resolve(),
             "seen": folder / "seen.json",
-            "model": ROOT / "docs" / "hotspots.model3",
+            "model": ROOT / "docs" / "table_to_map.model3",
+            "data": data,
         }
         environment = {
             **profile.environment,
@@ -80,4 +81,5 @@ def _zip_as_a_code_host(folder: Path) -> Path:
 
 
 if __name__ == "__main__":
-    print(json.dumps(tour(Path(sys.argv[1])), indent=1))
+    real = ROOT.parent / "shared" / "data" / "pennsylvania_lung"
+    print(json.dumps(tour(Path(sys.argv[1]), real if real.is_dir() else None), indent=1))

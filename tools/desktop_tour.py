@@ -12,15 +12,24 @@ from pathlib import Path
 from typing import Any
 
 import qgis.utils
-from qgis.core import QgsApplication, QgsProcessingModelAlgorithm, QgsProject
-from qgis.PyQt.QtCore import QEventLoop, Qt, QTimer
-from qgis.PyQt.QtWidgets import QDockWidget, QTextEdit
+from qgis.core import (
+    QgsApplication,
+    QgsProcessingModelAlgorithm,
+    QgsProject,
+    QgsRasterLayer,
+    QgsVectorLayer,
+)
+from qgis.PyQt.QtCore import QEventLoop, QObject, Qt, QTimer, QUrl, pyqtSlot
+from qgis.PyQt.QtGui import QDesktopServices
+from qgis.PyQt.QtWidgets import QDialogButtonBox, QDockWidget, QTextEdit
 
 PACKAGE = "spatial_disaggregation"
+_TABLE_MODEL = "ssdmodels:From table to map to hotspots"
 
 
-class Tour:
+class Tour(QObject):
     def __init__(self, paths: dict[str, str]) -> None:
+        super().__init__()
         self.paths, self.iface = paths, qgis.utils.iface
         self.seen: dict[str, Any] = {}
 
@@ -29,6 +38,8 @@ class Tour:
             self.install()
             self.fit_in_the_dialog()
             self.fit_in_a_batch()
+            if self.paths["data"]:
+                self.go_from_a_table_to_hotspots(Path(self.paths["data"]))
             self.open_the_model_builder()
             self.reload()
             self.install_the_repository()
@@ -44,6 +55,8 @@ class Tour:
         window.setGeometry(0, 0, 1400, 900)
         pyplugin_installer.instance().installFromZipFile(self.paths["zip"])
         self.seen["algorithms"] = _algorithms()
+        models = QgsApplication.processingRegistry().providerById("ssdmodels").algorithms()
+        self.seen["models"] = [model.displayName() for model in models]
         self.seen["installed_at"] = sys.modules[PACKAGE].__file__
         window.findChild(QDockWidget, "Browser").hide()
         toolbox = qgis.utils.plugins["processing"].toolbox
@@ -56,7 +69,6 @@ class Tour:
     def fit_in_the_dialog(self) -> None:
         self._run_dialog("ssd:simulate", {})
         self.seen["simulated"] = _layer_names()
-        self.iface.mapCanvas().zoomToFullExtent()
         layers = {
             name: QgsProject.instance().mapLayersByName(name)[0].id() for name in _layer_names()
         }
@@ -78,11 +90,9 @@ class Tour:
             ]
             for node in fitted
         ]
-        for node in nodes:
-            node.setExpanded(node in (fitted[0], fitted[-1]))
-        qgis.utils.plugins["processing"].resultsDock.hide()
-        self.iface.messageBar().clearWidgets()
-        self._picture(self.iface.mainWindow(), "map")
+        fitted[-1].setExpanded(True)
+        nodes[-1].parent().setExpanded(False)
+        self._picture_the_map("map")
         for seed in (2, 3):
             self._run_dialog("ssd:disaggregate", {**self.parameters, "SEED": seed, "KNOTS": 30})
         groups = QgsProject.instance().layerTreeRoot().children()
@@ -120,6 +130,29 @@ class Tour:
         self.seen["batch_log"] = dialog.findChild(QTextEdit, "txtLog").toPlainText()[-1500:]
         dialog.close()
 
+    def go_from_a_table_to_hotspots(self, folder: Path) -> None:
+        project = QgsProject.instance()
+        project.clear()
+        layers = {
+            "boundaries": QgsVectorLayer(str(folder / "fine.gpkg"), "counties"),
+            "table": QgsVectorLayer(str(folder / "fine_counts.csv"), "lung cancer"),
+            "population_raster": QgsRasterLayer(
+                str(folder / "population_by_stratum.tif"), "people"
+            ),
+            "covariates": QgsRasterLayer(str(folder / "cov_smoking.tif"), "smoking"),
+        }
+        for layer in project.addMapLayers(list(layers.values())):
+            node = project.layerTreeRoot().findLayer(layer)
+            node.setItemVisibilityChecked(False)
+            node.setExpanded(False)
+        given: dict[str, Any] = {name: layer.id() for name, layer in layers.items()}
+        given |= {"boundary_code": "id", "table_code": "area_id", "count": "cases"}
+        given |= {"population": "population", "strata": ["age", "sex", "race"]}
+        given["covariates"] = [given["covariates"]]
+        self.seen["real_log"] = self._run_dialog(_TABLE_MODEL, given, "table-dialog", 900)
+        project.setCrs(layers["boundaries"].crs())
+        self._picture_the_map("hotspots")
+
     def open_the_model_builder(self) -> None:
         from processing.modeler.ModelerDialog import ModelerDialog
 
@@ -153,14 +186,17 @@ class Tour:
         qgis.utils.unloadPlugin(name)
         self.seen["left_behind"] += _algorithms() + [m for m in sys.modules if m.startswith(name)]
 
-    def _run_dialog(self, algorithm: str, parameters: dict[str, Any], picture: str = "") -> str:
+    def _run_dialog(
+        self, algorithm: str, parameters: dict[str, Any], picture: str = "", height: int = 1050
+    ) -> str:
         import processing
 
         dialog = processing.createAlgorithmDialog(algorithm, parameters)
-        dialog.resize(980, 1050)
         dialog.show()
+        dialog.resize(980, height)
         if picture:
             self._picture(dialog, picture)
+            self._press_help(dialog)
         before = len(_layer_names())
         dialog.runButton().click()
         _wait(120, lambda: len(_layer_names()) > before and dialog.runButton().isEnabled())
@@ -168,6 +204,22 @@ class Tour:
         log = dialog.findChild(QTextEdit, "txtLog").toPlainText()
         dialog.close()
         return log
+
+    def _press_help(self, dialog: Any) -> None:
+        QDesktopServices.setUrlHandler("file", self, "_browse")
+        dialog.findChild(QDialogButtonBox).button(QDialogButtonBox.StandardButton.Help).click()
+        QDesktopServices.unsetUrlHandler("file")
+
+    @pyqtSlot(QUrl)
+    def _browse(self, url: Any) -> None:
+        self.seen.setdefault("help", [url.toLocalFile(), Path(url.toLocalFile()).is_file()])
+
+    def _picture_the_map(self, name: str) -> None:
+        self.iface.mapCanvas().zoomToFullExtent()
+        qgis.utils.plugins["processing"].resultsDock.hide()
+        qgis.utils.plugins["processing"].toolbox.algorithmTree.setFilterString("disaggregation")
+        self.iface.messageBar().clearWidgets()
+        self._picture(self.iface.mainWindow(), name)
 
     def _picture(self, widget: Any, name: str) -> None:
         _wait(1.5)

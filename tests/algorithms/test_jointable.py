@@ -254,10 +254,13 @@ def test_pennsylvania_from_table_to_map_in_one_model(qgis, data, tmp_path):
             "join:Areas": str(tmp_path / "areas.gpkg"),
             "fit:Relative risk": str(tmp_path / "risk.tif"),
             "fit:Report": str(tmp_path / "report.html"),
+            "threshold": 0.9,
+            "hotspots:Hotspots": str(tmp_path / "hotspots.gpkg"),
         },
     )
     areas, direct = read_table(found["join:Areas"]), pennsylvanias_expected_cases(folder)
     np.testing.assert_allclose(areas["expected"], [direct[code] for code in areas["id"]], rtol=1e-9)
     risk = found.raster("fit:Relative risk")
     assert 0.6 < np.nanmin(risk) < 1 < np.nanmax(risk) < 1.5
+    assert read_table(found["hotspots:Hotspots"])["risk_lo"][0] > 0.9
     assert "There were no warnings" in (tmp_path / "report.html").read_text(encoding="utf-8")

@@ -11,7 +11,6 @@ import numpy as np
 import pytest
 from conftest import ROOT
 from osgeo import gdal
-from qgis.core import QgsProcessingModelAlgorithm, QgsVectorLayer
 from running import (
     CASES,
     COVARIATE,
@@ -335,30 +334,6 @@ def test_the_whole_workflow_follows_the_likelihood(town, settings, columns, word
     scores = cross_validate(town, **given, REPORT="TEMPORARY_OUTPUT")
     assert scores["DEVIANCE"] < scores["CONSTANT_DEVIANCE"]
     assert scores["LOG_SCORE"] < scores["CONSTANT_LOG_SCORE"]
-
-
-def test_the_example_model_finds_hotspots(town):
-    model = QgsProcessingModelAlgorithm()
-    assert model.fromFile(str(ROOT / "docs" / "hotspots.model3"))
-    given = {
-        "areas": town.areas(),
-        "count": "cases",
-        "population": town.raster(POPULATION),
-        "covariates": [town.raster(COVARIATE)],
-    }
-    outputs = {p.description(): p.name() for p in model.destinationParameterDefinitions()}
-    found = run(
-        model,
-        {
-            **given,
-            outputs["Hotspots"]: town.path("hot.gpkg"),
-            outputs["Exceedance"]: town.path("p.tif"),
-        },
-    )
-    hot = (found.raster(outputs["Exceedance"]) > 0.8).sum()
-    assert hot > 0
-    spots = QgsVectorLayer(found[outputs["Hotspots"]]).getFeatures()
-    assert sum(spot.geometry().area() for spot in spots) == pytest.approx(hot * 100**2)
 
 
 @pytest.mark.parametrize("design", [0, 1])

@@ -7,6 +7,7 @@ import re
 import subprocess
 import sys
 import zipfile
+from pathlib import Path
 
 import pytest
 from conftest import ROOT
@@ -155,6 +156,11 @@ class TestInTheDesktop:
         assert len(seen["algorithms"]) == len(TASKS)
         assert seen["left_behind"] == seen["forbidden"] == []
         assert seen["reloaded"] == seen["algorithms"]
+
+    def test_help_opens_from_the_zip_and_the_models_are_in_the_toolbox(self, seen):
+        page = Path(seen["installed_at"]).parent / "docs" / "parameters.html"
+        assert seen["help"] == [str(page), True]
+        assert seen["models"] == ["From areas to hotspots", "From table to map to hotspots"]
 
     def test_a_code_hosts_zip_installs_too(self, seen):
         assert seen["from_the_repository"] == [seen["algorithms"], True]
