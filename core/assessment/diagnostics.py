@@ -5,15 +5,17 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 from scipy.spatial import cKDTree
 
-from ..arrays import Array, blocks, row_dots
+from ..arrays import Array, blocks
 from ..model.fitted import FittedModel
 from ..model.likelihoods import completed, likelihood_of
 from .scores import log_predictive_density
 
 NEIGHBOURS = 6
 PERMUTATIONS = 999
+_TURNS = 9
 
 
 @dataclass(frozen=True)
@@ -39,16 +41,24 @@ def morans_i(values: Array, points: Array, seed: int) -> Moran:
     nearest = np.take_along_axis(nearest, np.argsort(itself, axis=1, kind="stable"), axis=1)[
         :, :count
     ]
-    centred, random = values - values.mean(), np.random.default_rng(seed)
+    size, random = len(values), np.random.default_rng(seed)
+    # Each shuffle serves several times, turned by one place. So the places are in no order.
+    place = random.permutation(size)
+    pairs = np.repeat(place, count), place[nearest.ravel()]
+    around = sparse.csr_matrix((np.full(size * count, 1 / count), pairs), (size, size))
+    centred = np.empty(size)
+    centred[place] = values - values.mean()
 
     def statistics(z: Array) -> Array:
-        around = sum(z[:, column] for column in nearest.T) / count
-        return row_dots(z, np.asarray(around)) / max(centred @ centred, 1e-300)
+        return np.einsum("ij,ij->j", z, around @ z) / max(centred @ centred, 1e-300)
 
-    found, as_large = float(statistics(centred[None])[0]), 0
-    for block in blocks(PERMUTATIONS, len(values), 1 << 16):
-        shuffled = random.permuted(np.tile(centred, (block.stop - block.start, 1)), axis=1)
-        as_large += int((statistics(shuffled) >= found).sum())
+    found, as_large = float(statistics(centred[:, None])[0]), 0
+    turns = _TURNS if size > 10 * _TURNS else 1
+    for block in blocks(PERMUTATIONS // turns, size, 1 << 17):
+        shuffled = random.permuted(np.tile(centred, (block.stop - block.start, 1)), axis=1).T
+        ring = np.ascontiguousarray(np.vstack([shuffled, shuffled[:turns]]))
+        for turn in range(turns):
+            as_large += int((statistics(ring[turn : turn + size]) >= found - 1e-12).sum())
     return Moran(found, (1 + as_large) / (1 + PERMUTATIONS))
 
 

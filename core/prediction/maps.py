@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ..about import VERSION
-from ..arrays import Array
+from ..arrays import Array, blocks
 from ..errors import InputError
 from ..inputs.account import amount
 from ..model.fitted import FittedModel
@@ -108,13 +108,34 @@ class Maps:
     def cells(self) -> Marginals:
         return self.predictor.cells
 
+    @property
+    def _reach(self) -> float:
+        return float(ndtri((1 + self.settings.level) / 2))
+
     def bounds(self, marginals: Marginals) -> tuple[Array, Array]:
         """The credible interval, on the additive scale."""
-        reach = ndtri((1 + self.settings.level) / 2)
-        return marginals.at(-reach), marginals.at(reach)
+        return marginals.at(-self._reach), marginals.at(self._reach)
 
     def exceedance(self, marginals: Marginals) -> Array:
         return ndtr(-marginals.score(self.model.link.apply(np.array(self.threshold))))
+
+    @cached_property
+    def _cell_exceedance(self) -> Array:
+        chances = np.empty(len(self.cells.median))
+        for block in blocks(len(chances), elements=1 << 15):
+            chances[block] = self.exceedance(self.cells.of(block))
+        chances.flags.writeable = False
+        return chances
+
+    def per_people(self, per: float) -> Maps:
+        """The same maps in another unit, which share what is already worked out."""
+        shown = self.settings
+        factor = per / shown.rate_per if shown.threshold_type == "absolute" else 1
+        shown = replace(shown, rate_per=per, threshold=shown.threshold * factor)
+        other = replace(self, settings=shown)
+        for name in {"predictor", "cell_people", "_cell_exceedance"} & set(vars(self)):
+            vars(other)[name] = vars(self)[name]
+        return other
 
     def values(self, name: str) -> Array:
         """Of one raster, in the cells of the areas."""
@@ -123,9 +144,9 @@ class Maps:
         link, cells, per = self.model.link, self.cells, self.settings.rate_per
         return {
             "risk": lambda: link.inverse(cells.median) * per,
-            "lower": lambda: link.inverse(self.bounds(cells)[0]) * per,
-            "upper": lambda: link.inverse(self.bounds(cells)[1]) * per,
-            "exceedance": lambda: self.exceedance(cells),
+            "lower": lambda: link.inverse(cells.at(-self._reach)) * per,
+            "upper": lambda: link.inverse(cells.at(self._reach)) * per,
+            "exceedance": lambda: self._cell_exceedance,
             "relative_risk": lambda: link.inverse(cells.median) / self.model.overall,
             "spatial_effect": lambda: link.effect(self.predictor.spatial),
             "expected_cases": self._expected_cases,

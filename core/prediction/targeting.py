@@ -16,6 +16,7 @@ from .maps import Maps
 MARKS = (0.05, 0.1, 0.2, 0.5)
 _DRAWS = 400
 _STEPS = 200
+_CLASSES = 1 << 16
 _MOST_SPLIT = 64
 
 
@@ -37,17 +38,19 @@ class Targeting:
 def targeting_curve(maps: Maps, most_split: int = _MOST_SPLIT) -> Targeting:
     """For counts and prevalences. The draws look inside at most `most_split` areas."""
     model, study, shares = maps.model, maps.model.study, np.linspace(0, 1, _STEPS + 1)
-    risk, people = maps.values("risk"), maps.cell_people
+    rank, least = _ranks(maps.cells.median)
+    rank, by_piece = rank.take(study.pieces.cell), maps.predictor.piece_means * study.people
+    people = np.bincount(rank, study.people)
     order = np.flatnonzero(people > 0)
-    order = order[np.argsort(-risk[order], kind="stable")]
-    by_cell = study.pieces.cell_sums(maps.predictor.piece_means * study.people)
-    covered, reached = running_share(people[order]), running_share(by_cell[order])
+    covered = running_share(people[order])
+    reached = running_share(np.bincount(rank, by_piece)[order])
     cases = np.interp(shares, covered, reached)
 
     lower = upper = cases
     cuts = np.unique(np.clip(np.searchsorted(covered, MARKS), 1, len(order) - 1))
     if len(order) > 1:
-        drawn = _draw_reach(maps, order, cuts, most_split)
+        band = np.searchsorted(order[cuts], np.arange(len(people)), side="right").astype(np.int8)
+        drawn = _draw_reach(maps, by_piece, band.take(rank), len(cuts) + 1, most_split)
         level = maps.settings.level
         bounds = np.quantile(_log_odds(drawn), [(1 - level) / 2, (1 + level) / 2], axis=1)
         lower, upper = (
@@ -61,7 +64,14 @@ def targeting_curve(maps: Maps, most_split: int = _MOST_SPLIT) -> Targeting:
         shares, running_share(in_areas), running_share(in_areas * model.area_values[areas])
     )
     last = order[np.clip(np.searchsorted(covered, shares) - 1, 0, len(order) - 1)]
-    return Targeting(shares, cases, lower, upper, by_area, risk[last])
+    least_risk = model.link.inverse(least[last]) * maps.settings.rate_per
+    return Targeting(shares, cases, lower, upper, by_area, least_risk)
+
+
+def _ranks(values: Array) -> tuple[Array, Array]:
+    """Classes from the highest value down, and the lower end of each. They spare a long sort."""
+    highest, step = values.max(), max(np.ptp(values), 1e-9) / _CLASSES
+    return ((highest - values) / step).astype(np.intp), highest - step * np.arange(1, _CLASSES + 2)
 
 
 def running_share(amounts: Array) -> Array:
@@ -70,24 +80,23 @@ def running_share(amounts: Array) -> Array:
     return running / running[-1]
 
 
-def _draw_reach(maps: Maps, order: Array, cuts: Array, most_split: int) -> Array:
-    """Joint draws of the share of cases in the first cells, with shape (cuts, draws).
+def _draw_reach(maps: Maps, cases: Array, band: Array, bands: int, most_split: int) -> Array:
+    """Joint draws of the share of cases up to each cut between the pieces' bands: (cuts, draws).
 
     Every area's total is drawn. How it splits at the cuts costs far more, and is drawn in a sample
     of the areas, each of which stands for several. That keeps the doubt that areas share, and
     overstates the part that is each one's own.
     """
     study, pieces = maps.model.study, maps.model.study.pieces
-    band = np.full(len(maps.cell_people), -1, np.int16)
-    band[order] = np.searchsorted(cuts, np.arange(len(order)), side="right")
-    band, bands = band[pieces.cell], len(cuts) + 1
-    cases = maps.predictor.piece_means * study.people
+    keys = pieces.spread(np.arange(pieces.area_count, dtype=np.intp) * bands) + band
     # For each area, the cases up to each cut, and then all of them.
-    upto = np.array([pieces.area_sums(cases * (band <= last)) for last in range(bands)])
+    upto = np.bincount(keys, cases, pieces.area_count * bands).reshape(-1, bands).cumsum(axis=1).T
     split = upto / np.maximum(upto[-1], 1e-300)
     stands_for = _sample(np.sqrt(upto * (upto[-1] - upto)).sum(axis=0), most_split)
 
-    parts = parts_of_pieces(study, np.where(pieces.spread(stands_for > 0) | (band < 0), band, 0))
+    parts = parts_of_pieces(
+        study, np.where(study.people > 0, band * pieces.spread(stands_for > 0), -1)
+    )
     usual = split[:, parts.area]
     within = stands_for[parts.area] * ((parts.zone <= np.arange(bands)[:, None]) - usual)
     adding = sparse.csr_matrix((usual + within) * parts.pieces.area_sums(parts.people))

@@ -8,7 +8,9 @@ import pytest
 from models import TOWN, fit, with_columns
 from PIL import Image
 from scipy import sparse
+from scipy.spatial.distance import cdist
 
+from spatial_disaggregation.core.assessment.diagnostics import morans_i
 from spatial_disaggregation.core.inputs.account import amount
 from spatial_disaggregation.core.prediction.cell_zones import parts_of_cells
 from spatial_disaggregation.core.prediction.maps import Maps
@@ -61,6 +63,28 @@ def test_the_band_is_that_of_two_zones_drawn_in_full(maps):
     assert [curve.lower[at], curve.upper[at]] == pytest.approx([low, high], abs=0.15 * (high - low))
     sampled = targeting_curve(maps, most_split=len(NAMES) // 2)
     assert 0.8 < (sampled.upper[at] - sampled.lower[at]) / (high - low) < 1.4
+
+
+@pytest.mark.parametrize("size", [40, 300])
+def test_morans_test_is_that_of_plain_shuffles(size):
+    random = np.random.default_rng(1)
+    points = np.sort(random.random((size, 2)), axis=0) + random.normal(0, 0.02, (size, 2))
+    nearest = np.argsort(cdist(points, points))[:, 1:7]
+    for seed in range(5):
+        values = random.lognormal(size=size)
+        z = np.vstack([values, random.permuted(np.tile(values, (2000, 1)), axis=1)]) - values.mean()
+        plain = (z * z[:, nearest].mean(axis=2)).sum(axis=1) / (z[0] @ z[0])
+        found = morans_i(values, points, seed)
+        assert found.statistic == pytest.approx(plain[0])
+        assert found.p_value == pytest.approx((plain >= plain[0]).mean(), abs=0.06)
+
+
+def test_another_unit_keeps_the_threshold(maps):
+    shown = MapSettings(rate_per=1000, threshold=maps.overall, threshold_type="absolute")
+    first = Maps(maps.model, shown)
+    chances, other = first.values("exceedance"), first.per_people(10)
+    np.testing.assert_allclose(Maps(maps.model, other.settings).values("exceedance"), chances)
+    np.testing.assert_allclose(other.values("upper"), first.values("upper") / 100)
 
 
 def test_the_highest_areas_are_named_with_their_counts(maps, page):
