@@ -13,7 +13,10 @@ from .common import data_section, repeat_section, warnings_box
 from .html import Html, bullets, page, paragraph, section, table, tag
 
 # What docs/backtest.md measures.
-_EVIDENCE = "On real data sets whose finer counts are known, it is usually the more hopeful test."
+_EVIDENCE = (
+    "On real data sets whose finer counts are known, a clear gain in this test was a true gain, "
+    "but a smaller one. Most sets with no clear result here had a small true gain too."
+)
 _FEW_GROUPS = 15
 _FEW_CASES = 5
 
