@@ -1,4 +1,4 @@
-"""The manual's blocks of Python and of `ssd` commands run as they stand. No QGIS."""
+"""The manual's examples run as they stand."""
 
 import re
 import shlex
@@ -49,3 +49,22 @@ def test_no_example_escapes_by_being_indented():
     for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
         prose = re.sub(r"^```.*?^```", "", page.read_text(encoding="utf-8"), flags=re.M | re.S)
         assert not re.search(r"^    (ssd |from spatial_disaggregation)", prose, re.M), page.name
+
+
+def test_the_tutorials_lines_for_qgis_process_run(town, monkeypatch):
+    from running import COVARIATE, POPULATION, read_raster
+
+    from spatial_disaggregation.tools.headless import Profile
+
+    rasters = {"population.tif": POPULATION, "a.tif": COVARIATE, "b.tif": COVARIATE.T}
+    for name, values in rasters.items():
+        shutil.move(town.raster(values), town.folder / name)
+    shutil.move(town.areas(), town.folder / "areas.gpkg")
+    monkeypatch.chdir(town.folder)
+    page = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8").replace("\\\n", "")
+    enable, fit = map(shlex.split, re.findall(r"^    qgis_process (.*)", page, re.M))
+    # Linking enables the plugin, with the same words.
+    assert enable == ["plugins", "enable", "spatial_disaggregation"]
+    Profile(town.folder / "profile").link_checkout().command(*fit)
+    assert (read_raster("risk.tif") > read_raster("lower.tif")).all()
+    assert "a; b" in (town.folder / "report.html").read_text(encoding="utf-8")
