@@ -19,6 +19,7 @@ else:
         "join_table",
         "load",
         "simulate",
+        "spacetime",
     ]
 
     def __getattr__(name: str) -> Any:

@@ -26,8 +26,8 @@ _MOST_CHECKED_EARLY = 5_000
 class PendingInputs:
     """Taken from the layers in the main thread; the features are read later, in any thread."""
 
-    def __init__(self, values: Values) -> None:
-        self.areas = LayerFeatures(values, "INPUT", limits.MAX_AREAS)
+    def __init__(self, values: Values, most: int = limits.MAX_AREAS) -> None:
+        self.areas = LayerFeatures(values, "INPUT", most)
         self.projections = QgisProjections(values.context.transformContext())
         self._knots = (
             LayerFeatures(values, "KNOT_LAYER", limits.MAX_KNOTS)
@@ -50,13 +50,17 @@ class PendingInputs:
             case_points=self._points.read() if self._points else None,
         )
 
-    def check(self, settings: ModelSettings) -> None:
+    def glance(self) -> Inputs:
+        """With no shapes, and with no rows where they are many."""
         areas = self.areas
         table = areas.read(
             geometry=False, most=_MOST_CHECKED_EARLY * (areas.count <= _MOST_CHECKED_EARLY)
         )
         points = self._points.read(most=0) if self._points else None
-        inputs = replace(self._inputs, areas=table.named_by(self._name_field), case_points=points)
+        return replace(self._inputs, areas=table.named_by(self._name_field), case_points=points)
+
+    def check(self, settings: ModelSettings) -> None:
+        areas, inputs = self.areas, self.glance()
         check_inputs(inputs, settings)
         numbers = read_table(inputs, settings, Account())
         if not inputs.pool_field:

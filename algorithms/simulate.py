@@ -8,13 +8,15 @@ from typing import Any
 from qgis.core import QgsCoordinateReferenceSystem
 
 from ..core.report.palettes import GREYS, VIRIDIS, sequential
-from ..core.simulation.designs import EPSG, simulate
-from ..core.tasks.simulate import TASK, area_columns, images_of, read_recipe
+from ..core.simulation.designs import EPSG
+from ..core.simulation.series import simulate_series
+from ..core.tasks.simulate import TASK, read_course, read_recipe, sheets_of
 from .base import Algorithm
 from .bridge.outputs import Outputs
 from .bridge.products import Image, Table
 from .bridge.projections import wkt_of
 from .bridge.styles import Outlined, RasterStyle
+from .bridge.temporal import in_time
 from .bridge.values import Values
 
 
@@ -24,15 +26,18 @@ class Simulate(Algorithm):
 
     def check(self, values: Values) -> None:
         read_recipe(values)
+        read_course(values)
 
     def execute(self, values: Values, outputs: Outputs, feedback: Any) -> dict[str, float]:
-        crs, recipe = QgsCoordinateReferenceSystem(f"EPSG:{EPSG}"), read_recipe(values)
-        made = simulate(recipe, wkt_of(crs))
-        for name, (image, metadata) in images_of(made, recipe).items():
-            palette = sequential(image, VIRIDIS if name == "true_risk" else GREYS)
-            style = RasterStyle(metadata["TITLE"], palette)
-            outputs.write(name.upper(), partial(Image, image, made.grid, metadata, style))
-        columns = area_columns(made)
+        crs = QgsCoordinateReferenceSystem(f"EPSG:{EPSG}")
+        made = simulate_series(read_recipe(values), read_course(values), wkt_of(crs))
+        for name, sheet in sheets_of(made, values).items():
+            palette = sequential(sheet.image, VIRIDIS if name == "true_risk" else GREYS)
+            style = in_time(RasterStyle(sheet.metadata["TITLE"], palette), sheet.periods)
+            image = partial(
+                Image, sheet.image, made.lasting.grid, sheet.metadata, style, sheet.names
+            )
+            outputs.write(name.upper(), image)
         shapes, outlined = [shape.wkb for shape in made.polygons], Outlined("Simulated areas")
-        outputs.write("AREAS", lambda: Table.of_polygons(shapes, crs, columns, outlined))
+        outputs.write("AREAS", lambda: Table.of_polygons(shapes, crs, made.columns, outlined))
         return {}

@@ -92,7 +92,7 @@ def real_series(dataset: str) -> RealSeries:
 
 def _counts(dataset: str, table: str, layer: Features) -> dict[str, Array]:
     """For each period, added up over the strata, in the order of the layer."""
-    place = {str(code): index for index, code in enumerate(layer.columns["area_id"])}
+    place = {str(code): index for index, code in enumerate(layer.columns["id"])}
     counts: dict[str, Array] = defaultdict(lambda: np.zeros(len(place)))
     with (DATA / dataset / f"{table}.csv").open(encoding="utf-8") as file:
         for row in csv.DictReader(file):

@@ -31,7 +31,7 @@ TOWNS = {"strong, local": (10.0, 0.7), "mild, broad": (20.0, 0.2)}
 
 def fit_long(inputs: Inputs, forecast: int = 0) -> Series:
     timing = Timing("period", forecast=forecast)
-    return fit_series(inputs, timing, ModelSettings(), PyprojProjections()).series
+    return fit_series(inputs, timing, ModelSettings(), PyprojProjections())
 
 
 def _simulated(town: str, seed: int, course: Course) -> SimulatedSeries:

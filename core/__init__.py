@@ -2,7 +2,7 @@
 
 from .api.checks import BacktestResult, CrossValidationResult, backtest, crossvalidate
 from .api.data import SimulatedData, join_table, simulate
-from .api.result import Result, disaggregate, load
+from .api.result import Result, disaggregate, load, spacetime
 from .errors import InputError
 
 __all__ = [
@@ -17,4 +17,5 @@ __all__ = [
     "join_table",
     "load",
     "simulate",
+    "spacetime",
 ]

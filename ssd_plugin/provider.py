@@ -63,9 +63,11 @@ def _algorithms() -> list[Any]:
     from ..algorithms.jointable import JoinTable
     from ..algorithms.predict import Predict
     from ..algorithms.simulate import Simulate
+    from ..algorithms.spacetime import Spacetime
 
     return [
         Disaggregate(),
+        Spacetime(),
         JoinTable(),
         FindHotspots(),
         Predict(),

@@ -51,10 +51,9 @@ def spatial_reference(crs):
 
 def read_raster(path):
     dataset = gdal.Open(str(path))
-    band = dataset.GetRasterBand(1)
-    image = np.frombuffer(band.ReadRaster(buf_type=gdal.GDT_Float64)).reshape(
-        band.YSize, band.XSize
-    )
+    band, shape = dataset.GetRasterBand(1), [dataset.RasterCount] * (dataset.RasterCount > 1)
+    image = np.frombuffer(dataset.ReadRaster(buf_type=gdal.GDT_Float64))
+    image = image.reshape(*shape, band.YSize, band.XSize)
     return np.where(image == band.GetNoDataValue(), np.nan, image)
 
 

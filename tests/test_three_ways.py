@@ -18,6 +18,7 @@ from spatial_disaggregation.core.tasks.catalogue import TASKS
 
 FUNCTIONS = {
     "disaggregate": ssd.disaggregate,
+    "spacetime": ssd.spacetime,
     "jointable": ssd.join_table,
     "predict": ssd.Result.predict,
     "aggregate": ssd.Result.aggregate,
@@ -53,6 +54,12 @@ CASES = [
         {**FIT, **FIXED, "counts": "income", "likelihood": "gaussian", "standard_error": "se"}
         | {"knots": None, "knot_layer": "@points"},
     ),
+    ("spacetime", {**FIT, **FIXED, **SHOWN, "counts": None, "count_fields": ["cases", "later"]}),
+    ("spacetime", {**FIT, **FIXED, "areas": "@long", "period_field": "year", "forecast": 1}),
+    ("predict", {"model": "@series", **SHOWN, "population_raster": "@ages"}),
+    ("aggregate", {"model": "@series", "zones": "@zones"}),
+    ("hotspots", {"model": "@series"}),
+    ("simulate", {"area_size": 25, "periods": 3, "redraw": True, "drift": 0.1, "hotspot": 2}),
     (
         "jointable",
         {**JOIN, "count_field": "deaths", "population_field": "people", "stratum_fields": ["age"]}
@@ -115,7 +122,15 @@ def files(qgis, tmp_path_factory):
             income=random.lognormal(3, 0.3, 16).tolist(),
             se=[0.5] * 16,
             tested=[400] * 16,
+            later=counts + west,
         ),
+        "@long": town.areas(
+            running.SQUARES * 2,
+            cases=[*counts, *(counts + west)],
+            people=running.PEOPLE * 2,
+            year=[2019] * 16 + [2021] * 16,
+        ),
+        "@series": town.path("series.ssd"),
         "@people": town.raster(people, "people.tif"),
         "@ages": town.raster([0.7 * people, people.T], "ages.tif"),
         "@green": town.raster(COVARIATE, "green.tif"),
@@ -131,6 +146,10 @@ def files(qgis, tmp_path_factory):
         "@model": town.path("model.ssd"),
     }
     town.run(POPULATION_RASTER=made["@people"], MODEL=made["@model"])
+    long = {"INPUT": made["@long"], "COUNT_FIELD": "cases", "PERIOD_FIELD": "year", "KNOTS": 12}
+    running.run(
+        "ssd:spacetime", {**long, "POPULATION_RASTER": made["@people"], "MODEL": made["@series"]}
+    )
     return made
 
 
@@ -205,7 +224,9 @@ def by_python(task, keywords, folder):
 
 
 def assert_same(found, expected, name):
-    if isinstance(expected, dict):
+    if isinstance(expected, dict) and not expected:  # `read_table` found no row.
+        assert not len(found)
+    elif isinstance(expected, dict):
         assert [field for field in found if field != "geometry"] == list(expected)
         for field, values in expected.items():
             assert_same(list(found[field]), values, f"{name}.{field}")

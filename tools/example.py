@@ -41,14 +41,13 @@ def _write_project(folder: Path, areas: Path, model: Path) -> Path:
     from qgis.core import QgsProject, QgsRasterLayer, QgsReferencedRectangle, QgsVectorLayer
 
     from ..algorithms.bridge.styles import Named, Outlined, map_style
-    from ..core.files.model_file import read_model
-    from ..core.prediction.maps import Maps
+    from ..core.series.atlas import open_atlas
 
-    maps, project = Maps(*read_model(model)), QgsProject()
+    atlas, project = open_atlas(model), QgsProject()
     outlines = QgsVectorLayer(str(areas), "Areas")
     layers: list[tuple[Any, Named]] = [(outlines, Outlined("Areas"))]
     for name in RASTERS:
-        style = map_style(maps, name, maps.image(name))
+        style = map_style(atlas, name, atlas.sheet(name))
         layers.append((QgsRasterLayer(str(folder / f"{name}.tif"), style.title), style))
     for layer, shown in layers:
         shown.apply(layer)

@@ -10,7 +10,7 @@ from uuid import uuid4
 
 from qgis.core import QgsLayerTree, QgsSettings
 
-from .styles import Named, Outlined
+from .styles import Named
 from .values import Values
 
 _RUN = "spatial_disaggregation/run"
@@ -60,7 +60,7 @@ class Group:
         self._layers: list[_Member] = []
 
     def add(self, layer: Any, style: Named, rank: int, chosen: str) -> None:
-        if isinstance(style, Outlined):
+        if style.depth == 0:
             layer.setCustomProperty(_SEE_THROUGH, True)
         self._layers.append(_Member(layer.id(), style, rank, chosen))
 

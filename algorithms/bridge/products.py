@@ -21,10 +21,11 @@ from .writers import TableOptions, write_raster, write_table
 
 @dataclass(frozen=True)
 class Image:
-    image: Array
+    image: Any  # an array; with `periods`, whatever gives that of each by its index
     grid: Grid
     metadata: Mapping[str, str]
     style: Named
+    periods: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -48,9 +49,12 @@ class Table:
         return cls(Rows(columns, QgsWkbTypes.Type.MultiPolygon, crs, geometries), style)
 
     @classmethod
-    def joined(cls, layer: LayerFeatures, columns: Columns, style: Named) -> Table:
-        """The layer's features as they were read, with new columns."""
-        source, features = layer.source, layer.features
+    def joined(
+        cls, layer: LayerFeatures, columns: Columns, style: Named, feature: Array | None = None
+    ) -> Table:
+        """The layer's features as they were read, or `feature` for each row, with new columns."""
+        source = layer.source
+        features = layer.features if feature is None else [layer.features[k] for k in feature]
         geometries, values = [f.geometry() for f in features], [f.attributes() for f in features]
         rows = Rows(
             columns, source.wkbType(), source.sourceCrs(), geometries, list(source.fields()), values
@@ -80,7 +84,7 @@ def save(product: Product, path: Path, options: TableOptions) -> list[str]:
     if isinstance(product, Table):
         return write_table(path, product.rows, options)
     if isinstance(product, Image):
-        write_raster(path, product.image, product.grid, product.metadata)
+        write_raster(path, product.image, product.grid, product.metadata, product.periods)
     elif isinstance(product, Page):
         path.write_text(product.html, encoding="utf-8")
     else:

@@ -23,8 +23,8 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QColor
 
 from ...core.arrays import Array
-from ...core.prediction.maps import Maps
-from ...core.report.palettes import Palette, palette_for, sequential
+from ...core.atlas import Atlas, Sheet
+from ...core.report.palettes import Palette, sequential
 
 _MOST_LABELLED = 10
 _VEIL = (222, 222, 222)  # Not white, which is no data.
@@ -141,8 +141,8 @@ def _rank_labels() -> Any:
     return labels
 
 
-def map_style(maps: Maps, name: str, image: Array) -> RasterStyle:
-    return RasterStyle(maps.title(name), palette_for(maps, name, image), maps.unit(name))
+def map_style(atlas: Atlas, name: str, sheet: Sheet) -> RasterStyle:
+    return RasterStyle(sheet.metadata["TITLE"], atlas.palette(name, sheet), sheet.unit)
 
 
 def choropleth(title: str, field: str, values: Array) -> Choropleth:

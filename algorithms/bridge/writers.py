@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import shutil
-from collections.abc import Mapping
+import zlib
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from osgeo import gdal
 from qgis.core import QgsCoordinateTransformContext, QgsVectorFileWriter, QgsWkbTypes
 
-from ...core.arrays import Array, blocks
+from ...core.arrays import blocks
 from ...core.files.geotiff import CREATION_OPTIONS, NODATA, with_nodata
 from ...core.grid.grid import Grid
+from ...core.progress import checkpoint
 from .gdal_calls import FailuresRaised, open_only_table
 from .rows import Rows
 
@@ -31,29 +34,41 @@ def driver_for(path: str | Path) -> str:
     return QgsVectorFileWriter.driverForExtension(Path(path).suffix.lower())
 
 
-def write_raster(path: Path, image: Array, grid: Grid, metadata: Mapping[str, str]) -> None:
+def write_raster(
+    path: Path, image: Any, grid: Grid, metadata: Mapping[str, str], periods: Sequence[str] = ()
+) -> None:
+    """With `periods`, `image[k]` is the band of each, and is asked for once."""
     options = [f"{key}={value}" for key, value in CREATION_OPTIONS.items()]
+    count, sums = len(periods) or 1, {}
     with FailuresRaised():
         try:
             dataset = gdal.GetDriverByName("GTiff").Create(
-                str(path), grid.columns, grid.rows, 1, gdal.GDT_Float32, options
+                str(path), grid.columns, grid.rows, count, gdal.GDT_Float32, options
             )
             if dataset is None:
                 raise OSError("it cannot be created")
             dataset.SetGeoTransform(grid.transform)
             dataset.SetProjection(grid.crs)
             dataset.SetMetadata(dict(metadata))
-            dataset.GetRasterBand(1).SetNoDataValue(NODATA)
-            for rows in blocks(grid.rows, elements=1024):
-                data = with_nodata(image[rows]).tobytes()
-                dataset.WriteRaster(0, rows.start, grid.columns, rows.stop - rows.start, data)
-                dataset.FlushCache()  # Compresses now, so that Cancel need not wait for it all.
+            for band in range(1, count + 1):
+                dataset.GetRasterBand(band).SetNoDataValue(NODATA)
+            for band, name in enumerate(periods, 1):
+                dataset.GetRasterBand(band).SetDescription(name)
+            for band in range(1, count + 1):
+                values = image[band - 1] if periods else image
+                for rows in blocks(grid.rows, elements=1024):
+                    window = 0, rows.start, grid.columns, rows.stop - rows.start
+                    data = with_nodata(values[rows]).tobytes()
+                    sums[band, window] = zlib.crc32(data)
+                    dataset.GetRasterBand(band).WriteRaster(*window, data)
+                    dataset.FlushCache()  # Compresses now, so that Cancel need not wait for it all.
             dataset = None
             # Some releases of GDAL say nothing when the disk fills as the file is closed.
             dataset = gdal.Open(str(path))
-            for rows in blocks(grid.rows, elements=1024):
-                window = 0, rows.start, grid.columns, rows.stop - rows.start
-                if not dataset or dataset.ReadRaster(*window) != with_nodata(image[rows]).tobytes():
+            for (band, window), written in sums.items():
+                checkpoint()
+                data = dataset and dataset.GetRasterBand(band).ReadRaster(*window)
+                if not data or zlib.crc32(data) != written:
                     raise OSError("it does not read back")
         finally:
             dataset = None

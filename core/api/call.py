@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError
 from ..files.claims import Claim
 from ..inputs.account import Account
@@ -39,6 +40,10 @@ def reading_options(task: Task) -> dict[str, str]:
 class Layer:
     features: Features
     frame: Any = None  # a copy of the GeoDataFrame that they came from
+
+    def subset(self, rows: Array) -> Layer:
+        frame = None if self.frame is None else self.frame.iloc[rows]
+        return Layer(self.features.subset(rows.tolist()), frame)
 
 
 class Call:

@@ -6,11 +6,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..atlas import Sheet
 from ..inputs.sources import Features
-from ..simulation.designs import Recipe, Simulation
+from ..simulation.series import SimulatedSeries
 from ..tables.join import EXPECTED_TITLE, no_raster
 from ..tasks.catalogue import TASKS
-from ..tasks.simulate import area_columns, images_of, read_recipe
+from ..tasks.simulate import sheets_of
 from . import runs, writers
 from .call import Layer
 from .conversions import data_array, geo_frame
@@ -60,12 +61,12 @@ def join_table(
 class SimulatedData(Summarised):
     """Areas with counts, and the rasters behind them."""
 
-    def __init__(self, made: Simulation, shapes: Features, recipe: Recipe) -> None:
-        self._made, self._shapes, self._images = made, shapes, images_of(made, recipe)
+    def __init__(self, made: SimulatedSeries, shapes: Features, sheets: dict[str, Sheet]) -> None:
+        self._made, self._shapes, self._sheets, self._grid = made, shapes, sheets, made.lasting.grid
 
     @property
     def areas(self) -> GeoDataFrame:
-        return geo_frame(Layer(self._shapes), area_columns(self._made))
+        return geo_frame(Layer(self._shapes), self._made.columns)
 
     @property
     def population(self) -> DataArray:
@@ -82,18 +83,19 @@ class SimulatedData(Summarised):
     def write(self, folder: File) -> None:
         """Write areas.gpkg, population.tif, covariate.tif and true_risk.tif."""
         made, path = self._made, Path(folder)
-        files = {path / "areas.gpkg": writers.table(self._shapes, lambda: area_columns(made))}
-        for name, (image, metadata) in self._images.items():
-            files[path / f"{name}.tif"] = writers.image(image, made.grid, metadata)
+        files = {path / "areas.gpkg": writers.table(self._shapes, lambda: made.columns)}
+        for name, sheet in self._sheets.items():
+            files[path / f"{name}.tif"] = writers.sheet(sheet, self._grid)
         writers.write_files(files, [])
 
     def _array(self, name: str) -> DataArray:
-        image, metadata = self._images[name]
-        return data_array(name, image.copy(), self._made.grid, metadata)
+        sheet = self._sheets[name]
+        return data_array(name, sheet.image.copy(), self._grid, sheet.metadata, sheet.names)
 
     def _summary(self) -> tuple[str, Sequence[str], Sequence[str]]:
-        cases, grid = self._made.cases, self._made.grid
-        held = f"{cases.sum():,} cases in {len(cases):,} areas"
+        made, grid = self._made, self._grid
+        held = f"{made.columns['cases'].sum():,} cases in {len(made.lasting.cases):,} areas"
+        held += f" and {len(made.periods)} periods" * bool(made.periods)
         return "Simulated data", [f"{held}, on {grid.rows} by {grid.columns} cells."], []
 
 
@@ -101,4 +103,5 @@ class SimulatedData(Summarised):
 def simulate(**options: Unpack[SimulateOptions]) -> SimulatedData:
     """Make data whose true risk is known."""
     with calling(TASKS["simulate"], options) as call:
-        return SimulatedData(*runs.simulate(call), read_recipe(call))
+        made, shapes = runs.simulate(call)
+        return SimulatedData(made, shapes, sheets_of(made, call))

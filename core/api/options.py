@@ -83,6 +83,11 @@ class DisaggregateOptions(_Fit, _Shown, total=False):
     mask_unpopulated: bool
 
 
+class SpacetimeOptions(DisaggregateOptions, total=False):
+    count_fields: Names
+    forecast: int
+
+
 class PredictOptions(Options, _Shown, _Rasters, _Codes, total=False):
     replaced_names: Names
     mask_unpopulated: bool
@@ -127,4 +132,8 @@ class SimulateOptions(Options, total=False):
     range: float
     variance: float
     intercept: float
+    periods: int
+    redraw: bool
+    drift: float
+    hotspot: float
     seed: int

@@ -7,29 +7,30 @@ from dataclasses import replace
 
 from ..assessment.backtest.run import Backtest, run_backtest
 from ..assessment.crossvalidation import CrossValidation, cross_validate
+from ..atlas import Atlas
 from ..errors import InputError
-from ..files.model_file import read_model
 from ..inputs.account import Account
 from ..inputs.sources import Features, Inputs
 from ..inputs.study import Study, prepare_study
 from ..pipeline import fit_study
-from ..prediction.hotspots import Hotspots, find_hotspots
+from ..prediction.hotspots import Hotspots
 from ..prediction.maps import Maps, check_meaning
-from ..prediction.scenario import build_scenario
 from ..prediction.tables import Columns
-from ..prediction.zones import aggregate_zones
 from ..progress import stage
 from ..provenance import describe_inputs
+from ..series.atlas import atlas_of, open_atlas
+from ..series.pipeline import fit_series
 from ..settings import FOLD_TYPES, MapSettings
-from ..simulation.designs import EPSG, Simulation
-from ..simulation.designs import simulate as simulate_recipe
+from ..simulation.designs import EPSG
+from ..simulation.series import SimulatedSeries, simulate_series
 from ..tables.join import Join, join
 from ..tasks.backtest import read_finer_counts
 from ..tasks.hotspots import read_hotspot_settings
 from ..tasks.jointable import read_join
 from ..tasks.predict import read_replacements
 from ..tasks.reading import read_inputs, read_map_settings, read_settings
-from ..tasks.simulate import read_recipe
+from ..tasks.simulate import read_course, read_recipe
+from ..tasks.spacetime import read_timing
 from .call import Call, Layer
 from .options import File
 
@@ -37,7 +38,7 @@ from .options import File
 def read_data(call: Call) -> tuple[Inputs, Layer]:
     read_settings(call)  # A mistake in these should not wait for the files.
     inputs = read_inputs(call)
-    areas = call.layer("INPUT", [inputs.count_field])
+    areas = call.layer("INPUT", [inputs.count_field, *call.fields("COUNT_FIELDS")])
     named = areas.features.named_by(call.text("NAME_FIELD"))
     knots, located = call.points("KNOT_LAYER"), call.points("CASE_POINTS")
     return replace(inputs, areas=named, knots=knots, case_points=located), areas
@@ -50,7 +51,7 @@ def _prepare(call: Call, inputs: Inputs) -> Study:
     return study
 
 
-def disaggregate(call: Call, rasters: Sequence[str] = ()) -> tuple[Maps, Layer]:
+def disaggregate(call: Call, rasters: Sequence[str] = ()) -> tuple[Atlas, Layer]:
     settings, shown = read_settings(call), read_map_settings(call)
     check_meaning(settings.likelihood, shown, rasters)
     inputs, areas = read_data(call)
@@ -58,27 +59,35 @@ def disaggregate(call: Call, rasters: Sequence[str] = ()) -> tuple[Maps, Layer]:
     with stage(0.08, 1):
         model = fit_study(study, settings, describe_inputs(inputs))
     call.tell(model.study.account)
-    return Maps(model, shown), areas
+    return atlas_of(model, shown), areas
 
 
-def load(call: Call, path: File) -> Maps:
-    maps = Maps(*read_model(path))
-    call.tell(Account.after(maps.model.study.account))
-    return maps
+def spacetime(call: Call, rasters: Sequence[str] = ()) -> tuple[Atlas, Layer]:
+    settings, shown, timing = read_settings(call), read_map_settings(call), read_timing(call)
+    check_meaning(settings.likelihood, shown, rasters)
+    inputs, areas = read_data(call)
+    series = fit_series(inputs, timing, settings, call.projections, call.tell)
+    call.tell(series.latest.study.account)
+    return atlas_of(series, shown), areas
 
 
-def predict(call: Call, maps: Maps) -> Maps:
-    shown, account = read_map_settings(call, maps.settings), Account()
+def load(call: Call, path: File) -> Atlas:
+    atlas = open_atlas(path)
+    call.tell(Account.after(atlas.maps.model.study.account))
+    return atlas
+
+
+def predict(call: Call, atlas: Atlas) -> Atlas:
+    shown, account = read_map_settings(call, atlas.maps.settings), Account()
     if call.is_given("MASK_UNPOPULATED"):
         shown = replace(shown, mask_unpopulated=call.flag("MASK_UNPOPULATED"))
-    check_meaning(maps.model.settings.likelihood, shown)
-    replacements = read_replacements(call)
+    atlas, replacements = atlas.shown_as(shown), read_replacements(call)
     if replacements.covariates or replacements.population:
-        require_the_fit(maps, "Replacing rasters")
+        require_the_fit(atlas.maps, "Replacing rasters")
     with stage(0, 1, "Predicting cells"):
-        scenario = build_scenario(maps.model, replacements, call.projections, account)
+        atlas = atlas.what_if(replacements, call.projections, account)
     call.tell(account)
-    return Maps(maps.model, shown, scenario or maps.scenario)
+    return atlas
 
 
 def require_the_fit(maps: Maps, action: str) -> None:
@@ -89,18 +98,20 @@ def require_the_fit(maps: Maps, action: str) -> None:
         )
 
 
-def aggregate(call: Call, maps: Maps) -> tuple[Layer, Columns]:
-    require_the_fit(maps, "Aggregating")
-    shown, zones, account = read_map_settings(call, maps.settings), call.layer("ZONES"), Account()
-    columns = aggregate_zones(Maps(maps.model, shown), zones.features, call.projections, account)
+def aggregate(call: Call, atlas: Atlas) -> tuple[Layer, Columns]:
+    require_the_fit(atlas.maps, "Aggregating")
+    atlas = atlas.shown_as(read_map_settings(call, atlas.maps.settings))
+    zones, account = call.layer("ZONES"), Account()
+    columns, feature = atlas.zones(zones.features, call.projections, account)
     call.tell(account)
-    return zones, columns
+    return zones.subset(feature), columns
 
 
-def hotspots(call: Call, maps: Maps) -> tuple[Hotspots, Features]:
+def hotspots(call: Call, atlas: Atlas) -> tuple[Hotspots, Features]:
+    maps = atlas.maps
     require_the_fit(maps, "Finding hotspots")
-    shown = read_map_settings(call, maps.settings)
-    found = find_hotspots(Maps(maps.model, shown), read_hotspot_settings(call))
+    atlas = atlas.shown_as(read_map_settings(call, maps.settings))
+    found = atlas.hotspots(read_hotspot_settings(call))
     shapes = [shape.wkb for shape in found.geometries]
     return found, Features("hotspots", maps.model.study.grid.crs, range(len(shapes)), shapes, {})
 
@@ -135,8 +146,8 @@ def join_table(call: Call) -> tuple[Join, Features]:
     return joined, joined.boundaries.areas.subset(joined.area.tolist())
 
 
-def simulate(call: Call) -> tuple[Simulation, Features]:
+def simulate(call: Call) -> tuple[SimulatedSeries, Features]:
     crs = call.projections.from_proj(f"EPSG:{EPSG}")
-    made = simulate_recipe(read_recipe(call), crs)
+    made = simulate_series(read_recipe(call), read_course(call), crs)
     shapes = [shape.wkb for shape in made.polygons]
     return made, Features("areas", crs, range(len(shapes)), shapes, {})

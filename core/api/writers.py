@@ -6,12 +6,12 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from ..arrays import Array
+from ..atlas import Atlas, Sheet
 from ..files.claims import Claim, check_apart
 from ..files.model_file import write_model
 from ..files.staging import staged_files
 from ..grid.grid import Grid
 from ..inputs.sources import Features
-from ..prediction.maps import Maps
 from ..prediction.tables import Columns
 from ..progress import stage
 from ..report.html import missing_pictures
@@ -44,12 +44,16 @@ def image(
     return lambda path: write_raster(path, values, grid, metadata, periods)
 
 
-def raster(maps: Maps, name: str) -> Writer:
-    return lambda path: image(maps.image(name), maps.model.study.grid, maps.metadata(name))(path)
+def sheet(made: Sheet, grid: Grid) -> Writer:
+    return image(made.image, grid, made.metadata, made.names)
 
 
-def model(maps: Maps) -> Writer:
-    return lambda path: write_model(path, maps.model, maps.settings)
+def raster(atlas: Atlas, name: str) -> Writer:
+    return lambda path: sheet(atlas.sheet(name), atlas.maps.model.study.grid)(path)
+
+
+def model(atlas: Atlas) -> Writer:
+    return lambda path: write_model(path, atlas.fit, atlas.maps.settings)
 
 
 def page(make: Callable[[], str], warn: Callable[[str], None]) -> Writer:

@@ -6,19 +6,17 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ..api import runs, writers
-from ..api.call import Call
+from ..api.call import Call, Layer
 from ..api.writers import Writer
+from ..atlas import Atlas
 from ..inputs.account import Account
-from ..prediction.maps import Maps
-from ..prediction.tables import area_table, effect_table
+from ..prediction.tables import effect_table
 from ..provenance import describe_inputs
 from ..report.backtest_report import backtest_report, findings
-from ..report.fit_report import fit_report
 from ..report.validation_report import validation_report
 from ..tables.join import EXPECTED_TITLE, no_raster
 from ..tasks.crossvalidate import describe_scores, numbers_of
-from ..tasks.maps import RASTERS
-from ..tasks.simulate import area_columns, images_of, read_recipe
+from ..tasks.simulate import sheets_of
 
 
 @dataclass(frozen=True)
@@ -32,28 +30,36 @@ def _page(call: Call, make: Callable[[], str]) -> Writer:
     return writers.page(make, lambda warning: call.tell(Account(warnings=[warning])))
 
 
-def _rasters(maps: Maps) -> dict[str, Writer]:
-    return {name: writers.raster(maps, name) for name in RASTERS}
+def _rasters(atlas: Atlas) -> dict[str, Writer]:
+    return {name: writers.raster(atlas, name) for name in atlas.rasters}
 
 
-def _saved(call: Call) -> Maps:
+def _saved(call: Call) -> Atlas:
     return runs.load(call, call.raw("MODEL"))
 
 
-def disaggregate(call: Call, wanted: Collection[str]) -> Outcome:
-    maps, areas = runs.disaggregate(call, list(wanted))
+def _fitted(call: Call, atlas: Atlas, areas: Layer) -> Outcome:
+    columns, feature = atlas.areas()
     others = {
-        "report": _page(call, lambda: fit_report(maps)),
-        "model": writers.model(maps),
-        "areas": writers.table(areas.features, lambda: area_table(maps)),
-        "effects": writers.table(None, lambda: effect_table(maps)),
+        "report": _page(call, atlas.report),
+        "model": writers.model(atlas),
+        "areas": writers.table(areas.subset(feature).features, lambda: columns),
+        "effects": writers.table(None, lambda: effect_table(atlas.maps)),
     }
-    return Outcome({**_rasters(maps), **others}, [maps.summary()], maps.numbers())
+    return Outcome({**_rasters(atlas), **others}, [atlas.summary()], atlas.numbers())
+
+
+def disaggregate(call: Call, wanted: Collection[str]) -> Outcome:
+    return _fitted(call, *runs.disaggregate(call, list(wanted)))
+
+
+def spacetime(call: Call, wanted: Collection[str]) -> Outcome:
+    return _fitted(call, *runs.spacetime(call, list(wanted)))
 
 
 def predict(call: Call, wanted: Collection[str]) -> Outcome:
-    maps = runs.predict(call, _saved(call))
-    return Outcome(_rasters(maps), numbers=maps.numbers())
+    atlas = runs.predict(call, _saved(call))
+    return Outcome(_rasters(atlas), numbers=atlas.maps.numbers())
 
 
 def aggregate(call: Call, wanted: Collection[str]) -> Outcome:
@@ -99,17 +105,16 @@ def jointable(call: Call, wanted: Collection[str]) -> Outcome:
 
 def simulate(call: Call, wanted: Collection[str]) -> Outcome:
     made, shapes = runs.simulate(call)
-    images = {
-        name: writers.image(image, made.grid, metadata)
-        for name, (image, metadata) in images_of(made, read_recipe(call)).items()
-    }
-    return Outcome({"areas": writers.table(shapes, lambda: area_columns(made)), **images})
+    grid = made.lasting.grid
+    images = {name: writers.sheet(sheet, grid) for name, sheet in sheets_of(made, call).items()}
+    return Outcome({"areas": writers.table(shapes, lambda: made.columns), **images})
 
 
 COMMANDS = {
     command.__name__: command
     for command in (
         disaggregate,
+        spacetime,
         jointable,
         predict,
         aggregate,

@@ -61,6 +61,8 @@ def _run(keywords: dict[str, Any]) -> None:
     with showing(sys.stderr.isatty() and not quiet):
         with stage(0, 0.9):
             outcome = COMMANDS[task.id](call, paths)
+        # A single period has no change, as a warning has said.
+        paths = {name: path for name, path in paths.items() if name in outcome.writers}
         with stage(0.9, 1):
             write_files({path: outcome.writers[name] for name, path in paths.items()}, inputs)
     if not quiet:

@@ -289,7 +289,7 @@ def write_raster(
         crs=grid.crs or None,
         transform=rasterio.Affine.from_gdal(*grid.transform),
         nodata=NODATA,
-        **{"INTERLEAVE": "BAND", **CREATION_OPTIONS},
+        **CREATION_OPTIONS,
     ) as file:
         for number in file.indexes:
             band = np.ascontiguousarray(with_nodata(image[number - 1] if periods else image), "f4")

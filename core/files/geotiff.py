@@ -8,7 +8,13 @@ from ..arrays import Array
 
 # Not -9999, which an average can be.
 NODATA = float(np.finfo(np.float32).min)
-CREATION_OPTIONS = {"COMPRESS": "DEFLATE", "PREDICTOR": "3", "TILED": "YES", "ZLEVEL": "3"}
+CREATION_OPTIONS = {
+    "COMPRESS": "DEFLATE",
+    "PREDICTOR": "3",
+    "TILED": "YES",
+    "ZLEVEL": "3",
+    "INTERLEAVE": "BAND",
+}
 
 
 def with_nodata(image: Array) -> Array:

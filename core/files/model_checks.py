@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..inputs.study import Study
-from ..limits import MAX_AREAS, MAX_GRID_CELLS, MAX_KNOTS
+from ..limits import MAX_AREA_PERIODS, MAX_AREAS, MAX_GRID_CELLS, MAX_KNOTS
 from ..model import correlations
 from ..model.design import Design
 from ..model.detail import DetailPosterior, DetailSurfaces
@@ -17,11 +17,37 @@ from ..model.fitted import FittedModel
 from ..model.plain import PlainPosterior, PlainSurfaces
 from ..model.posterior import CHANCES, Normal
 from ..model.terms import Categorical, Linear, Smooth
+from ..series.model import Series
+from ..series.priors import RATES
 
 
-def check_consistency(model: FittedModel) -> None:
-    if not (all(_study_checks(model.study)) and all(_fit_checks(model))):
+def check_consistency(fit: FittedModel | Series) -> None:
+    if not all(_series_checks(fit) if isinstance(fit, Series) else _model_checks(fit)):
         raise ValueError("its parts do not fit together")
+
+
+def _model_checks(model: FittedModel) -> Iterator[bool]:
+    yield from _study_checks(model.study)
+    yield from _fit_checks(model)
+
+
+def _series_checks(series: Series) -> Iterator[bool]:
+    count, change = len(series.periods), series.change
+    yield 1 <= series.observed <= count == len(series.models)
+    yield [p.is_forecast for p in series.periods] == [k >= series.observed for k in range(count)]
+    for model in map(series.model, range(count)):
+        yield from _model_checks(model)
+        yield model.study.grid == series.models[0].study.grid
+        yield count == 1 or isinstance(model.posterior, DetailPosterior)
+    for source, model in zip(series.sources, series.models):
+        yield _are_indices(source, MAX_AREA_PERIODS) and len(source) <= model.study.feature_count
+    yield (change is None) == (count == 1)
+    if change is not None:
+        pieces = series.latest.study.pieces
+        yield change.cells.dtype.kind in "iu" and bool(np.isin(change.cells, pieces.cells).all())
+        yield _is_normal(change.in_cells, len(change.cells)) and _is_normal(change.overall, 1)
+        yield _is_normal(change.against_trend, pieces.area_count)
+        yield change.sds.shape == (len(RATES),)
 
 
 def _are_indices(values: Array, count: int) -> bool:

@@ -8,6 +8,7 @@ import math
 import os
 import zipfile
 import zlib
+from functools import cache, partial
 from tokenize import TokenError
 from typing import Any
 
@@ -17,6 +18,7 @@ from ..about import VERSION
 from ..errors import InputError
 from ..model.fitted import FittedModel
 from ..progress import checkpoint
+from ..series.model import Series
 from ..settings import MapSettings
 from .model_checks import check_consistency
 from .model_format import from_document, to_document
@@ -31,13 +33,18 @@ class _NotReadableError(InputError):
     """The file is sound, but not one for this release."""
 
 
-def write_model(path: str | os.PathLike[str], model: FittedModel, shown: MapSettings) -> None:
+def write_model(
+    path: str | os.PathLike[str], model: FittedModel | Series, shown: MapSettings
+) -> None:
+    members: dict[int, str] = {}  # Periods share most of their arrays.
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
 
         def store(value: Any) -> Any:
             if not isinstance(value, np.ndarray):
                 return value.item()
-            member = f"arrays/{len(archive.namelist())}.npy"
+            if id(value) in members:
+                return {"$array": members[id(value)]}
+            member = members[id(value)] = f"arrays/{len(members)}.npy"
             value = np.ascontiguousarray(value)
             with archive.open(member, "w", force_zip64=True) as file:
                 np.lib.format.write_array_header_1_0(
@@ -55,16 +62,17 @@ def write_model(path: str | os.PathLike[str], model: FittedModel, shown: MapSett
         archive.writestr(zipfile.ZipInfo(_DOCUMENT), text)
 
 
-def read_model(path: str | os.PathLike[str]) -> tuple[FittedModel, MapSettings]:
+def read_model(path: str | os.PathLike[str]) -> tuple[FittedModel | Series, MapSettings]:
     """The model, and the settings that its maps were first made with."""
     try:
         with zipfile.ZipFile(path) as archive:
             text = archive.read(_DOCUMENT) if _DOCUMENT in archive.namelist() else b"{}"
             document = json.loads(text)
             _check_header(path, document)
+            array = cache(partial(_read_array, archive))
 
             def restore(item: dict[str, Any]) -> Any:
-                return _read_array(archive, item["$array"]) if "$array" in item else item
+                return array(item["$array"]) if "$array" in item else item
 
             model, shown = from_document(json.loads(text, object_hook=restore))
             check_consistency(model)

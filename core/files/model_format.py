@@ -18,9 +18,12 @@ from ..inputs.study import Study
 from ..model.design import Structure
 from ..model.detail import DetailPosterior, DetailSurfaces, Evidence, Unresolved
 from ..model.fitted import FittedModel
+from ..model.links import Identity
 from ..model.plain import CellShape, Component, PlainPosterior, PlainSurfaces
 from ..model.posterior import Hyperparameters, Joint, Normal
 from ..model.terms import Categorical, Linear, Smooth
+from ..series.model import Change, PeriodModel, Series
+from ..series.periods import Period
 from ..settings import MapSettings, ModelSettings
 from .record_types import check_types
 
@@ -76,15 +79,22 @@ _RECORDS = {
     "unresolved": _Record(Unresolved, "missed unrelated reaches factor doubt"),
     "evidence": _Record(Evidence, "areas information pull cases"),
     "detail_surfaces": _Record(DetailSurfaces, "median scale shapes level pattern spatial"),
+    "series": _Record(Series, "periods models sources change"),
+    "period": _Record(Period, "label time start end is_forecast"),
+    "period_model": _Record(
+        PeriodModel, "settings study structure posterior surfaces provenance identity"
+    ),
+    "identity": _Record(Identity, "centre scale"),
+    "change": _Record(Change, "cells in_cells overall against_trend sds"),
 }
 _TYPE_NAMES = {record.build: name for name, record in _RECORDS.items()}
 
 
-def to_document(model: FittedModel, shown: MapSettings) -> dict[str, Any]:
+def to_document(model: FittedModel | Series, shown: MapSettings) -> dict[str, Any]:
     return {"model": _encode(model), "shown": _encode(shown)}
 
 
-def from_document(document: dict[str, Any]) -> tuple[FittedModel, MapSettings]:
+def from_document(document: dict[str, Any]) -> tuple[FittedModel | Series, MapSettings]:
     if document["format_version"] == 1:
         document["model"]["posterior"]["cell_shape"] = None  # its cells are normal
     if document["format_version"] < 3:
@@ -94,7 +104,7 @@ def from_document(document: dict[str, Any]) -> tuple[FittedModel, MapSettings]:
         for covariate in study["covariates"]:
             covariate.update(scaling=None, categories=[])
     model, shown = _decode(document["model"]), _decode(document["shown"])
-    if not (isinstance(model, FittedModel) and isinstance(shown, MapSettings)):
+    if not (isinstance(model, (FittedModel, Series)) and isinstance(shown, MapSettings)):
         raise TypeError("it holds no model")
     return model, shown
 

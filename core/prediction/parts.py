@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from shapely.geometry import MultiPolygon
@@ -32,6 +32,11 @@ class Parts:
     piece: Array  # the study's piece that each of those lies in
     people: Array  # in each of them
     coverage: Array  # for each feature, the share of its surface that is in the fitted region
+
+    def peopled_as(self, study: Study) -> Parts:
+        """Each piece of a part takes its share of the people of the area's piece in that cell."""
+        shares = np.minimum(self.pieces.fraction / study.pieces.fraction[self.piece], 1)
+        return replace(self, people=study.people[self.piece] * shares)
 
     def share_of_area(self, study: Study) -> Array:
         """Of its area's people, for each part."""
@@ -74,15 +79,8 @@ def overlay(study: Study, zones: Features, projections: Projections, account: Ac
             "their CRS."
         )
     zone_of, area_of, geometries = zip(*found)
-    pieces, piece, people = _on_study_cells(
-        study, cut_into_pieces(Outlines.of(geometries), grid), np.array(area_of)
-    )
-    return Parts(np.array(zone_of), np.array(area_of), pieces, piece, people, coverage)
-
-
-def _on_study_cells(study: Study, cut: Pieces, area_of: Array) -> tuple[Pieces, Array, Array]:
-    """Each piece of a part takes its share of the area's piece in the same cell."""
-    whole = study.pieces
-    found = whole.holding(cut, area_of, study.grid)
-    people = study.people[found] * np.minimum(cut.fraction / whole.fraction[found], 1)
-    return Pieces(cut.starts, whole.cell[found], cut.fraction, whole.cells), found, people
+    cut = cut_into_pieces(Outlines.of(geometries), grid)
+    piece = study.pieces.holding(cut, np.array(area_of), grid)
+    pieces = Pieces(cut.starts, study.pieces.cell[piece], cut.fraction, study.pieces.cells)
+    parts = Parts(np.array(zone_of), np.array(area_of), pieces, piece, np.empty(0), coverage)
+    return parts.peopled_as(study)

@@ -23,13 +23,15 @@ def aggregate_zones(
 ) -> Columns:
     with stage(0, 0.25, "Overlaying the zones"):
         parts = overlay(maps.model.study, zones, projections, account)
-    _account_for_coverage(zones, parts.coverage, account)
+    account_for_coverage(zones, parts.coverage, account)
     with stage(0.25, 1, "Drawing from the posterior"):
-        columns = estimate_zones(maps, parts)
-    return {
-        **by_feature(columns, np.unique(parts.zone), len(zones.ids)),
-        "coverage": parts.coverage,
-    }
+        return zone_table(maps, parts)
+
+
+def zone_table(maps: Maps, parts: Parts) -> Columns:
+    """With a row for every feature of the zones."""
+    columns = by_feature(estimate_zones(maps, parts), np.unique(parts.zone), len(parts.coverage))
+    return {**columns, "coverage": parts.coverage}
 
 
 def estimate_zones(maps: Maps, parts: Parts) -> Columns:
@@ -58,7 +60,7 @@ def estimate_zones(maps: Maps, parts: Parts) -> Columns:
     return {**columns, "population": population, "pred_lo": predicted[0], "pred_hi": predicted[1]}
 
 
-def _account_for_coverage(zones: Features, coverage: Array, account: Account) -> None:
+def account_for_coverage(zones: Features, coverage: Array, account: Account) -> None:
     partly, outside = (
         np.flatnonzero((coverage > 0) & (coverage < _COMPLETE)),
         np.flatnonzero(coverage == 0),

@@ -2,10 +2,26 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from ..about import PAPER, VERSION
 from ..inputs.account import Account, amount
+from ..prediction.maps import Maps
 from ..settings import CHOICES
 from .html import Html, bullets, paragraph, section, table, tag
+
+
+def readable(maps: Maps) -> Maps:
+    """A small rate reads better for many people than for one."""
+    if not maps.model.family.counts or maps.per or maps.overall >= 0.01:
+        return maps
+    per, settings = (100_000 if maps.overall < 0.001 else 1_000), maps.settings
+    threshold = settings.threshold * (per if settings.threshold_type == "absolute" else 1)
+    return replace(maps, settings=replace(settings, rate_per=per, threshold=threshold))
+
+
+def probability(value: float) -> str:
+    return "over 0.99" if value > 0.99 else "under 0.01" if value < 0.01 else f"{value:.2f}"
 
 
 def with_bounds(estimate: float, lower: float, upper: float) -> str:

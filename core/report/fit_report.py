@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..arrays import weighted_quantiles
@@ -14,7 +12,7 @@ from ..model.detail import DetailPosterior
 from ..model.fitted import FittedModel
 from ..prediction.maps import MAIN_RASTERS, Maps
 from . import figures
-from .common import data_section, repeat_section, warnings_box
+from .common import data_section, readable, repeat_section, warnings_box
 from .effects import effect_findings, effects_section
 from .html import Html, figure, page, paragraph, section, table, tag
 from .located import located_cases, located_section
@@ -25,7 +23,7 @@ from .targeting import targeting_section
 
 
 def fit_report(rasters: Maps) -> str:
-    maps, model = _readable(rasters), rasters.model
+    maps, model = readable(rasters), rasters.model
     subject = f"{model.provenance.get('COUNT_FIELD', '')} in {model.provenance.get('INPUT', '')}"
     return page(
         f"{maps.words.mapped.capitalize()} map: {subject}",
@@ -44,15 +42,6 @@ def fit_report(rasters: Maps) -> str:
         data_section(model.study.account),
         repeat_section("ssd:disaggregate", rasters.run_settings(), model.settings.variant),
     )
-
-
-def _readable(maps: Maps) -> Maps:
-    """A small rate reads better for many people than for one."""
-    if not maps.model.family.counts or maps.per or maps.overall >= 0.01:
-        return maps
-    per, settings = (100_000 if maps.overall < 0.001 else 1_000), maps.settings
-    threshold = settings.threshold * (per if settings.threshold_type == "absolute" else 1)
-    return replace(maps, settings=replace(settings, rate_per=per, threshold=threshold))
 
 
 def _headline(maps: Maps, *, rescaled: bool) -> Html:

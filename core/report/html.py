@@ -21,6 +21,7 @@ th, td { text-align: left; padding: .25em 1.2em .25em 0; border-bottom: 1px soli
 th { vertical-align: bottom; }
 figure { display: inline-block; vertical-align: top; box-sizing: border-box; width: 49.5%;
          margin: .5em 0; padding-right: 1em; break-inside: avoid; }
+.small figure { width: 24.5%; min-width: 10em; }
 img, .chart svg { display: block; width: 100%; overflow: visible; }
 .chart { margin-bottom: .3em; }
 .scale { font-size: .9em; }

@@ -8,7 +8,7 @@ from ..arrays import Array
 from ..inputs.account import amount
 from ..prediction.maps import Maps
 from . import figures
-from .common import with_bounds
+from .common import probability, with_bounds
 from .html import Html, figure, key, paragraph, section, table, tag
 from .palettes import palette_for
 
@@ -62,7 +62,7 @@ def highest_areas(maps: Maps) -> Html:
         own = "" if seen.censored[area] else amount(observed[area])
         estimate = with_bounds(model.area_values[area] * per, lower[area], upper[area])
         data = (given, own) if model.family.counts else (given,)
-        rows.append((study.names[area], *data, estimate, _probability(exceedance[area])))
+        rows.append((study.names[area], *data, estimate, probability(exceedance[area])))
     header = [
         "Area",
         *[words.observation.capitalize()] * model.family.counts,
@@ -79,7 +79,3 @@ def highest_areas(maps: Maps) -> Html:
         ),
         table(header, rows),
     )
-
-
-def _probability(value: float) -> str:
-    return "over 0.99" if value > 0.99 else "under 0.01" if value < 0.01 else f"{value:.2f}"

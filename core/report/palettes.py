@@ -57,16 +57,17 @@ EXCEEDANCE = Palette(
 )
 
 
-def palette_for(maps: Maps, name: str, image: Array) -> Palette:
+def palette_for(maps: Maps, name: str, image: Array, cells: Marginals | None = None) -> Palette:
+    """`cells` are those that the scale must span, if not the maps' own."""
     if name == "exceedance":
         return EXCEEDANCE
     if name == "expected_cases":
         return sequential(image, GREYS)
     if name == "uncertainty":
-        return _fading(maps)
+        return _fading(maps, cells or _sampled_cells(maps))
     if name in ("relative_risk", "spatial_effect"):
         return _diverging(image, ratios=maps.words.no_effect == 1)
-    return _shared(maps)
+    return _shared(maps, cells or _sampled_cells(maps))
 
 
 def sequential(image: Array, colours: tuple[str, ...] = VIRIDIS) -> Palette:
@@ -78,9 +79,8 @@ def sequential(image: Array, colours: tuple[str, ...] = VIRIDIS) -> Palette:
     return Palette(_rounded(np.exp(steps) if ratios else steps), colours)
 
 
-def _shared(maps: Maps) -> Palette:
+def _shared(maps: Maps, cells: Marginals) -> Palette:
     """One scale for the estimate and its bounds: six breaks for the first, one more at each end."""
-    link, cells = maps.model.link, _sampled_cells(maps)
     lower, upper = maps.bounds(cells)
     inner = np.linspace(*_span(maps, cells), 6)
     step = inner[1] - inner[0]
@@ -88,13 +88,13 @@ def _shared(maps: Maps) -> Palette:
         min(np.quantile(lower, 0.25), inner[0] - step),
         max(np.quantile(upper, 0.75), inner[-1] + step),
     )
-    breaks = link.inverse(np.array([ends[0], *inner, ends[1]])) * maps.settings.rate_per
+    breaks = maps.model.link.inverse(np.array([ends[0], *inner, ends[1]])) * maps.settings.rate_per
     return Palette(_rounded(breaks), VIRIDIS)
 
 
-def _fading(maps: Maps) -> Palette:
+def _fading(maps: Maps, cells: Marginals) -> Palette:
     """A cell fades by about s² / (s² + m²): s is its posterior SD, and m the SD of the map."""
-    low, high = _span(maps, _sampled_cells(maps))
+    low, high = _span(maps, cells)
     map_sd = (high - low) / (2 * ndtri(_SPANNED))
     widths = 2 * ndtri((1 + maps.settings.level) / 2) * map_sd * np.array([0.4, 0.7, 1.1, 1.7])
     return Palette(_rounded(maps.model.link.effect(widths)), GREYS[:5], fades=_FADES)

@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from ..arrays import Array
 from ..errors import InputError
-from ..inputs.account import Account, quoted
+from ..inputs.account import Account, counted, quoted
+from ..inputs.bands import band_items
 from ..inputs.sources import Raster
+from ..prediction.scenario import Replacements
+from .model import Series
 from .periods import read_timeline
 
 
@@ -35,13 +39,42 @@ def by_period(raster: Raster, labels: Sequence[str], account: Account) -> list[R
     numbers = _by_name(raster, labels)
     if numbers is None and raster.bands != len(labels):
         raise InputError(
-            f"Raster '{raster.name}' has {raster.bands} bands for {len(labels)} periods. Give it "
-            "one band, one for each period in order, or bands named as the periods are. To add up "
-            "a population's bands, such as age groups, choose them (POPULATION_BANDS)."
+            f"Raster '{raster.name}' has {raster.bands} bands for "
+            f"{counted(len(labels), 'period')}. Give it one band, one for each period in order, or "
+            "bands named as the periods are. To add up a population's bands, such as age groups, "
+            "choose them (POPULATION_BANDS)."
         )
     how = "by its name" if numbers else f"in order, from {labels[0]} to {labels[-1]}"
-    account.notes.append(f"Each period takes its own band of '{raster.name}', {how}.")
+    taken = f"Each period takes its own band of '{raster.name}', {how}."
+    if numbers is None and any(raster.about.band_names):
+        account.warnings.append(
+            f"{taken} But its bands are named {quoted(raster.about.band_names)}. If they are not "
+            "periods, but such as age groups, the trend is wrong: give one band, or choose those "
+            "to add up (POPULATION_BANDS)."
+        )
+    else:
+        account.notes.append(taken)
     return [OneBand(raster, number) for number in numbers or range(1, len(labels) + 1)]
+
+
+def replacements_by_period(
+    given: Replacements, series: Series, account: Account
+) -> list[Replacements]:
+    """Forecasts take the last observed period's band, unless there are bands for them too."""
+
+    def bands(raster: Raster) -> list[Raster]:
+        count = len(series.periods) if raster.bands == len(series.periods) else series.observed
+        found = by_period(raster, [period.label for period in series.periods[:count]], account)
+        return found + found[-1:] * (len(series.periods) - len(found))
+
+    covariates = [(kind, bands(raster)) for kind, raster in given.covariates]
+    people: Sequence[Raster | None] = [given.population] * len(series.periods)
+    if given.population is not None and not band_items(given.population_bands):
+        people = bands(given.population)
+    return [
+        replace(given, covariates=[(kind, own[k]) for kind, own in covariates], population=raster)
+        for k, raster in enumerate(people)
+    ]
 
 
 def _by_name(raster: Raster, labels: Sequence[str]) -> list[int] | None:

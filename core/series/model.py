@@ -47,10 +47,16 @@ class Change:
 
 @dataclass(frozen=True)
 class Series:
-    periods: tuple[Period, ...]
+    periods: tuple[Period, ...]  # forecasts last
     models: tuple[FittedModel, ...]
-    observed: int  # the periods after these are forecasts
+    # For each observed period, the user's feature of each of its own rows. A study's further rows
+    # stand in for areas that the period lacks.
+    sources: tuple[Array, ...]
     change: Change | None  # None for a single period
+
+    @property
+    def observed(self) -> int:
+        return len(self.sources)
 
     def model(self, period: int) -> FittedModel:
         """A copy, so that what it caches goes when the caller is done with it."""
@@ -64,7 +70,3 @@ class Series:
         if self.change is None:
             raise InputError("One period shows no change. Fit two or more.")
         return self.change
-
-    @property
-    def names(self) -> list[str]:
-        return [p.label + " (forecast)" * (k >= self.observed) for k, p in enumerate(self.periods)]

@@ -24,6 +24,11 @@ class Period:
     time: float
     start: str = ""  # ISO dates, where the label gives them. `end` is the day after the last
     end: str = ""
+    is_forecast: bool = False
+
+    @property
+    def name(self) -> str:
+        return self.label + " (forecast)" * self.is_forecast
 
 
 @dataclass(frozen=True)
@@ -43,11 +48,11 @@ class Timeline:
             time = last + count * step
             known.append((time, unit.label(round(time)) if unit else f"{name} + {count}"))
         if unit is None or unit.first_day is None:
-            return [Period(label, float(time)) for time, label in known]
+            return [Period(label, float(time), is_forecast=time > last) for time, label in known]
         day = unit.first_day
         ends = [min(time + step, after) for (time, _), (after, _) in zip(known, known[1:])]
         return [
-            Period(label, float(time), str(day(round(time))), str(day(round(end))))
+            Period(label, float(time), str(day(round(time))), str(day(round(end))), time > last)
             for (time, label), end in zip(known, [*ends, known[-1][0] + step])
         ]
 

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
 from ..assessment.surprises import warn_of_surprises
 from ..inference.fit import build_design, refusing_singular, warn_of_weak_fit
 from ..inputs.account import Account
@@ -31,22 +30,13 @@ from .study import SeriesStudy, prepare_series
 from .views import Views
 
 
-@dataclass(frozen=True)
-class SeriesFit:
-    """A series, and for each of its periods, where its rows came from."""
-
-    series: Series
-    sources: list[Array]  # each row's feature in the user's layer
-    own: list[int]  # how many rows are the period's own. The rest stand in for those it lacks
-
-
 def fit_series(
     inputs: Inputs,
     timing: Timing,
     settings: ModelSettings,
     projections: Projections,
     show: Callable[[Account], None] = lambda account: None,
-) -> SeriesFit:
+) -> Series:
     """`inputs.count_field` is empty for wide data. `show` hears the account before the fit."""
     provenance = describe_inputs(inputs)
     chosen = timing.period_field, "; ".join(timing.count_fields), str(timing.forecast)
@@ -60,15 +50,12 @@ def fit_series(
     with stage(0, 0.1, "Reading the inputs"):
         study = prepare_series(rows, settings, projections, account)
     show(account)
-    series, ahead = _fit(study, settings, provenance), len(rows.periods) - rows.observed
-    zonings = [*study.zonings, *[study.zonings[-1]] * ahead]
-    own = [len(zoning.rows) - zoning.borrowed for zoning in study.zonings] + [0] * ahead
-    return SeriesFit(series, [rows.source[zoning.rows] for zoning in zonings], own)
+    return _fit(study, settings, provenance)
 
 
 def _fit_one(
     rows: Rows, settings: ModelSettings, projections: Projections, provenance: dict[str, str]
-) -> SeriesFit:
+) -> Series:
     with stage(0, 0.1, "Reading the inputs"):
         study = prepare_study(rows.inputs, settings, projections)
     study.account.warnings.append(
@@ -77,10 +64,10 @@ def _fit_one(
     )
     with stage(0.1, 1):
         model = fit_study(study, settings, provenance)
-    return SeriesFit(Series(rows.periods, (model,), 1, None), [rows.source], [len(rows.source)])
+    return Series(rows.periods, (model,), (rows.source,), None)
 
 
-def _design(study: SeriesStudy, settings: ModelSettings) -> Design:
+def series_design(study: SeriesStudy, settings: ModelSettings) -> Design:
     bare = build_design(replace(study.lasting, covariates=()), settings)
     account = bare.study.account
     terms = build_terms(*study.covariates.over_all_periods(), settings.spline_size, account)
@@ -89,7 +76,7 @@ def _design(study: SeriesStudy, settings: ModelSettings) -> Design:
 
 def _fit(study: SeriesStudy, settings: ModelSettings, provenance: dict[str, str]) -> Series:
     with stage(0.1, 0.12, "Placing knots"):
-        design = _design(study, settings)
+        design = series_design(study, settings)
     family = family_for(settings.likelihood, study.observations)
     pairing = Pairing.of(study.selections[0], study.selections[-1])
     with refusing_singular():
@@ -121,7 +108,8 @@ def _fit(study: SeriesStudy, settings: ModelSettings, provenance: dict[str, str]
         ends = replace(models[0]), replace(models[observed - 1])
         change = find_change(study, posterior, views, pairing, ends)
     _warn_of_surprises(study, models[0], posterior.left_out)
-    return Series(periods, tuple(models), observed, change)
+    sources = (study.rows.source[z.rows[: len(z.rows) - z.borrowed]] for z in study.zonings)
+    return Series(periods, tuple(models), tuple(sources), change)
 
 
 def _warn_of_surprises(study: SeriesStudy, model: FittedModel, left_out: Normal) -> None:

@@ -169,7 +169,9 @@ class SeriesPosterior:
         by_mode = walks * changes.walk.variances
         # The last period does not show how much of its departure was a shock.
         unclear = (by_mode * shocks / (by_mode + shocks)) @ self._modes[-1] ** 2
-        common, field, own = self._weights @ (unclear + walks[..., 0] * distance + shocks[..., 0])
+        # Nor does the lasting level show how much of it is the mean of the shocks so far.
+        new = walks * distance + shocks * (1 + 1 / len(self._modes))
+        common, field, own = self._weights @ (unclear + new[..., 0])
         fresh = np.column_stack(
             [np.full(len(changes.means), common**0.5), field**0.5 * changes.means]
         )

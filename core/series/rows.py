@@ -43,8 +43,10 @@ class Rows:
 
 def read_rows(inputs: Inputs, timing: Timing, settings: ModelSettings, account: Account) -> Rows:
     """Reads no geometry and no raster."""
-    _check_timing(inputs, timing)
+    check_timing(inputs, timing)
     layer = inputs.areas
+    if not len(layer.ids):
+        raise InputError(f"Layer '{layer.name}' has no features. Check its filter and selection.")
     if timing.period_field:
         timeline, labels = _of_field(layer, timing.period_field)
     else:
@@ -71,7 +73,7 @@ def read_rows(inputs: Inputs, timing: Timing, settings: ModelSettings, account: 
     return Rows(layer, long, source, period, tuple(periods), observed)
 
 
-def _check_timing(inputs: Inputs, timing: Timing) -> None:
+def check_timing(inputs: Inputs, timing: Timing) -> None:
     long, wide = (inputs.count_field, timing.period_field), timing.count_fields
     if any(long) if wide else not all(long):
         raise InputError(
@@ -83,10 +85,6 @@ def _check_timing(inputs: Inputs, timing: Timing) -> None:
         raise InputError(
             f"A forecast of {timing.forecast:,} periods is asked for; the limit is 0 to "
             f"{limits.MAX_FORECAST}. Try 1."
-        )
-    if not len(inputs.areas.ids):
-        raise InputError(
-            f"Layer '{inputs.areas.name}' has no features. Check its filter and selection."
         )
 
 

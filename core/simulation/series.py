@@ -14,6 +14,8 @@ from ..arrays import Array
 from ..errors import InputError
 from ..grid.outlines import Outlines
 from ..grid.pieces import cut_into_pieces
+from ..series.calendar import YEAR
+from ..series.periods import Period, Timeline
 from .designs import SIDE, Recipe, Simulation, districts, simulate
 from .fields import gaussian_field
 
@@ -53,8 +55,10 @@ class SimulatedSeries:
     columns: dict[str, Array]
 
     @property
-    def years(self) -> range:
-        return range(FIRST_YEAR, FIRST_YEAR + len(self.log_risk))
+    def periods(self) -> tuple[Period, ...]:
+        """None for the plain simulation."""
+        years = range(FIRST_YEAR, FIRST_YEAR + len(self.log_risk))
+        return tuple(Timeline(list(map(str, years)), years, YEAR).periods()) if years[1:] else ()
 
 
 def simulate_series(recipe: Recipe, course: Course, crs: str = "") -> SimulatedSeries:
@@ -82,30 +86,28 @@ def simulate_series(recipe: Recipe, course: Course, crs: str = "") -> SimulatedS
     )
 
 
-def _inhabited_cells(made: Simulation, count: int, random: np.random.Generator) -> Array:
+def _inhabited_cells(made: Simulation, count: int, rng: np.random.Generator) -> Array:
     """Columns and rows of places well inside the region, likelier where people live."""
     cover = made.pieces.cell_sums(made.pieces.fraction)
     chances = made.population.ravel()[made.pieces.cells] ** 0.7 * (cover > 1 - 1e-6)
-    cells = random.choice(made.pieces.cells, count, replace=False, p=chances / chances.sum())
-    return np.array(np.divmod(cells, SIDE))[::-1] + random.random((2, count))
+    cells = rng.choice(made.pieces.cells, count, replace=False, p=chances / chances.sum())
+    return np.array(np.divmod(cells, SIDE))[::-1] + rng.random((2, count))
 
 
-def _changes(
-    made: Simulation, recipe: Recipe, course: Course, random: np.random.Generator
-) -> Array:
-    fields = [gaussian_field(SIDE, 2 * recipe.range, random)]
+def _changes(made: Simulation, recipe: Recipe, course: Course, rng: np.random.Generator) -> Array:
+    fields = [gaussian_field(SIDE, 2 * recipe.range, rng)]
     for _ in range(course.periods - 1):
-        fresh = gaussian_field(SIDE, 2 * recipe.range, random)
+        fresh = gaussian_field(SIDE, 2 * recipe.range, rng)
         fields.append(_MEMORY * fields[-1] + np.sqrt(1 - _MEMORY**2) * fresh)
-    (x,), (y,) = _inhabited_cells(made, 1, random)
+    (x,), (y,) = _inhabited_cells(made, 1, rng)
     row, column = np.mgrid[:SIDE, :SIDE] + 0.5
     bell = np.exp(-((column - x) ** 2 + (row - y) ** 2) / (2 * _HOTSPOT_RADIUS**2))
     growth = np.linspace(0, np.log(course.hotspot), course.periods)
     return course.drift * np.array(fields) + growth[:, None, None] * bell
 
 
-def _redrawn(made: Simulation, random: np.random.Generator) -> list[Any]:
-    seats = made.grid.to_map(*_inhabited_cells(made, len(made.polygons), random))
+def _redrawn(made: Simulation, rng: np.random.Generator) -> list[Any]:
+    seats = made.grid.to_map(*_inhabited_cells(made, len(made.polygons), rng))
     # Rounding leaves hairline gaps between the districts, which a small buffer closes.
     region = unary_union([shape.buffer(0.01, 1) for shape in made.polygons]).simplify(0.1)
     return districts(np.column_stack(seats), region.intersection(box(*made.grid.bounds)))

@@ -9,10 +9,12 @@ from . import (
     jointable,
     predict,
     simulate,
+    spacetime,
 )
 
 _MODULES = (
     disaggregate,
+    spacetime,
     jointable,
     predict,
     aggregate,

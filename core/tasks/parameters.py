@@ -138,7 +138,10 @@ def text(name: str, label: str, help_: str) -> Parameter:
 
 
 def saved_model() -> Parameter:
-    help_ = "A .ssd file that 'Disaggregate counts' saved. It needs none of the original layers."
+    help_ = (
+        "A .ssd file that a fit saved. It needs none of the original layers. One that 'Map risk "
+        "over time' saved gives a band, or features, for each period."
+    )
     return Parameter("file", "MODEL", "Saved model", help_, optional=False, holds=MODEL_FILTER)
 
 

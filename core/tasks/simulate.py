@@ -5,13 +5,44 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
-from ..prediction.tables import Columns
+from ..atlas import Sheet
 from ..provenance import describe_settings
-from ..simulation.designs import DESIGNS, Recipe, Simulation
+from ..simulation.designs import DESIGNS, Recipe
+from ..simulation.series import Course, SimulatedSeries
 from . import parameters as p
 from .parameters import Task
 from .reading import Given
 
+_OVER_TIME = [
+    p.number(
+        "PERIODS",
+        "Periods",
+        "With more than one, there is a feature for each area and year, and a band of the true "
+        "risk for each year, to try 'Map risk over time' on.",
+        Course.periods,
+        whole=True,
+    ),
+    p.flag(
+        "REDRAW",
+        "Redraw the boundaries halfway",
+        "The later half of the periods has other districts over the same risk.",
+    ),
+    *p.advanced(
+        p.number(
+            "DRIFT",
+            "Drift",
+            "The SD, on the log scale, of a second field that changes slowly over the periods.",
+            Course.drift,
+        ),
+        p.number(
+            "HOTSPOT",
+            "Emerging hotspot",
+            "How many times the risk at its centre grows from the first period to the last. 1 "
+            "gives none.",
+            Course.hotspot,
+        ),
+    ),
+]
 TASK = Task(
     "simulate",
     "Simulate example data",
@@ -58,7 +89,12 @@ TASK = Task(
         p.number(
             "SEED", "Random seed", "The same seed gives the same data.", Recipe.seed, whole=True
         ),
-        p.vector_output("AREAS", "Areas", "Polygons with the fields cases and population."),
+        *map(p.optional, _OVER_TIME),
+        p.vector_output(
+            "AREAS",
+            "Areas",
+            "Polygons with the fields cases and population; with period too, if there are several.",
+        ),
         p.raster_output("POPULATION", "Population", "People in each cell."),
         p.raster_output("COVARIATE", "Covariate", "A raster that lowers the risk."),
         p.raster_output(
@@ -79,23 +115,27 @@ def read_recipe(given: Given) -> Recipe:
     )
 
 
-def images_of(made: Simulation, recipe: Recipe) -> dict[str, tuple[Array, dict[str, str]]]:
-    """Each raster output and its metadata, by its name in lower case."""
-    cells = made.pieces.cells
-    images = made.population, made.covariate, np.exp(made.log_risk)
+def read_course(given: Given) -> Course:
+    return Course(
+        given.whole("PERIODS"), given.number("DRIFT"), given.number("HOTSPOT"), given.flag("REDRAW")
+    )
+
+
+def sheets_of(made: SimulatedSeries, given: Given) -> dict[str, Sheet]:
+    """Each raster output, by its name in lower case."""
+    town, settings = made.lasting, describe_settings(read_recipe(given))
+    if made.periods:
+        settings.update(describe_settings(read_course(given)))
+
+    def painted(image: Array) -> Array:
+        return town.grid.paint(town.pieces.cells, image.ravel()[town.pieces.cells])
+
+    risks = np.array([painted(np.exp(image)) for image in made.log_risk])
+    images = painted(town.population), painted(town.covariate), risks if made.periods else risks[0]
     outputs = [output for output in TASK.outputs if output.kind == "raster_output"]
     return {
-        output.keyword: (
-            made.grid.paint(cells, image.ravel()[cells]),
-            {"TITLE": output.label, **describe_settings(recipe)},
+        output.keyword: Sheet(
+            image, {"TITLE": output.label, **settings}, "", made.periods * (image.ndim == 3)
         )
         for output, image in zip(outputs, images)
-    }
-
-
-def area_columns(made: Simulation) -> Columns:
-    return {
-        "id": np.arange(1, len(made.cases) + 1),
-        "cases": made.cases,
-        "population": made.area_sums(made.population),
     }

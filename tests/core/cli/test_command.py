@@ -72,9 +72,9 @@ def test_a_mistake_gets_one_line_and_changes_nothing(ssd, tmp_path):
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_a_stop_while_writing_keeps_the_earlier_files(ssd, tmp_path, monkeypatch, stop):
-    def stopping(values, grid, metadata, real=writers.image):
+    def stopping(*image, real=writers.image):
         def write(path):
-            real(values, grid, metadata)(path)
+            real(*image)(path)
             if path.name == "covariate.tif":
                 signal.raise_signal(stop)
 

@@ -1,0 +1,203 @@
+"""The report of a fit over time: the trend, where it differs, and then each period."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..inputs.account import amount, percent
+from ..model.likelihoods import overall_value
+from ..prediction.maps import Maps
+from ..series.maps import ChangeMaps, overall_level, pooled_cells
+from ..series.model import Series
+from ..settings import MapSettings
+from . import figures
+from .charts import DASHED, Axis, Chart
+from .common import data_section, probability, readable, repeat_section, warnings_box, with_bounds
+from .effects import effects_section
+from .html import Html, Picture, figure, key, page, paragraph, section, table, tag
+from .palettes import palette_for
+
+_MOST_MAPS = 16
+_MOST_NAMED = 5
+_SURE = 0.95
+
+
+def series_report(series: Series, settings: MapSettings) -> str:
+    rasters = Maps(series.latest, settings)
+    maps, given = readable(rasters), rasters.model.provenance
+    change = ChangeMaps(series, maps)
+    subject = f"{given.get('COUNT_FIELD', 'counts')} in {given.get('INPUT', '')}"
+    return page(
+        f"{maps.words.mapped.capitalize()} over time: {subject}",
+        _finding(change, rescaled=maps is not rasters),
+        warnings_box(maps.model.study.account),
+        _change_section(change),
+        _trend_section(series, maps),
+        _areas_section(change),
+        _periods_section(series, maps),
+        effects_section(maps),
+        _variation_section(change),
+        data_section(maps.model.study.account),
+        repeat_section("ssd:spacetime", rasters.run_settings(), maps.model.settings.variant),
+    )
+
+
+def _finding(change: ChangeMaps, *, rescaled: bool) -> Html:
+    maps, people, rising = change.latest, change.people, change.values("change_probability")
+    *overall, chance = change.overall()
+    verb = "rose" if chance > _SURE else "fell" if chance < 1 - _SURE else "did not clearly change"
+    up, down = (
+        people[where].sum() / people.sum() for where in (rising > _SURE, rising < 1 - _SURE)
+    )
+    return tag(
+        "div",
+        paragraph(
+            tag("b", f"The overall {maps.words.value} {verb} {change.span}"),
+            f". The {change.unit} is {with_bounds(*overall)}, with its {maps.level} interval, and "
+            f"the latest {maps.words.value} is {amount(maps.overall)}{maps.per}.",
+            f" This page gives figures{maps.per}; the rasters hold them per person." * rescaled,
+        ),
+        paragraph(
+            f"{(percent(up) if up else 'none').capitalize()} of the population lives where it very "
+            f"likely rose (a probability over {_SURE}), and {percent(down) if down else 'none'} "
+            "where it very likely fell."
+        ),
+        css="finding",
+    )
+
+
+def _change_section(change: ChangeMaps) -> Html:
+    captions = {
+        "change": f"The {change.unit}. Red is a rise, and striped blue a fall.",
+        "change_probability": "Dark red very likely rose, striped dark blue very likely fell, and "
+        "grey is undecided.",
+    }
+    study = change.latest.model.study
+    pictures = (
+        figure(
+            figures.map_picture(change.image(n), change.palette(n), study), change.title(n), text
+        )
+        for n, text in captions.items()
+    )
+    return tag("div", *pictures, css="together")
+
+
+def _trend_section(series: Series, latest: Maps) -> Html:
+    numbers, rows = [], []
+    for index, period in enumerate(series.periods):
+        model = series.model(index)
+        level, seen, observed = overall_level(model), model.study.observations, np.nan
+        if seen.used.any():
+            levels = model.link.apply(model.area_values)
+            observed = overall_value(model.family, seen, model.study.population, levels)
+        ends = model.link.inverse(np.concatenate([level.mean, *latest.bounds(level.marginals)]))
+        numbers.append(np.append(ends, observed) * latest.settings.rate_per)
+        counted = "" if period.is_forecast else f"{seen.used.sum():,} of {len(seen.low):,}"
+        shown = amount(numbers[-1][3]) if seen.used.any() else ""
+        rows.append((period.name, counted, shown, with_bounds(*numbers[-1][:3])))
+    value = f"{latest.words.value}{latest.per}"
+    header = "Period", "Areas with data", "Observed", f"Estimate ({latest.level} interval)"
+    caption = (
+        f"The line and its {latest.level} band are for all areas, with or without data, and "
+        "discount what chance explains. Dots are what was observed."
+    )
+    if series.periods[-1].is_forecast:
+        caption += " The dashed forecast keeps what has lasted: it extends no rise, fall or season."
+    chart = _trend_picture(series, np.array(numbers), value.capitalize())
+    return section(
+        "The overall trend",
+        figure(chart, f"The overall {value}", caption),
+        tag("figure", table(header, rows)),
+    )
+
+
+@figures.picture
+def _trend_picture(series: Series, numbers: Array, title: str) -> Picture:
+    """`numbers` has each period's estimate, bounds and observed value."""
+    times, last = np.array([period.time for period in series.periods]), series.observed - 1
+    labels = [period.label for period in series.periods]
+    x = replace(Axis.linear("Period", times), ticks=times, labels=labels)
+    chart, (estimate, lower, upper, observed) = Chart(x, Axis.linear(title, numbers)), numbers.T
+    chart.band(times, lower, upper)
+    chart.line(times[: last + 1], estimate[: last + 1])
+    chart.line(times[last:], estimate[last:], dashes=DASHED)
+    chart.points(times, observed, 3, 0.8)
+    return chart.svg()
+
+
+def _areas_section(change: ChangeMaps) -> Html:
+    maps, relative = change.latest, change.series.require_change().against_trend
+    *estimates, chance = change.estimates(relative)
+    names, order = maps.model.study.names, np.argsort(relative.mean, kind="stable")
+
+    def listing(areas: Array, heading: str, chances: Array) -> Html:
+        rows = [
+            (names[k], with_bounds(*(each[k] for each in estimates)), probability(chances[k]))
+            for k in areas[chances[areas] > 0.5][:_MOST_NAMED]
+        ]
+        header = heading, f"{change.unit.capitalize()} ({maps.level} interval)", "Probability"
+        return tag("figure", table(header, rows))
+
+    sure = np.count_nonzero((chance > _SURE) | (chance < 1 - _SURE))
+    verdict = (
+        f"{sure:,} of {len(chance):,} areas very likely changed"
+        if sure
+        else "No area clearly changed"
+    )
+    return section(
+        "Areas that rise or fall most against the trend",
+        paragraph(
+            f"{verdict} otherwise than the whole region {change.span}. Each figure is the area's "
+            "change beyond the region's, so an area can be listed as rising while its "
+            f"{maps.words.value} falls more slowly than elsewhere. What changing covariates "
+            "explain is included. The areas are those of the last period."
+        ),
+        listing(order[::-1], "Rising", chance),
+        listing(order, "Falling", 1 - chance),
+    )
+
+
+def _periods_section(series: Series, latest: Maps) -> Html:
+    def maps_of(period: int) -> Maps:
+        return Maps(series.model(period), latest.settings)
+
+    count = len(series.periods)
+    cells = pooled_cells(map(maps_of, range(count)), count)
+    palette = palette_for(latest, "risk", latest.values("risk"), cells)
+    ahead = list(range(series.observed, count))
+    spread = np.linspace(0, series.observed - 1, _MOST_MAPS - len(ahead[:1])).round().astype(int)
+    shown, pictures = [*np.unique(spread), *ahead[:1]], []
+    for period in shown:
+        maps = maps_of(period)
+        png = figures.map_picture(maps.image("risk"), palette, maps.model.study, keyed=False)
+        pictures.append(figure(png, series.periods[period].name))
+    if not any(pictures):
+        return Html()
+    return section(
+        "Each period",
+        paragraph(
+            f"The estimated {latest.words.value}{latest.per} on one scale, with each period's "
+            "own boundaries. Nothing was observed inside an area, so read these with the rasters "
+            "of the bounds.",
+            f" These are {len(shown)} of the {count} periods." * (len(shown) < count),
+        ),
+        key(palette.colours, palette.labels),
+        tag("div", *pictures, css="small"),
+    )
+
+
+def _variation_section(change: ChangeMaps) -> Html:
+    sds = change.series.require_change().sds.reshape(3, 2)
+    kinds = "Common to all areas", "Shared by neighbours", "An area's own"
+    header = "Kind of change", f"Lasting, {change.span}", "Passing, in one period"
+    scale = {"poisson": "log rate", "binomial": "log odds", "gaussian": "value"}
+    return section(
+        "What kind of change there is",
+        paragraph(
+            f"As standard deviations of the {scale[change.latest.model.settings.likelihood]}."
+        ),
+        table(header, ((kind, *(amount(sd, 2) for sd in row)) for kind, row in zip(kinds, sds))),
+    )

@@ -1,0 +1,111 @@
+"""What ssd:spacetime takes and gives."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ..series.rows import Timing
+from . import disaggregate
+from . import parameters as p
+from .parameters import Parameter, Task
+from .reading import Given
+
+_BANDS = "one band, or one for each period: named as the periods are, or in their order."
+_MORE_HELP = {
+    "INPUT": "Either a feature for each area and period, whose polygons may differ between "
+    "periods, or one for each area, with a count field for each period.",
+    "COUNT_FIELD": "Give it with the period field, or leave both empty.",
+    "POPULATION_FIELD": "It is for one period: where periods differ in length, give person-time.",
+    "POPULATION_RASTER": f"It has {_BANDS}",
+    "LINEAR_COVARIATES": f"Each has {_BANDS}",
+    "SMOOTH_COVARIATES": f"Each has {_BANDS}",
+    "CATEGORICAL_COVARIATES": f"Each has {_BANDS}",
+    "CASE_POINTS": "Those of all periods together: they shape the lasting detail, not its change.",
+    "THRESHOLD_TYPE": "The overall rate is each period's own.",
+    "VARIANT": "Only the calibrated variant takes several periods.",
+    "AREAS": "There is a feature for each area and observed period.",
+}
+_HELP = {
+    "POPULATION_BANDS": "The bands of the population raster to add up, such as age groups, for "
+    "all periods alike. If empty, each period takes its own band.",
+    "REPORT": "One self-contained page: the trend, maps by period, and the areas that change most.",
+}
+_FOLLOWING = {
+    "COUNT_FIELD": [
+        p.field(
+            "PERIOD_FIELD",
+            "Period",
+            "Years, dates, numbers, or labels such as 2019/20, 2020-Q1, Mar 2020 or 2020-W07. "
+            "They may be unevenly spaced.",
+        ),
+        p.field(
+            "COUNT_FIELDS",
+            "Or a count field for each period",
+            "In place of the count and the period, from the earliest to the latest. Names such as "
+            "cases_2019 give the dates; other fields are taken as evenly spaced.",
+            many=True,
+        ),
+    ],
+    "RESOLUTION": [
+        p.number(
+            "FORECAST",
+            "Further periods to forecast",
+            "They carry on from what has lasted, with the last period's people and covariates, "
+            "and with wider intervals. No rise, fall or season is extended.",
+            0,
+            whole=True,
+        )
+    ],
+    "EXCEEDANCE": [
+        p.raster_output(
+            "CHANGE",
+            "Change",
+            "The last observed period's rate over the first's; the odds ratio for a prevalence, "
+            "and the difference for averages.",
+        ),
+        p.raster_output(
+            "CHANGE_LOWER", "Change, lower bound", "The lower end of the change's interval."
+        ),
+        p.raster_output(
+            "CHANGE_UPPER", "Change, upper bound", "The upper end of the change's interval."
+        ),
+        p.raster_output(
+            "CHANGE_PROBABILITY",
+            "Probability of an increase",
+            "The probability that a cell's rate is higher in the last observed period than in "
+            "the first.",
+        ),
+    ],
+}
+
+
+def _over_time(parameter: Parameter) -> list[Parameter]:
+    name = parameter.name
+    help_ = _HELP.get(name) or f"{parameter.help} {_MORE_HELP.get(name, '')}".rstrip()
+    own = replace(parameter, help=help_, optional=parameter.optional or name == "COUNT_FIELD")
+    return [own, *_FOLLOWING.get(name, [])]
+
+
+TASK = Task(
+    "spacetime",
+    "Map risk over time",
+    (
+        "Maps the risk inside areas in each of several periods, and where it is rising or falling.",
+        "Give a count and a period field, or a count field for each period. Boundaries may be "
+        "redrawn between periods, and periods or counts may be missing.",
+        "All periods are fitted together, so each gains from the others. The rasters have a band "
+        "for each period, and load showing the last observed one.",
+        "Nothing is observed inside an area: detail there comes from covariates, smoothness and "
+        "other periods' boundaries. Read the change together with its probability.",
+    ),
+    [each for parameter in disaggregate.TASK.parameters for each in _over_time(parameter)],
+    {
+        **disaggregate.TASK.numbers,
+        "OVERALL_RATE": "Overall rate in the last observed period",
+        "OVERALL_CHANGE": "Overall change",
+    },
+)
+
+
+def read_timing(given: Given) -> Timing:
+    return Timing(given.text("PERIOD_FIELD"), given.fields("COUNT_FIELDS"), given.whole("FORECAST"))
