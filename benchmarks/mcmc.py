@@ -122,7 +122,8 @@ class _Within:
             raise TypeError("the sampler is of the default variant")
         self.design, self.prior = design, within(model.settings.detail)
         self.shares = design.pieces.shares(model.study.people).reshape(design.pieces.area_count, -1)
-        interiors = list(Interiors(design, posterior, np.zeros(design.cell_count)).each())
+        made = Interiors(design, posterior, np.zeros(design.cell_count)).each()
+        interiors = sorted(made, key=lambda interior: int(interior.area))
         self._unrelated = [
             np.array([root(np.mean([i.unrelated(r) for r in reaches], axis=0)) for i in interiors])
             for reaches in self.prior.reaches

@@ -1,15 +1,14 @@
-"""Array helpers: blocks that bound memory, and threads for elementwise work."""
+"""Array helpers: blocks that bound memory, and large products in threads."""
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .progress import checkpoint
+from .threads import in_threads
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -18,8 +17,8 @@ if TYPE_CHECKING:
 else:  # numpy 1.20 has no NDArray.
     Array = np.ndarray
 
-_THREADS = min(os.cpu_count() or 1, 8)
-_CACHE_SIZED = 1 << 16
+CACHE_SIZED = 1 << 16
+_PANEL = 128
 
 
 def blocks(rows: int, width: int = 1, elements: int = 1 << 21) -> Iterator[slice]:
@@ -30,20 +29,41 @@ def blocks(rows: int, width: int = 1, elements: int = 1 << 21) -> Iterator[slice
         yield slice(start, min(start + step, rows))
 
 
-def in_threads(work: Callable[[slice], None], rows: slice, width: int) -> None:
-    """Call `work` on cache-sized slices of `rows`, on all cores: numpy's loops release the GIL."""
-    step = max(1, _CACHE_SIZED // width)
+def by_rows(work: Callable[[slice], Array], out: Array, width: int = 0) -> Array:
+    """Fills `out` in threads, a block of rows at a time. A row takes `width` numbers to make."""
 
-    def run(start: int, stop: int) -> None:
-        for first in range(start, stop, step):
-            work(slice(first, min(first + step, stop)))
+    def fill(rows: slice) -> None:
+        out[rows] = work(rows)
 
-    if rows.stop - rows.start < 8 * step:
-        return run(rows.start, rows.stop)
-    cuts = np.linspace(rows.start, rows.stop, _THREADS + 1).astype(int)
-    with ThreadPoolExecutor(_THREADS) as pool:
-        list(pool.map(run, cuts[:-1], cuts[1:]))
-    return None
+    in_threads(fill, task_blocks(len(out), width or out[:1].size))
+    return out
+
+
+def task_blocks(rows: int, width: int) -> Iterator[slice]:
+    """Blocks that are worth a thread. They never depend on the machine, so neither do sums."""
+    return blocks(rows, width, int(np.clip(rows * width // 8, 1 << 18, 1 << 20)))
+
+
+def gram(rows: Array, weights: Array) -> Array:
+    """rows' diag(weights) rows."""
+
+    def of(block: slice) -> Array:
+        scaled = rows[block] * np.sqrt(weights[block])[:, None]
+        return scaled.T @ scaled
+
+    total, *others = in_threads(of, task_blocks(*rows.shape))
+    for other in others:
+        total += other
+    return total
+
+
+def times_lower(rows: Array, lower: Array) -> Array:
+    """rows lower', for a lower triangular matrix, most of whose zeros are skipped."""
+    out = np.empty(rows.shape, lower.dtype)
+    for start in range(0, len(lower), _PANEL):
+        panel, filled = slice(start, start + _PANEL), slice(start + _PANEL)
+        np.matmul(rows[:, filled], lower[panel, filled].T, out=out[:, panel])
+    return out
 
 
 def ranks_within(counts: Array) -> Array:
@@ -53,7 +73,25 @@ def ranks_within(counts: Array) -> Array:
 
 
 def row_dots(left: Array, right: Array) -> Array:
-    return np.einsum("ij,ij->i", left, right)
+    return np.einsum("...j,...j->...", left, right)
+
+
+def turned(matrices: Array) -> Array:
+    """This and the next three take one matrix, or a stack of them."""
+    return matrices.swapaxes(-1, -2)
+
+
+def diagonal(matrices: Array) -> Array:
+    return np.diagonal(matrices, axis1=-2, axis2=-1)
+
+
+def applied(matrices: Array, vectors: Array) -> Array:
+    return (matrices @ vectors.astype(matrices.dtype, copy=False)[..., None])[..., 0]
+
+
+def combined(weights: Array, matrices: Array) -> Array:
+    """The weighted sum of the rows."""
+    return applied(turned(matrices), weights)
 
 
 def weighted_quantiles(values: Array, weights: Array, levels: list[float]) -> Array:

@@ -22,6 +22,7 @@ from .prediction.detail.surfaces import predict_pieces
 from .prediction.plain.surfaces import predict_surfaces
 from .progress import stage
 from .settings import ModelSettings
+from .threads import own_threads
 
 # For a rate, a 95% interval that spans a factor of a million.
 _UNINFORMATIVE_SD = 3.5
@@ -36,6 +37,7 @@ def fit_study(
         return fit_design(design, settings, provenance or {})
 
 
+@own_threads()
 def fit_design(design: Design, settings: ModelSettings, provenance: dict[str, str]) -> FittedModel:
     study = design.study
     with stage(0, 0.65, "Fitting the model"):

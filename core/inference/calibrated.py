@@ -91,10 +91,11 @@ def fit_levels(method: Aggregation, settings: ModelSettings, account: Account) -
     search = Search(method, settings)
     log_ranges, weights, guesses = likely_ranges(search, settings, account)
     mixture = Mixture(method.design, float(np.exp(weights @ log_ranges)))
+    lengths = np.full((search.free.sum(), 2), np.nan)
     for done, (log_range, weight, guess) in enumerate(zip(log_ranges, weights, guesses)):
         advance(0.55 + 0.45 * done / len(weights))
         centre, within = search.visit(log_range, guess, 2e-3)
-        points = list(centre.given.integration_points(centre))
+        points = list(centre.given.integration_points(centre, lengths))
         mixture.add(float(weight), points, method.basis.field, within)
         del centre, points
     return mixture.levels(method.link.unit)

@@ -12,10 +12,10 @@ from scipy.optimize import minimize
 from ..arrays import Array
 from .aggregation import Aggregation
 from .hyperpriors import SdPrior
-from .laplace import Laplace, LinearModel, State, find_mode
+from .laplace import Laplace, LinearModel, State, find_mode, line_search
 from .scales import Scales
 
-_MODE_TOLERANCE = 1e-4
+_MODE_TOLERANCE = 0.005
 _EXACT_TOLERANCE = 1e-3
 _LONGEST_STEP = 3.0
 
@@ -26,17 +26,24 @@ class Conditional:
     prior: SdPrior
     free: Array
 
-    def at(self, model: LinearModel, log_sds: Array, state: State) -> Point:
-        return Point(
-            self, log_sds, find_mode(model, self.scales.prior(log_sds), state, _MODE_TOLERANCE)
-        )
+    def at(self, model: LinearModel, log_sds: Array, state: State, precision: float = 1) -> Point:
+        tolerance = min(precision / 10, _MODE_TOLERANCE)
+        return Point(self, log_sds, find_mode(model, self.scales.prior(log_sds), state, tolerance))
+
+    def near(self, known: Point, log_sds: Array, precision: float = 1) -> Point:
+        """A first step with the Hessian of `known` often spares making another."""
+        model, state = known.laplace.model, known.laplace.state
+        prior = self.scales.prior(log_sds)
+        step = known.laplace.towards(prior)
+        better = line_search(lambda at: model.log_joint(at, prior), state, step)
+        return self.at(model, log_sds, better or state, precision)
 
     def settle(self, method: Aggregation, log_sds: Array, state: State, precision: float) -> Point:
         """Optimise on the linear model and linearise anew, until the optimum stays put.
 
         `precision` is the gain in log posterior that is not worth another round.
         """
-        point = self.at(method.model, log_sds, state)
+        point = self.at(method.model, log_sds, state, precision)
         for _ in range(6):
             point = self.optimise(point, precision)
             laplace = method.refine(point.laplace, max(_EXACT_TOLERANCE, precision / 10))
@@ -45,7 +52,7 @@ class Conditional:
             point = Point(self, point.log_sds, laplace)
             if point.promise < 2 * precision:
                 break
-            point = self.at(laplace.model, point.log_sds, laplace.state)
+            point = self.at(laplace.model, point.log_sds, laplace.state, precision)
         return point
 
     def optimise(self, start: Point, precision: float) -> Point:
@@ -55,13 +62,15 @@ class Conditional:
         axes = start.axes
         origin = np.zeros(axes.shape[1])
         held, last = {"best": start, "last": start}, origin.copy()
-        first_log_sds = start.log_sds
+        first_log_sds, newton = start.log_sds, start.gradient @ axes
+        # The first step may be Newton's, as far as a factor of e in any SD.
+        radius = np.linalg.norm(newton) / np.abs(axes @ newton).max()
 
         def point_at(z: Array) -> Point:
             if not np.array_equal(z, last):
                 best, last[:] = held["best"], z
                 log_sds = np.clip(first_log_sds + axes @ z, -12, 8)
-                held["last"] = self.at(best.laplace.model, log_sds, best.laplace.state)
+                held["last"] = self.near(best, log_sds, precision)
                 held["best"] = max(best, held["last"], key=lambda point: point.value)
             return held["last"]
 
@@ -73,7 +82,7 @@ class Conditional:
             method="dogleg",
             options={
                 "gtol": np.sqrt(2 * precision),
-                "initial_trust_radius": 1 / np.linalg.norm(axes, 2),
+                "initial_trust_radius": min(radius, 1e5),
                 "max_trust_radius": 1e6,
                 "maxiter": 30,
             },
@@ -82,31 +91,40 @@ class Conditional:
         held.pop("last")
         return held.pop("best")
 
-    def integration_points(self, centre: Point) -> Iterator[tuple[float, Point]]:
-        """Weights and points: the centre, and two on each axis, stretched to follow the skew."""
-        count = int(self.free.sum())
-        radius, model = np.sqrt(count + 1), centre.laplace.model
-        yield 1 / (count + 1), centre
-        for axis in centre.axes.T:
-            sides = [self._where_it_falls(model, centre, sign * axis, radius) for sign in (1, -1)]
-            total = sum(length for length, _ in sides)
-            yield from ((length / total / (count + 1), point) for length, point in sides)
+    def integration_points(
+        self, centre: Point, lengths: Array | None = None
+    ) -> Iterator[tuple[float, Point]]:
+        """Weights and points: the centre, and two on each axis, stretched to follow the skew.
 
-    def _where_it_falls(
-        self, model: LinearModel, centre: Point, axis: Array, radius: float
+        `lengths` has two guesses for each axis, and is left with what was found.
+        """
+        count = int(self.free.sum())
+        radius = np.sqrt(count + 1)
+        lengths = np.full((count, 2), np.nan) if lengths is None else lengths
+        yield 1 / (count + 1), centre
+        for axis, pair in zip(centre.axes.T, lengths):
+            pair[:], points = zip(
+                *(self._fallen(centre, s * axis, radius, guess) for s, guess in zip((1, -1), pair))
+            )
+            yield from zip(pair / pair.sum() / (count + 1), points)
+
+    def _fallen(
+        self, centre: Point, axis: Array, radius: float, guess: float
     ) -> tuple[float, Point]:
         """The point along `axis` whose density has fallen as a normal's does at `radius`."""
-        longest = _LONGEST_STEP / np.abs(axis).max()
-        length = min(radius, longest / 2)
+        longest, point = _LONGEST_STEP / np.abs(axis).max(), centre
+        length, power = min(radius, longest / 2) if np.isnan(guess) else min(guess, longest), 2.0
+        before = None
         for _ in range(3):
-            point, reached = (
-                self.at(model, centre.log_sds + length * axis, centre.laplace.state),
-                length,
-            )
-            stretch = radius / np.sqrt(2 * max(centre.value - point.value, 1e-2))
-            if abs(np.log(stretch)) < 0.1 or (stretch > 1 and length >= longest):
+            point, reached = self.near(point, centre.log_sds + length * axis), length
+            short = np.log(radius**2 / 2 / max(centre.value - point.value, 1e-2))
+            if abs(short) < 0.2 or (short > 0 and length >= longest):
                 break
-            length = min(length * np.clip(stretch, 0.3, 3), longest)
+            if before is not None:
+                # The fall grows as a power of the length, which two points reveal.
+                power = np.clip((before[1] - short) / np.log(length / before[0]), 1, 6)
+            before = length, short
+            length = min(length * np.clip(np.exp(short / power), 0.3, 3), longest)
         return reached, point
 
 

@@ -7,13 +7,14 @@ normals, so the e block of the Hessian is diagonal and is eliminated by a Schur 
 from __future__ import annotations
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import linalg
 
-from ..arrays import Array, blocks, row_dots
+from ..arrays import Array, by_rows, gram, row_dots, times_lower
 from ..model.likelihoods import Likelihood
 from ..model.posterior import Normal
 from ..progress import checkpoint
@@ -88,18 +89,30 @@ class Laplace:
         self.passed = 1 / (1 + self._information * self.prior.effect_variance)
         self.weights = self._information * self.passed
         self._log_passed = np.log(self.passed).sum()
-        width = len(self.prior.precision)
-        schur = np.zeros((width, width), order="F")
-        for block in blocks(len(self.values), width, 1 << 22):
-            rows = self.model.jacobian[block] * np.sqrt(self.weights[block])[:, None]
-            schur = linalg.blas.dsyrk(1.0, rows.T, 1.0, schur, lower=1, overwrite_c=1)
-        return schur
+        return gram(self.model.jacobian, self.weights).T
 
     def newton_step(self) -> tuple[State, float]:
         """The step, and the gain that it promises."""
         step = self._solve(self._score, self.state)
         change = self.model.sums(step)
         return step, self.prior.penalty(step) + float(change @ (self._information * change)) / 2
+
+    def towards(self, prior: Prior) -> State:
+        """A step to the mode under another prior, with this Hessian."""
+        state, own = self.state, self.prior
+        pulled = State(
+            state.coefficients * prior.precision / own.precision,
+            state.effects * own.effect_variance / prior.effect_variance,
+        )
+        return self._solve(self._score, pulled)
+
+    def stepped(self, step: State) -> Laplace:
+        """After a step that changes the values, and so the Hessian, next to nothing."""
+        after = copy(self)
+        after.state = self.state.moved(step)
+        after.values = self.model.values(after.state)
+        after._score = self.model.slope * self.model.likelihood.derivatives(after.values)[0]
+        return after
 
     @cached_property
     def log_marginal(self) -> float:
@@ -119,13 +132,13 @@ class Laplace:
     @cached_property
     def leverage(self) -> Array:
         """The variance of J theta."""
-        leverage = np.empty(len(self.values))
-        for block in blocks(len(leverage), len(self.factor), 1 << 22):
-            half = linalg.blas.dtrmm(
-                1.0, self.inverse_factor, self.model.jacobian[block].T, lower=1
-            )
-            leverage[block] = row_dots(half.T, half.T)
-        return leverage
+        inverse, jacobian = self.inverse_factor, self.model.jacobian
+
+        def of(areas: slice) -> Array:
+            half = times_lower(jacobian[areas], inverse)
+            return row_dots(half, half)
+
+        return by_rows(of, np.empty(len(jacobian)), len(inverse))
 
     @property
     def sum_variance(self) -> Array:
@@ -197,8 +210,10 @@ def find_mode(
     for _ in range(_MOST_STEPS):
         laplace = model.laplace(prior, state)
         step, gain = laplace.newton_step()
-        if gain < tolerance:
+        if gain < TOLERANCE:
             break
+        if gain - prior.penalty(step) < tolerance:
+            return laplace.stepped(step)
         better = line_search(lambda at: model.log_joint(at, prior), state, step)
         if better is None:
             break

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
-from ..arrays import Array, blocks
+from ..arrays import Array, by_rows, times_lower
 from ..model.design import Design
 from ..model.field import Field
 from ..model.likelihoods import Blurred
@@ -55,13 +55,15 @@ class Mixture:
         convert, centre = self._conversion(field), points[0][1].laplace
         mean = variational_mean(centre)
         move = mean.state.coefficients - centre.state.coefficients
+        covariance = sum(share * point.laplace.covariance for share, point in points)
+        converted = weight * covariance @ convert.T
+        self._covariance += convert @ converted
+        # The SDs change what an area passes on too little for it to matter which goes with which.
+        passed = centre.model.slope * sum(share * point.laplace.passed for share, point in points)
+        jacobian, cross = centre.model.jacobian, self._cross
+        by_rows(lambda at: cross[at] + passed[at, None] * (jacobian[at] @ converted), cross)
         for share, point in points:
             fit = point.laplace
-            converted = weight * share * (fit.covariance @ convert.T)
-            self._covariance += convert @ converted
-            passed = fit.passed * fit.model.slope
-            for block in blocks(len(passed), len(convert), 1 << 22):
-                self._cross[block] += passed[block, None] * (fit.model.jacobian[block] @ converted)
             self._weights.append(weight * share)
             self._means.append(convert @ (fit.state.coefficients + move))
             self._areas.append(replace(fit.area, mean=fit.values + mean.values - centre.values))
@@ -76,12 +78,13 @@ class Mixture:
         covariance = self._covariance + (self._means - mean).T @ apart
         cross = self._cross + np.array([part.mean - area.mean for part in self._areas]).T @ apart
         factor = linalg.cholesky(covariance, lower=True, check_finite=False)
-        loading = linalg.solve_triangular(factor, cross.T, lower=True, check_finite=False).T
+        inverse, loading = linalg.lapack.dtrtri(factor, lower=1)[0], np.empty_like(cross, "f4")
+        by_rows(lambda areas: times_lower(cross[areas], inverse), loading)
         log_sds = np.array(self._log_sds)
         sds = np.exp(weights @ log_sds) * unit
         typical = np.log(np.maximum(self._within, 1e-300))
         return Levels(
-            Joint(mean, factor, area, loading.astype(np.float32)),
+            Joint(mean, factor, area, loading),
             Hyperparameters(self._field.range, float(sds[FIELD]), float(sds[ERROR])),
             Normal.mix(self._weights, self._left_out),
             error_variance=float(weights @ np.exp(2 * log_sds[:, ERROR])),
@@ -107,4 +110,4 @@ class Mixture:
 def variational_mean(mode: Laplace) -> Laplace:
     """With few cases the posterior is skewed, and a normal at its mode would expect too many."""
     blurred = Blurred(mode.model.likelihood, mode.area.sd)
-    return find_mode(replace(mode.model, likelihood=blurred), mode.prior, mode.state, 1e-5)
+    return find_mode(replace(mode.model, likelihood=blurred), mode.prior, mode.state, 1e-3)

@@ -119,6 +119,7 @@ def add_located(
     with stage(0, 0.2):
         interiors = Interiors(design, posterior, pattern).each(areas)
         sites = [_Site(interior, cases[interior.own], posterior.nodes) for interior in interiors]
+    sites.sort(key=lambda site: int(site.interior.area))
     own_slopes = slice(design.width, len(posterior.joint.mean) - 1)
     unresolved = posterior.unresolved
     for step in range(_MOST_STEPS):

@@ -62,8 +62,8 @@ class Scales:
 
     def gradient(self, laplace: Laplace, log_sds: Array, *, moving_mode: bool) -> Array:
         in_precision, in_variance = laplace.gradient(moving_mode=moving_mode)
-        of_effects: Array = self._variance_slopes(log_sds) @ in_variance
-        return 2 * (of_effects - self._column_slopes(log_sds) @ in_precision)
+        of_effects = self._variance_slopes(log_sds) @ in_variance
+        return np.asarray(2 * (of_effects - self._column_slopes(log_sds) @ in_precision))
 
     def average_information(self, laplace: Laplace, log_sds: Array) -> Array:
         """A cheap, positive stand-in for minus the Hessian of the log marginal."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, blocks
+from ..arrays import Array, blocks, by_rows, times_lower
 from .design import Design
 
 # Enough for any automatic number of knots. A larger basis is evaluated anew whenever it is used.
@@ -54,9 +54,11 @@ class Basis:
         """All columns averaged over each area, with shape (areas, width)."""
         averages = np.empty((len(weights.columns), self.design.width))
         averages[:, : self.design.by_knot.start] = weights.columns
-        for areas in blocks(*averages.shape):
-            plain = self.weighted_sums(weights.of_nodes[areas])
-            averages[areas, self.design.by_knot] = self.field.whiten(plain)
+        inverse = self.field.inverse_factor
+        by_rows(
+            lambda areas: times_lower(self.weighted_sums(weights.of_nodes[areas]), inverse),
+            averages[:, self.design.by_knot],
+        )
         return averages
 
 

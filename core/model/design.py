@@ -9,15 +9,18 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.spatial import cKDTree
 
 from ..arrays import Array, blocks
 from ..inputs.study import Study
+from ..threads import in_threads
 from . import correlations, knots
 from .field import Field
 from .lattice import Lattice
 from .terms import Linear, Term
 
 _MOST_CACHED_VALUES = 25_000_000
+_NODES_PER_KNOT, _NEAR_KNOT = 200, 1.6  # the second in steps of the lattice
 TREND = slice(1, 3)
 
 
@@ -99,10 +102,27 @@ class Design:
 
     def pattern(self, coefficients: Array, range_: float) -> Array:
         """The trend and the field in each cell."""
-        pattern = self.field(range_).values(self.centres, coefficients[self.by_knot])
+        pattern = self._field_in_cells(self.field(range_), coefficients[self.by_knot])
         for block, columns in self.cell_blocks():
             pattern[block] += columns[:, TREND] @ coefficients[TREND]
         return pattern.astype(np.float32)
+
+    def _field_in_cells(self, field: Field, coefficients: Array) -> Array:
+        """Interpolated from a fine lattice, but not near a knot, where it may have a cusp."""
+        stride = math.isqrt(self.cell_count // (_NODES_PER_KNOT * len(field.knots)))
+        if stride < 2:
+            return field.values(self.centres, coefficients)
+        tree = cKDTree(field.knots)
+
+        def of(block: slice) -> Array:
+            lattice = Lattice.of(self.study.ground, self.pieces.cells[block], stride)
+            values = lattice.interpolation @ field.values(lattice.nodes, coefficients)
+            apart = lattice.interpolation @ tree.query(lattice.nodes)[0]
+            near = apart < _NEAR_KNOT * stride * self.cell_size
+            values[near] = field.values(self.centres[block][near], coefficients)
+            return values
+
+        return np.concatenate(in_threads(of, blocks(self.cell_count, 4)))
 
     def area_part(self, coefficients: Array) -> Array:
         return self.area_columns @ coefficients[self.by_area]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,8 +10,8 @@ import numpy as np
 from scipy import linalg
 from scipy.spatial.distance import cdist
 
-from ..arrays import Array, blocks, in_threads
-from ..progress import advance
+from ..arrays import CACHE_SIZED, Array, blocks, by_rows, times_lower
+from ..threads import in_threads
 from .correlations import Correlation, between
 
 _JITTER = 1e-8
@@ -29,32 +30,31 @@ class Field:
         omega[np.diag_indices_from(omega)] += _JITTER
         return linalg.cholesky(omega, lower=True, check_finite=False)
 
+    @cached_property
+    def inverse_factor(self) -> Array:
+        return linalg.lapack.dtrtri(self.factor, lower=1)[0]
+
     def basis(self, points: Array) -> Array:
-        values = np.empty((len(points), len(self.knots)))
-
-        def fill(rows: slice) -> None:
-            values[rows] = between(self.correlation, points[rows], self.knots, self.range)
-
-        for block in blocks(len(points), len(self.knots), 1 << 25):
-            in_threads(fill, block, len(self.knots))
-        return values
+        return self._evaluate(points, np.empty((len(points), len(self.knots))), lambda rows: rows)
 
     def values(self, points: Array, coefficients: Array) -> Array:
         """The field at any number of points, from its whitened coefficients."""
-        values, plain = np.empty(len(points)), self.unwhiten(coefficients)
+        plain = self.unwhiten(coefficients)
+        return self._evaluate(points, np.empty(len(points)), lambda b: b @ plain.astype(b.dtype))
 
-        def fill(rows: slice) -> None:
-            basis = between(self.correlation, points[rows], self.knots, self.range)
-            values[rows] = np.einsum("ij,j->i", basis, plain.astype(basis.dtype))
+    def _evaluate(self, points: Array, out: Array, use: Callable[[Array], Array]) -> Array:
+        def fill(task: slice) -> None:
+            own, into = points[task], out[task]
+            for rows in blocks(len(own), len(self.knots), CACHE_SIZED):
+                into[rows] = use(between(self.correlation, own[rows], self.knots, self.range))
 
-        for block in blocks(len(points), len(self.knots), 1 << 25):
-            advance(block.start / len(points))
-            in_threads(fill, block, len(self.knots))
-        return values
+        in_threads(fill, blocks(len(points), len(self.knots), 1 << 19))
+        return out
 
     def whiten(self, basis: Array) -> Array:
         """Rows of the basis times L'^-1."""
-        return linalg.solve_triangular(self.factor, basis.T, lower=True, check_finite=False).T
+        inverse = self.inverse_factor
+        return by_rows(lambda rows: times_lower(basis[rows], inverse), np.empty(basis.shape))
 
     def unwhiten(self, coefficients: Array) -> Array:
         """The coefficients of the plain basis that give the same field: L'^-1 times these."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, logit, ndtri
 
-from ..arrays import Array
+from ..arrays import Array, combined, row_dots
 from ..grid.pieces import Pieces
 from .posterior import normal_rule
 
@@ -55,11 +55,14 @@ class Link(ABC):
 
     @abstractmethod
     def pooled(self, eta: Array, shares: Array) -> Array:
-        """The link of the mean of the inverse link, over the first axis of `eta`."""
+        """The link of the mean of the inverse link, over the last axis of `shares`.
+
+        `eta` has the shape of `shares`, or one more axis for draws.
+        """
 
     def levelled(self, eta: Array, shares: Array, level: Array) -> Array:
         """`eta` plus the constant that makes it pool to `level`."""
-        return eta + (level - self.pooled(eta, shares))
+        return eta + _to_pieces(level - self.pooled(eta, shares), shares)
 
     @abstractmethod
     def slope(self, eta: Array) -> Array:
@@ -68,6 +71,14 @@ class Link(ABC):
     @abstractmethod
     def mean(self, eta: Array, variance: Array) -> Array:
         """The link of the mean of the inverse link of a normal."""
+
+
+def _mean(values: Array, shares: Array) -> Array:
+    return row_dots(values, shares) if values.ndim == shares.ndim else combined(shares, values)
+
+
+def _to_pieces(pooled: Array, shares: Array) -> Array:
+    return np.expand_dims(pooled, shares.ndim - 1)
 
 
 @dataclass(frozen=True)
@@ -92,11 +103,14 @@ class Log(Link):
         return self.inverse(difference)
 
     def pooled(self, eta: Array, shares: Array) -> Array:
-        peak = eta[shares > 0].max(axis=0)
-        return peak + np.log(shares.astype(eta.dtype) @ self.inverse(eta - peak))
+        axis, logs = shares.ndim - 1, np.log(np.maximum(shares, 1e-300, dtype=float))
+        terms = eta + (logs if eta.ndim == shares.ndim else logs[..., None]).astype(eta.dtype)
+        peak = terms.max(axis=axis)
+        terms -= _to_pieces(peak, shares)
+        return peak + np.log(np.exp(terms, out=terms).sum(axis=axis))
 
     def slope(self, eta: Array) -> Array:
-        return np.exp(eta - eta.max())
+        return np.exp(eta - eta.max(axis=-1, keepdims=True))
 
     def mean(self, eta: Array, variance: Array) -> Array:
         return eta + variance / 2
@@ -123,18 +137,21 @@ class Logit(Link):
 
     def pooled(self, eta: Array, shares: Array) -> Array:
         eta = np.clip(eta, -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
-        return np.log(shares @ expit(eta)) - np.log(shares @ expit(-eta))
+        return np.log(_mean(expit(eta), shares)) - np.log(_mean(expit(-eta), shares))
 
     def levelled(self, eta: Array, shares: Array, level: Array) -> Array:
         shares, eta = shares.astype(eta.dtype), np.clip(eta, -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
         for _ in range(40):
-            positive, negative = expit(eta), expit(-eta)
-            yes, no = shares @ positive + 1e-36, shares @ negative + 1e-36
+            odds = np.exp(np.minimum(eta, _LARGEST_EXPONENT))
+            negative = 1 / (1 + odds)
+            positive = odds * negative
+            yes, no = _mean(positive, shares) + 1e-36, _mean(negative, shares) + 1e-36
             miss = level - np.log(yes) + np.log(no)
             if np.abs(miss).max() < np.sqrt(np.finfo(eta.dtype).eps):
                 break
             # Newton's method, held back where pieces near 0 and 1 flatten the curve.
-            eta = eta + miss / np.maximum(shares @ (positive * negative) / (yes * no), 0.3)
+            slope = np.maximum(_mean(positive * negative, shares) / (yes * no), 0.3)
+            eta = eta + _to_pieces(miss / slope, shares)
         return eta
 
     def slope(self, eta: Array) -> Array:
@@ -169,7 +186,7 @@ class Identity(Link):
         return self.scale
 
     def pooled(self, eta: Array, shares: Array) -> Array:
-        return shares @ eta
+        return _mean(eta, shares)
 
     def slope(self, eta: Array) -> Array:
         return np.ones_like(eta)

@@ -5,9 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.distance import cdist
+from scipy.spatial.distance import cdist, pdist
 
-from ..arrays import Array, blocks, row_dots
+from ..arrays import CACHE_SIZED, Array, blocks, row_dots
+from ..threads import in_threads
+from .correlations import PRECISION
 from .field import Field
 
 _FAR = 5.0  # SDs of the distance from an area's points, beyond which two values stand for them all
@@ -31,27 +33,30 @@ class Sketch:
         self._spacing, self._points = spacing, points
         self._across_share = 0.52 * np.sqrt(6 * samples.var(axis=1).sum(axis=1) / points)
         self._probes = samples.reshape(-1, 2)[:: max(areas * points // _PROBES, 1) | 1]
-        first, second = np.triu_indices(points, 1)
-        self._pairs = np.empty((areas, len(first)), np.float32)
+        self._pairs = np.empty((areas, points * (points - 1) // 2), np.float32)
         self._shorter, self._longer, self._chance = np.empty((3, areas, len(knots)))
-        near, distances = [], []
-        for block in blocks(areas, points * max(len(knots), points), 1 << 18):
+
+        def measure(block: slice) -> tuple[Array, Array, Array]:
             these = samples[block]
-            steps = these[:, first] - these[:, second]
-            self._pairs[block] = np.sqrt(np.einsum("ijk,ijk->ij", steps, steps))
-            apart = cdist(these.reshape(-1, 2), knots).reshape(len(these), points, -1)
+            self._pairs[block] = [pdist(own) for own in these]
+            apart = cdist(knots, these.reshape(-1, 2)).reshape(len(knots), len(these), points)
             area, knot = np.nonzero(self._summarise(block, apart))
-            near.append((block.start + area, knot))
-            distances.append(apart[area, :, knot])
-        self._near, self._distances = tuple(np.hstack(near)), np.vstack(distances)
+            return block.start + area, knot, apart[knot, area]
+
+        found = in_threads(measure, blocks(areas, points * max(len(knots), points), 1 << 18))
+        area, knot, self._distances = map(np.concatenate, zip(*found))
+        self._near = area, knot
 
     def _summarise(self, block: slice, apart: Array) -> Array:
         """Keeps two distances that share three moments with all. Says where that is too few."""
-        mean = apart.mean(axis=1)
-        centred = apart - mean[:, None]
+        equal = np.full(self._points, 1 / self._points)
+        mean = apart.reshape(-1, self._points) @ equal
+        centred = apart.reshape(-1, self._points) - mean[:, None]
         squares = centred * centred
-        variance = squares.mean(axis=1) + 1e-20 * (mean**2 + 1e-100)
-        lean = np.einsum("ijk,ijk->ik", squares, centred) / (2 * self._points * variance)
+        moments = mean, squares @ equal, row_dots(squares, centred) / self._points
+        mean, variance, third = (moment.reshape(len(apart), -1).T for moment in moments)
+        variance = variance + 1e-20 * (mean**2 + 1e-100)
+        lean = third / (2 * variance)
         half = np.sqrt(variance + lean**2)
         self._shorter[block], self._longer[block] = mean + lean - half, mean + lean + half
         self._chance[block] = (half - lean) / (2 * half)
@@ -60,13 +65,16 @@ class Sketch:
     def at(self, field: Field) -> AreaMeans:
         correlation, points = field.correlation, self._points
         means, within = np.empty(self._chance.shape), np.empty(len(self._pairs))
-        for block in blocks(len(means), len(field.knots), 1 << 16):
+
+        def average(block: slice) -> None:
             shorter = correlation(self._shorter[block] / field.range)
             longer = correlation(self._longer[block] / field.range)
             means[block] = shorter + self._chance[block] * (longer - shorter)
-        for block in blocks(len(within), self._pairs.shape[1], 1 << 16):
-            alike = correlation(self._pairs[block].astype(float) / field.range).mean(axis=1)
+            pairs = self._pairs[block].astype(PRECISION.get(correlation, float), copy=False)
+            alike = correlation(pairs / field.range).mean(axis=1)
             within[block] = (1 - alike) * (1 - 1 / points)
+
+        in_threads(average, blocks(len(means), len(field.knots), CACHE_SIZED))
         means[self._near] = correlation(self._distances / field.range).mean(axis=1)
         white = field.whiten(means)
         missed = 1 - within - row_dots(white, white)

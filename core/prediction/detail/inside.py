@@ -1,4 +1,4 @@
-"""The posterior of the predictor in one area's pieces."""
+"""The posterior of the predictor in the pieces of one area, or of a stack of areas."""
 
 from __future__ import annotations
 
@@ -7,11 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from ...arrays import Array, row_dots
+from ...arrays import Array, applied, combined, diagonal, row_dots, turned
 from ...model.detail import DetailPosterior
 from ...model.interior import Interior, given_cases
 from ...model.links import Link
-from ...model.samples import thin
 
 
 @dataclass(frozen=True)
@@ -71,91 +70,91 @@ class Inside:
         )
 
         self.level, self._level_loading = joint.area.mean[area], joint.loading[area].astype(float)
-        self._level_noise = max(joint.area.variance[area] - (self._level_loading**2).sum(), 0)
+        shared = row_dots(self._level_loading, self._level_loading)
+        self._level_noise = np.maximum(joint.area.variance[area] - shared, 0)
         self._rows = interior.rows
         self._place()
         self.fitted_location = self.location
         if change is not None:
             self._apply(change, joint.mean[change.slopes], joint.factor[change.slopes])
-        self.level_variance = self._level_noise + (self._level_loading**2).sum()
+        self.level_variance = self._level_noise + row_dots(self._level_loading, self._level_loading)
 
-        self._centre = self.weights.astype(np.float32) @ self._rows
-        blended = prior + self._loading[nodes] @ self._loading[nodes].T
-        with_mean = blended @ self._centre[nodes]
-        self._blended = blended - with_mean - with_mean[:, None] + with_mean @ self._centre[nodes]
+        self._centre = combined(self.weights, self._rows)[..., None, :]
+        self._shared = self._loading @ turned(self._loading)
+        self._with_level = applied(self._loading, self._level_loading)
+        blended, centre = prior + self._shared[..., nodes, nodes], self._centre[..., nodes]
+        with_mean = centre @ blended
+        self._blended = blended - with_mean - turned(with_mean) + with_mean @ turned(centre)
 
     def _place(self) -> None:
-        contrast = (self._rows @ self.mean.astype(np.float32)).astype(float)
+        contrast = applied(self._rows, self.mean).astype(float)
         self.location = self._link.levelled(contrast, self.interior.shares, self.level)
-        self.weights = self.tilted(self.interior.shares, slice(None))
+        self.weights = self.tilted(self.interior.shares, self.location)
 
     def _apply(self, change: Change, beta: Array, factor: Array) -> None:
         """The level changes as it does between areas, and the contrasts as they do within."""
         self.level = self._link.pooled(self.location + change.columns @ beta, self.interior.shares)
-        self._level_loading = self._level_loading + (self.weights @ change.columns) @ factor
+        self._level_loading = self._level_loading + combined(self.weights, change.columns) @ factor
         self._rows = self._rows.copy()
-        self._rows[:, : len(beta)] += change.columns
+        self._rows[..., : len(beta)] += change.columns
         self._place()
 
-    def tilted(self, shares: Array, pieces: Array | slice) -> Array:
-        """How much each of these pieces counts in their pooled value."""
-        weights = shares * (self._link.slope(self.location[pieces]) + 1e-300)
-        return weights / weights.sum()
+    def tilted(self, shares: Array, location: Array) -> Array:
+        """How much each of some pieces counts in their pooled value."""
+        weights = shares * (self._link.slope(location) + 1e-300)
+        return weights / weights.sum(axis=-1, keepdims=True)
 
     def variance(self) -> Array:
         """Of the level plus each piece's contrast."""
         nodes, centred = self.interior.at_nodes, self._rows - self._centre
-        form = self._loading @ self._loading.T
-        form[nodes, nodes] += self._of_nodes @ self._of_nodes.T - self._blended
-        linear = 2 * self._loading @ self._level_loading
-        linear[nodes] += np.diag(self._blended)
-        constant = self.level_variance + self._centre[nodes] @ np.diag(self._blended)
+        form, linear = self._shared.copy(), 2 * self._with_level
+        form[..., nodes, nodes] += self._of_nodes @ turned(self._of_nodes) - self._blended
+        linear[..., nodes] += diagonal(self._blended)
+        constant = applied(self._centre[..., nodes].astype(float), diagonal(self._blended))
         terms = centred @ form.astype(np.float32)
-        terms += linear.astype(np.float32)
+        terms += linear.astype(np.float32)[..., None, :]
+        constant += self.level_variance[..., None]
         return np.maximum(row_dots(terms, centred) + constant, 1e-12)
 
-    def sample(self, chances: Array, most: int | None = None) -> tuple[Array, Array]:
-        """Some pieces, and how many each stands for."""
-        chosen = thin(chances, self.interior.dithered)
-        if most is not None and len(chosen) > most:
-            return self.sample(chances * 0.8, most)
-        return chosen, 1 / np.minimum(chances[chosen], 1)
-
-    def _parts(self, chosen: Array) -> tuple[Array, Array, Array]:
-        """The contrasts' loading, a root of the covariance of u, and what blending loses."""
-        nodes, rows = self.interior.at_nodes, self._rows[chosen].astype(float)
-        centred, blend = rows - self._centre, rows[:, nodes]
-        lost = blend @ np.diag(self._blended) - row_dots(blend @ self._blended, blend)
-        return centred @ self._loading, centred[:, nodes] @ self._of_nodes, np.maximum(lost, 0)
+    def _parts(self, rows: Array) -> tuple[Array, Array]:
+        """Some pieces' rows around the centre, and the variance that blending loses there."""
+        blend = rows[..., self.interior.at_nodes].astype(float)
+        lost = applied(blend, diagonal(self._blended)) - row_dots(blend @ self._blended, blend)
+        return rows.astype(float) - self._centre, np.maximum(lost, 0)
 
     def covariances(self, chosen: Array, weights: Array) -> tuple[Array, Array]:
-        """Of the level and the contrasts without u; and of u. Both around the weighted mean."""
-        loading, of_nodes, lost = self._parts(chosen)
-        loading = np.vstack([self._level_loading, loading - weights @ loading])
-        shared, own = loading @ loading.T, np.hstack([of_nodes, np.diag(np.sqrt(lost))])
-        shared[0, 0] += self._level_noise
-        own -= weights @ own
-        return shared, own @ own.T
+        """Of the level and the contrasts without u; and of u. Both around the weighted mean.
+
+        For a stack, with equally many pieces chosen in each area.
+        """
+        centred, lost = self._parts(self._rows[np.arange(len(chosen))[:, None], chosen])
+        count = chosen.shape[1]
+        around = np.eye(count) - weights[:, None]
+        centred, shared = around @ centred, np.empty((len(chosen), count + 1, count + 1))
+        shared[:, 0, 0] = self.level_variance
+        shared[:, 0, 1:] = shared[:, 1:, 0] = applied(centred, self._with_level)
+        shared[:, 1:, 1:] = centred @ self._shared @ turned(centred)
+        of_nodes = centred[..., self.interior.at_nodes] @ self._of_nodes
+        return shared, of_nodes @ turned(of_nodes) + (around * lost[:, None]) @ turned(around)
+
+    def predictors(self, location: Array, shares: Array, contrasts: Array, level: Array) -> Array:
+        """Draws in a sample of the pieces, which pool to the area's level in each draw."""
+        shares = shares / shares.sum(axis=-1, keepdims=True)
+        target = self._link.pooled(location, shares)[..., None] + level
+        eta = contrasts + location.astype(np.float32)[..., None]
+        return self._link.levelled(eta, shares, target.astype(np.float32))
 
     def draw_level(self, normals: Normals) -> Array:
-        """Less its mean."""
+        """Less its mean. This and the next are for one area."""
         shared = self._level_loading.astype(np.float32) @ normals.joint
         return shared + np.sqrt(self._level_noise) * normals.level
 
     def draw_contrasts(self, chosen: Array, normals: Normals) -> Array:
         """Less their means, with shape (chosen, draws)."""
-        loading, of_nodes, lost = (part.astype(np.float32) for part in self._parts(chosen))
-        own = (
-            of_nodes @ normals.nodes[: of_nodes.shape[1]] + np.sqrt(lost)[:, None] * normals.pieces
-        )
+        centred, lost = self._parts(self._rows[chosen])
+        of_nodes = (centred[:, self.interior.at_nodes] @ self._of_nodes).astype(np.float32)
+        own = of_nodes @ normals.nodes[: of_nodes.shape[1]]
+        own += np.sqrt(lost, dtype=np.float32)[:, None] * normals.pieces
         own *= np.exp(self.doubt * (normals.unevenness - self.doubt / 2) / 2, dtype=np.float32)
-        return own + loading @ normals.joint
-
-    def predictors(self, chosen: Array, stands_for: Array, contrasts: Array, level: Array) -> Array:
-        """In each draw, the chosen pieces pool to the area's level."""
-        shares = self.interior.shares[chosen] * stands_for
-        shares /= shares.sum()
-        location = self.location[chosen]
-        target = self._link.pooled(location, shares) + level
-        eta = contrasts + location.astype(np.float32)[:, None]
-        return self._link.levelled(eta, shares, target.astype(np.float32))
+        shared = self._loading.astype(np.float32) @ normals.joint
+        return own + centred.astype(np.float32) @ shared

@@ -15,6 +15,7 @@ from ...model.detail import DetailPosterior, DetailSurfaces
 from ...model.fitted import FittedModel
 from ...model.interior import Interiors
 from ...model.posterior import Joint, Marginals
+from ...model.samples import thin
 from ..parts import Parts
 from .inside import Inside, Normals, mirrored
 from .surfaces import predict_pieces
@@ -115,11 +116,13 @@ class DetailPredictor:
             )
         order = cut[np.argsort(parts.area[cut], kind="stable")]
         areas, firsts = np.unique(parts.area[order], return_index=True)
-        interiors = Interiors(model.design, posterior, self._surfaces.pattern).each(areas)
-        for interior, these in zip(interiors, np.split(order, firsts[1:])):
-            inside = Inside(interior, posterior, self._link)
+        if not len(areas):
+            return
+        parts_of = dict(zip(areas, np.split(order, firsts[1:])))
+        for interior in Interiors(model.design, posterior, self._surfaces.pattern).each(areas):
+            inside, these = Inside(interior, posterior, self._link), parts_of[interior.area]
             spans = [slice(*parts.pieces.starts[part : part + 2]) for part in these]
-            sets = [(parts.piece[span] - interior.own.start, shares[span]) for span in spans]
+            sets = [(parts.piece[span] - interior.own[0], shares[span]) for span in spans]
             yield these, np.array(self._draw_sets(inside, sets, joint, random))
 
     def _draw_sets(
@@ -132,15 +135,17 @@ class DetailPredictor:
         """The pooled predictor of each set of pieces and shares, from one sample for all."""
         link, chances = self._link, SAMPLED_PIECES * inside.weights
         for pieces, shares in sets:
-            wanted = SAMPLED_PIECES * inside.tilted(shares, pieces)
+            wanted = SAMPLED_PIECES * inside.tilted(shares, inside.location[pieces])
             wanted[wanted.argmax()] = max(
                 wanted.max(), not (inside.interior.dithered[pieces] < wanted).any()
             )
             chances[pieces] = np.maximum(chances[pieces], wanted)
-        chosen, stands_for = inside.sample(chances)
+        chosen = thin(chances, inside.interior.dithered)
+        stands_for = 1 / np.minimum(chances[chosen], 1)
         normals = Normals.of(joint, self._posterior.nodes + 1, len(chosen), random)
         contrasts = inside.draw_contrasts(chosen, normals)
-        eta = inside.predictors(chosen, stands_for, contrasts, inside.draw_level(normals))
+        sampled = inside.location[chosen], inside.interior.shares[chosen] * stands_for
+        eta = inside.predictors(*sampled, contrasts, inside.draw_level(normals))
         place = np.full(len(chances), -1)
         place[chosen] = np.arange(len(chosen))
         pooled = []

@@ -12,9 +12,10 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import ndtri
 
-from ...arrays import Array
+from ...arrays import Array, diagonal
 from ...model.interior import root
 from ...model.posterior import CHANCES, SCORES
+from ...model.samples import thin
 from .inside import Inside
 
 SAMPLED_PIECES = 24
@@ -51,32 +52,56 @@ def _rule(points: int, pieces: int) -> _Rule:
 
 
 def marginals(inside: Inside) -> tuple[Array, Array, Array]:
-    """Each piece's median and scale, and the shape that they share."""
+    """Each piece's median and scale, and the shape that an area's pieces share. For a stack."""
     rule = _rule(POINTS, 2 * SAMPLED_PIECES)
-    chosen, stands_for = inside.sample(SAMPLED_PIECES * inside.weights, len(rule.own))
-    weights = inside.tilted(inside.interior.shares[chosen] * stands_for, chosen)
-    shared, own = inside.covariances(chosen, weights)
-    drawn = root(shared).astype(np.float32) @ rule.shared[: len(shared)]
-    level, contrasts = drawn[0], root(own).astype(np.float32) @ rule.own[: len(own)]
-    contrasts *= np.exp(inside.doubt * (rule.unevenness - inside.doubt / 2) / 2, dtype=np.float32)
-    contrasts += drawn[1:]
-    errors = inside.predictors(chosen, stands_for, contrasts, level)
-    errors -= inside.location[chosen, None].astype(np.float32)
+    chosen, stands_for = _sample(inside, len(rule.own))
+    location = np.take_along_axis(inside.location, chosen, 1)
+    shares = np.take_along_axis(inside.interior.shares, chosen, 1) * stands_for
+    shared, own = inside.covariances(chosen, inside.tilted(shares, location))
+    count, doubt = chosen.shape[1], inside.doubt[:, None, None]
+    drawn = root(shared).astype(np.float32) @ rule.shared[: count + 1]
+    level, contrasts = drawn[:, 0], root(own).astype(np.float32) @ rule.own[:count]
+    contrasts *= np.exp(doubt * (rule.unevenness - doubt / 2) / 2, dtype=np.float32)
+    contrasts += drawn[:, 1:]
+    errors = inside.predictors(location, shares, contrasts, level)
 
-    curved = errors[0] - contrasts[0] - level
-    beyond = rule.weights @ curved**2 - (rule.weights @ curved) ** 2
-    spread = np.sqrt(np.diag(shared + 2 * shared[0])[1:] + shared[0, 0] + np.diag(own) + beyond)
-    chances = np.tile(rule.weights / len(chosen), len(chosen))
-    lean = spread.max() * _quantiles(errors / np.float32(spread.max()), chances, 0.5)
-    errors -= np.float32(lean)
-    errors /= spread.astype(np.float32)[:, None]
-    shape = _quantiles(errors, chances, CHANCES) + 1e-6 * SCORES
-    shape -= shape[len(shape) // 2]
-    return inside.location + lean, np.sqrt(inside.variance() + beyond), shape
+    curved = errors[:, 0] - location[:, :1] - contrasts[:, 0] - level
+    lean = (curved @ rule.weights)[:, None]
+    beyond = ((curved - lean) ** 2 @ rule.weights)[:, None]
+    linear = diagonal(shared)[:, 1:] + 2 * shared[:, 0, 1:] + shared[:, 0, :1] + diagonal(own)
+    spread, taken = np.sqrt(linear + beyond), stands_for > 0
+    shapes = _standard_quantiles(errors, location + lean, spread, taken.sum(axis=1), rule.weights)
+    middle = shapes[:, len(CHANCES) // 2, None]
+    lean += middle * (spread * taken).sum(axis=1, keepdims=True) / taken.sum(axis=1, keepdims=True)
+    scale = np.sqrt(inside.variance() + beyond)
+    return inside.location + lean, scale, shapes - middle + 1e-6 * SCORES
 
 
-def _quantiles(values: Array, chances: Array, levels: Array | float) -> Array:
-    """Of values with an SD near 1, from a histogram: sorting would take several times as long."""
-    bins = np.clip((values.ravel() + _REACH) * (_BINS / _REACH / 2), 0, _BINS - 1).astype(np.intp)
-    below = np.cumsum(np.bincount(bins + 1, chances, _BINS + 1))
-    return np.interp(levels, below, np.linspace(-_REACH, _REACH, _BINS + 1))
+def _sample(inside: Inside, most: int) -> tuple[Array, Array]:
+    """Some pieces of each area, and how many each stands for: none, where it only fills a row."""
+    chosen, stands_for = np.zeros((len(inside.weights), most), int), []
+    for row, weights, dithered in zip(chosen, inside.weights, inside.interior.dithered):
+        chances = SAMPLED_PIECES * weights
+        while len(taken := thin(chances, dithered)) > most:
+            chances *= 0.8
+        row[:], row[: len(taken)] = taken[0], taken
+        stands_for.append(1 / np.minimum(chances[taken], 1))
+    counts = np.array([len(each) for each in stands_for])
+    filled = np.zeros((len(counts), counts.max()))
+    filled[np.arange(counts.max()) < counts[:, None]] = np.concatenate(stands_for)
+    return chosen[:, : counts.max()], filled
+
+
+def _standard_quantiles(
+    values: Array, centres: Array, sds: Array, counts: Array, weights: Array
+) -> Array:
+    """Over each area's first rows, from a histogram: sorting would take several times as long."""
+    values -= (centres - _REACH * sds).astype(np.float32)[..., None]
+    values *= (_BINS / _REACH / 2 / sds).astype(np.float32)[..., None]
+    chances, edges = np.tile(weights, values.shape[1]), np.linspace(-_REACH, _REACH, _BINS + 1)
+    found = []
+    for own, count in zip(values, counts):
+        bins = np.clip(own[:count].astype(np.int32), 0, _BINS - 1).ravel()
+        below = np.append(0, np.cumsum(np.bincount(bins, chances[: len(bins)], _BINS)))
+        found.append(np.interp(count * CHANCES, below, edges))
+    return np.array(found)

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, applied, row_dots
 from ...model.design import Design
 from ...model.detail import DetailPosterior, DetailSurfaces
 from ...model.interior import Interiors
 from ...model.links import Link
 from ...model.posterior import CHANCES, Normal
+from ...threads import in_threads
 from .inside import Change, Inside
 from .shapes import marginals
 
@@ -26,20 +27,24 @@ def predict_pieces(
     median, scale, spatial = np.empty((3, len(pieces.cell)), np.float32)
     shapes = np.empty((pieces.area_count, len(CHANCES)))
     level, level_variance = np.empty((2, pieces.area_count))
-    for interior in Interiors(design, posterior, pattern).each():
-        area, own, cells = interior.area, interior.own, pieces.cell[interior.own]
-        change = None
+    interiors = Interiors(design, posterior, pattern)
+
+    def predict(areas: Array) -> None:
+        interior, change = interiors.build(areas), None
+        own, cells = interior.own, pieces.cell[interior.own]
         if scenario is not None:
-            columns = scenario[0].cell_columns(cells) - design.cell_columns(cells)
-            change = Change(columns[:, slopes], slopes)
+            columns = scenario[0].cell_columns(cells.ravel()) - design.cell_columns(cells.ravel())
+            change = Change(columns.reshape(*own.shape, -1)[..., slopes], slopes)
         inside = Inside(interior, posterior, link, change)
-        median[own], scale[own], shapes[area] = marginals(inside)
+        median[own], scale[own], shapes[areas] = marginals(inside)
         if scenario is not None:
             median[own] = scenario[1][own] + (inside.location - inside.fitted_location)
-        level[area], level_variance[area] = inside.level, inside.level_variance
+        level[areas], level_variance[areas] = inside.level, inside.level_variance
         first = slopes.stop - slopes.start
-        contrast = interior.rows[:, first:] @ inside.mean[first:].astype(np.float32)
-        spatial[own] = contrast + interior.shares @ (pattern[cells] - contrast)
+        contrast = applied(interior.rows[..., first:], inside.mean[:, first:])
+        spatial[own] = contrast + row_dots(interior.shares, pattern[cells] - contrast)[:, None]
+
+    in_threads(predict, interiors.stacks(), reports=True)
     by_cell = pieces.cell_means(spatial)
     return DetailSurfaces(
         median,

@@ -1,0 +1,117 @@
+"""Work on all cores, in threads that take the next task when they are free.
+
+OpenBLAS's own threads split each product evenly and spin until all are done, so one busy core slows
+a fit many times over. During a run it is held to one thread, and the cores are shared out here.
+"""
+
+from __future__ import annotations
+
+import ctypes
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import product
+from pathlib import Path
+from typing import TypeVar
+
+from numpy.linalg import _umath_linalg  # type: ignore[attr-defined,unused-ignore]
+from scipy.linalg import _fblas
+
+from .progress import advance, checkpoint
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+_MOST_THREADS = 8
+
+
+@dataclass(frozen=True)
+class OpenBlas:
+    threads: Callable[[], int]
+    set_threads: Callable[[int], None]
+    is_parallel: Callable[[], int]  # a serial build may not bear calls from two threads
+
+
+def _library_files() -> Iterator[Path]:
+    for module in (_umath_linalg, _fblas):
+        # Unix finds a symbol through the module that links it. Windows must be given the library.
+        path = Path(module.__file__)
+        yield path
+        package = path.parent.parent
+        for folder in (package / ".libs", package.with_suffix(".libs")):
+            yield from folder.glob("*openblas*.dll")
+
+
+@lru_cache(maxsize=1)
+def openblas_copies() -> list[OpenBlas]:
+    """Wheels of numpy and scipy bring one each. Empty for any other BLAS."""
+    found = []
+    for path, prefix, suffix in product(_library_files(), ("", "scipy_"), ("", "64_")):
+        names = ("get_num_threads", "set_num_threads", "get_parallel")
+        with suppress(OSError, AttributeError):
+            library = ctypes.CDLL(str(path))
+            found.append(OpenBlas(*(library[f"{prefix}openblas_{n}{suffix}"] for n in names)))
+    return found
+
+
+class _Holders:
+    """Runs may overlap. The last to end gives BLAS its threads back."""
+
+    lock, count = threading.Lock(), 0
+    had: tuple[int, ...] = ()
+
+
+@contextmanager
+def own_threads() -> Iterator[None]:
+    with _Holders.lock:
+        if not _Holders.count:
+            _Holders.had = tuple(blas.threads() for blas in openblas_copies())
+            for blas in openblas_copies():
+                blas.set_threads(1)
+        _Holders.count += 1
+    try:
+        yield
+    finally:
+        with _Holders.lock:
+            _Holders.count -= 1
+            if not _Holders.count:
+                for blas, threads in zip(openblas_copies(), _Holders.had):
+                    blas.set_threads(threads)
+
+
+def thread_count() -> int:
+    """As many as BLAS had, so that OPENBLAS_NUM_THREADS limits ours too."""
+    if not all(blas.is_parallel() for blas in openblas_copies()):
+        return 1
+    return min(*_Holders.had, os.cpu_count() or 1, _MOST_THREADS)
+
+
+def in_threads(
+    work: Callable[[Item], Result], items: Iterable[Item], *, reports: bool = False
+) -> list[Result]:
+    """The results in order. Only numpy's own loops and products run side by side, not scipy's.
+
+    With `reports`, the items make up the current stage of the progress bar.
+    """
+    items, results = list(items), []
+    with own_threads(), _mapping(len(items)) as mapped:
+        for result in mapped(work, items):
+            results.append(result)
+            advance(len(results) / len(items)) if reports else checkpoint()
+    return results
+
+
+@contextmanager
+def _mapping(items: int) -> Iterator[Callable[..., Iterator[Result]]]:
+    count = min(items, thread_count())
+    if count < 2 or threading.current_thread().name.startswith(__name__):
+        yield map
+        return
+    pool = ThreadPoolExecutor(count, __name__)
+    try:
+        yield pool.map
+    finally:
+        pool.shutdown(cancel_futures=True)
