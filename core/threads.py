@@ -16,7 +16,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from itertools import product
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from numpy.linalg import _umath_linalg  # type: ignore[attr-defined,unused-ignore]
 from scipy.linalg import _fblas
@@ -96,7 +96,8 @@ def in_threads(
 
     With `reports`, the items make up the current stage of the progress bar.
     """
-    items, results = list(items), []
+    items = list(items)
+    results: list[Result] = []
     with own_threads(), _mapping(len(items)) as mapped:
         for result in mapped(work, items):
             results.append(result)
@@ -105,7 +106,7 @@ def in_threads(
 
 
 @contextmanager
-def _mapping(items: int) -> Iterator[Callable[..., Iterator[Result]]]:
+def _mapping(items: int) -> Iterator[Callable[..., Iterator[Any]]]:
     count = min(items, thread_count())
     if count < 2 or threading.current_thread().name.startswith(__name__):
         yield map

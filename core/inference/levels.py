@@ -59,7 +59,7 @@ class Mixture:
         converted = weight * covariance @ convert.T
         self._covariance += convert @ converted
         # The SDs change what an area passes on too little for it to matter which goes with which.
-        passed = centre.model.slope * sum(share * point.laplace.passed for share, point in points)
+        passed = centre.model.slope * np.sum([s * point.laplace.passed for s, point in points], 0)
         jacobian, cross = centre.model.jacobian, self._cross
         by_rows(lambda at: cross[at] + passed[at, None] * (jacobian[at] @ converted), cross)
         for share, point in points:

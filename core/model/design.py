@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import cKDTree
 
-from ..arrays import Array, blocks
+from ..arrays import Array, blocks, by_rows
 from ..inputs.study import Study
 from ..threads import in_threads
 from . import correlations, knots
@@ -96,15 +96,18 @@ class Design:
 
     def cell_part(self, coefficients: Array) -> Array:
         """The intercept, trend and raster terms in each cell."""
-        return np.concatenate(
-            [columns @ coefficients[self.by_cell] for _, columns in self.cell_blocks()]
-        )
+        own = coefficients[self.by_cell]
+        return self._in_cells(lambda cells: self.cell_columns(cells) @ own)
+
+    def _in_cells(self, work: Callable[[slice], Array]) -> Array:
+        self.cell_columns(slice(0))  # Fills the caches before the threads ask for them.
+        return by_rows(work, np.empty(self.cell_count), 4 * self.by_cell.stop)
 
     def pattern(self, coefficients: Array, range_: float) -> Array:
         """The trend and the field in each cell."""
         pattern = self._field_in_cells(self.field(range_), coefficients[self.by_knot])
-        for block, columns in self.cell_blocks():
-            pattern[block] += columns[:, TREND] @ coefficients[TREND]
+        slopes = coefficients[TREND]
+        pattern += self._in_cells(lambda cells: self.cell_columns(cells)[:, TREND] @ slopes)
         return pattern.astype(np.float32)
 
     def _field_in_cells(self, field: Field, coefficients: Array) -> Array:
@@ -132,10 +135,15 @@ class Design:
         if self._cached is not None:
             return np.hstack([weights @ self._cached, self.area_columns])
         total = np.zeros((self.pieces.area_count, self.by_cell.stop))
-        for block in blocks(weights.nnz, self.by_cell.stop, 1 << 18):
-            area, columns = self.pieces.area[block], self.cell_columns(self.pieces.cell[block])
-            firsts = np.flatnonzero(np.diff(area, prepend=-1))
-            total[area[firsts]] += np.add.reduceat(weights.data[block, None] * columns, firsts)
+        area, cell = self.pieces.area, self.pieces.cell
+
+        def of(block: slice) -> tuple[Array, Array]:
+            firsts = np.flatnonzero(np.diff(area[block], prepend=-1))
+            weighted = self.cell_columns(cell[block]).T * weights.data[block]
+            return area[block][firsts], np.add.reduceat(weighted, firsts, axis=1).T
+
+        for areas, sums in in_threads(of, blocks(weights.nnz, self.by_cell.stop, 1 << 18)):
+            total[areas] += sums
         return np.hstack([total, self.area_columns])
 
     @cached_property
@@ -144,7 +152,7 @@ class Design:
         return self._evaluate(slice(None)) if fits else None
 
     def _evaluate(self, cells: Array | slice) -> Array:
-        centres = self.centres[cells]
+        centres = self.centres[cells] if isinstance(cells, slice) else self.centres.take(cells, 0)
         trend = [axis.columns(values) for axis, values in zip(self.structure.trend, centres.T)]
         terms = [term.columns(values[cells]) for term, values in self._on_cells]
         return np.hstack([np.ones((len(centres), 1)), *trend, *terms])

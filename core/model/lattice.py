@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, blocks
+from ..arrays import Array, blocks, task_blocks
 from ..grid.grid import Mesh
+from ..threads import in_threads
 
 # Nodes for each knot, and in all. The default variant takes only means over areas from them.
 _LEAST_NODES = {"published": (100, 25_000), "calibrated": (25, 5_000)}
@@ -61,8 +62,8 @@ class Lattice:
         """Rows of weights on the cells, passed on to the nodes."""
         if self.is_exact:
             return weights
-        rows = blocks(weights.shape[0], weights.nnz // weights.shape[0])
-        return sparse.vstack([weights[block] @ self.interpolation for block in rows], "csr")
+        rows = task_blocks(weights.shape[0], weights.nnz // weights.shape[0])
+        return sparse.vstack(in_threads(lambda at: weights[at] @ self.interpolation, rows), "csr")
 
     def at_cells(self, values: Array, cells: Array | slice) -> Array:
         """Values at the nodes, of shape (nodes,) or (nodes, k), interpolated to some cells."""

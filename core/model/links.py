@@ -141,13 +141,14 @@ class Logit(Link):
 
     def levelled(self, eta: Array, shares: Array, level: Array) -> Array:
         shares, eta = shares.astype(eta.dtype), np.clip(eta, -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
+        tolerance = 3e-4 if eta.dtype == np.float32 else 1e-8
         for _ in range(40):
             odds = np.exp(np.minimum(eta, _LARGEST_EXPONENT))
             negative = 1 / (1 + odds)
             positive = odds * negative
             yes, no = _mean(positive, shares) + 1e-36, _mean(negative, shares) + 1e-36
             miss = level - np.log(yes) + np.log(no)
-            if np.abs(miss).max() < np.sqrt(np.finfo(eta.dtype).eps):
+            if np.abs(miss).max() < tolerance:
                 break
             # Newton's method, held back where pieces near 0 and 1 flatten the curve.
             slope = np.maximum(_mean(positive * negative, shares) / (yes * no), 0.3)

@@ -70,7 +70,7 @@ class Sketch:
             shorter = correlation(self._shorter[block] / field.range)
             longer = correlation(self._longer[block] / field.range)
             means[block] = shorter + self._chance[block] * (longer - shorter)
-            pairs = self._pairs[block].astype(PRECISION.get(correlation, float), copy=False)
+            pairs: Array = self._pairs[block].astype(PRECISION.get(correlation, float), copy=False)
             alike = correlation(pairs / field.range).mean(axis=1)
             within[block] = (1 - alike) * (1 - 1 / points)
 

@@ -22,6 +22,7 @@ SAMPLED_PIECES = 24
 POINTS = 2048
 _TILT = 0.8  # towards uneven areas, which make the tails
 _REACH, _BINS = 12, 2400
+_MIDDLE = np.linspace(0.45, 0.55, 21)  # steadier than the median of the points alone
 
 
 @dataclass(frozen=True)
@@ -103,5 +104,7 @@ def _standard_quantiles(
     for own, count in zip(values, counts):
         bins = np.clip(own[:count].astype(np.int32), 0, _BINS - 1).ravel()
         below = np.append(0, np.cumsum(np.bincount(bins, chances[: len(bins)], _BINS)))
-        found.append(np.interp(count * CHANCES, below, edges))
+        quantiles = np.interp(count * CHANCES, below, edges)
+        quantiles[len(CHANCES) // 2] = np.interp(count * _MIDDLE, below, edges).mean()
+        found.append(quantiles)
     return np.array(found)
