@@ -7,7 +7,7 @@ from typing import Any
 from qgis.core import QgsWkbTypes
 
 from ..core import limits
-from ..core.assessment.backtest.run import check_repeats, run_backtest
+from ..core.backtest.run import check_repeats, run_backtest
 from ..core.progress import stage
 from ..core.provenance import describe_inputs
 from ..core.report.backtest_report import backtest_report, findings

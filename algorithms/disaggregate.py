@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..core.atlas import Atlas
+from ..core.atlas.single import Atlas
 from ..core.inference.fit import build_design
 from ..core.pipeline import fit_design
 from ..core.prediction.maps import Maps, check_meaning

@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 
 from ..core import limits
-from ..core.inputs.account import Account
-from ..core.inputs.crs import known
-from ..core.inputs.layout import check_resolution
-from ..core.inputs.observations import check_people, read_table
+from ..core.account import Account
+from ..core.inputs.areas.observations import check_people, read_table
+from ..core.inputs.place.crs import known
+from ..core.inputs.place.layout import check_resolution
 from ..core.inputs.sources import Inputs
 from ..core.inputs.study import Study, check_inputs, prepare_study
 from ..core.progress import stage

@@ -6,7 +6,7 @@ from typing import Any
 
 from qgis.core import QgsCoordinateReferenceSystem
 
-from ..core.atlas import Atlas
+from ..core.atlas.single import Atlas
 from ..core.prediction.hotspots import Hotspots
 from ..core.progress import stage
 from ..core.tasks.hotspots import TASK, read_hotspot_settings

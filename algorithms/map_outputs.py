@@ -5,12 +5,12 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
-from ..core.atlas import Atlas, Joined
+from ..core.account import Account
+from ..core.atlas.over_time import open_atlas
+from ..core.atlas.single import Atlas, Joined
 from ..core.files.model_file import write_model
-from ..core.inputs.account import Account
 from ..core.prediction.tables import effect_table
 from ..core.progress import stage
-from ..core.series.atlas import open_atlas
 from ..core.tasks.maps import RASTERS
 from ..core.tasks.reading import read_map_settings
 from .bridge.features import LayerFeatures

@@ -5,11 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 from ..core import limits
-from ..core.inputs.account import Account
-from ..core.inputs.observations import read_table
+from ..core.account import Account
+from ..core.atlas.over_time import atlas_of
+from ..core.inputs.areas.observations import read_table
 from ..core.prediction.maps import check_meaning
 from ..core.progress import stage
-from ..core.series.atlas import atlas_of
 from ..core.series.pipeline import fit_series
 from ..core.series.rows import check_timing, read_rows
 from ..core.series.study import check_rows

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from scipy.stats import spearmanr
 
-from ..core.assessment.backtest.finer import FinerCounts
-from ..core.assessment.backtest.run import REPEATS, run_backtest
-from ..core.files.geodata import PyprojProjections, read_features
+from ..core.backtest.finer import FinerCounts
+from ..core.backtest.run import REPEATS, run_backtest
+from ..core.files.geodata.features import read_features
+from ..core.files.geodata.projections import PyprojProjections
 from ..core.prediction.maps import Maps
 from ..core.settings import MapSettings, ModelSettings
 from .datasets import DATA

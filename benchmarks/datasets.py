@@ -11,7 +11,8 @@ from pyproj import CRS
 from shapely.geometry import Point, mapping
 
 from ..core.arrays import Array
-from ..core.files.geodata import FileRaster, read_features, write_raster
+from ..core.files.geodata.features import read_features
+from ..core.files.geodata.rasters import FileRaster, write_raster
 from ..core.grid.grid import Grid
 from ..core.grid.outlines import Outlines
 from ..core.grid.pieces import cut_into_pieces

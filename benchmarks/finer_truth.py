@@ -11,7 +11,7 @@ from scipy.special import xlogy
 from shapely import wkb
 
 from ..core.arrays import Array
-from ..core.files.geodata import read_features
+from ..core.files.geodata.features import read_features
 from ..core.grid.grid import Grid
 from ..core.inputs.sources import Inputs
 from .datasets import DATA, real_inputs

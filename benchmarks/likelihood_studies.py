@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from ..core.files.geodata import PyprojProjections
+from ..core.files.geodata.projections import PyprojProjections
 from ..core.inputs.study import prepare_study
 from ..core.prediction.maps import Maps
 from ..core.settings import MapSettings

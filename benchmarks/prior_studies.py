@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.files.geodata import PyprojProjections
+from ..core.files.geodata.projections import PyprojProjections
 from ..core.inference.calibrated import fit_levels
 from ..core.inference.carry import carry_within
 from ..core.inference.fit import build_design, build_method

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core.files.geodata import PyprojProjections, read_features
-from ..core.inputs.account import Account
+from ..core.account import Account
+from ..core.files.geodata.features import read_features
+from ..core.files.geodata.projections import PyprojProjections
 from ..core.prediction.maps import Maps
 from ..core.prediction.parts import Parts, overlay
 from ..core.prediction.zones import estimate_zones

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from ..core.account import Account
 from ..core.arrays import row_dots
-from ..core.files.geodata import PyprojProjections
+from ..core.files.geodata.projections import PyprojProjections
 from ..core.inference.calibrated import fit_levels
 from ..core.inference.fit import build_design, build_method
-from ..core.inputs.account import Account
 from ..core.inputs.study import prepare_study
 from ..core.model.design import TREND
 from ..core.model.families import Poisson

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..core.arrays import Array
-from ..core.files.geodata import PyprojProjections
+from ..core.files.geodata.projections import PyprojProjections
 from ..core.inputs.sources import Inputs
 from ..core.inputs.study import prepare_study
 from ..core.model.fitted import FittedModel

@@ -9,7 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.files.geodata import FileRaster, read_features
+from ..core.files.geodata.features import read_features
+from ..core.files.geodata.rasters import FileRaster
 from ..core.inputs.sources import Features, Inputs, Raster
 from ..core.series.bands import OneBand
 from ..core.simulation.layers import ArrayRaster

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.files.geodata import PyprojProjections
+from ..core.files.geodata.projections import PyprojProjections
 from ..core.inputs.sources import Inputs
 from ..core.model.fitted import FittedModel
 from ..core.prediction.maps import Maps

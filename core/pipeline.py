@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from .account import Account
 from .arrays import Array
 from .assessment.surprises import warn_of_surprises
 from .inference.carry import carry_within
 from .inference.fit import build_design, build_method, fit_areas
 from .inference.levels import Levels
 from .inference.located import add_located
-from .inputs.account import Account
 from .inputs.study import Study
 from .model.design import Design
 from .model.families import family_for

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from .inputs.bands import band_items
+from .inputs.rasters.bands import band_items
 from .inputs.sources import Inputs, Raster
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from running import CASES, PEOPLE, POPULATION, SQUARES, TRANSFORM
 
-from spatial_disaggregation.core.files.geodata import PyprojProjections
+from spatial_disaggregation.core.files.geodata.projections import PyprojProjections
 from spatial_disaggregation.core.grid.grid import Grid
 from spatial_disaggregation.core.inputs.sources import Inputs
 from spatial_disaggregation.core.inputs.study import prepare_study

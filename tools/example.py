@@ -41,7 +41,7 @@ def _write_project(folder: Path, areas: Path, model: Path) -> Path:
     from qgis.core import QgsProject, QgsRasterLayer, QgsReferencedRectangle, QgsVectorLayer
 
     from ..algorithms.bridge.styles import Named, Outlined, map_style
-    from ..core.series.atlas import open_atlas
+    from ..core.atlas.over_time import open_atlas
 
     atlas, project = open_atlas(model), QgsProject()
     outlines = QgsVectorLayer(str(areas), "Areas")

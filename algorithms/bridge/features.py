@@ -13,7 +13,7 @@ from qgis.PyQt.QtCore import QDate, QDateTime, QVariant
 from ...core import limits
 from ...core.arrays import Array
 from ...core.errors import InputError
-from ...core.inputs.points import PLAIN_LENGTH, is_coordinate
+from ...core.inputs.points.layers import PLAIN_LENGTH, is_coordinate
 from ...core.inputs.sources import Features
 from ...core.progress import checkpoint
 from .projections import wkt_of

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from ...core.inputs.account import Account
+from ...core.account import Account
 
 
 class FeedbackProgress:

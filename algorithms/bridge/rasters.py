@@ -14,8 +14,8 @@ from qgis.core import QgsRasterLayer, QgsRectangle
 from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.grid.grid import Grid
-from ...core.inputs.bands import SCIENTIFIC_DRIVERS, only_variable, unplaced
-from ...core.inputs.metadata import About, describe_raster
+from ...core.inputs.rasters.bands import SCIENTIFIC_DRIVERS, only_variable, unplaced
+from ...core.inputs.rasters.metadata import About, describe_raster
 from .projections import wkt_of
 
 # By the values of Qgis.DataType, which follow GDAL's.

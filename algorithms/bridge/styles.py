@@ -23,7 +23,7 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QColor
 
 from ...core.arrays import Array
-from ...core.atlas import Atlas, Sheet
+from ...core.atlas.single import Atlas, Sheet
 from ...core.report.palettes import Palette, sequential
 
 _MOST_LABELLED = 10

@@ -15,8 +15,8 @@ from typing import Any
 
 from qgis.core import QgsFields, QgsProviderRegistry
 
+from ...core.account import Account
 from ...core.errors import InputError
-from ...core.inputs.account import Account
 from ...core.tables.delimited import SUFFIXES, DelimitedText
 from ...core.tables.sources import Table
 from .gdal_calls import layer_names, try_to_open

@@ -8,8 +8,8 @@ from typing import Any
 
 from qgis.core import QgsFeatureRequest, QgsProcessingFeatureSource
 
+from ...core.account import Account
 from ...core.errors import InputError
-from ...core.inputs.account import Account
 from ...core.tables.delimited import DelimitedText
 from ...core.tables.sources import Table
 from .features import plain_value

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
+from ..account import Account
 from ..arrays import Array
 from ..errors import InputError
 from ..files.claims import Claim
-from ..inputs.account import Account
 from ..inputs.sources import Features, Projections, Raster
 from ..settings import check_choice
 from ..tables.sources import Table
@@ -128,13 +128,13 @@ class Call:
         return rasters[0] if rasters else None
 
     def rasters(self, name: str) -> list[Raster]:
-        from ..files.raster_sources import open_raster
+        from ..files.geodata.labelled import open_raster
 
         return [open_raster(source) for source in listed(self.raw(name))]
 
     def layer(self, name: str, wanted: Sequence[str | None] = ()) -> Layer:
         """The task's first layer. `wanted` fields show where a text file's header is."""
-        from ..files.geodata import read_features
+        from ..files.geodata.features import read_features
 
         source, fields = self.raw(name), [field for field in wanted if field]
         features = read_features(source, self.raw("layer"), fields, self.raw("encoding"))
@@ -142,24 +142,24 @@ class Call:
 
     def points(self, name: str) -> Features | None:
         """Or any other shapes. A table may have its coordinates in fields."""
-        from ..files.geodata import read_point_layer
+        from ..files.geodata.features import read_point_layer
 
         return read_point_layer(self.raw(name), self.raw("encoding")) if self.is_set(name) else None
 
     def table(self, name: str, sheet: str | None = None) -> Table:
-        from ..files.table_files import read_table
+        from ..files.geodata.tables import read_table
 
         return read_table(self.raw(name), sheet, self.raw("encoding"))
 
     @property
     def projections(self) -> Projections:
-        from ..files.geodata import PyprojProjections
+        from ..files.geodata.projections import PyprojProjections
 
         return PyprojProjections()
 
     def claims(self) -> list[Claim]:
         """The files behind the inputs."""
-        from ..files.geodata import file_claims
+        from ..files.geodata.origins import file_claims
 
         return file_claims(
             source

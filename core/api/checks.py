@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..assessment.backtest.run import Backtest
 from ..assessment.crossvalidation import RIVALS, CrossValidation
+from ..backtest.run import Backtest
 from ..files.claims import Claim
 from ..inputs.sources import Inputs
 from ..provenance import describe_inputs

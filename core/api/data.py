@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..atlas import Sheet
+from ..atlas.single import Sheet
 from ..inputs.sources import Features
 from ..simulation.series import SimulatedSeries
 from ..tables.join import EXPECTED_TITLE, no_raster

@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..arrays import Array
-from ..atlas import Atlas, Sheet
+from ..atlas.over_time import stacked
+from ..atlas.single import Atlas, Sheet
 from ..errors import InputError
 from ..files.claims import Claim
 from ..inputs.sources import Features
 from ..prediction.maps import MAIN_RASTERS, Maps, check_meaning
 from ..prediction.tables import Columns, area_table, effect_table
-from ..series.atlas import stacked
 from ..series.model import Series
 from ..settings import check_choice
 from ..tasks.catalogue import TASKS

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..assessment.backtest.run import Backtest, run_backtest
+from ..account import Account
 from ..assessment.crossvalidation import CrossValidation, cross_validate
-from ..atlas import Atlas
+from ..atlas.over_time import atlas_of, open_atlas
+from ..atlas.single import Atlas
+from ..backtest.run import Backtest, run_backtest
 from ..errors import InputError
-from ..inputs.account import Account
 from ..inputs.sources import Features, Inputs
 from ..inputs.study import Study, prepare_study
 from ..pipeline import fit_study
@@ -18,7 +19,6 @@ from ..prediction.maps import Maps, check_meaning
 from ..prediction.tables import Columns
 from ..progress import stage
 from ..provenance import describe_inputs
-from ..series.atlas import atlas_of, open_atlas
 from ..series.pipeline import fit_series
 from ..settings import FOLD_TYPES, MapSettings
 from ..simulation.designs import EPSG

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from ..arrays import Array
-from ..atlas import Atlas, Sheet
+from ..atlas.single import Atlas, Sheet
 from ..files.claims import Claim, check_apart
 from ..files.model_file import write_model
 from ..files.staging import staged_files
@@ -20,7 +20,7 @@ Writer = Callable[[Path], None]
 
 
 def check_paths(paths: Sequence[Path], inputs: Sequence[Claim]) -> None:
-    from ..files.table_files import check_holds_no_other
+    from ..files.geodata.tables import check_holds_no_other
 
     check_apart({path.name: [Claim.on_file(path)] for path in paths}, inputs)
     for path in paths:
@@ -39,7 +39,7 @@ def write_files(writers: Mapping[Path, Writer], inputs: Sequence[Claim]) -> None
 def image(
     values: Array, grid: Grid, metadata: Mapping[str, str], periods: Sequence[str] = ()
 ) -> Writer:
-    from ..files.geodata import write_raster
+    from ..files.geodata.rasters import write_raster
 
     return lambda path: write_raster(path, values, grid, metadata, periods)
 
@@ -67,6 +67,6 @@ def page(make: Callable[[], str], warn: Callable[[str], None]) -> Writer:
 
 
 def table(features: Features | None, make: Callable[[], Columns]) -> Writer:
-    from ..files.table_files import write_table
+    from ..files.geodata.tables import write_table
 
     return lambda path: write_table(path, features, make())

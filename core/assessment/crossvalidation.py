@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtri
 
+from ..account import Account
 from ..arrays import Array, blocks
 from ..errors import InputError
 from ..inference.aggregation import Aggregation
@@ -15,8 +16,7 @@ from ..inference.fit import build_design, build_method, fit_areas
 from ..inference.laplace import LinearModel, Prior, State, find_mode
 from ..inference.levels import Levels
 from ..inference.located import add_located
-from ..inputs.account import Account
-from ..inputs.observations import Observations, too_little
+from ..inputs.areas.observations import Observations, too_little
 from ..inputs.study import Study
 from ..model.design import TREND
 from ..model.families import Family, family_for

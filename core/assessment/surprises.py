@@ -8,10 +8,10 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ..arrays import Array
-from ..inputs.account import amount
-from ..inputs.observations import Observations
+from ..inputs.areas.observations import Observations
 from ..model.fitted import FittedModel
 from ..model.likelihoods import likelihood_of
+from ..wording import amount
 
 _MOST_NAMED = 10
 _NEVER_ZERO = 25  # expected cases

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from ..account import Account
 from ..api import runs, writers
 from ..api.call import Call, Layer
 from ..api.writers import Writer
-from ..atlas import Atlas
-from ..inputs.account import Account
+from ..atlas.single import Atlas
 from ..prediction.tables import effect_table
 from ..provenance import describe_inputs
 from ..report.backtest_report import backtest_report, findings

@@ -6,14 +6,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from ..account import Account
 from ..grid.grid import Grid, Mesh
 from ..grid.outlines import Outlines
 from ..grid.pieces import Pieces
-from ..inputs.account import Account
-from ..inputs.covariates import Covariate
-from ..inputs.observations import Observations
-from ..inputs.pools import Members
-from ..inputs.scaling import Scaling
+from ..inputs.areas.observations import Observations
+from ..inputs.areas.pools import Members
+from ..inputs.covariates.scaling import Scaling
+from ..inputs.covariates.values import Covariate
 from ..inputs.study import Study
 from ..model.design import Structure
 from ..model.detail import DetailPosterior, DetailSurfaces, Evidence, Unresolved

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.interpolate import CubicSpline, make_interp_spline
 
+from ..account import Account
 from ..arrays import Array
-from ..inputs.account import Account
 from ..model import priors
 from ..model.samples import sample_points
 from ..model.sketch import AreaMeans, Sketch

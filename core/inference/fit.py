@@ -9,9 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..account import Account
 from ..arrays import Array
 from ..errors import InputError
-from ..inputs.account import Account
 from ..inputs.study import Study
 from ..model import knots
 from ..model.design import Design, Structure

@@ -12,8 +12,8 @@ import numpy as np
 from scipy import linalg
 from scipy.special import logsumexp, softmax
 
+from ..account import Account
 from ..arrays import Array, row_dots
-from ..inputs.account import Account
 from ..model.design import Design
 from ..model.detail import DetailPosterior, Evidence, Unresolved
 from ..model.interior import Interior, Interiors, narrowed, root

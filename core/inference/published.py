@@ -13,8 +13,8 @@ from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 from scipy.special import expit
 
+from ..account import Account
 from ..arrays import Array
-from ..inputs.account import Account
 from ..model.design import TREND, Design
 from ..model.plain import Component, PlainPosterior
 from ..model.posterior import Hyperparameters, Normal

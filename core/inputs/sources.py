@@ -10,10 +10,10 @@ from typing import Any, Protocol
 
 from ..arrays import Array
 from ..grid.grid import Grid
-from .cells import is_number, text_of
-from .headers import no_such_field, place_in_header
-from .marks import NO_MARKS, Marks
-from .metadata import About
+from .fields.cells import is_number, text_of
+from .fields.headers import no_such_field, place_in_header
+from .fields.marks import NO_MARKS, Marks
+from .rasters.metadata import About
 
 
 class Projections(Protocol):

@@ -7,32 +7,33 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import limits
+from ..account import Account
 from ..arrays import Array
-from ..grid.pieces import Pieces, cut_into_pieces
+from ..grid.pieces import cut_into_pieces
 from ..progress import advance
 from ..settings import POPULATION_UNITS, ModelSettings, check_choice, check_positive
-from .account import Account
-from .bands import population_bands
-from .covariates import Covariate, Support, field_covariate, put_on_scale, read_covariate
-from .layout import describe_grid, lay_out
-from .located import place_cases
-from .observations import (
+from .areas.faults import account_for_shapeless, warn_of_geometry
+from .areas.observations import (
     Observations,
     check_combination,
     check_people,
     describe,
     read_table,
-    refuse,
     settle,
 )
-from .plausibility import check_counts
-from .points import read_cases
-from .pools import Members, pool_features, pooled_names, share_among_members
-from .population import describe_population, read_people, share_people
-from .repeats import warn_of_repeats, warn_of_split_areas
-from .shapes import read_shapes
-from .site import Site
+from .areas.plausibility import check_counts
+from .areas.pools import Members, pool_features, pooled_names, share_among_members
+from .areas.repeats import warn_of_repeats, warn_of_split_areas
+from .areas.shapes import read_shapes
+from .covariates.values import Covariate, field_covariate, put_on_scale, read_covariate
+from .place.layout import describe_grid, lay_out
+from .place.site import Site
+from .points.layers import read_cases
+from .points.located import place_cases
+from .population.people import describe_population, read_people, share_people
+from .rasters.bands import population_bands
 from .sources import Inputs, Projections, Raster
+from .support import Support
 
 
 @dataclass(frozen=True)
@@ -161,37 +162,3 @@ def prepare_study(inputs: Inputs, settings: ModelSettings, projections: Projecti
 def covariate_rasters(inputs: Inputs) -> list[tuple[str, Raster]]:
     kinds = {"linear": inputs.linear, "smooth": inputs.smooth, "categorical": inputs.categorical}
     return [(kind, raster) for kind, given in kinds.items() for raster in given]
-
-
-def account_for_shapeless(
-    inputs: Inputs, feature: Array, has_cases: Array, account: Account
-) -> None:
-    shapeless = np.setdiff1d(np.arange(len(has_cases)), feature)
-    refuse(
-        inputs.areas,
-        shapeless[has_cases[shapeless]],
-        "has cases in features with no geometry, or an empty one",
-        "Draw them, add their cases to a neighbour, or filter them out.",
-    )
-    if len(shapeless):
-        account.warnings.append(
-            f"Left out, with no geometry and no cases: {inputs.areas.listing(shapeless)}."
-        )
-
-
-def warn_of_geometry(pieces: Pieces, repeated: bool, account: Account) -> None:
-    small = pieces.area_sums(pieces.fraction) < 1 - 1e-6
-    if small.mean() > 0.5:
-        account.warnings.append(
-            f"{small.sum():,} of {len(small):,} areas are smaller than a cell, so the map is "
-            "coarser than the data. Set a smaller cell size."
-        )
-    cover = pieces.cell_sums(pieces.fraction)
-    overlap = np.maximum(cover - 1, 0).sum() / cover.sum()
-    if overlap > 0.001 and not repeated:
-        account.warnings.append(
-            f"Areas overlap: about {overlap:.1%} of their summed surface lies on another area. "
-            "Each is taken as an observation of its own. If they count the same cases, as a "
-            "region does among its districts, keep one level only, or the intervals will be too "
-            "narrow."
-        )

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import expit, gammaln, xlogy
 
 from ..arrays import Array
-from ..inputs.observations import Observations
+from ..inputs.areas.observations import Observations
 from .links import Identity, Link, Log, Logit
 
 

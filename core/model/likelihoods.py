@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from ..arrays import Array
-from ..inputs.observations import Observations
+from ..inputs.areas.observations import Observations
 from .families import Family
 from .posterior import normal_rule
 

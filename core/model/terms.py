@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.interpolate import BSpline
 
+from ..account import Account
 from ..arrays import Array
-from ..inputs.account import Account
-from ..inputs.covariates import Covariate
+from ..inputs.covariates.values import Covariate
 from ..limits import MIN_SPLINE_SIZE
 
 _MOST_SAMPLED = 200_000

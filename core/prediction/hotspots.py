@@ -14,12 +14,12 @@ from ..arrays import Array
 from ..errors import InputError
 from ..grid.outlines import polygons_of
 from ..grid.tracing import label_patches, trace
-from ..inputs.account import amount, counted, percent
-from ..inputs.shapes import repaired
+from ..inputs.areas.shapes import repaired
 from ..inputs.study import Study
 from ..model.posterior import Marginals
 from ..progress import advance, stage
 from ..settings import check_choice
+from ..wording import amount, counted, percent
 from .cell_zones import parts_of_cells
 from .maps import Maps
 from .parts import Parts

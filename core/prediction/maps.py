@@ -12,13 +12,13 @@ from scipy.special import ndtr, ndtri
 from ..about import VERSION
 from ..arrays import Array, blocks
 from ..errors import InputError
-from ..inputs.account import amount
 from ..model.fitted import FittedModel
 from ..model.posterior import Marginals
 from ..progress import checkpoint
 from ..provenance import describe_settings
 from ..settings import MapSettings
 from ..vocabulary import WORDS, Vocabulary
+from ..wording import amount
 from .predictor import Predictor, predictor_of
 from .scenario import Scenario
 

@@ -9,13 +9,13 @@ from shapely.geometry import MultiPolygon
 from shapely.ops import unary_union
 
 from .. import limits
+from ..account import Account
 from ..arrays import Array
 from ..errors import InputError
 from ..grid.outlines import Outlines, polygons_of
 from ..grid.pieces import Pieces, cut_into_pieces
-from ..inputs.account import Account
-from ..inputs.crs import Placed, describe_extent
-from ..inputs.shapes import read_shapes, repaired
+from ..inputs.areas.shapes import read_shapes, repaired
+from ..inputs.place.crs import Placed, describe_extent
 from ..inputs.sources import Features, Projections
 from ..inputs.study import Study
 from ..progress import advance

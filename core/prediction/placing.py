@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from ..inputs.account import Account
-from ..inputs.crs import Placed, Region, assume_crs
+from ..account import Account
+from ..inputs.place.crs import Placed, Region, assume_crs
 from ..inputs.sources import Projections
 from ..inputs.study import Study
 

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from ..account import Account
 from ..arrays import Array
 from ..errors import InputError
-from ..inputs.account import Account
-from ..inputs.bands import population_bands
-from ..inputs.covariates import Covariate, read_covariate
-from ..inputs.marks import NO_MARKS, Marks
-from ..inputs.population import read_people
-from ..inputs.rasters import PlacedRaster, position_of
-from ..inputs.scaling import account_for_held
+from ..inputs.covariates.scaling import account_for_held
+from ..inputs.covariates.values import Covariate, read_covariate
+from ..inputs.fields.marks import NO_MARKS, Marks
+from ..inputs.population.people import read_people
+from ..inputs.rasters.bands import population_bands
+from ..inputs.rasters.placed import PlacedRaster, position_of
 from ..inputs.sources import Projections, Raster
 from ..inputs.study import Study
 from ..model.design import Design

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, weighted_quantiles
-from ..inputs.covariates import Covariate
+from ..inputs.covariates.values import Covariate
 from ..model.detail import DetailPosterior
 from ..model.posterior import Normal
 from ..model.terms import Linear, Term

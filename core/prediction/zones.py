@@ -5,10 +5,11 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
+from ..account import Account
 from ..arrays import Array, blocks
-from ..inputs.account import Account, counted
 from ..inputs.sources import Features, Projections
 from ..progress import stage
+from ..wording import counted
 from .intervals import count_interval
 from .maps import Maps
 from .parts import Parts, overlay

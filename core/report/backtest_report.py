@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..assessment.backtest.finer import BLOCK
-from ..assessment.backtest.run import Backtest
-from ..assessment.backtest.scoring import FEWEST_CLUSTERS
-from ..inputs.account import amount, counted
+from ..backtest.finer import BLOCK
+from ..backtest.run import Backtest
+from ..backtest.scoring import FEWEST_CLUSTERS
 from ..provenance import describe_settings
+from ..wording import amount, counted
 from .common import data_section, repeat_section, warnings_box
 from .html import Html, bullets, page, paragraph, section, table, tag
 

@@ -5,9 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 
 from ..about import PAPER, VERSION
-from ..inputs.account import Account, amount
+from ..account import Account
 from ..prediction.maps import Maps
 from ..settings import CHOICES
+from ..wording import amount
 from .html import Html, bullets, paragraph, section, table, tag
 
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
-from ..inputs.account import amount
-from ..inputs.covariates import Covariate
+from ..inputs.covariates.values import Covariate
 from ..model.terms import Categorical, Linear, Smooth
 from ..prediction.maps import Maps
 from ..prediction.tables import Effect, effects
+from ..wording import amount
 from . import figures
 from .common import with_bounds
 from .html import Html, figure, interval_bar, join, paragraph, section, table

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import CancelledError
-from ..inputs.covariates import Support
+from ..inputs.support import Support
 from ..prediction.tables import Effect
 from ..prediction.targeting import Targeting
 from ..progress import checkpoint

@@ -6,11 +6,11 @@ import numpy as np
 
 from ..arrays import weighted_quantiles
 from ..assessment.diagnostics import NEIGHBOURS, Moran, diagnose
-from ..inputs.account import amount, percent
 from ..model import correlations
 from ..model.detail import DetailPosterior
 from ..model.fitted import FittedModel
 from ..prediction.maps import MAIN_RASTERS, Maps
+from ..wording import amount, percent
 from . import figures
 from .common import data_section, readable, repeat_section, warnings_box
 from .effects import effect_findings, effects_section

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
-from ..inputs.account import amount
 from ..prediction.maps import Maps
+from ..wording import amount
 from . import figures
 from .common import probability, with_bounds
 from .html import Html, figure, key, paragraph, section, table, tag

@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
-from ..inputs.account import amount, percent
 from ..model.likelihoods import overall_value
 from ..prediction.maps import Maps
 from ..series.maps import ChangeMaps, overall_level, pooled_cells
 from ..series.model import Series
 from ..settings import MapSettings
+from ..wording import amount, percent
 from . import figures
 from .charts import DASHED, Axis, Chart
 from .common import data_section, probability, readable, repeat_section, warnings_box, with_bounds

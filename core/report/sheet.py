@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array, blocks, ranks_within
-from ..inputs.covariates import Support
+from ..inputs.support import Support
 
 WIDTH = 672
 _MOST_ACROSS, _MOST_DOWN = 664, 704

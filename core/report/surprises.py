@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from ..assessment.surprises import find_surprises
-from ..inputs.account import amount
 from ..model.fitted import FittedModel
+from ..wording import amount
 from .html import Html, paragraph, section, table
 
 _UNUSUAL_SCORE = 3

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from ..inputs.account import amount
 from ..prediction.maps import Maps
 from ..prediction.targeting import MARKS, targeting_curve
+from ..wording import amount
 from . import figures
 from .html import Html, figure, paragraph, section, table, tag
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..assessment.crossvalidation import RIVALS, CrossValidation
-from ..inputs.account import amount
 from ..provenance import describe_settings
 from ..vocabulary import WORDS
+from ..wording import amount
 from . import figures
 from .common import data_section, repeat_section, warnings_box
 from .html import figure, page, paragraph, section, table, tag

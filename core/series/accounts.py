@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from ..inputs.account import Account
+from ..account import Account
 
 _OPENING = 30
 

@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
+from ..account import Account
 from ..arrays import Array
 from ..errors import InputError
-from ..inputs.account import Account, counted, quoted
-from ..inputs.bands import band_items
+from ..inputs.rasters.bands import band_items
 from ..inputs.sources import Raster
 from ..prediction.scenario import Replacements
+from ..wording import counted, quoted
 from .model import Series
 from .periods import read_timeline
 

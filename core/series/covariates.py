@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..account import Account
 from ..arrays import Array
 from ..grid.pieces import Pieces
-from ..inputs.account import Account
-from ..inputs.covariates import Covariate, Support, distinct_names, field_covariate, put_on_scale
-from ..inputs.pools import Members
+from ..inputs.areas.pools import Members
+from ..inputs.covariates.values import Covariate, distinct_names, field_covariate, put_on_scale
 from ..inputs.sources import Inputs
+from ..inputs.support import Support
 from .selection import Selection
 
 

@@ -9,12 +9,12 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..arrays import Array, row_dots
-from ..inputs.account import amount
 from ..model.detail import DetailPosterior
 from ..model.fitted import FittedModel
 from ..model.posterior import Marginals, Normal
 from ..prediction.maps import Maps
 from ..report.palettes import Palette, palette_for
+from ..wording import amount
 from .model import Series
 
 CHANGE_RASTERS = ("change", "change_lower", "change_upper", "change_probability")

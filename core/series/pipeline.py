@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..account import Account
 from ..assessment.surprises import warn_of_surprises
 from ..inference.fit import build_design, refusing_singular, warn_of_weak_fit
-from ..inputs.account import Account
 from ..inputs.sources import Inputs, Projections
 from ..inputs.study import prepare_study
 from ..model.design import Design

@@ -8,13 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import limits
+from ..account import Account
 from ..arrays import Array
 from ..errors import InputError
-from ..inputs.account import Account, quoted
-from ..inputs.cells import is_missing, text_of
-from ..inputs.observations import refuse
+from ..inputs.areas.observations import refuse
+from ..inputs.fields.cells import is_missing, text_of
 from ..inputs.sources import Features, Inputs, guess_name_field
 from ..settings import ModelSettings
+from ..wording import quoted
 from .periods import Period, Timeline, read_timeline
 
 

@@ -9,25 +9,28 @@ from functools import cached_property
 import numpy as np
 
 from .. import limits
+from ..account import Account
 from ..arrays import Array
 from ..errors import InputError
 from ..grid.pieces import Pieces, cut_into_pieces
-from ..inputs.account import Account, amount, counted
-from ..inputs.bands import band_items, population_bands
-from ..inputs.covariates import Covariate, Support, read_covariate
-from ..inputs.layout import Layout, describe_grid, lay_out
-from ..inputs.located import place_cases
-from ..inputs.observations import Observations, describe, read_table, settle
-from ..inputs.plausibility import check_counts
-from ..inputs.points import read_cases
-from ..inputs.pools import Members, pooled_names, share_among_members
-from ..inputs.population import RasterPeople, describe_population, read_people, share_people
-from ..inputs.rasters import PlacedRaster
-from ..inputs.site import Site
+from ..inputs.areas.faults import warn_of_geometry
+from ..inputs.areas.observations import Observations, describe, read_table, settle
+from ..inputs.areas.plausibility import check_counts
+from ..inputs.areas.pools import Members, pooled_names, share_among_members
+from ..inputs.covariates.values import Covariate, read_covariate
+from ..inputs.place.layout import Layout, describe_grid, lay_out
+from ..inputs.place.site import Site
+from ..inputs.points.layers import read_cases
+from ..inputs.points.located import place_cases
+from ..inputs.population.people import RasterPeople, describe_population, read_people, share_people
+from ..inputs.rasters.bands import band_items, population_bands
+from ..inputs.rasters.placed import PlacedRaster
 from ..inputs.sources import Projections, Raster
-from ..inputs.study import Study, check_inputs, covariate_rasters, warn_of_geometry
+from ..inputs.study import Study, check_inputs, covariate_rasters
+from ..inputs.support import Support
 from ..progress import advance
 from ..settings import ModelSettings
+from ..wording import amount, counted
 from .accounts import merge_accounts
 from .bands import by_period
 from .covariates import Periods, SeriesCovariates

@@ -7,18 +7,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import limits
+from ..account import Account
 from ..arrays import Array
 from ..errors import InputError
 from ..grid.outlines import Outlines
 from ..grid.pieces import Pieces
-from ..inputs.account import Account, counted
-from ..inputs.observations import Table, check_people, refuse
-from ..inputs.pools import Pooled, pool_features
-from ..inputs.repeats import first_of_same_shape, warn_of_split_areas
-from ..inputs.shapes import Shapes, read_shapes
-from ..inputs.study import account_for_shapeless
+from ..inputs.areas.faults import account_for_shapeless
+from ..inputs.areas.observations import Table, check_people, refuse
+from ..inputs.areas.pools import Pooled, pool_features
+from ..inputs.areas.repeats import first_of_same_shape, warn_of_split_areas
+from ..inputs.areas.shapes import Shapes, read_shapes
 from ..progress import checkpoint
 from ..settings import ModelSettings
+from ..wording import counted
 from .rows import Rows
 from .selection import joined_outlines, some_outlines
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..grid.grid import Grid
-from ..inputs.metadata import About
+from ..inputs.rasters.metadata import About
 from ..inputs.sources import Features, Inputs
 from .designs import Simulation
 

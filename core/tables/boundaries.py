@@ -9,11 +9,12 @@ import numpy as np
 from shapely.geometry import MultiPolygon
 from shapely.ops import unary_union
 
+from ..account import Account
 from ..arrays import Array
 from ..grid.outlines import polygons_of
-from ..inputs.account import Account, counted
-from ..inputs.shapes import read_shapes
+from ..inputs.areas.shapes import read_shapes
 from ..inputs.sources import Features
+from ..wording import counted
 from .codes import exact
 
 

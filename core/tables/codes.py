@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..inputs.cells import text_of, tidy
+from ..inputs.fields.cells import text_of, tidy
 
 UNMATCHED, UNCLEAR = -1, -2
 _AS_NUMBER = re.compile(r"\d+[.,]00?")  # three zeros might be thousands

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from ..account import Account
 from ..arrays import Array
 from ..errors import InputError
-from ..inputs.account import Account
-from ..inputs.cells import text_of, tidy
-from ..inputs.headers import HEADER_ROWS, no_such_field, place_in_header
-from ..inputs.numbers import Cells
+from ..inputs.fields.cells import text_of, tidy
+from ..inputs.fields.headers import HEADER_ROWS, no_such_field, place_in_header
+from ..inputs.fields.numbers import Cells
 from ..limits import MAX_TABLE_ROWS
 from ..progress import checkpoint
 from .sources import Table

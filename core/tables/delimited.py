@@ -10,9 +10,9 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
+from ..account import Account
 from ..errors import InputError
-from ..inputs.account import Account
-from ..inputs.headers import HEADER_ROWS, place_in_header
+from ..inputs.fields.headers import HEADER_ROWS, place_in_header
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".psv")
 _SEPARATORS = ",;\t| "

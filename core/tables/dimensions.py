@@ -8,8 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..account import Account
 from ..errors import InputError
-from ..inputs.account import Account, amount, quoted
+from ..wording import amount, quoted
 from .cube import AREA, CASES, LOW, PEOPLE, Cube, known
 from .labels import are_times, natural_key
 from .totals import Dimension, refuse_unmarked_totals, warn_of_overlap

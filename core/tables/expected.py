@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..account import Account
 from ..arrays import Array
-from ..inputs.account import Account, amount, counted
 from ..inputs.sources import Features
+from ..wording import amount, counted
 from .cube import HIGH
 from .sources import JoinInputs
 from .strata import ByStratum, given_rates, own_rates

@@ -8,14 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import limits
+from ..account import Account
 from ..arrays import Array
 from ..errors import InputError
 from ..grid.grid import Grid
-from ..inputs.account import Account, amount, counted
-from ..inputs.marks import suppressed_range
+from ..inputs.fields.marks import suppressed_range
 from ..inputs.sources import Features, Projections
 from ..progress import advance
 from ..settings import ABSENT_ROWS, check_choice, check_positive
+from ..wording import amount, counted
 from .boundaries import Boundaries, read_boundaries
 from .cube import AREA, CASES, HIGH, LOW, PEOPLE, Cube, known
 from .dimensions import (

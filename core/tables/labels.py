@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Sequence
 
-from ..inputs.cells import tidy
+from ..inputs.fields.cells import tidy
 
 _TOTAL = re.compile(r"(?<![a-z])(sub)?tot(al|als|aal|ale|alt|aux)?(?![a-z])|gesamt|zusammen")
 _EVERYONE = re.compile(

@@ -7,13 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..account import Account
 from ..arrays import Array
 from ..errors import InputError
-from ..inputs.account import Account, amount, counted, quoted
-from ..inputs.cells import is_missing, is_number, parse_range, text_of, tidy, without_flag
-from ..inputs.fill_codes import without_fill_codes
-from ..inputs.marks import Marks, suppressed_range
-from ..inputs.numbers import IF_IT_HIDES, read_cells
+from ..inputs.fields.cells import is_missing, is_number, parse_range, text_of, tidy, without_flag
+from ..inputs.fields.fill_codes import without_fill_codes
+from ..inputs.fields.marks import Marks, suppressed_range
+from ..inputs.fields.numbers import IF_IT_HIDES, read_cells
+from ..wording import amount, counted, quoted
 from .codes import UNCLEAR, UNMATCHED, exact, folded, match_codes
 from .columns import Columns, Factor, groups_of, read_columns
 from .cube import AREA, CASES, LOW, Cube

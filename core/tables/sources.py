@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from ..inputs.account import Account
-from ..inputs.marks import NO_MARKS, Marks
+from ..account import Account
+from ..inputs.fields.marks import NO_MARKS, Marks
 from ..inputs.sources import Features, Raster
 
 

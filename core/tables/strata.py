@@ -8,10 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import pdtr
 
+from ..account import Account
 from ..arrays import Array
 from ..errors import InputError
-from ..inputs.account import Account, amount, quoted
-from ..inputs.cells import tidy
+from ..inputs.fields.cells import tidy
+from ..wording import amount, quoted
 from .columns import Columns, groups_of, read_columns
 from .cube import AREA, CASES, PEOPLE, Cube, known
 from .rows import read_ends

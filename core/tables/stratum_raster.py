@@ -10,19 +10,20 @@ from itertools import islice, permutations
 import numpy as np
 
 from .. import limits
+from ..account import Account
 from ..arrays import Array, blocks
 from ..errors import InputError
 from ..grid.grid import Grid
 from ..grid.outlines import Outlines
 from ..grid.resample import sum_over_shapes, window_around
-from ..inputs.account import Account, quoted
-from ..inputs.cells import tidy
-from ..inputs.crs import Placed, Region, assume_crs
-from ..inputs.marks import Marks
-from ..inputs.population import people_reader, warn_of_reach
-from ..inputs.rasters import PlacedRaster, position_of
-from ..inputs.shapes import read_shapes
+from ..inputs.areas.shapes import read_shapes
+from ..inputs.fields.cells import tidy
+from ..inputs.fields.marks import Marks
+from ..inputs.place.crs import Placed, Region, assume_crs
+from ..inputs.population.people import people_reader, warn_of_reach
+from ..inputs.rasters.placed import PlacedRaster, position_of
 from ..inputs.sources import Features, Projections, Raster
+from ..wording import quoted
 from .labels import may_be_total, natural_key
 from .strata import ByStratum
 

@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..account import Account
 from ..arrays import Array
 from ..errors import InputError
-from ..inputs.account import Account, amount, counted, quoted
+from ..wording import amount, counted, quoted
 from .cube import AREA, CASES, HIGH, LOW, PEOPLE, Cube
 from .labels import may_be_total, says_total, span_of
 

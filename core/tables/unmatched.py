@@ -7,8 +7,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..account import Account
 from ..arrays import Array
-from ..inputs.account import Account, amount, counted, quoted
+from ..wording import amount, counted, quoted
 from .codes import folded
 from .cube import CASES, HIGH, LOW
 from .labels import may_be_total, says_total

@@ -8,9 +8,9 @@ import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
+from ..account import Account
 from ..errors import InputError
-from ..inputs.account import Account
-from ..inputs.cells import is_number
+from ..inputs.fields.cells import is_number
 from .delimited import DelimitedText
 
 _GEOMETRY = re.compile(r"\s*(srid=\d+;)?\w+\s*(z|m|zm)?\s*\([-+\d.( ]+[-+\d.]", re.IGNORECASE)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from ..assessment.backtest.finer import FinerCounts
-from ..assessment.backtest.run import REPEATS
+from ..backtest.finer import FinerCounts
+from ..backtest.run import REPEATS
 from ..errors import InputError
 from ..inputs.sources import Features
 from . import parameters as p

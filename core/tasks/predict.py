@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..inputs.cells import split_list
+from ..inputs.fields.cells import split_list
 from ..prediction.scenario import Replacements
 from ..settings import (
     POPULATION_UNITS,

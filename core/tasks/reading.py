@@ -7,8 +7,8 @@ from dataclasses import replace
 from typing import Any, Protocol
 
 from ..errors import InputError
-from ..inputs.cells import split_list
-from ..inputs.marks import Marks
+from ..inputs.fields.cells import split_list
+from ..inputs.fields.marks import Marks
 from ..inputs.sources import Features, Inputs, Raster
 from ..settings import (
     CORRELATIONS,

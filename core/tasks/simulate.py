@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
-from ..atlas import Sheet
+from ..atlas.single import Sheet
 from ..provenance import describe_settings
 from ..simulation.designs import DESIGNS, Recipe
 from ..simulation.series import Course, SimulatedSeries

@@ -17,7 +17,7 @@ from running import POPULATION, SQUARES, assert_refused, by_area, read_raster, r
 from shapely import wkb
 
 from spatial_disaggregation import core
-from spatial_disaggregation.core.files.geodata import read_features
+from spatial_disaggregation.core.files.geodata.features import read_features
 
 CODES = [f"{k:03}" for k in range(1, 17)]
 OLD = np.round(POPULATION * np.linspace(0.1, 0.5, 24))

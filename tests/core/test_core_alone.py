@@ -12,13 +12,13 @@ from shapely import wkt
 from shapely.geometry import box
 
 from spatial_disaggregation.core import InputError, disaggregate, join_table
+from spatial_disaggregation.core.account import Account
 from spatial_disaggregation.core.assessment.crossvalidation import cross_validate
 from spatial_disaggregation.core.files.model_file import read_model, write_model
 from spatial_disaggregation.core.grid.grid import Grid, Mesh
 from spatial_disaggregation.core.grid.outlines import Outlines
 from spatial_disaggregation.core.grid.pieces import cut_into_pieces
-from spatial_disaggregation.core.inputs import shapes
-from spatial_disaggregation.core.inputs.account import Account
+from spatial_disaggregation.core.inputs.areas import shapes
 from spatial_disaggregation.core.model.samples import sample_points
 from spatial_disaggregation.core.pipeline import fit_study
 from spatial_disaggregation.core.prediction.maps import EXTRA_RASTERS, MAIN_RASTERS, Maps

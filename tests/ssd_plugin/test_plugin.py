@@ -26,7 +26,6 @@ SHIPPED = [
     for file in (ROOT / folder).rglob("*.py")
 ]
 
-FILE_READERS = ("geodata.py", "table_files.py")
 WITHOUT_SCIPY = """
 import sys
 import conftest
@@ -59,7 +58,7 @@ def test_imports_run_one_way():
         "ssd_plugin": set(),
     }
     for file in SHIPPED:
-        readers = set() if file.name in FILE_READERS else {"rasterio", "pyproj", "pyogrio"}
+        readers = set() if file.parent.name == "geodata" else {"rasterio", "pyproj", "pyogrio"}
         tops = {name.split(".")[0] for name in imports(file)}
         assert not tops & (never | readers | forbidden[file.relative_to(ROOT).parts[0]]), file
 

@@ -11,10 +11,10 @@ from conftest import ROOT
 from running import COVARIATE
 from studies import areas, raster, study
 
+from spatial_disaggregation.core.account import Account
 from spatial_disaggregation.core.errors import InputError
-from spatial_disaggregation.core.files.geodata import PyprojProjections
+from spatial_disaggregation.core.files.geodata.projections import PyprojProjections
 from spatial_disaggregation.core.files.model_file import read_model, write_model
-from spatial_disaggregation.core.inputs.account import Account
 from spatial_disaggregation.core.pipeline import fit_study
 from spatial_disaggregation.core.prediction.maps import MAIN_RASTERS, Maps
 from spatial_disaggregation.core.prediction.tables import area_table, effect_table

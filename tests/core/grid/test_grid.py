@@ -18,7 +18,7 @@ from spatial_disaggregation.core.grid.resample import (
     resample_sum,
     sum_over_shapes,
 )
-from spatial_disaggregation.core.inputs.shapes import repaired
+from spatial_disaggregation.core.inputs.areas.shapes import repaired
 
 GRID = Grid((0, 1, 0, 8, 0, -1), 8, 8, "")
 CELLS = [box(c, 7 - r, c + 1, 8 - r) for r in range(8) for c in range(8)]

@@ -7,13 +7,14 @@ from shapely.affinity import translate
 from shapely.geometry import MultiPolygon, Polygon, box
 from studies import areas, notes_of, raster, study, warnings_of
 
+from spatial_disaggregation.core.account import Account
 from spatial_disaggregation.core.assessment.surprises import find_surprises
 from spatial_disaggregation.core.errors import InputError
-from spatial_disaggregation.core.files.geodata import FileRaster, read_features
-from spatial_disaggregation.core.inputs.account import Account
-from spatial_disaggregation.core.inputs.fill_codes import Extremes
-from spatial_disaggregation.core.inputs.marks import Marks
-from spatial_disaggregation.core.inputs.plausibility import check_counts
+from spatial_disaggregation.core.files.geodata.features import read_features
+from spatial_disaggregation.core.files.geodata.rasters import FileRaster
+from spatial_disaggregation.core.inputs.areas.plausibility import check_counts
+from spatial_disaggregation.core.inputs.fields.fill_codes import Extremes
+from spatial_disaggregation.core.inputs.fields.marks import Marks
 from spatial_disaggregation.core.inputs.sources import guess_name_field
 from spatial_disaggregation.core.pipeline import fit_study
 from spatial_disaggregation.core.settings import ModelSettings

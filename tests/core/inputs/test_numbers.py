@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from spatial_disaggregation.core.account import Account
 from spatial_disaggregation.core.errors import InputError
-from spatial_disaggregation.core.inputs.account import Account
-from spatial_disaggregation.core.inputs.marks import Marks
-from spatial_disaggregation.core.inputs.numbers import cells_of, read_cells, read_numbers
+from spatial_disaggregation.core.inputs.fields.marks import Marks
+from spatial_disaggregation.core.inputs.fields.numbers import cells_of, read_cells, read_numbers
 from spatial_disaggregation.core.inputs.sources import Features
 
 CONVENTIONS = [

@@ -15,7 +15,7 @@ from running import CASES, CELL, COVARIATE, EPSG, LEFT, PEOPLE, POPULATION, TOP,
 from spatial_disaggregation import core
 from spatial_disaggregation.algorithms.bridge.rasters import GdalRaster
 from spatial_disaggregation.core.errors import InputError
-from spatial_disaggregation.core.files.geodata import FileRaster
+from spatial_disaggregation.core.files.geodata.rasters import FileRaster
 
 HOLE = np.zeros((24, 24), bool)
 HOLE[2:4, 8:11] = True

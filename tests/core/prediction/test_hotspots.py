@@ -8,10 +8,10 @@ from models import TOWN, area_means, fit, with_columns
 from shapely.geometry import box
 from shapely.ops import unary_union
 
+from spatial_disaggregation.core.account import Account
 from spatial_disaggregation.core.errors import InputError
 from spatial_disaggregation.core.grid.grid import Grid
 from spatial_disaggregation.core.grid.tracing import label_patches, trace
-from spatial_disaggregation.core.inputs.account import Account
 from spatial_disaggregation.core.prediction.hotspots import (
     HotspotSettings,
     find_hotspots,

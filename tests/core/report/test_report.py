@@ -11,7 +11,6 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from spatial_disaggregation.core.assessment.diagnostics import morans_i
-from spatial_disaggregation.core.inputs.account import amount
 from spatial_disaggregation.core.prediction.cell_zones import parts_of_cells
 from spatial_disaggregation.core.prediction.maps import Maps
 from spatial_disaggregation.core.prediction.tables import area_table, effects
@@ -20,6 +19,7 @@ from spatial_disaggregation.core.report import figures
 from spatial_disaggregation.core.report.fit_report import fit_report
 from spatial_disaggregation.core.report.palettes import EXCEEDANCE, Palette
 from spatial_disaggregation.core.settings import MapSettings
+from spatial_disaggregation.core.wording import amount
 
 NAMES = [f"<ward {k}>" for k in range(len(TOWN.polygons))]
 

@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from spatial_disaggregation.core.account import Account
+from spatial_disaggregation.core.atlas.over_time import atlas_of, open_atlas
 from spatial_disaggregation.core.errors import InputError
-from spatial_disaggregation.core.files.geodata import PyprojProjections
+from spatial_disaggregation.core.files.geodata.projections import PyprojProjections
 from spatial_disaggregation.core.files.model_file import read_model, write_model
-from spatial_disaggregation.core.inputs.account import Account
 from spatial_disaggregation.core.model.basis import Averaging, Basis
 from spatial_disaggregation.core.model.design import Design
 from spatial_disaggregation.core.model.families import Poisson
-from spatial_disaggregation.core.series.atlas import atlas_of, open_atlas
 from spatial_disaggregation.core.series.fit import fit_centre, method_over_time
 from spatial_disaggregation.core.series.pipeline import fit_series, series_design
 from spatial_disaggregation.core.series.posterior import SeriesPosterior

@@ -10,8 +10,8 @@ from running import SQUARES
 from studies import notes_of, warnings_of
 
 from spatial_disaggregation.core.errors import InputError
-from spatial_disaggregation.core.files.geodata import PyprojProjections
-from spatial_disaggregation.core.inputs.marks import Marks
+from spatial_disaggregation.core.files.geodata.projections import PyprojProjections
+from spatial_disaggregation.core.inputs.fields.marks import Marks
 from spatial_disaggregation.core.simulation.layers import features_of
 from spatial_disaggregation.core.tables.codes import match_codes
 from spatial_disaggregation.core.tables.join import join

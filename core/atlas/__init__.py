@@ -1,0 +1,1 @@
+"""All that can be asked of a fit: rasters, tables, hotspots and its report."""

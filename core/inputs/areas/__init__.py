@@ -1,0 +1,1 @@
+"""The areas' shapes, and what was observed in them."""

@@ -1,0 +1,1 @@
+"""Rasters and fields that may explain the risk."""

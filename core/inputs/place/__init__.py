@@ -1,0 +1,1 @@
+"""Where the layers are, and the grid that they are put on."""

@@ -1,0 +1,149 @@
+"""How many people live in each piece."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...account import Account
+from ...arrays import Array
+from ...errors import InputError
+from ...grid.coverage import Coverage
+from ...grid.grid import Grid
+from ...grid.outlines import Outlines
+from ...grid.pieces import Pieces
+from ...grid.resample import Reader, nan_to_zero, resample_sum, sum_over_shapes
+from ...wording import amount, counted
+from ..areas.observations import refuse
+from ..place.layout import Layout
+from ..rasters.placed import PlacedRaster
+from ..sources import Inputs
+from .outsiders import account_for_outsiders, count_outsiders
+
+_FAR_APART = 1.5
+
+
+@dataclass(frozen=True)
+class RasterPeople:
+    by_piece: Array
+    by_area: Array
+    just_outside: float
+
+
+def read_people(
+    raster: PlacedRaster, units: str, grid: Grid, outlines: Outlines, pieces: Pieces
+) -> RasterPeople:
+    """Each area's total is taken on the raster's own cells, so no cell size or CRS changes it."""
+    raster = raster.screened(outlines, grid.crs, "population")
+    read = people_reader(raster, units)
+    in_pixels = raster.in_pixels(outlines, grid.crs)
+    totals = sum_over_shapes(read, in_pixels)
+    if not totals.any():
+        raise raster.misses(outlines, grid.crs)
+    warn_of_reach(raster, in_pixels)
+    # What lies outside the areas, be it sea or a city, says nothing of an edge cell's people.
+    image = resample_sum(read, raster.mesh_from(grid), Coverage.of(in_pixels).read)
+    by_cell = nan_to_zero(image.ravel()[pieces.cells])
+    shares = pieces.shares(by_cell[pieces.cell] * pieces.fraction)
+    return RasterPeople(shares * pieces.spread(totals), totals, count_outsiders(read, in_pixels))
+
+
+def warn_of_reach(raster: PlacedRaster, in_pixels: Outlines) -> None:
+    beyond = np.count_nonzero(raster.reach_beyond(in_pixels))
+    if beyond:
+        raster.account.warnings.append(
+            f"The population raster '{raster.name}' ends inside or before "
+            f"{counted(beyond, 'area')}. Nobody is taken to live beyond its edge. If people do, "
+            "use a raster that covers the areas."
+        )
+
+
+def share_people(
+    inputs: Inputs,
+    by_field: Array | None,
+    by_raster: RasterPeople | None,
+    has_cases: Array,
+    feature: Array,
+    layout: Layout,
+    pieces: Pieces,
+    account: Account,
+) -> tuple[Array, Array]:
+    """Each area's population (NaN where the field has none), and each piece's."""
+    name = inputs.population_raster.name if inputs.population_raster else ""
+    if by_raster is not None:
+        inside = by_raster.by_area.sum()
+        account_for_outsiders(name, by_raster.just_outside, inside, by_field is None, account)
+    if by_field is None and by_raster is not None:
+        refuse(
+            inputs.areas,
+            feature[has_cases & (by_raster.by_area == 0)],
+            f"has cases in areas where the population raster '{name}' has nobody",
+            "Add a population field, use a raster that covers them, or merge them with a "
+            "neighbour.",
+        )
+        return by_raster.by_area, by_raster.by_piece
+    totals = np.asarray(by_field)
+    amounts = pieces.fraction * layout.ground.cell_areas(pieces.cells)[pieces.cell]
+    if by_raster is not None:
+        empty = (by_raster.by_area == 0) & (totals > 0)
+        if empty.any():
+            account.warnings.append(
+                f"The population raster '{name}' has nobody in {counted(empty.sum(), 'area')}, "
+                f"whose people are spread evenly: {inputs.areas.listing(feature[empty])}."
+            )
+        if np.nansum(totals) > 0:
+            _compare_totals(
+                name, by_raster.by_area[np.isfinite(totals)].sum(), np.nansum(totals), account
+            )
+        amounts = np.where(pieces.spread(empty), amounts, by_raster.by_piece)
+    return totals, pieces.shares(amounts) * pieces.spread(np.nan_to_num(totals))
+
+
+def describe_population(
+    inputs: Inputs, by_field: Array | None, by_raster: RasterPeople | None
+) -> str:
+    parts = []
+    if by_field is not None:
+        parts.append(f"{amount(np.nansum(by_field))} by the field '{inputs.population_field}'")
+    if by_raster is not None and inputs.population_raster is not None:
+        parts.append(
+            f"{amount(by_raster.by_area.sum())} by the raster '{inputs.population_raster.name}'"
+        )
+    roles = " The field gives each area's total, the raster its distribution." * (len(parts) > 1)
+    return f"Population: {'; '.join(parts)}.{roles}"
+
+
+def _compare_totals(raster: str, by_raster: float, by_field: float, account: Account) -> None:
+    if not 1 / _FAR_APART < by_raster / by_field < _FAR_APART:
+        account.warnings.append(
+            f"The population raster '{raster}' holds {amount(by_raster)} in the areas, and the "
+            f"field {amount(by_field)}. The field's totals are used. Is the raster a density "
+            "(people per km2)? If so, set the population units. If the field holds expected "
+            "cases, all is well."
+        )
+
+
+def people_reader(raster: PlacedRaster, units: str) -> Reader:
+    """The sum of the raster's bands, with nobody where it has no data."""
+
+    def read(rows: slice, columns: slice) -> Array:
+        total = np.zeros((rows.stop - rows.start, columns.stop - columns.start))
+        for values in raster.read_bands(rows, columns):
+            if (values < 0).any():
+                raise InputError(
+                    f"The population raster '{raster.name}' holds negative values, such as "
+                    f"{np.nanmin(values):g}. If that means 'no data', set it as the layer's nodata "
+                    "value, or declare it (MISSING_CODES); otherwise correct the raster."
+                )
+            total += np.fmax(values, 0, out=values)
+        return total * _square_kilometres(raster, rows, columns) if units == "density" else total
+
+    return read
+
+
+def _square_kilometres(raster: PlacedRaster, rows: slice, columns: slice) -> Array:
+    """The ground area of each cell in a window. Without a CRS, units are taken as metres."""
+    window = raster.grid.window(rows, columns)
+    mesh = raster.region.mesh(window, window.crs and raster.region.equal_area_crs())
+    return mesh.cell_areas(np.arange(window.rows * window.columns)).reshape(window.shape) / 1e6

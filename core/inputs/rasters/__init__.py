@@ -1,0 +1,1 @@
+"""What a raster holds, and reading it over the region."""
