@@ -105,7 +105,7 @@ def _trend_section(series: Series, latest: Maps) -> Html:
         "discount what chance explains. Dots are what was observed."
     )
     if series.periods[-1].is_forecast:
-        caption += " The dashed forecast keeps what has lasted: it extends no rise, fall or season."
+        caption += " The dashed forecast extends a steady overall trend, and knows no seasons."
     chart = _trend_picture(series, np.array(numbers), value.capitalize())
     return section(
         "The overall trend",
@@ -190,7 +190,9 @@ def _periods_section(series: Series, latest: Maps) -> Html:
 
 
 def _variation_section(change: ChangeMaps) -> Html:
-    sds = change.series.require_change().sds.reshape(3, 2)
+    line, *others = change.series.require_change().sds
+    sds = np.reshape(others, (3, 2))
+    sds[0, 0] = np.hypot(line, sds[0, 0])
     kinds = "Common to all areas", "Shared by neighbours", "An area's own"
     header = "Kind of change", f"Lasting, {change.span}", "Passing, in one period"
     scale = {"poisson": "log rate", "binomial": "log odds", "gaussian": "value"}

@@ -52,14 +52,17 @@ class OverTime(Aggregation):
     def start(self, changes: Changes) -> State:
         """Lays out the columns, the lasting ones first."""
         design, modes = self.design, changes.walk.modes
+        width = design.width + len(changes.mode) + 1
         varying, departures = self._departures()
+        # The straight line is as a covariate that changes alike everywhere.
+        line = np.tile(changes.walk.line, (len(self._slope), 1))
+        varying, in_modes = np.append(varying, width - 1), [*(departures @ modes), line]
         mode = np.concatenate(
             [np.zeros(design.width, int), changes.mode, np.tile(range(len(modes)), len(varying))]
         )
-        width = design.width + len(changes.mode)
-        coefficient = np.append(np.arange(width), np.repeat(varying, len(modes)))
+        coefficient = np.append(np.arange(width - 1), np.repeat(varying, len(modes)))
         jacobian = np.hstack(
-            [np.zeros((len(self._slope), design.width)), changes.jacobian, *(departures @ modes)]
+            [np.zeros((len(self._slope), design.width)), changes.jacobian, *in_modes]
         )
         order = np.argsort(mode, kind="stable")
         columns = Columns(modes, mode[order], coefficient[order])

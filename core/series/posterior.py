@@ -15,7 +15,7 @@ from ..model.posterior import Hyperparameters, Joint, Normal
 from ..progress import advance
 from .blocks import BlockLaplace
 from .fit import OverTime
-from .terms import FIELD_SHOCK, FIELD_WALK, OWN_SHOCK, OWN_WALK, SHOCKS, WALKS, SeriesScales
+from .terms import FIELD_SHOCK, FIELD_WALK, LINE, OWN_SHOCK, OWN_WALK, SHOCKS, WALKS, SeriesScales
 
 
 @dataclass(frozen=True)
@@ -176,12 +176,15 @@ class SeriesPosterior:
             [np.full(len(changes.means), common**0.5), field**0.5 * changes.means]
         )
         variance = row_dots(fresh, fresh) + field * changes.missed + own
-        known = self._loading(*self._forward(*self._persisting))
+        so_far = _held(self._loading(*self._forward(*self._persisting)), self._persists.variance)
+        # The straight line, whose coefficient is the last, carries on.
+        known = so_far + (distance * self._factor[-1]).astype(np.float32)
+        variance += self._persists.variance + row_dots(known, known) - row_dots(so_far, so_far)
         lean = self._centre.model.in_modes(self._lean)[:, -1]
-        area = Normal(self._persists.mean + lean, self._persists.variance + variance)
+        area = Normal(self._persists.mean + lean + distance * self._mean[-1], variance)
         return PeriodLevels(
             area,
-            np.hstack([_held(known, self._persists.variance), fresh.astype(np.float32)]),
+            np.hstack([known, fresh.astype(np.float32)]),
             area,
             changes.field((self._mean * self._persisting[0])[width:])[:, -1],
             last.field_variance + float(self._variances[FIELD_WALK] * distance),
@@ -199,7 +202,7 @@ class SeriesPosterior:
     @property
     def sds(self) -> Array:
         """Of the changes, in the order of `priors.RATES` and the unit of the link."""
-        return np.exp(self._weights @ self._log_sds)[WALKS[0] :] * self._method.link.unit
+        return np.exp(self._weights @ self._log_sds)[LINE:] * self._method.link.unit
 
 
 def _fit_of(point: Point) -> BlockLaplace:

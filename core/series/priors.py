@@ -9,15 +9,17 @@ Polygon i has the lasting level of `model.priors`, from its mean people and cova
     e_i  is the polygon's own
 
 Each of the three is a random walk in real time plus an independent effect for each period, and is
-centred over the periods. Within an area, h is carried as the lasting field is, and u lasts.
+centred over the periods. g also has a straight line. Within an area, h is carried as the lasting
+field is, and u lasts.
 """
 
 from __future__ import annotations
 
 import math
 
-# Of exponential priors on the SDs. A walk's is that of its change over all the periods.
+# Of exponential priors on the SDs. A line's or a walk's is that of its change over all periods.
 RATES = {
+    "common line": 3.0,
     "common walk": 3.0,
     "common shock": 6.0,
     "field walk": 5.0,

@@ -17,7 +17,7 @@ from ..model.sketch import Sketch
 from . import priors
 
 # The last SDs, in the order of `priors.RATES`.
-COMMON_WALK, COMMON_SHOCK, FIELD_WALK, FIELD_SHOCK, OWN_WALK, OWN_SHOCK = range(-6, 0)
+LINE, COMMON_WALK, COMMON_SHOCK, FIELD_WALK, FIELD_SHOCK, OWN_WALK, OWN_SHOCK = range(-7, 0)
 WALKS = [COMMON_WALK, FIELD_WALK, OWN_WALK]
 SHOCKS = [COMMON_SHOCK, FIELD_SHOCK, OWN_SHOCK]
 
@@ -28,6 +28,7 @@ class Walk:
 
     modes: Array  # (periods, modes), orthonormal. The first is constant
     variances: Array  # of each mode, falling after the first, which is 0
+    line: Array  # in each mode: a centred straight line that rises by 1
 
     @classmethod
     def at(cls, times: Array) -> Walk:
@@ -35,12 +36,13 @@ class Walk:
         contrasts = linalg.null_space(np.ones((1, len(times))))
         sizes, directions = np.linalg.eigh(contrasts.T @ apart @ contrasts / 2)
         constant = np.full(len(times), len(times) ** -0.5)
-        return cls(np.column_stack([constant, contrasts @ directions]), np.append(0, -sizes))
+        modes = np.column_stack([constant, contrasts @ directions])
+        return cls(modes, np.append(0, -sizes), (times - times.mean()) / np.ptp(times) @ modes)
 
 
 @dataclass(frozen=True)
 class Changes:
-    """g and h. Their coefficients follow the design's: in each later mode, g's and then h's."""
+    """g and h. After the design's coefficients come theirs in each later mode, then the line's."""
 
     walk: Walk
     range: float  # of h
@@ -72,12 +74,12 @@ class Changes:
 
     @cached_property
     def mode(self) -> Array:
-        """Of each coefficient."""
+        """Of each coefficient but the line's."""
         return np.repeat(np.arange(1, len(self.kept)), self.kept[1:] + 1)
 
     @cached_property
     def pattern(self) -> Array:
-        """Of each coefficient; -1 for g."""
+        """Likewise; -1 for g."""
         return ranks_within(self.kept[1:] + 1) - 1
 
     @cached_property
@@ -87,7 +89,7 @@ class Changes:
     def field(self, coefficients: Array) -> Array:
         """h as whitened coefficients, with shape (knots, periods)."""
         by_mode, own = np.zeros((self.kept.max(), len(self.kept))), self.pattern >= 0
-        by_mode[self.pattern[own], self.mode[own]] = coefficients[own]
+        by_mode[self.pattern[own], self.mode[own]] = coefficients[:-1][own]
         return self.directions @ by_mode @ self.walk.modes.T
 
     def scales(self, lasting: Scales) -> SeriesScales:
@@ -103,6 +105,7 @@ class Changes:
         gives, common = np.zeros((count, len(self.mode))), self.pattern < 0
         gives[COMMON_WALK], gives[COMMON_SHOCK] = common * walk[self.mode], common
         gives[FIELD_WALK], gives[FIELD_SHOCK] = ~common * walk[self.mode], ~common
+        gives = np.column_stack([gives, np.eye(count)[LINE]])
         governs = np.pad(lasting.governs, ((0, len(priors.RATES)), (0, 0)))
         return SeriesScales(lasting.base_precision, governs, adds.reshape(count, -1), gives)
 

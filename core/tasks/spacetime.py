@@ -50,8 +50,8 @@ _FOLLOWING = {
         p.number(
             "FORECAST",
             "Further periods to forecast",
-            "They carry on from what has lasted, with the last period's people and covariates, "
-            "and with wider intervals. No rise, fall or season is extended.",
+            "They carry on from what has lasted, with the last period's people and covariates. A "
+            "steady overall trend is extended; local trends and seasons are not.",
             0,
             whole=True,
         )

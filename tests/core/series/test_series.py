@@ -84,10 +84,11 @@ class Dense:
         field = changes.means @ changes.means.T + np.diag(changes.missed)
         spaces = np.ones((25, 25)), field, np.eye(25)
         for space, shocks, (of_walk, of_shock) in zip(
-            spaces, (shock, shock, np.eye(5)), variances[2:].reshape(3, 2)
+            spaces, (shock, shock, np.eye(5)), variances[3:].reshape(3, 2)
         ):
             prior += np.kron(space, of_walk * walk + of_shock * shocks)
-        return prior
+        line = np.tile(centring @ since, 25)
+        return prior + variances[2] * np.outer(line, line)
 
     def _solve(self, prior):
         seen = self.study.observations
