@@ -13,6 +13,7 @@ from qgis.PyQt.QtGui import QIcon
 from ..core.errors import OUT_OF_MEMORY, CancelledError, InputError
 from ..core.progress import watching
 from ..core.tasks.parameters import Task
+from ..core.threads import own_threads
 from . import icon_path
 from .bridge.feedback import FeedbackProgress
 from .bridge.groups import GroupName
@@ -110,7 +111,7 @@ class Algorithm(QgsProcessingAlgorithm):
         try:
             if not refusal:
                 opened = Outputs.open(values, self._inputs, self._group, feedback)
-                with watching(FeedbackProgress(feedback)), opened as outputs:
+                with watching(FeedbackProgress(feedback)), own_threads(), opened as outputs:
                     numbers = self.execute(values, outputs, feedback)
                 return {**outputs.results, **numbers}
         except CancelledError:

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import Union
 
 from ..progress import watching
+from ..threads import own_threads
 
 ProgressOption = Union[bool, Callable[[float, str], object]]
 
@@ -29,8 +30,9 @@ class _Reporter:
 
 @contextmanager
 def showing(progress: ProgressOption) -> Iterator[None]:
+    """Encloses each long call, which also shares out the cores."""
     if callable(progress) or not progress:
-        with watching(_Reporter(progress) if callable(progress) else None):
+        with watching(_Reporter(progress) if callable(progress) else None), own_threads():
             yield
         return
     from tqdm.auto import tqdm
@@ -42,5 +44,5 @@ def showing(progress: ProgressOption) -> Iterator[None]:
             bar.n = fraction
             bar.set_description_str(stage)
 
-        with watching(_Reporter(move)):
+        with watching(_Reporter(move)), own_threads():
             yield

@@ -1,0 +1,76 @@
+"""Our threads change no result, and leave the process as they found it."""
+
+import threading
+
+import numpy as np
+import pytest
+from models import TOWN, cells_of, fit, inputs_of
+
+from spatial_disaggregation.core import arrays, threads
+from spatial_disaggregation.core.errors import CancelledError
+from spatial_disaggregation.core.progress import watching
+
+
+@pytest.fixture
+def two_threads(monkeypatch):
+    monkeypatch.setattr(threads, "thread_count", lambda: 2)
+
+
+def blas_threads():
+    return {blas.threads() for blas in threads.openblas_copies()}
+
+
+def test_blas_gets_its_threads_back_when_the_last_of_two_runs_ends():
+    assert threads.openblas_copies()
+    first, second = threads.own_threads(), threads.own_threads()
+    with threads.own_threads():
+        had = threads._Holders.had
+    try:
+        for blas in threads.openblas_copies():
+            blas.set_threads(2)
+        first.__enter__()
+        second.__enter__()
+        first.__exit__(None, None, None)
+        assert blas_threads() == {1}
+        second.__exit__(ValueError, ValueError(), None)
+        assert blas_threads() == {2}
+    finally:
+        for blas, count in zip(threads.openblas_copies(), had):
+            blas.set_threads(count)
+
+
+def test_cancel_drops_the_waiting_tasks_and_leaves_no_thread(two_threads):
+    started, before = [], threading.active_count()
+
+    class Cancelling:
+        def is_cancelled(self):
+            return True
+
+        def update(self, fraction):
+            pass
+
+    def work(item):
+        started.append(item)
+        threading.Event().wait(0.01)
+
+    with pytest.raises(CancelledError), watching(Cancelling()):
+        threads.in_threads(work, range(1000))
+    assert len(started) < 1000
+    assert threading.active_count() == before
+
+
+def test_products_in_blocks_are_the_plain_ones(two_threads):
+    random = np.random.default_rng(0)
+    rows, weights = random.normal(size=(2000, 300)), random.random(2000)
+    lower = np.tril(random.normal(size=(300, 300)))
+    np.testing.assert_allclose(arrays.gram(rows, weights), rows.T * weights @ rows, atol=1e-9)
+    found = arrays.by_rows(lambda at: arrays.times_lower(rows[at], lower), np.empty(rows.shape))
+    np.testing.assert_allclose(found, rows @ lower.T, atol=1e-9)
+
+
+def test_the_number_of_threads_changes_no_map(monkeypatch):
+    found = []
+    for count in (1, 3):
+        monkeypatch.setattr(threads, "thread_count", lambda count=count: count)
+        found.append(cells_of(fit(inputs_of(TOWN))).at(1.96))
+    np.testing.assert_allclose(*found, atol=1e-6)
