@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import json
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from pyproj import CRS
-from shapely.geometry import Point, mapping
+from shapely.geometry import Point
 
 from ..core.arrays import Array
 from ..core.files.geodata.features import read_features
-from ..core.files.geodata.rasters import FileRaster, write_raster
+from ..core.files.geodata.rasters import FileRaster
 from ..core.grid.grid import Grid
 from ..core.grid.outlines import Outlines
 from ..core.grid.pieces import cut_into_pieces
@@ -47,9 +46,9 @@ def real_inputs(dataset: str, areas: str) -> Inputs:
 
 
 def country(
-    areas: int, cells: int, covariates: int, seed: int = 1
+    areas: int, cells: int, covariates: int, seed: int = 1, cases_in_area: int = 20
 ) -> tuple[Simulation, list[Array]]:
-    """A round country of irregular districts, smaller where people cluster, with 20 cases in each.
+    """A round country of irregular districts, smaller where people cluster.
 
     Its risk varies at two scales: a twentieth of the country, and two districts.
     """
@@ -71,34 +70,8 @@ def country(
     polygons = districts(points, Point(500_000, 5_600_000).buffer(99_990))
     pieces = cut_into_pieces(Outlines.of(polygons), grid)
     means = pieces.matrix(pieces.fraction) @ (population * np.exp(log_risk)).ravel()[pieces.cells]
-    scale = 20 / means.mean()
+    scale = cases_in_area / means.mean()
     cases = random.poisson(means * scale)
     return Simulation(
         grid, polygons, pieces, population * scale, images[0], field, log_risk, cases
     ), images
-
-
-def write_country(
-    folder: Path, areas: int, cells: int, kind: str, covariates: int
-) -> dict[str, Any]:
-    made, images = country(areas, cells, covariates)
-    paths = [
-        folder / f"{name}.tif"
-        for name in ("population", *(f"covariate{k}" for k in range(covariates)))
-    ]
-    for path, image in zip(paths, [made.population, *images]):
-        write_raster(path, image.astype(np.float32), made.grid, {})
-    features = [
-        {"type": "Feature", "properties": {"cases": int(cases)}, "geometry": mapping(polygon)}
-        for polygon, cases in zip(made.polygons, made.cases)
-    ]
-    crs = {"type": "name", "properties": {"name": f"EPSG:{EPSG}"}}
-    (folder / "areas.geojson").write_text(
-        json.dumps({"type": "FeatureCollection", "crs": crs, "features": features})
-    )
-    return {
-        "INPUT": str(folder / "areas.geojson"),
-        "COUNT_FIELD": "cases",
-        "POPULATION_RASTER": str(paths[0]),
-        f"{kind}_COVARIATES": list(map(str, paths[1:])),
-    }

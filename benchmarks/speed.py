@@ -1,39 +1,35 @@
 """Wall time and peak memory of `processing.run`, each case in a process of its own.
 
-Usage: speed [case ...]. With no names, all cases are run.
+Usage: speed [--busy] [--blas] [case ...]. With no names, all cases are run.
+
+--busy  repeats each case while another process keeps one core busy
+--blas  repeats each case under py-spy, for the share of its CPU time in BLAS and LAPACK
 """
 
 from __future__ import annotations
 
 import json
+import re
 import resource
 import subprocess
 import sys
 import tempfile
 import time
 from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..tools.headless import start_qgis
-from .datasets import real_parameters, write_country
+from .speed_cases import CASES, YARDSTICK, Case
 
-# Areas, cells, and the covariates' kind and number.
-SIMULATED = {
-    "belgium": (581, 30_000, "SMOOTH", 4),
-    "100k-cells": (400, 100_000, "LINEAR", 1),
-    "1m-cells": (400, 1_000_000, "LINEAR", 1),
-    "4000-areas": (4_000, 1_000_000, "LINEAR", 1),
-    "national": (20_000, 10_000_000, "LINEAR", 3),
-}
-REAL = {
-    "newcastle-published-approximate": ("newcastle_pbc", "areas", {"VARIANT": 1, "METHOD": 1}),
-    "newcastle-published-exact": ("newcastle_pbc", "areas", {"VARIANT": 1}),
-    "newcastle": ("newcastle_pbc", "areas", {}),
-    "us": ("us_homicide", "areas_alt", {}),
-}
+_MOST_SLOWED = 2.5
+# In py-spy's stacks: a frame of the run or of one of its threads, and a frame of a library.
+_OF_THE_RUN = re.compile(r"processAlgorithm \(|_worker \(")
+_OF_BLAS = re.compile(r"\(lib\w*(blas|lapack|mkl)")
 
 
 def yardstick() -> float:
@@ -45,7 +41,7 @@ def yardstick() -> float:
     return min(times)
 
 
-def measure(parameters: dict[str, Any]) -> dict[str, Any]:
+def measure(algorithm: str, parameters: dict[str, Any]) -> dict[str, Any]:
     """Also the longest waits between two moves of the progress bar, and two looks at Cancel."""
     start_qgis()
     import processing
@@ -70,38 +66,102 @@ def measure(parameters: dict[str, Any]) -> dict[str, Any]:
     feedback = Stopwatch()
     feedback.progressChanged.connect(lambda _: moves.append(time.perf_counter()))
     start = last_look[0] = time.perf_counter()
-    processing.run("ssd:disaggregate", parameters, feedback=feedback)
-    end = time.perf_counter()
+    cpu = time.process_time()
+    processing.run(f"ssd:{algorithm}", parameters, feedback=feedback)
+    end, cpu = time.perf_counter(), time.process_time() - cpu
     seconds: dict[str, float] = defaultdict(float)
     for (name, began), (_, ended) in zip(stages, [*stages[1:], ("", end)]):
         seconds[name] += ended - began
     return {
-        "seconds": round(end - start, 1),
+        "seconds": round(end - start, 2),
+        "cpu_seconds": round(cpu, 2),
         "peak_gb": round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9, 2),
         "longest_without_progress": round(float(np.diff([start, *moves, end]).max()), 1),
         "longest_without_cancel": [round(longest_deaf[0][0], 2), longest_deaf[0][1]],
-        "stages": {name: round(value, 1) for name, value in seconds.items()},
+        "stages": {name: round(value, 2) for name, value in seconds.items()},
     }
 
 
-def in_own_process(*arguments: str) -> str:
-    command = [sys.executable, "-m", __spec__.name, *arguments]
+def in_own_process(*arguments: str, under: Sequence[str] = ()) -> str:
+    command = [*under, sys.executable, "-m", __spec__.name, *arguments]
     return subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout.strip()
 
 
-def main(names: list[str]) -> None:
-    print(f"Yardstick: {float(in_own_process('--yardstick')):.2f} s", flush=True)
-    for name in names or [*REAL, *SIMULATED]:
-        with tempfile.TemporaryDirectory() as folder:
-            parameters = in_own_process("--write", name, folder)
-            print(name, in_own_process("--measure", parameters), flush=True)
+@contextmanager
+def busy_core() -> Iterator[None]:
+    with subprocess.Popen([sys.executable, "-c", "while True: pass"]) as process:
+        try:
+            yield
+        finally:
+            process.kill()
 
 
-def parameters_of(name: str, folder: Path) -> dict[str, Any]:
-    if name in SIMULATED:
-        return write_country(folder, *SIMULATED[name])
-    dataset, areas, settings = REAL[name]
-    return {**real_parameters(dataset, areas), **settings}
+def blas_share(run: Sequence[str], seconds: float, folder: Path) -> dict[str, float]:
+    """By sampling the native stacks of the threads that are running."""
+    stacks, rate = folder / "stacks.txt", int(np.clip(1000 / seconds, 5, 50))
+    spy = str(Path(sys.executable).with_name("py-spy"))
+    options = f"record --native --format raw --rate {rate} --output".split()
+    in_own_process(*run, under=[spy, *options, str(stacks), "--"])
+    samples = inside = 0
+    for line in stacks.read_text(encoding="utf-8").splitlines():
+        stack, count = line.rsplit(" ", 1)
+        if _OF_THE_RUN.search(stack):
+            samples += int(count)
+            inside += int(count) * bool(_OF_BLAS.search(stack))
+    return {"share": round(inside / samples, 2), "samples": samples}
+
+
+def verdict(case: Case, found: dict[str, Any], scale: float, beside: float) -> str:
+    target, words = case.seconds * scale + case.times * beside, []
+    for value, most, unit in ((found["seconds"], target, "s"), (found["peak_gb"], case.gb, "GB")):
+        words.append(f"{value:g} {unit}" + (_against(value, most) if most else ""))
+    return ", ".join(words) + f"; {case.beside}: {beside:g} s" * bool(case.beside)
+
+
+def _against(value: float, most: float) -> str:
+    return f" (target {most:.3g}: {'met' if value <= most else 'MISSED'})"
+
+
+def main(arguments: list[str]) -> None:
+    names = [name for name in arguments if name not in ("--busy", "--blas")] or list(CASES)
+    if unknown := set(names) - set(CASES):
+        sys.exit(f"{__doc__}\nUnknown: {', '.join(unknown)}. The cases: {', '.join(CASES)}.")
+    names = [name for name in CASES if name in names or name in (CASES[n].beside for n in names)]
+    scale = float(in_own_process("--yardstick")) / YARDSTICK
+    print(f"Yardstick: {scale * YARDSTICK:.2f} s, so targets are times {scale:.2f}", flush=True)
+    seconds = {"": 0.0}
+    with tempfile.TemporaryDirectory() as root:
+        written: dict[Any, tuple[Path, dict[str, Any]]] = {}
+        for name in names:
+            case = CASES[name]
+            if case.data not in written:
+                folder = Path(tempfile.mkdtemp(dir=root))
+                written[case.data] = (
+                    folder,
+                    json.loads(in_own_process("--write", name, str(folder))),
+                )
+            folder, given = written[case.data]
+            given = {"MODEL": _saved(given, folder)} if case.takes_a_model else given
+            run = "--measure", case.algorithm, json.dumps({**given, **case.settings})
+            found = json.loads(in_own_process(*run))
+            seconds[name] = found["seconds"]
+            print(f"{name}: {verdict(case, found, scale, seconds[case.beside])}")
+            print(f"  {json.dumps(found)}", flush=True)
+            if "--busy" in arguments:
+                with busy_core():
+                    slowed = json.loads(in_own_process(*run))["seconds"] / seconds[name]
+                print(
+                    f"  busy core: {slowed:.2f} times{_against(slowed, _MOST_SLOWED)}", flush=True
+                )
+            if "--blas" in arguments:
+                print(f"  BLAS: {json.dumps(blas_share(run, seconds[name], folder))}", flush=True)
+
+
+def _saved(given: dict[str, Any], folder: Path) -> str:
+    model = folder / "model.ssd"
+    if not model.exists():
+        in_own_process("--measure", "disaggregate", json.dumps({**given, "MODEL": str(model)}))
+    return str(model)
 
 
 if __name__ == "__main__":
@@ -109,8 +169,8 @@ if __name__ == "__main__":
     if mode == "--yardstick":
         print(yardstick())
     elif mode == "--write":
-        print(json.dumps(parameters_of(rest[0], Path(rest[1]))))
+        print(json.dumps(CASES[rest[0]].data.write(Path(rest[1]))))
     elif mode == "--measure":
-        print(json.dumps(measure(json.loads(rest[0]))))
+        print(json.dumps(measure(rest[0], json.loads(rest[1]))))
     else:
         main(sys.argv[1:])

@@ -1,0 +1,146 @@
+"""The runs whose speed is measured, their targets, and their input files."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from shapely.geometry import Point, mapping
+
+from ..core.arrays import Array
+from ..core.files.geodata.rasters import write_raster
+from ..core.simulation.designs import EPSG, Simulation
+from ..core.simulation.fields import gaussian_field
+from .datasets import country, real_parameters
+
+YARDSTICK = 0.85  # seconds, on the machine that the targets are for
+
+
+@dataclass(frozen=True)
+class Real:
+    dataset: str
+    areas: str = "areas"
+
+    def write(self, _: Path) -> dict[str, Any]:
+        return real_parameters(self.dataset, self.areas)
+
+
+@dataclass(frozen=True)
+class Simulated:
+    areas: int
+    cells: int
+    covariates: int = 1
+    kind: str = "LINEAR"
+    cases: int = 20  # in the mean area
+    located: int = 0
+    periods: int = 0
+
+    def write(self, folder: Path) -> dict[str, Any]:
+        made, images = country(self.areas, self.cells, self.covariates, cases_in_area=self.cases)
+        names = "population", *(f"covariate{k}" for k in range(self.covariates))
+        paths = [folder / f"{name}.tif" for name in names]
+        for path, image in zip(paths, [made.population, *images]):
+            write_raster(path, image.astype(np.float32), made.grid, {})
+        given: dict[str, Any] = {
+            "POPULATION_RASTER": str(paths[0]),
+            f"{self.kind}_COVARIATES": list(map(str, paths[1:])),
+        }
+        random, counts = np.random.default_rng(2), {"cases": made.cases}
+        if self.periods:
+            counts = _by_period(made, self.periods, random)
+            given["COUNT_FIELDS"] = list(counts)
+        else:
+            given["COUNT_FIELD"] = "cases"
+        if self.located:
+            points = _located(made, self.located, random)
+            given["CASE_POINTS"] = _write_layer(folder / "cases.geojson", points, {})
+        return {**given, "INPUT": _write_layer(folder / "areas.geojson", made.polygons, counts)}
+
+
+@dataclass(frozen=True)
+class Case:
+    """The target is `seconds`, plus `times` the time of the case that it is `beside`."""
+
+    data: Real | Simulated
+    settings: dict[str, Any] = field(default_factory=dict)
+    algorithm: str = "disaggregate"
+    seconds: float = 0
+    beside: str = ""
+    times: float = 0
+    gb: float | None = None
+
+    @property
+    def takes_a_model(self) -> bool:
+        return self.algorithm in ("predict", "hotspots")
+
+
+_NEWCASTLE, _MILLION = Real("newcastle_pbc"), Simulated(400, 1_000_000)
+_NATIONAL, _MADE = Simulated(20_000, 10_000_000, 3), "TEMPORARY_OUTPUT"
+CASES = {
+    "newcastle-published-approximate": Case(_NEWCASTLE, {"VARIANT": 1, "METHOD": 1}),
+    "newcastle-published-exact": Case(_NEWCASTLE, {"VARIANT": 1}),
+    "newcastle": Case(_NEWCASTLE, seconds=2.5),
+    "us": Case(Real("us_homicide", "areas_alt")),
+    "belgium": Case(Simulated(581, 30_000, 4, "SMOOTH")),
+    "100k-cells": Case(Simulated(400, 100_000), seconds=4),
+    "1m-cells": Case(_MILLION, seconds=8),
+    "4000-areas": Case(Simulated(4_000, 1_000_000), seconds=20),
+    "new-threshold": Case(_MILLION, {"THRESHOLD": 1.5}, "predict", seconds=3),
+    "hotspots": Case(_MILLION, {"OUTPUT": _MADE}, "hotspots"),
+    "backtest": Case(_NEWCASTLE, algorithm="backtest"),
+    "unlocated": Case(Simulated(400, 100_000, cases=500)),
+    "located": Case(
+        Simulated(400, 100_000, cases=500, located=100_000), beside="unlocated", times=3
+    ),
+    "periods": Case(
+        Simulated(400, 100_000, periods=20), {}, "spacetime", beside="100k-cells", times=8, gb=2
+    ),
+    "national": Case(_NATIONAL, seconds=150, gb=3),
+    "national-expected-cases": Case(
+        _NATIONAL, {"EXPECTED_CASES": _MADE}, seconds=40, beside="national", times=1
+    ),
+}
+
+
+def _expected_in_pieces(made: Simulation, log_factor: Array | float = 0) -> Array:
+    by_cell = (made.population * np.exp(made.log_risk + log_factor)).ravel()[made.pieces.cells]
+    return by_cell[made.pieces.cell] * made.pieces.fraction
+
+
+def _by_period(made: Simulation, periods: int, random: np.random.Generator) -> dict[str, Array]:
+    """Years whose risk drifts away from the first's."""
+    drift, counts = np.zeros(made.grid.shape), {}
+    for year in range(2001, 2001 + periods):
+        counts[f"cases_{year}"] = random.poisson(
+            made.pieces.area_sums(_expected_in_pieces(made, drift))
+        )
+        drift += 0.05 * gaussian_field(made.grid.rows, made.grid.rows / 10, random)
+    return counts
+
+
+def _located(made: Simulation, count: int, random: np.random.Generator) -> list[Any]:
+    """Some of the cases, in cells that lie wholly in their areas."""
+    pieces = made.pieces
+    shares = pieces.shares(_expected_in_pieces(made) * (pieces.fraction > 1 - 1e-9))
+    area = random.choice(np.repeat(np.arange(len(made.cases)), made.cases), count, replace=False)
+    piece = np.searchsorted(np.cumsum(shares), area + random.uniform(1e-6, 1 - 1e-6, count))
+    row, column = np.divmod(pieces.cells[pieces.cell[piece]], made.grid.columns)
+    x, y = made.grid.to_map(column + random.random(count), row + random.random(count))
+    return list(map(Point, x, y))
+
+
+def _write_layer(path: Path, geometries: list[Any], counts: dict[str, Array]) -> str:
+    features = [
+        {
+            "type": "Feature",
+            "properties": {name: int(values[index]) for name, values in counts.items()},
+            "geometry": mapping(geometry),
+        }
+        for index, geometry in enumerate(geometries)
+    ]
+    crs = {"type": "name", "properties": {"name": f"EPSG:{EPSG}"}}
+    path.write_text(json.dumps({"type": "FeatureCollection", "crs": crs, "features": features}))
+    return str(path)
