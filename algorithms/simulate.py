@@ -33,7 +33,9 @@ class Simulate(Algorithm):
         made = simulate_series(read_recipe(values), read_course(values), wkt_of(crs))
         for name, sheet in sheets_of(made, values).items():
             palette = sequential(sheet.image, VIRIDIS if name == "true_risk" else GREYS)
-            style = in_time(RasterStyle(sheet.metadata["TITLE"], palette), sheet.periods)
+            style = in_time(
+                RasterStyle(sheet.metadata["TITLE"], palette, sheet.unit), sheet.periods
+            )
             image = partial(
                 Image, sheet.image, made.lasting.grid, sheet.metadata, style, sheet.names
             )

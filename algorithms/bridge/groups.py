@@ -10,7 +10,7 @@ from uuid import uuid4
 
 from qgis.core import QgsLayerTree, QgsSettings
 
-from .styles import Named
+from .styles import OPAQUE, Named
 from .values import Values
 
 _RUN = "spatial_disaggregation/run"
@@ -57,24 +57,28 @@ class Group:
 
     def __init__(self, name: GroupName) -> None:
         self.name, self._key = name, uuid4().hex
+        self.hides = False  # whether any of its layers is more than outlines
         self._layers: list[_Member] = []
 
     def add(self, layer: Any, style: Named, rank: int, chosen: str) -> None:
-        if style.depth == 0:
+        if style.depth <= 0:
             layer.setCustomProperty(_SEE_THROUGH, True)
         self._layers.append(_Member(layer.id(), style, rank, chosen))
 
     def arrange(self, root: Any) -> None:
-        """Gather the layers that have arrived, from the lowest up."""
-        for layer in sorted(self._layers, key=lambda m: (m.style.depth, m.rank), reverse=True):
+        """Gather the layers that have arrived, and open the legends of those that can be seen."""
+        ordered = sorted(self._layers, key=lambda layer: (layer.style.depth, layer.rank))
+        hidden = [layer.id for layer in ordered if layer.style.depth == OPAQUE][1:]
+        for layer in reversed(ordered):
             if (node := root.findLayer(layer.id)) is not None:
                 group, copy = node.parent() if layer.chosen else self._node(root), node.clone()
                 layer.style.label_legend(copy)
                 group.insertChildNode(0, copy)
+                copy.setExpanded(layer.id not in hidden)
                 node.parent().removeChildNode(node)
 
     def _node(self, root: Any) -> Any:
-        """Made on top, but under the outlines of earlier runs, which hide nothing."""
+        """Made on top, unless it would hide the outlines of earlier runs."""
         results = QgsSettings().value(_RESULTS_GROUP, "")
         parent = root.findGroup(results) if results else None
         parent = root if parent is None else parent
@@ -83,7 +87,8 @@ class Group:
                 return node
         own = [root.findLayer(layer.id) for layer in self._layers]
         covering = [not (node in own or _is_see_through(node)) for node in parent.children()]
-        group = parent.insertGroup([*covering, True].index(True), self.name.unused_in(root))
+        place = [*covering, True].index(True) if self.hides else 0
+        group = parent.insertGroup(place, self.name.unused_in(root))
         group.setCustomProperty(_RUN, self._key)
         return group
 

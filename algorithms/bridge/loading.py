@@ -67,5 +67,6 @@ def load_on_completion(
         # A file or table that the user chose names its layer, as QGIS's settings say.
         details.forceName = in_memory or target == QgsProcessing.TEMPORARY_OUTPUT
         values.context.addLayerToLoadOnCompletion(layer, details)
+        group.hides |= style.depth > 0
         _alive.append(_PostProcessor(layer, style, rank, group))
         values.context.layerToLoadOnCompletionDetails(layer).setPostProcessor(_alive[-1])

@@ -10,6 +10,8 @@ from qgis.core import (
     QgsColorRampShader,
     QgsFillSymbol,
     QgsGraduatedSymbolRenderer,
+    QgsLinePatternFillSymbolLayer,
+    QgsLineSymbol,
     QgsMapLayerLegendUtils,
     QgsPalLayerSettings,
     QgsRasterShader,
@@ -26,6 +28,7 @@ from ...core.arrays import Array
 from ...core.atlas.single import Atlas, Sheet
 from ...core.report.palettes import Palette, sequential
 
+OPAQUE = 2  # the depth of a layer that hides those below it
 _MOST_LABELLED = 10
 _VEIL = (222, 222, 222)  # Not white, which is no data.
 
@@ -37,7 +40,7 @@ class Named:
     @property
     def depth(self) -> int:
         """In a run's group, what hides least goes on top."""
-        return 2
+        return OPAQUE
 
     def apply(self, layer: Any) -> None:
         """Leave the layer as QGIS drew it."""
@@ -53,7 +56,7 @@ class RasterStyle(Named):
 
     @property
     def depth(self) -> int:
-        return 1 if self.palette.fades else 2
+        return 1 if self.palette.fades else OPAQUE
 
     def label_legend(self, node: Any) -> None:
         """In place of "Band 1 (Gray)". Of several bands, that line must say which one is shown."""
@@ -110,9 +113,13 @@ class Outlined(Named):
 
 @dataclass(frozen=True)
 class Ranked(Outlined):
-    """Hollow, so that the risk shows through, and cased in white, to show on any colour."""
+    """Hatched, to tell inside from outside over the risk, and cased in white, for any colour."""
 
     is_high: bool
+
+    @property
+    def depth(self) -> int:
+        return -1
 
     def apply(self, layer: Any) -> None:
         colour = "#d7191c" if self.is_high else "#0571b0"
@@ -122,6 +129,10 @@ class Ranked(Outlined):
             )
             for ink, width in (("#ffffff", "0.9"), (colour, "0.5"))
         )
+        hatch = QgsLinePatternFillSymbolLayer()
+        hatch.setDistance(1.6)
+        hatch.setSubSymbol(QgsLineSymbol.createSimple({"color": colour, "width": "0.2"}))
+        casing.insertSymbolLayer(0, hatch)
         casing.appendSymbolLayer(line.symbolLayer(0).clone())
         layer.setRenderer(QgsSingleSymbolRenderer(casing))
         layer.setDisplayExpression('"rank" || \': \' || left("areas", 60)')

@@ -10,7 +10,7 @@ from ..model import correlations
 from ..model.detail import DetailPosterior
 from ..model.fitted import FittedModel
 from ..prediction.maps import MAIN_RASTERS, Maps
-from ..wording import amount, percent
+from ..wording import amount, counted, percent
 from . import figures
 from .common import data_section, readable, repeat_section, warnings_box
 from .effects import effect_findings, effects_section
@@ -70,18 +70,32 @@ def _finding(maps: Maps) -> Html:
         width = f"is {amount(weighted_quantiles(upper - lower, people, [0.5])[0])} wide"
     return tag(
         "div",
+        _sure_areas(maps),
         paragraph(
-            tag(
-                "b",
-                f"{above.capitalize()} of the population lives where the {words.value} is very "
-                f"likely above {maps.threshold_text}",
-            ),
-            f" (a probability over 0.95), and {below} where it is very likely below. For {unsure}, "
-            f"the data do not say which. A typical place's {maps.level} credible interval {width}.",
+            f"Less is known of any one place inside an area. Cell by cell, {above} of the "
+            f"population lives where the {words.value} is very likely above, and {below} where it "
+            f"is very likely below. For {unsure}, the data do not say which. A typical place's "
+            f"{maps.level} credible interval {width}.",
         ),
         *effect_findings(maps),
         paragraph(_source_of_detail(maps)),
         css="finding",
+    )
+
+
+def _sure_areas(maps: Maps) -> Html:
+    """Said first: that no cell is surely high does not mean that no area is."""
+    people = maps.model.study.population
+    sure = maps.exceedance(maps.model.posterior.area.marginals) > 0.95
+    held = f", with {percent(people[sure].sum() / people.sum())} of the population,"
+    areas = counted(int(sure.sum()), "area") + held if sure.any() else "no area"
+    return paragraph(
+        tag(
+            "b",
+            f"In {areas} the {maps.words.value} as a whole is very likely above "
+            f"{maps.threshold_text}",
+        ),
+        " (a probability over 0.95).",
     )
 
 
@@ -211,9 +225,7 @@ def _left_out_figure(maps: Maps) -> Html:
     known, left_out = np.isfinite(observed), model.posterior.left_out
     if not known.any():
         return Html()
-    predicted = model.link.inverse(
-        left_out.mean + model.link.shift(left_out.mean, left_out.variance)
-    )
+    predicted = model.link.inverse(left_out.mean)  # the median, as in the table of surprises
     png = figures.left_out_picture(
         predicted[known] * maps.settings.rate_per,
         observed[known],

@@ -46,7 +46,7 @@ td svg { display: block; width: 14em; height: 1.6em; overflow: visible; }
 }
 @media print {
   body { font-size: 10pt; margin: 0; }
-  td { overflow-wrap: anywhere; }
+  td:nth-child(2):last-child { overflow-wrap: anywhere; }
 }
 """
 

@@ -133,9 +133,10 @@ def sheets_of(made: SimulatedSeries, given: Given) -> dict[str, Sheet]:
     risks = np.array([painted(np.exp(image)) for image in made.log_risk])
     images = painted(town.population), painted(town.covariate), risks if made.periods else risks[0]
     outputs = [output for output in TASK.outputs if output.kind == "raster_output"]
+    units = "people in each cell", "no unit", "cases per person"
     return {
         output.keyword: Sheet(
-            image, {"TITLE": output.label, **settings}, "", made.periods * (image.ndim == 3)
+            image, {"TITLE": output.label, **settings}, unit, made.periods * (image.ndim == 3)
         )
-        for output, image in zip(outputs, images)
+        for output, image, unit in zip(outputs, images, units)
     }

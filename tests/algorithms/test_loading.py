@@ -46,13 +46,15 @@ def test_each_run_has_a_group_of_its_own_and_outlines_stay_on_top(model, root):
     load("ssd:predict", maps)
     load("ssd:hotspots", {"MODEL": model, "THRESHOLD": 0.5, "OUTPUT": TEMPORARY})
     load("ssd:predict", maps)
+    load("ssd:hotspots", {"MODEL": model, "THRESHOLD": 50, "OUTPUT": TEMPORARY})
     layers = ["Risk per 1,000", "Exceedance probability (above the overall rate)"]
     assert tree(root) == [
+        ("Find hotspots 2: wards.ssd", ["Hotspots (above 50 times the overall rate): none found"]),
         ("Find hotspots: wards.ssd", ["Hotspots (above 0.5 times the overall rate)"]),
         ("Predict from a saved model 2: wards.ssd", layers),
         ("Predict from a saved model: wards.ssd", layers),
     ]
-    assert len(QgsProject.instance().mapLayers()) == 5
+    assert len(QgsProject.instance().mapLayers()) == 6
 
 
 def test_the_results_group_of_the_settings_holds_the_runs(model, root):

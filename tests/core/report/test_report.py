@@ -93,6 +93,10 @@ def test_the_highest_areas_are_named_with_their_counts(maps, page):
     assert rows == [(str(k), amount(TOWN.cases[k])) for k in np.argsort(-risk)[:10]]
 
 
+def test_the_finding_counts_the_areas_that_are_surely_high(maps, page):
+    assert f"<b>In {(area_table(maps)['exceedance'] > 0.95).sum()} areas, with " in page
+
+
 def test_an_effect_spans_the_middle_eight_tenths_of_the_people(maps, page):
     (unit,), (spread,) = effects(maps), effects(maps, across_usual=True)
     values, people = maps.model.study.covariates[0].values, maps.cell_people
@@ -130,6 +134,7 @@ def test_the_scatter_is_of_predictions_that_left_the_area_out(maps, monkeypatch)
     fit_report(maps)
     hidden = np.where(np.arange(len(NAMES)) == area, None, TOWN.cases)
     refit = fit(with_columns(TOWN, {"cases": hidden}), knots=30)
+    median = np.exp(refit.posterior.area.marginals.median)
     predicted, observed = drawn[0][:2]
     np.testing.assert_allclose(observed, 1000 * TOWN.cases / model.study.population)
-    assert predicted[area] == pytest.approx(1000 * refit.area_values[area], rel=0.05)
+    assert predicted[area] == pytest.approx(1000 * median[area], rel=0.05)
