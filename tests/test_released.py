@@ -1,4 +1,4 @@
-"""What earlier releases gave their users: scripts and saved models."""
+"""What earlier releases gave their users: names, scripts and saved models."""
 
 import json
 import runpy
@@ -7,6 +7,7 @@ import shutil
 import numpy as np
 import pytest
 from conftest import ROOT
+from qgis.core import QgsApplication
 from running import CASES, COVARIATE, LEFT, POPULATION, TOP, changed, run
 from shapely.geometry import Point
 
@@ -20,6 +21,19 @@ ZONES = [
     Point(LEFT + x, TOP - y).buffer(radius)
     for x, y, radius in ((600, 600, 400), (2300, 100, 500), (1050, 1550, 30))
 ]
+
+
+def test_released_names_are_kept(qgis):
+    """New names may be added to the list. None may change, and no choice may move."""
+    released = json.loads((DATA / "released_names.json").read_text())
+    for name, expected in released.items():
+        algorithm = QgsApplication.processingRegistry().algorithmById(name)
+        assert set(expected["parameters"].split()) <= {
+            p.name() for p in algorithm.parameterDefinitions()
+        }
+        assert set(expected["outputs"].split()) <= {o.name() for o in algorithm.outputDefinitions()}
+        for parameter, options in expected["choices"].items():
+            assert algorithm.parameterDefinition(parameter).options()[: len(options)] == options
 
 
 def fill_for_the_script(town):

@@ -31,7 +31,7 @@ def exposes(task: Task, options: type) -> Callable[[Function], Function]:
         described["progress"] = False, _PROGRESS
         signature = inspect.signature(function)
         own = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
-        types = {word: kind.__forward_arg__ for word, kind in options.__annotations__.items()}
+        types = {w: getattr(t, "__forward_arg__", t) for w, t in options.__annotations__.items()}
         added = [
             inspect.Parameter(
                 word,

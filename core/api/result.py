@@ -17,7 +17,7 @@ from ..atlas.single import Atlas, Sheet
 from ..errors import InputError
 from ..files.claims import Claim
 from ..inputs.sources import Features
-from ..prediction.maps import MAIN_RASTERS, Maps, check_meaning
+from ..prediction.maps import EXTRA_RASTERS, Maps, check_meaning
 from ..prediction.tables import Columns, area_table, effect_table
 from ..series.model import Series
 from ..settings import check_choice
@@ -135,8 +135,10 @@ class Result(Summarised):
         frame.attrs["summary"] = found.summary()
         return frame
 
-    def write(self, folder: File, rasters: Sequence[str] = MAIN_RASTERS) -> None:
-        """Write each raster as `<name>.tif`."""
+    def write(self, folder: File, rasters: Sequence[str] | None = None) -> None:
+        """Write each raster as `<name>.tif`: these, or those that the dialog makes by default."""
+        if rasters is None:
+            rasters = [name for name in self._atlas.rasters if name not in EXTRA_RASTERS]
         files = {}
         for name in listed(rasters):
             check_choice("raster", name, self._atlas.rasters)
@@ -160,7 +162,7 @@ class Result(Summarised):
 
     def _summary(self) -> tuple[str, Sequence[str], Sequence[str]]:
         maps, study, given = self._maps, self._maps.model.study, self._maps.model.provenance
-        lines = [*study.account.facts, self._atlas.summary()]
+        lines = [*study.account.facts, *study.account.notes, self._atlas.summary()]
         if study.covariates:
             lines.append(f"Covariates: {', '.join(each.label for each in study.covariates)}.")
         lines.append(f"{maps.level} intervals. Exceedance of {maps.threshold_text}.")
@@ -182,7 +184,8 @@ def _has_meaning(maps: Maps, raster: str) -> bool:
 
 def _saved_areas(atlas: Atlas) -> tuple[Layer, Columns]:
     """A row for each area of the fit, so one for a whole pool."""
-    models = atlas.fit.models if isinstance(atlas.fit, Series) else [atlas.fit]
+    fit = atlas.fit
+    models = fit.models[: fit.observed] if isinstance(fit, Series) else [fit]
     shapes, tables, own = [], [], defaultdict[str, list[Any]](list)
     for model in models:
         study, seen = replace(model.study, members=None), model.study.observations

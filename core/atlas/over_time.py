@@ -23,7 +23,7 @@ from ..prediction.scenario import Replacements, Scenario, build_scenario
 from ..prediction.tables import Columns, area_table
 from ..prediction.zones import account_for_coverage, zone_table
 from ..progress import advance, stage
-from ..report.palettes import Palette, palette_for
+from ..report.palettes import Palette, change_palette, palette_for
 from ..report.series_report import series_report
 from ..series.accounts import merge_accounts
 from ..series.bands import replacements_by_period
@@ -96,7 +96,7 @@ class SeriesAtlas(Atlas):
 
     def palette(self, name: str, sheet: Sheet) -> Palette:
         if name in CHANGE_RASTERS:
-            return self._change.palette(name)
+            return change_palette(self._change, name)
         return palette_for(self.maps, name, self.maps.values(name), self._pooled)
 
     def areas(self) -> Joined:

@@ -11,6 +11,7 @@ from ..arrays import Array
 from ..model.posterior import Marginals
 from ..prediction.maps import Maps
 from ..progress import checkpoint
+from ..series.maps import ChangeMaps
 
 VIRIDIS = (
     "#440154",
@@ -68,6 +69,11 @@ def palette_for(maps: Maps, name: str, image: Array, cells: Marginals | None = N
     if name in ("relative_risk", "spatial_effect"):
         return _diverging(image, ratios=maps.words.no_effect == 1)
     return _shared(maps, cells or _sampled_cells(maps))
+
+
+def change_palette(change: ChangeMaps, name: str) -> Palette:
+    like = "exceedance" if name == "change_probability" else "relative_risk"
+    return palette_for(change.latest, like, change.values("change"))
 
 
 def sequential(image: Array, colours: tuple[str, ...] = VIRIDIS) -> Palette:

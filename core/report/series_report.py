@@ -18,7 +18,7 @@ from .charts import DASHED, Axis, Chart
 from .common import data_section, probability, readable, repeat_section, warnings_box, with_bounds
 from .effects import effects_section
 from .html import Html, Picture, figure, key, page, paragraph, section, table, tag
-from .palettes import palette_for
+from .palettes import change_palette, palette_for
 
 _MOST_MAPS = 16
 _MOST_NAMED = 5
@@ -78,7 +78,9 @@ def _change_section(change: ChangeMaps) -> Html:
     study = change.latest.model.study
     pictures = (
         figure(
-            figures.map_picture(change.image(n), change.palette(n), study), change.title(n), text
+            figures.map_picture(change.image(n), change_palette(change, n), study),
+            change.title(n),
+            text,
         )
         for n, text in captions.items()
     )

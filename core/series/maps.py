@@ -13,7 +13,6 @@ from ..model.detail import DetailPosterior
 from ..model.fitted import FittedModel
 from ..model.posterior import Marginals, Normal
 from ..prediction.maps import Maps
-from ..report.palettes import Palette, palette_for
 from ..wording import amount
 from .model import Series
 
@@ -62,10 +61,6 @@ class ChangeMaps:
             return f"Probability of an increase {self.span}"
         bound = name.partition("_")[2]
         return f"Change {self.span}" + f", {bound} {self.latest.level} bound" * bool(bound)
-
-    def palette(self, name: str) -> Palette:
-        like = "exceedance" if name == "change_probability" else "relative_risk"
-        return palette_for(self.latest, like, self.values("change"))
 
     def overall(self) -> list[float]:
         return [float(each[0]) for each in self.estimates(self.series.require_change().overall)]

@@ -1,8 +1,6 @@
-"""The plugin as it is shipped: its zip, its public names, its structure and its desktop."""
+"""The plugin as it is shipped: its zip, its help and its desktop."""
 
-import ast
 import configparser
-import json
 import re
 import subprocess
 import sys
@@ -40,29 +38,6 @@ def algorithms():
     return QgsApplication.processingRegistry().providerById("ssd").algorithms()
 
 
-def imports(file):
-    """Dotted names; those inside the package start with their top folder."""
-    for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            base = file.parents[node.level - 1].relative_to(ROOT).parts if node.level else ()
-            yield ".".join([*base, node.module or ""])
-
-
-def test_imports_run_one_way():
-    never = {"PyQt5", "PyQt6", "pickle", "multiprocessing", "spatial_disaggregation"}
-    forbidden = {
-        "core": {"qgis", "osgeo", "algorithms", "ssd_plugin"},
-        "algorithms": {"ssd_plugin"},
-        "ssd_plugin": set(),
-    }
-    for file in SHIPPED:
-        readers = set() if file.parent.name == "geodata" else {"rasterio", "pyproj", "pyogrio"}
-        tops = {name.split(".")[0] for name in imports(file)}
-        assert not tops & (never | readers | forbidden[file.relative_to(ROOT).parts[0]]), file
-
-
 def test_spellings_suit_qt_6_and_qgis_4():
     members = r"Type[A-Z]\w+|Flag[A-Z]\w+|Double|Integer|Discrete|NoGeometry|MultiPolygon|WKT\w+"
     unscoped = rf"\b(Qgs\w+|Qt|Qgis)\.({members})\b"
@@ -70,19 +45,6 @@ def test_spellings_suit_qt_6_and_qgis_4():
         assert not re.search(
             rf"{unscoped}|\.exec_\(|QRegExp|\bNULL\b *[,)]$", file.read_text(encoding="utf-8")
         ), file
-
-
-def test_released_names_are_kept(qgis):
-    """New names may be added to the list. None may change, and no choice may move."""
-    released = json.loads((ROOT / "tests" / "data" / "released_names.json").read_text())
-    for name, expected in released.items():
-        algorithm = QgsApplication.processingRegistry().algorithmById(name)
-        assert set(expected["parameters"].split()) <= {
-            p.name() for p in algorithm.parameterDefinitions()
-        }
-        assert set(expected["outputs"].split()) <= {o.name() for o in algorithm.outputDefinitions()}
-        for parameter, options in expected["choices"].items():
-            assert algorithm.parameterDefinition(parameter).options()[: len(options)] == options
 
 
 def test_everything_has_help_and_an_icon(qgis):

@@ -98,6 +98,26 @@ def test_a_loaded_model_is_the_fit(result, tmp_path):
         loaded.write_report(tmp_path / "fit.ssd")
 
 
+def test_a_series_keeps_its_periods_in_files_arrays_and_tables(tmp_path):
+    made = ssd.simulate(area_size=20, periods=2)
+    people = made.population
+    fitted = ssd.spacetime(
+        made.areas, "cases", "period", population_raster=people, forecast=1, **QUICK
+    )
+    fitted.save(tmp_path / "fit.ssd")
+    loaded = ssd.load(tmp_path / "fit.ssd")
+    loaded.write(tmp_path)
+    assert (tmp_path / "change_probability.tif").exists()
+    with rasterio.open(tmp_path / "risk.tif") as file:
+        assert file.descriptions == loaded.periods == ("2001", "2002", "2003 (forecast)")
+        second = file.read(2, masked=True).filled(np.nan)
+    np.testing.assert_array_equal(second, fitted.to_xarray("risk")["risk"].sel(period="2002"))
+    assert loaded.plot(ax=Figure().subplots()).get_title() == "Risk, 2002"
+    first, again = (each.areas.sort_values("fitted") for each in (fitted, loaded))
+    assert again["observed"].tolist() == first["cases"].tolist()
+    assert again["period"].tolist() == first["period"].tolist()
+
+
 def test_a_what_if_result_never_passes_for_the_fit(made, result, tmp_path):
     changed = result.predict(linear=made.covariate / 2).predict(level=0.8)
     assert np.nanmean(changed.raster() / result.raster()) != pytest.approx(1, abs=0.02)
@@ -133,11 +153,15 @@ def test_xarray_and_the_plot_put_each_cell_in_its_place(result, tmp_path):
 def test_a_summary_shows_the_warnings_and_keeps_names_as_text(made):
     areas = made.areas.rename(columns={"cases": "<b>n"})
     areas.loc[0, "<b>n"] = None
+    people = made.population.expand_dims(band=[1, 2])
     with pytest.warns(UserWarning, match="no value") as caught:
-        found = ssd.disaggregate(areas, "<b>n", population_raster=made.population, **QUICK)
+        found = ssd.disaggregate(
+            areas, "<b>n", population_raster=people, population_bands=2, **QUICK
+        )
     assert [each.filename for each in caught if each.category is UserWarning] == [__file__]
     for summary in (repr(found), found._repr_html_()):
         assert "Overall rate" in summary
+        assert "The population is band 2" in summary
         assert "no value" in summary
     assert "<b>n" not in found._repr_html_()
 
