@@ -98,7 +98,17 @@ def weighted_quantiles(values: Array, weights: Array, levels: list[float]) -> Ar
     """Of an even sample, where there are very many."""
     checkpoint()
     step = max(1, np.count_nonzero(weights) // 200_000)
-    values, weights = values[weights > 0][::step], weights[weights > 0][::step]
-    order = np.argsort(values)
-    running = np.cumsum(weights[order])
-    return values[order][np.searchsorted(running, np.array(levels) * running[-1])]
+    sample = np.flatnonzero(weights > 0)[::step]
+    values, weights = values[sample], weights[sample]
+    # Only the classes that hold a level are sorted.
+    low, span = values.min(), np.ptp(values) if np.isfinite(values).all() else 0
+    count = len(values) // 64 if 1e-30 < span < 1e30 else 0
+    classes = ((values - low) / span * count).astype(np.intp) if count else np.zeros_like(sample)
+    ends, found = np.append(0, np.cumsum(np.bincount(classes, weights))), []
+    for share in np.array(levels) * ends[-1]:
+        holding = np.searchsorted(ends[1:], share)
+        inside = np.flatnonzero(classes == holding)
+        inside = inside[np.argsort(values[inside])]
+        running = ends[holding] + np.cumsum(weights[inside])
+        found.append(values[inside[np.searchsorted(running[:-1], share)]])
+    return np.array(found)

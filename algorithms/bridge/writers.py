@@ -16,6 +16,7 @@ from ...core.arrays import blocks
 from ...core.files.geotiff import CREATION_OPTIONS, NODATA, with_nodata
 from ...core.grid.grid import Grid
 from ...core.progress import checkpoint
+from ...core.threads import thread_count
 from .gdal_calls import FailuresRaised, open_only_table
 from .rows import Rows
 
@@ -39,6 +40,7 @@ def write_raster(
 ) -> None:
     """With `periods`, `image[k]` is the band of each, and is asked for once."""
     options = [f"{key}={value}" for key, value in CREATION_OPTIONS.items()]
+    options.append(f"NUM_THREADS={thread_count()}")
     count, sums = len(periods) or 1, {}
     with FailuresRaised():
         try:

@@ -12,7 +12,7 @@ CREATION_OPTIONS = {
     "COMPRESS": "DEFLATE",
     "PREDICTOR": "3",
     "TILED": "YES",
-    "ZLEVEL": "3",
+    "ZLEVEL": "1",
     "INTERLEAVE": "BAND",
 }
 

@@ -39,19 +39,21 @@ class Marginals:
         k = int(np.clip(np.searchsorted(SCORES, score), 1, len(SCORES) - 1))
         part = (score - SCORES[k - 1]) / (SCORES[k] - SCORES[k - 1])
         by_shape = (1 - part) * self.shapes[:, k - 1] + part * self.shapes[:, k]
-        return self.median + self.scale * by_shape[self.shape]
+        return self.median + self.scale * by_shape.take(self.shape)
 
     def score(self, value: Array) -> Array:
         """The inverse of `at`."""
         scores = (value - self.median) / self.scale
         for block in blocks(len(self.median), len(SCORES)):
-            reached, shape = scores[..., block], self.shape[block]
+            reached, shape = scores[..., block], self.shape[block].astype(np.intp)
             k = np.ones(reached.shape, np.int8)
             for quantiles in self.shapes.T[1:-1]:
-                k += reached > quantiles[shape]
-            below, above = self.shapes[shape, k - 1], self.shapes[shape, k]
+                k += reached > quantiles.take(shape)
+            before = k.astype(np.intp) - 1
+            at = shape * len(SCORES) + before
+            below, above = self.shapes.take(at), self.shapes.take(at + 1)
             part = (reached - below) / (above - below)
-            scores[..., block] = SCORES[k - 1] + part * np.diff(SCORES)[k - 1]
+            scores[..., block] = SCORES.take(before) + part * np.diff(SCORES).take(before)
         return scores
 
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 from ..about import PAPER, VERSION
 from ..account import Account
 from ..prediction.maps import Maps
@@ -16,9 +14,7 @@ def readable(maps: Maps) -> Maps:
     """A small rate reads better for many people than for one."""
     if not maps.model.family.counts or maps.per or maps.overall >= 0.01:
         return maps
-    per, settings = (100_000 if maps.overall < 0.001 else 1_000), maps.settings
-    threshold = settings.threshold * (per if settings.threshold_type == "absolute" else 1)
-    return replace(maps, settings=replace(settings, rate_per=per, threshold=threshold))
+    return maps.per_people(100_000 if maps.overall < 0.001 else 1_000)
 
 
 def probability(value: float) -> str:

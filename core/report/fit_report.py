@@ -140,9 +140,9 @@ def _maps_section(maps: Maps) -> Html:
             png = figures.map_picture(image, palette_for(maps, name, image), maps.model.study)
             pictures.append(figure(png, maps.title(name), captions[name]))
         show = "{:.3f}".format if name == "exceedance" else amount
-        rows.append(
-            (maps.title(name), *map(show, np.quantile(image[np.isfinite(image)], [0, 0.5, 1])))
-        )
+        values = image[np.isfinite(image)]
+        spread = values.min(), np.median(values, overwrite_input=True), values.max()
+        rows.append((maps.title(name), *map(show, spread)))
     extremes = table(("Over all cells", "Lowest", "Median", "Highest"), rows)
     return section("Maps of how sure it is", *pictures, tag("figure", extremes))
 

@@ -28,7 +28,7 @@ _BLUE_TO_RED = ("#2166ac", "#67a9cf", "#d1e5f0", "#eeeeee", "#fddbc7", "#ef8a62"
 # For what is no risk, and must not be taken for one.
 GREYS = ("#f0f0f0", "#d0d0d0", "#a8a8a8", "#808080", "#555555", "#252525")
 _FADES = (0, 0.25, 0.45, 0.65, 0.85)
-_MOST_SAMPLED = 500_000
+_MOST_SAMPLED = 50_000
 _SPANNED = 0.97
 
 
