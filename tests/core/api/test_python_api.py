@@ -16,7 +16,7 @@ WITH_ALL_EXTRAS = """
 import importlib.util
 from spatial_disaggregation import load
 assert importlib.util.find_spec("qgis") is None
-result = load("git/model.ssd")
+result = load("wheel/model.ssd")
 print(len(result.areas), result.to_xarray()["risk"].dims, result.plot().get_title())
 """
 
@@ -98,7 +98,7 @@ def test_a_wheel_and_a_git_url_install_the_command_without_qgis(qgis, data, tmp_
     call("git", "-C", source, "-c", "user.name=test", "-c", "user.email=", "commit", "-qm", "Copy")
     call(sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, source)
     call(sys.executable, "-m", "venv", "venv")
-    call(python, "-m", "pip", "install", "-q", "--no-compile", *tmp_path.glob("*.whl"))
+    call(python, "-m", "pip", "install", "-q", "--no-compile", f"git+{source.as_uri()}")
     given = {
         "INPUT": folder / "areas.gpkg",
         "COUNT_FIELD": "cases",
@@ -108,20 +108,20 @@ def test_a_wheel_and_a_git_url_install_the_command_without_qgis(qgis, data, tmp_
     areas, counts, people, deprivation = given.values()
     command = python.with_name("ssd"), "disaggregate", areas, "--counts", counts
     command += "--population-raster", people, "--linear", deprivation, "--out"
-    call(*command, "wheel")
+    call(*command, "git")
 
     def installed():
         listing = call(python, "-m", "pip", "show", "--files", "spatial-disaggregation")
         return sorted(line for line in listing.split() if line.endswith((".py", "py.typed")))
 
-    from_wheel = installed()
+    from_git = installed()
     # Beside the core: __init__.py and py.typed.
-    assert len(from_wheel) == len(list((ROOT / "core").rglob("*.py"))) + 2
+    assert len(from_git) == len(list((ROOT / "core").rglob("*.py"))) + 2
     call(python, "-m", "pip", "uninstall", "-qy", "spatial-disaggregation")
-    url = f"spatial-disaggregation[all] @ git+{source.as_uri()}"
-    call(python, "-m", "pip", "install", "-q", "--no-compile", url)
-    assert installed() == from_wheel
-    call(*command, "git")
+    (wheel,) = tmp_path.glob("*.whl")
+    call(python, "-m", "pip", "install", "-q", "--no-compile", f"{wheel}[all]")
+    assert installed() == from_git
+    call(*command, "wheel")
     assert call(python, "-c", WITH_ALL_EXTRAS) == "545 ('y', 'x') Risk\n"
 
     plugin = run("ssd:disaggregate", {"REPORT": None, **{k: str(v) for k, v in given.items()}})
