@@ -19,7 +19,6 @@ from qgis.core import (
 from ...core.errors import InputError
 from ...core.files.claims import Claim
 from ...core.files.staging import Staging
-from ..parameters import TABLE
 from .containers import CONTAINERS, is_container
 from .destinations import ContainerTable, Destination, DiskFile, MemoryFile
 from .products import Table
@@ -123,7 +122,7 @@ def _check_is_on_disk(path: str) -> None:
 
 def _sample(kind: Any) -> Table:
     columns = {"label": np.array(["a"], dtype=object), "estimate": np.array([0.5])}
-    if kind == TABLE:
+    if kind == QgsProcessing.SourceType.TypeVector:
         return Table.plain(columns, Named(""))
     shape = bytes(QgsGeometry.fromWkt("POLYGON ((0 0, 0 1, 1 1, 0 0))").asWkb())
     return Table.of_polygons([shape], QgsCoordinateReferenceSystem("EPSG:4326"), columns, Named(""))
