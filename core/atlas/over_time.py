@@ -33,6 +33,8 @@ from ..series.periods import Period
 from ..settings import MapSettings
 from .single import Atlas, Joined, Sheet
 
+_MOST_KEPT_PIECES = 5_000_000
+
 
 @dataclass(frozen=True)
 class SeriesAtlas(Atlas):
@@ -53,8 +55,18 @@ class SeriesAtlas(Atlas):
         return super().rasters + CHANGE_RASTERS * has_change
 
     def at(self, period: int) -> Maps:
+        if period in self._kept:
+            return self._kept[period]
         scenario = self.scenarios[period] if self.scenarios else None
-        return Maps(self.series.model(period), self.maps.settings, scenario)
+        maps = Maps(self.series.model(period), self.maps.settings, scenario)
+        if (len(self._kept) + 1) * len(maps.model.study.people) <= _MOST_KEPT_PIECES:
+            self._kept[period] = maps
+        return maps
+
+    @cached_property
+    def _kept(self) -> dict[int, Maps]:
+        """As many periods as memory allows, since every raster asks for each."""
+        return {}
 
     @cached_property
     def _change(self) -> ChangeMaps:
@@ -145,7 +157,7 @@ class SeriesAtlas(Atlas):
     def report(self) -> str:
         if self.series.change is None:
             return super().report()
-        return series_report(self.series, self.maps.settings)
+        return series_report(self.series, self.at, self._pooled)
 
     def numbers(self) -> dict[str, float]:
         if self.series.change is None:

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Array
 from ..model.likelihoods import overall_value
+from ..model.posterior import Marginals
 from ..prediction.maps import Maps
-from ..series.maps import ChangeMaps, overall_level, pooled_cells
+from ..series.maps import ChangeMaps, overall_level
 from ..series.model import Series
-from ..settings import MapSettings
 from ..wording import amount, percent
 from . import figures
 from .charts import DASHED, Axis, Chart
@@ -25,8 +26,9 @@ _MOST_NAMED = 5
 _SURE = 0.95
 
 
-def series_report(series: Series, settings: MapSettings) -> str:
-    rasters = Maps(series.latest, settings)
+def series_report(series: Series, maps_at: Callable[[int], Maps], pooled: Marginals) -> str:
+    """`pooled` has cells of all periods, for one colour scale."""
+    rasters = maps_at(series.observed - 1)
     maps, given = readable(rasters), rasters.model.provenance
     change = ChangeMaps(series, maps)
     subject = f"{given.get('COUNT_FIELD', 'counts')} in {given.get('INPUT', '')}"
@@ -37,7 +39,7 @@ def series_report(series: Series, settings: MapSettings) -> str:
         _change_section(change),
         _trend_section(series, maps),
         _areas_section(change),
-        _periods_section(series, maps),
+        _periods_section(series, maps, maps_at, pooled),
         effects_section(maps),
         _variation_section(change),
         data_section(maps.model.study.account),
@@ -162,22 +164,18 @@ def _areas_section(change: ChangeMaps) -> Html:
     )
 
 
-def _periods_section(series: Series, latest: Maps) -> Html:
-    def maps_of(period: int) -> Maps:
-        return Maps(series.model(period), latest.settings)
-
-    count = len(series.periods)
-    cells = pooled_cells(map(maps_of, range(count)), count)
-    palette = palette_for(latest, "risk", latest.values("risk"), cells)
+def _periods_section(
+    series: Series, latest: Maps, maps_at: Callable[[int], Maps], pooled: Marginals
+) -> Html:
+    count, palette = len(series.periods), palette_for(latest, "risk", np.empty(0), pooled)
     ahead = list(range(series.observed, count))
     spread = np.linspace(0, series.observed - 1, _MOST_MAPS - len(ahead[:1])).round().astype(int)
     shown, pictures = [*np.unique(spread), *ahead[:1]], []
     for period in shown:
-        maps = maps_of(period)
-        png = figures.map_picture(maps.image("risk"), palette, maps.model.study, keyed=False)
+        maps = maps_at(period)
+        image = maps.image("risk") * (latest.settings.rate_per / maps.settings.rate_per)
+        png = figures.map_picture(image, palette, maps.model.study, keyed=False)
         pictures.append(figure(png, series.periods[period].name))
-    if not any(pictures):
-        return Html()
     return section(
         "Each period",
         paragraph(

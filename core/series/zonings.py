@@ -55,7 +55,8 @@ def read_zonings(
     inputs, areas = rows.inputs, rows.inputs.areas
     drawn, shape = _read_each_shape_once(rows, account)
     account_for_shapeless(inputs, np.flatnonzero(shape >= 0), table.has_cases, account)
-    zonings, outlines = [], [] if inputs.pool_field else [drawn]
+    zonings: list[Zoning] = []
+    outlines = [] if inputs.pool_field else [drawn]
     for period, said in enumerate(accounts):
         checkpoint()
         own = np.flatnonzero(rows.period == period)
@@ -74,7 +75,9 @@ def read_zonings(
             polygon = sum(map(len, outlines)) + np.arange(len(feature))
             outlines.append(pooled.shapes.outlines)
         check_people(replace(inputs, areas=layer), settings, numbers)
-        warn_of_split_areas(layer, inputs.count_field, numbers.observations.low, feature, said)
+        # It reads every field, and wide data have one for each period.
+        if period in (0, len(accounts) - 1) or not np.array_equal(polygon, zonings[-1].polygon):
+            warn_of_split_areas(layer, inputs.count_field, numbers.observations.low, feature, said)
         zonings.append(Zoning(own, feature, polygon, _table_of(numbers, feature), pools))
 
     every = joined_outlines(outlines)
