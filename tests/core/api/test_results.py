@@ -86,6 +86,16 @@ def test_located_cases_may_be_a_frame_or_a_table(made, result):
     assert np.nanmax(np.abs(np.log(first / result.raster()))) > 0.01
 
 
+def test_a_data_frame_is_joined_to_a_frame(made):
+    areas = made.areas
+    table = areas[["id", "cases"]].iloc[::-1].replace({"id": {1: 999}})
+    with pytest.warns(UserWarning):
+        joined = ssd.join_table(areas[["id", "geometry"]], "id", table, "id", "cases")
+    assert joined.crs == areas.crs
+    np.testing.assert_array_equal(joined["cases"], [np.nan, *areas["cases"][1:]])
+    assert joined.attrs["unmatched"]["cases"][0] == areas["cases"][0]
+
+
 def test_a_loaded_model_is_the_fit(result, tmp_path):
     result.predict(rate_per=1000).save(tmp_path / "fit.ssd")
     loaded = ssd.load(tmp_path / "fit.ssd")
