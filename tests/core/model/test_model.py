@@ -21,9 +21,9 @@ from shapely.affinity import affine_transform
 
 from spatial_disaggregation.benchmarks.study import cells_of, coverage
 from spatial_disaggregation.core import limits
-from spatial_disaggregation.core.inference import aggregation, calibrated, laplace
+from spatial_disaggregation.core.inference import aggregation, calibrated, conditional, laplace
 from spatial_disaggregation.core.inference.fit import build_design
-from spatial_disaggregation.core.model import basis, correlations, design, samples
+from spatial_disaggregation.core.model import basis, correlations, design, interior, samples
 from spatial_disaggregation.core.model.design import Design
 from spatial_disaggregation.core.model.lattice import automatic_stride
 from spatial_disaggregation.core.pipeline import fit_design
@@ -173,6 +173,23 @@ class TestShortcuts:
     def test_three_ranges(self, town_fit, monkeypatch):
         monkeypatch.setattr(calibrated, "RANGE_POINTS", 7)
         assert_same_surface(town_fit, fit(inputs_of(TOWN)))
+
+    def test_last_steps_with_an_old_hessian(self, town_fit, monkeypatch):
+        monkeypatch.setattr(conditional, "_MODE_TOLERANCE", 0)
+        monkeypatch.setattr(laplace.Laplace, "towards", lambda own, _: own.newton_step()[0])
+        assert_same_surface(town_fit, fit(inputs_of(TOWN)))
+
+    def test_interpolated_pattern(self, monkeypatch):
+        inputs = replace(inputs_of(TOWN), resolution=50)
+        interpolated = fit(inputs, knots=20)
+        monkeypatch.setattr(design, "_NODES_PER_KNOT", 10**9)
+        plain = fit(inputs, knots=20)
+        assert (interpolated.surfaces.pattern != plain.surfaces.pattern).mean() > 0.5
+        assert_same_surface(interpolated, plain)
+
+    def test_areas_in_stacks(self, town_fit, monkeypatch):
+        monkeypatch.setattr(interior, "_MOST_STACKED", 1)
+        assert_same_surface(town_fit, fit(inputs_of(TOWN)), 1e-4, 1e-4)
 
     def test_sampled_points(self, town_fit, monkeypatch):
         monkeypatch.setattr(samples, "POINTS", 233)
