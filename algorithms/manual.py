@@ -43,7 +43,9 @@ def pages(root: Path, docs: str = "") -> dict[str, str]:
     """By file name. `docs` leads from the pages to the folder with the pictures and models."""
     sources = {"index": root / "README.md", **{f.stem: f for f in sorted(root.glob("docs/*.md"))}}
     texts = {name: file.read_text(encoding="utf-8") + "\n" for name, file in sources.items()}
-    titles = {name: escape(text.splitlines()[0].lstrip("# ")) for name, text in texts.items()}
+    titles = {
+        name: escape(re.sub("^# |`", "", text.splitlines()[0])) for name, text in texts.items()
+    }
     contents = re.findall(r"\(docs/([\w-]+)\.md\)", texts["index"].partition("## Manual")[2])
     listed = (name for name in dict.fromkeys(["index", *contents]) if name in titles)
     menu = " ".join(f'<a href="{name}.html">{titles[name]}</a>' for name in listed)

@@ -103,18 +103,19 @@ class Hotspots:
         lines = [
             f"Found {counted(len(self), noun)} where the {words.value} is {self._beyond}, with "
             f"{held}. The share of these people who are flagged wrongly is expected to be "
-            f"{percent(numbers['EXPECTED_FALSE_SHARE'])}."
+            f"{percent(numbers['EXPECTED_FALSE_SHARE'])}.{self._sure_as_a_whole()}"
         ]
         return "\n".join(lines + [self._line(k) for k in range(min(len(self), _NAMED_IN_SUMMARY))])
 
     def _sure_as_a_whole(self) -> str:
-        """An area can be surely high while no place in it is."""
-        model = self.maps.model
+        """An area can be surely high while no place in it is. Unsaid, it would pass for usual."""
+        model, pieces = self.maps.model, self.maps.model.study.pieces
+        untouched = pieces.area_sums(1.0 * (self.cell_rank[pieces.cell] > 0)) == 0
         error = _chance_of_error(self.maps, self.settings.side, model.posterior.area.marginals)
-        sure = np.flatnonzero((error < _SURE) & model.study.observations.used)
+        sure = np.flatnonzero((error < _SURE) & untouched & model.study.observations.used)
         names = [model.study.names[area] for area in sure[np.argsort(error[sure], kind="stable")]]
         return (
-            f" Taken whole, {counted(len(sure), 'area')} ({_first_of(names)}) "
+            f" Taken whole, {counted(len(sure), 'other ' * bool(len(self)) + 'area')} ({_first_of(names)}) "
             f"{'is' if len(sure) == 1 else 'are'} very likely {self._beyond}, but the data do not "
             "say in which part."
         ) * bool(names)

@@ -193,8 +193,9 @@ class Maps:
         """What a raster's numbers are, for its legend."""
         words, likelihood = self.words, self.model.settings.likelihood
         # A population may be people or expected cases, and only people come in thousands.
+        population = self.model.provenance.get("POPULATION_FIELD") or "population"
         of_values = {
-            "poisson": f"cases{self.per} people" if self.per else "cases / population",
+            "poisson": f"cases{self.per} people" if self.per else f"cases / {population}",
             "binomial": f"positives{self.per} tested" if self.per else "positives / tested",
             "gaussian": f"as {self.model.provenance.get('COUNT_FIELD', 'the values')}",
         }

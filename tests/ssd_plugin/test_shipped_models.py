@@ -5,10 +5,16 @@ from qgis.core import QgsApplication, QgsProject
 from running import COVARIATE, POPULATION, run
 
 
-def test_a_model_finds_what_its_steps_find_and_loads_one_group(town):
+@pytest.mark.parametrize("chosen", ["", "Mine"])
+def test_a_model_finds_what_its_steps_find_and_loads_one_group(town, chosen):
     import processing
 
     model = QgsApplication.processingRegistry().algorithmById("ssdmodels:From areas to hotspots")
+    if chosen:
+        if not hasattr(model, "setOutputGroup"):
+            pytest.skip("a model names its group from QGIS 3.32")
+        model = model.create()
+        model.setOutputGroup(chosen)
     outputs = {p.description(): p.name() for p in model.destinationParameterDefinitions()}
     areas, people, covariate = town.areas(), town.raster(POPULATION), town.raster(COVARIATE)
     given = {"areas": areas, "count": "cases", "population": people, "covariates": [covariate]}
@@ -21,7 +27,7 @@ def test_a_model_finds_what_its_steps_find_and_loads_one_group(town):
         processing.runAndLoadResults(model, {**given, outputs["Risk"]: "TEMPORARY_OUTPUT"})
         QgsApplication.processEvents()
         (group,) = project.layerTreeRoot().children()
-        assert group.name() == "From areas to hotspots"
+        assert group.name() == (chosen or "From areas to hotspots")
         assert [node.name() for node in group.children()] == ["Hotspots", "Risk"]
         excess = [spot["excess"] for spot in group.children()[0].layer().getFeatures()]
         assert excess and excess == pytest.approx(steps.table("OUTPUT")["excess"], rel=0.02)

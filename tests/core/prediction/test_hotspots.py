@@ -104,6 +104,14 @@ def test_where_no_cell_is_sure_enough_the_sure_areas_are_named(maps):
     assert f"({NAMES[surest]}; " in none.summary()
 
 
+def test_sure_areas_that_no_hotspot_touches_are_counted(maps):
+    few = find_hotspots(maps, HotspotSettings(0.02))
+    sure = np.array(NAMES)[maps.exceedance(maps.model.posterior.area.marginals) > 0.95]
+    left = set(sure) - set("; ".join(few.columns["areas"]).split("; "))
+    assert 0 < len(left) < len(sure)
+    assert f"Taken whole, {len(left)} other area" in few.summary()
+
+
 def test_the_published_variant_and_averages():
     published = find_hotspots(
         Maps(fit(inputs_of(TOWN), variant="published", knots=30), MapSettings())
