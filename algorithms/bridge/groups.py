@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from itertools import count
+from itertools import count, takewhile
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
@@ -76,21 +76,33 @@ class Group:
                 group.insertChildNode(0, copy)
                 copy.setExpanded(layer.id not in hidden)
                 node.parent().removeChildNode(node)
+        if self.hides and (group := self._find(root)) is not None:
+            _sink(group)
+
+    def _find(self, root: Any) -> Any:
+        groups = _parent(root).children()
+        return next((node for node in groups if node.customProperty(_RUN) == self._key), None)
 
     def _node(self, root: Any) -> Any:
-        """Made on top, unless it would hide the outlines of earlier runs."""
-        results = QgsSettings().value(_RESULTS_GROUP, "")
-        parent = root.findGroup(results) if results else None
-        parent = root if parent is None else parent
-        for node in parent.children():
-            if node.customProperty(_RUN) == self._key:
-                return node
-        own = [root.findLayer(layer.id) for layer in self._layers]
-        covering = [not (node in own or _is_see_through(node)) for node in parent.children()]
-        place = [*covering, True].index(True) if self.hides else 0
-        group = parent.insertGroup(place, self.name.unused_in(root))
-        group.setCustomProperty(_RUN, self._key)
+        if (group := self._find(root)) is None:
+            group = _parent(root).insertGroup(0, self.name.unused_in(root))
+            group.setCustomProperty(_RUN, self._key)
         return group
+
+
+def _parent(root: Any) -> Any:
+    results = QgsSettings().value(_RESULTS_GROUP, "")
+    group = root.findGroup(results) if results else None
+    return root if group is None else group
+
+
+def _sink(group: Any) -> None:
+    """Under the outlines of earlier runs, which it would hide."""
+    parent = group.parent()
+    below = parent.children().index(group) + 1
+    if outlines := list(takewhile(_is_see_through, parent.children()[below:])):
+        parent.insertChildNode(below + len(outlines), group.clone())
+        parent.removeChildNode(group)
 
 
 def _is_see_through(node: Any) -> bool:
