@@ -114,8 +114,9 @@ class Hotspots:
         error = _chance_of_error(self.maps, self.settings.side, model.posterior.area.marginals)
         sure = np.flatnonzero((error < _SURE) & untouched & model.study.observations.used)
         names = [model.study.names[area] for area in sure[np.argsort(error[sure], kind="stable")]]
+        noun = "other area" if len(self) else "area"
         return (
-            f" Taken whole, {counted(len(sure), 'other ' * bool(len(self)) + 'area')} ({_first_of(names)}) "
+            f" Taken whole, {counted(len(sure), noun)} ({_first_of(names)}) "
             f"{'is' if len(sure) == 1 else 'are'} very likely {self._beyond}, but the data do not "
             "say in which part."
         ) * bool(names)
