@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
+from ..core.atlas.over_time import check_change
 from ..core.prediction.maps import check_meaning
 from ..core.progress import stage
+from ..core.series.maps import CHANGE_RASTERS
 from ..core.tasks.predict import TASK, read_replacements
 from . import map_outputs
 from .base import Algorithm
@@ -31,6 +33,7 @@ class Predict(Algorithm):
         with stage(0.05, 0.7, "Predicting cells"):
             projections = QgisProjections(values.context.transformContext())
             atlas = atlas.what_if(self._replacements, projections, account)
+        check_change(atlas, [name for name in CHANGE_RASTERS if outputs.wants(name.upper())])
         AccountLog(feedback).show(account)
         with stage(0.7, 1, "Writing the rasters"):
             map_outputs.write_rasters(atlas, outputs)

@@ -85,9 +85,11 @@ def run_drift(town: str, seed: int) -> dict[str, Any]:
     counts = made.columns["cases"].reshape(PERIODS, -1)
     pooled = fit(inputs_of(place, counts.sum(axis=0)))
     shifts = np.log(counts.sum(axis=1) / counts.sum())
+    alone = {k: fit(inputs_of(place, counts[k])) for k in SCORED}
+    held = [coverage(cells_of(m), _at(made, made.log_risk[k], m)) for k, m in alone.items()]
     errors = {
         "series": [_errors(made, k, series.model(k)) for k in SCORED],
-        "separate": [_errors(made, k, fit(inputs_of(place, counts[k]))) for k in SCORED],
+        "separate": [_errors(made, k, alone[k]) for k in SCORED],
         "pooled": [_errors(made, k, pooled, shifts[k]) for k in SCORED],
     }
     # The most that other periods could lend: as many cases again, from this period's own risk.
@@ -96,6 +98,7 @@ def run_drift(town: str, seed: int) -> dict[str, Any]:
     richer = fit(inputs_of(place, np.random.default_rng(seed).poisson(means)))
     errors["bound"] = [_errors(made, k, richer, -np.log(PERIODS))]
     found = {name: np.mean(each, axis=0).tolist() for name, each in errors.items()}
+    found["separate_cover"] = float(np.mean(held))
     redrawn = _simulated(town, seed, Course(PERIODS, redraw=True))
     moved = _scores(redrawn, _fit_simulated(redrawn))
     return {**found, **_scores(made, series), **{f"redrawn_{k}": v for k, v in moved.items()}}
@@ -123,6 +126,8 @@ def drift_table(records: Records) -> str:
             held = [f"{mean_of(own, start + each):.3f}" for each in ("cover", "change_cover")]
             shown = f"{rate:.3f}" + better * bool(start)
             boundaries.append((town, name, shown, held[0], f"{change:.3f}", held[1]))
+        alone = f"{mean_of(own, 'separate_cover'):.3f}"
+        boundaries.append((town, "stay, separate fits", "", alone, "", ""))
     first = "lasting field", "log rate of", "RMSE", "over separate fits'", "over the pooled fit's"
     second = "lasting field", "boundaries", "RMSE of the rate", "coverage", "RMSE of the change"
     tables = markdown((*first, "bound"), errors), markdown((*second, "coverage"), boundaries)

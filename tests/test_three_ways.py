@@ -56,7 +56,7 @@ CASES = [
     ),
     ("spacetime", {**FIT, **FIXED, **SHOWN, "counts": None, "count_fields": ["cases", "later"]}),
     ("spacetime", {**FIT, **FIXED, "areas": "@long", "period_field": "year", "forecast": 1}),
-    ("predict", {"model": "@series", **SHOWN, "population_raster": "@ages"}),
+    ("predict", {"model": "@series", **SHOWN}),
     ("aggregate", {"model": "@series", "zones": "@zones"}),
     ("hotspots", {"model": "@series"}),
     ("simulate", {"area_size": 25, "periods": 3, "redraw": True, "drift": 0.1, "hotspot": 2}),
@@ -160,6 +160,8 @@ def outputs_of(task, keywords):
         skipped |= {"relative_risk", "expected_cases"}
     if task.id == "jointable" and "population_raster" not in keywords:
         skipped.add("expected_raster")
+    if task.id == "predict" and not keywords["model"].endswith("series.ssd"):
+        skipped |= {output.keyword for output in task.outputs if "change" in output.keyword}
     return [output for output in task.outputs if output.keyword not in skipped]
 
 

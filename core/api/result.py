@@ -91,7 +91,7 @@ class Result(Summarised):
             check_choice("period", label, labels)
             band = labels.index(label)
             image, study = image[band], series.models[band].study
-            title = f"{self._maps.title(name)}, {sheet.names[band]}"
+            title = title.replace("by period", sheet.names[band])
         elif period is not None:
             raise InputError(f"The map '{name}' has no periods. Leave 'period' out.")
         return plot_map(image, study, self._atlas.palette(name, sheet), title, ax)

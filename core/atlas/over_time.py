@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,6 +12,7 @@ import numpy as np
 
 from ..account import Account
 from ..arrays import Array
+from ..errors import InputError
 from ..files.model_file import read_model
 from ..inputs.sources import Features, Projections
 from ..model.fitted import FittedModel
@@ -91,7 +92,8 @@ class SeriesAtlas(Atlas):
         return SeriesAtlas(latest, self.series, scenarios)
 
     def _stage(self, period: int) -> AbstractContextManager[None]:
-        return stage(period / len(self.periods), (period + 1) / len(self.periods))
+        count = len(self.periods)
+        return stage(period / count, (period + 1) / count, f"Period {self.periods[period].name}")
 
     def _merge(self, account: Account, by_period: Sequence[Account]) -> None:
         account.facts.extend(by_period[self.series.observed - 1].facts)
@@ -103,8 +105,10 @@ class SeriesAtlas(Atlas):
             unit = "probability" if name == "change_probability" else self._change.unit
             metadata["TITLE"] = self._change.title(name)
             return Sheet(self._change.image(name), metadata, unit)
-        metadata["TITLE"] += ", by period"
-        return Sheet(_Bands(self, name), metadata, self.maps.unit(name), self.periods)
+        metadata["TITLE"] = _of_its_period(metadata["TITLE"]) + ", by period"
+        return Sheet(
+            _Bands(self, name), metadata, _of_its_period(self.maps.unit(name)), self.periods
+        )
 
     def palette(self, name: str, sheet: Sheet) -> Palette:
         if name in CHANGE_RASTERS:
@@ -132,7 +136,7 @@ class SeriesAtlas(Atlas):
                         overlaid = {key: (overlay(study, zones, projections, said), said)}
                     account_for_coverage(zones, overlaid[key][0].coverage, said)
                 parts, said = overlaid[key]
-                with stage(0.25, 1, f"Drawing from the posterior of {self.periods[period].name}"):
+                with stage(0.25, 1):
                     tables.append(zone_table(maps, parts.peopled_as(study)))
             accounts.append(said)
         self._merge(account, accounts)
@@ -188,11 +192,19 @@ class _Hotspots(Hotspots):
     latest: Hotspots
     opening: str
 
+    @property
+    def title(self) -> str:
+        return _of_its_period(super().title)
+
     def numbers(self) -> dict[str, float]:
         return self.latest.numbers()
 
     def summary(self) -> str:
         return self.opening + self.latest.summary()
+
+
+def _of_its_period(text: str) -> str:
+    return text.replace("the overall", "the period's overall")
 
 
 def stacked(tables: Sequence[Columns], periods: Sequence[Period]) -> Columns:
@@ -208,6 +220,14 @@ def stacked(tables: Sequence[Columns], periods: Sequence[Period]) -> Columns:
         **{name: np.repeat(values, sizes) for name, values in when.items()},
         **{name: np.concatenate([table[name] for table in tables]) for name in tables[0]},
     }
+
+
+def check_change(atlas: Atlas, wanted: Iterable[str]) -> None:
+    if (set(wanted) & set(CHANGE_RASTERS)) - set(atlas.rasters):
+        raise InputError(
+            "Only a model of several periods has a change, and a what-if map has none. Skip the "
+            "outputs of the change."
+        )
 
 
 def atlas_of(fit: FittedModel | Series, settings: MapSettings) -> Atlas:

@@ -9,6 +9,7 @@ from ..account import Account
 from ..api import runs, writers
 from ..api.call import Call, Layer
 from ..api.writers import Writer
+from ..atlas.over_time import check_change
 from ..atlas.single import Atlas
 from ..prediction.tables import effect_table
 from ..provenance import describe_inputs
@@ -59,6 +60,7 @@ def spacetime(call: Call, wanted: Collection[str]) -> Outcome:
 
 def predict(call: Call, wanted: Collection[str]) -> Outcome:
     atlas = runs.predict(call, _saved(call))
+    check_change(atlas, wanted)
     return Outcome(_rasters(atlas), numbers=atlas.maps.numbers())
 
 

@@ -11,8 +11,8 @@ from ..arrays import Array
 from ..model.likelihoods import overall_value
 from ..model.posterior import Marginals
 from ..prediction.maps import Maps
-from ..series.maps import ChangeMaps, overall_level
-from ..series.model import Series
+from ..series.maps import ChangeMaps
+from ..series.model import Series, overall_level
 from ..wording import amount, percent
 from . import figures
 from .charts import DASHED, Axis, Chart
@@ -114,7 +114,7 @@ def _trend_section(series: Series, latest: Maps) -> Html:
     return section(
         "The overall trend",
         figure(chart, f"The overall {value}", caption),
-        tag("figure", table(header, rows)),
+        table(header, rows),
     )
 
 
@@ -156,8 +156,8 @@ def _areas_section(change: ChangeMaps) -> Html:
         paragraph(
             f"{verdict} otherwise than the whole region {change.span}. Each figure is the area's "
             "change beyond the region's, so an area can be listed as rising while its "
-            f"{maps.words.value} falls more slowly than elsewhere. What changing covariates "
-            "explain is included. The areas are those of the last period."
+            f"{maps.words.value} falls more slowly than elsewhere. The areas are those of the last "
+            "period."
         ),
         listing(order[::-1], "Rising", chance),
         listing(order, "Falling", 1 - chance),

@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..model.fitted import FittedModel
 from ..model.posterior import Normal
 from ..prediction.predictor import predictor_of
-from .model import Change
+from .model import Change, overall_level
 from .posterior import SeriesPosterior
 from .selection import Selection
 from .study import SeriesStudy
@@ -64,7 +64,7 @@ def find_change(
         variance = variance + views.slope_variance(columns[1] - columns[0])
 
     polygon, relative = series.polygons[-1], posterior.against_trend
-    overall = np.diff([end.link.apply(np.array(end.overall)) for end in ends])
+    overall = overall_level(ends[1]).mean - overall_level(ends[0]).mean
     return Change(
         ends[0].study.pieces.cells[pairing.cells[0]],
         Normal((last - first).astype(np.float32), variance.astype(np.float32)),

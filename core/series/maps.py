@@ -8,9 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from ..arrays import Array, row_dots
-from ..model.detail import DetailPosterior
-from ..model.fitted import FittedModel
+from ..arrays import Array
 from ..model.posterior import Marginals, Normal
 from ..prediction.maps import Maps
 from ..wording import amount
@@ -71,18 +69,6 @@ class ChangeMaps:
             f"Overall change {self.span}: {self.unit} {change} ({self.latest.level} interval "
             f"{lower} to {upper})."
         )
-
-
-def overall_level(model: FittedModel) -> Normal:
-    """Of one period's overall value, on the additive scale."""
-    if not isinstance(model.posterior, DetailPosterior):
-        raise TypeError("a series needs the default variant")
-    joint = model.posterior.joint
-    shares = model.study.population * model.link.slope(joint.area.mean)
-    shares = shares / shares.sum()
-    own = np.maximum(joint.area.variance - row_dots(joint.loading, joint.loading), 0)
-    variance = ((shares @ joint.loading) ** 2).sum() + shares**2 @ own
-    return Normal(model.link.apply(np.array([model.overall])), np.array([variance]))
 
 
 def pooled_cells(periods: Iterable[Maps], count: int) -> Marginals:

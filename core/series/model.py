@@ -7,8 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, row_dots
 from ..errors import InputError
+from ..model.detail import DetailPosterior
 from ..model.families import Family, Gaussian, family_for
 from ..model.fitted import FittedModel
 from ..model.links import Identity
@@ -32,6 +33,19 @@ class PeriodModel(FittedModel):
     def overall(self) -> float:
         """The fitted value, as a period may have no case, or counts in only some of its areas."""
         return float(np.average(self.area_values, weights=self.study.population + 1e-300))
+
+
+def overall_level(model: FittedModel) -> Normal:
+    """Of one period's overall value, on the additive scale."""
+    if not isinstance(model.posterior, DetailPosterior):
+        raise TypeError("a series needs the default variant")
+    joint = model.posterior.joint
+    shares = model.study.population * model.link.slope(joint.area.mean)
+    shares = shares / shares.sum()
+    own = np.maximum(joint.area.variance - row_dots(joint.loading, joint.loading), 0)
+    variance = np.array([((shares @ joint.loading) ** 2).sum() + shares**2 @ own])
+    of_mean = model.link.apply(np.array([model.overall]))
+    return Normal(of_mean - model.link.shift(of_mean, variance), variance)
 
 
 @dataclass(frozen=True)

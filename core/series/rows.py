@@ -118,6 +118,7 @@ def _check_count(labels: Sequence[str], cause: str) -> None:
 
 def _of_field(layer: Features, field: str) -> tuple[Timeline, list[str]]:
     labels = [" ".join(text_of(value).split()) for value in layer.column(field)]
+    labels = [label.removesuffix(" 00:00:00") for label in labels]
     different = list(dict.fromkeys(labels))
     _check_count(different, f"{layer.where(field)} has")
     blank = set(filter(is_missing, different))

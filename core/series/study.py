@@ -140,6 +140,11 @@ def prepare_series(
             by_raster = read_people(populations[period], units, grid, layout.outlines, pieces)
         peopled.append(_share_people(site, layout, zoning, selection, by_raster, said))
     observations = _settle(rows, settings, zonings, peopled, account)
+    if blank := [rows.labels[end] for end in (0, -1) if not observations[end].used.any()]:
+        account.warnings.append(
+            f"There is no count in {' or '.join(blank)}, so the change from the first period to "
+            "the last is partly a forecast. Filter out the periods at either end that have no data."
+        )
 
     people = np.zeros(len(pieces.cell))
     for selection, own in zip(selections, peopled):

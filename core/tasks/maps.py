@@ -102,3 +102,25 @@ def raster_parameters(names: tuple[str, ...]) -> list[Parameter]:
         p.raster_output(name.upper(), *described[name], by_default=name in MAIN_RASTERS)
         for name in names
     ]
+
+
+def change_parameters(*, saved: bool = False) -> list[Parameter]:
+    described = {
+        "CHANGE": (
+            "Change",
+            "The last observed period's rate over the first's; the odds ratio for a prevalence, "
+            "and the difference for averages.",
+        ),
+        "CHANGE_LOWER": ("Change, lower bound", "The lower end of the change's interval."),
+        "CHANGE_UPPER": ("Change, upper bound", "The upper end of the change's interval."),
+        "CHANGE_PROBABILITY": (
+            "Probability of an increase",
+            "The probability that a cell's rate is higher in the last observed period than in "
+            "the first.",
+        ),
+    }
+    more = " Only for a model over time." * saved
+    return [
+        p.raster_output(name, label, help_ + more, by_default=not saved)
+        for name, (label, help_) in described.items()
+    ]

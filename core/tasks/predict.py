@@ -16,6 +16,7 @@ from .fit import (
 from .maps import (
     MAP_NUMBERS,
     RASTERS,
+    change_parameters,
     map_parameters,
     mask_parameter,
     raster_parameters,
@@ -61,6 +62,7 @@ TASK = Task(
             mask_parameter(),
         ),
         *raster_parameters(RASTERS),
+        *change_parameters(saved=True),
     ],
     MAP_NUMBERS,
 )

@@ -7,6 +7,7 @@ from dataclasses import replace
 from ..series.rows import Timing
 from . import disaggregate
 from . import parameters as p
+from .maps import change_parameters
 from .parameters import Parameter, Task
 from .reading import Given
 
@@ -56,26 +57,7 @@ _FOLLOWING = {
             whole=True,
         )
     ],
-    "EXCEEDANCE": [
-        p.raster_output(
-            "CHANGE",
-            "Change",
-            "The last observed period's rate over the first's; the odds ratio for a prevalence, "
-            "and the difference for averages.",
-        ),
-        p.raster_output(
-            "CHANGE_LOWER", "Change, lower bound", "The lower end of the change's interval."
-        ),
-        p.raster_output(
-            "CHANGE_UPPER", "Change, upper bound", "The upper end of the change's interval."
-        ),
-        p.raster_output(
-            "CHANGE_PROBABILITY",
-            "Probability of an increase",
-            "The probability that a cell's rate is higher in the last observed period than in "
-            "the first.",
-        ),
-    ],
+    "EXCEEDANCE": change_parameters(),
 }
 
 

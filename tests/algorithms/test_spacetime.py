@@ -124,6 +124,18 @@ def test_each_period_takes_its_own_bands(town, plain):
     assert "in order, from 2017 to 2020" in doubled.log
 
 
+def test_doubtful_bands_and_an_empty_last_period_are_warned_of(town):
+    ages = town.raster([POPULATION] * 3, "ages.tif")
+    dataset = gdal.Open(ages, gdal.GA_Update)
+    for band, name in enumerate(("young", "middle", "old"), 1):
+        dataset.GetRasterBand(band).SetDescription(name)
+    del dataset
+    layer = long(town, cases=[*COUNTS[:2].ravel(), *[None] * 16])
+    warnings = fit(town, INPUT=layer, POPULATION_RASTER=ages).warnings
+    assert "its bands are named 'young'" in warnings
+    assert "no count in 2020" in warnings
+
+
 def test_gaps_suppressed_counts_and_a_period_with_no_case_are_mapped(town):
     cases = changed([str(count) for count in COUNTS.ravel()], at3="<60", at40=None)
     cases[16:32] = ["0"] * 16
@@ -157,11 +169,15 @@ def test_prevalences_and_averages_change_in_their_own_units(town, tmp_path):
 
 def test_a_saved_series_gives_its_maps_again_and_what_ifs(series, town):
     saved = {"MODEL": series["MODEL"]}
-    run("ssd:predict", saved).assert_repeats(series, 0)
+    change = {"CHANGE_LOWER": "TEMPORARY_OUTPUT"}
+    again = run("ssd:predict", {**saved, **change})
+    again.assert_repeats(series, 0)
+    np.testing.assert_array_equal(again.raster("CHANGE_LOWER"), series.raster("CHANGE_LOWER"))
     greener = town.raster([COVARIATE, COVARIATE, COVARIATE - 0.1], "green.tif")
     ratios = (
         run("ssd:predict", {**saved, "LINEAR_COVARIATES": [greener]}).raster() / series.raster()
     )
+    assert_refused("ssd:predict", {**saved, **change, "LINEAR_COVARIATES": [greener]}, "what-if")
     np.testing.assert_allclose(ratios[:2], 1, rtol=1e-4)
     np.testing.assert_allclose(ratios[2:], np.exp(-0.05), rtol=0.02)
 
