@@ -83,6 +83,17 @@ def test_a_file_of_every_format_opens_whole(town, version):
     np.testing.assert_allclose(zones.table("OUTPUT")["fitted"], expected["fitted"], rtol=1e-5)
 
 
+def test_a_saved_series_opens_whole(town):
+    path = DATA / "format3_series.ssd"
+    model, expected = {"MODEL": str(path)}, json.loads(path.with_suffix(".json").read_text())
+    found = run("ssd:predict", {**model, **dict.fromkeys(expected["maps"], "TEMPORARY_OUTPUT")})
+    for name, values in expected["maps"].items():
+        np.testing.assert_allclose(found.raster(name)[..., ::8, 5], values, 1e-5, err_msg=name)
+    zones = run("ssd:aggregate", {**model, "ZONES": town.areas(ZONES), "OUTPUT": "memory:"})
+    assert list(zones.table("OUTPUT")["period"][::3]) == ["2017", "2018", "2020", "2021"]
+    np.testing.assert_allclose(zones.table("OUTPUT")["fitted"], expected["fitted"], rtol=1e-5)
+
+
 @pytest.mark.parametrize("version", [1, 2])
 def test_an_old_file_gives_the_what_if_maps_and_zones_of_1_1_0(town, version):
     expected = json.loads((DATA / "predicted_by_1_1_0.json").read_text())[f"format{version}"]
