@@ -43,6 +43,10 @@ class Parts:
         people, whole = self.pieces.area_sums(self.people), study.population[self.area]
         return np.divide(people, whole, out=np.zeros(len(people)), where=whole > 0)
 
+    def is_cut(self, study: Study) -> Array:
+        """False for an area's only part, if it holds all its people. That is drawn as the area."""
+        return (np.bincount(self.area) > 1)[self.area] | (self.share_of_area(study) < 1 - 1e-9)
+
 
 def overlay(study: Study, zones: Features, projections: Projections, account: Account) -> Parts:
     """Polygons are intersected exactly, so a zone takes nobody from across a border."""

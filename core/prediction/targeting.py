@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 from scipy.special import expit, logit
 
 from ..arrays import Array
+from ..grid.pieces import Pieces
+from ..inputs.study import Study
+from ..progress import checkpoint
 from .cell_zones import parts_of_pieces
 from .maps import Maps
+from .parts import Parts
 
 # The interval is drawn at these shares of the people.
 MARKS = (0.05, 0.1, 0.2, 0.5)
@@ -40,6 +44,7 @@ def targeting_curve(maps: Maps, most_split: int = _MOST_SPLIT) -> Targeting:
     model, study, shares = maps.model, maps.model.study, np.linspace(0, 1, _STEPS + 1)
     rank, least = _ranks(maps.cells.median)
     rank, by_piece = rank.take(study.pieces.cell), maps.predictor.piece_means * study.people
+    checkpoint()
     people = np.bincount(rank, study.people)
     order = np.flatnonzero(people > 0)
     covered = running_share(people[order])
@@ -50,7 +55,10 @@ def targeting_curve(maps: Maps, most_split: int = _MOST_SPLIT) -> Targeting:
     cuts = np.unique(np.clip(np.searchsorted(covered, MARKS), 1, len(order) - 1))
     if len(order) > 1:
         band = np.searchsorted(order[cuts], np.arange(len(people)), side="right").astype(np.int8)
-        drawn = _draw_reach(maps, by_piece, band.take(rank), len(cuts) + 1, most_split)
+        band = band.take(rank)
+        upto = _cases_up_to(study.pieces, by_piece, band, len(cuts) + 1)
+        del rank, by_piece  # The draws need the room.
+        drawn = _draw_reach(maps, upto, band, most_split)
         level = maps.settings.level
         bounds = np.quantile(_log_odds(drawn), [(1 - level) / 2, (1 + level) / 2], axis=1)
         lower, upper = (
@@ -80,29 +88,44 @@ def running_share(amounts: Array) -> Array:
     return running / running[-1]
 
 
-def _draw_reach(maps: Maps, cases: Array, band: Array, bands: int, most_split: int) -> Array:
+def _cases_up_to(pieces: Pieces, cases: Array, band: Array, bands: int) -> Array:
+    """Each area's cases up to each cut, and then all of them: (bands, areas)."""
+    checkpoint()
+    keys = pieces.spread(np.arange(pieces.area_count, dtype=np.intp) * bands)
+    keys += band
+    return np.bincount(keys, cases, pieces.area_count * bands).reshape(-1, bands).cumsum(axis=1).T
+
+
+def _draw_reach(maps: Maps, upto: Array, band: Array, most_split: int) -> Array:
     """Joint draws of the share of cases up to each cut between the pieces' bands: (cuts, draws).
 
     Every area's total is drawn. How it splits at the cuts costs far more, and is drawn in a sample
     of the areas, each of which stands for several. That keeps the doubt that areas share, and
     overstates the part that is each one's own.
     """
-    study, pieces = maps.model.study, maps.model.study.pieces
-    keys = pieces.spread(np.arange(pieces.area_count, dtype=np.intp) * bands) + band
-    # For each area, the cases up to each cut, and then all of them.
-    upto = np.bincount(keys, cases, pieces.area_count * bands).reshape(-1, bands).cumsum(axis=1).T
+    study, bands = maps.model.study, len(upto)
     split = upto / np.maximum(upto[-1], 1e-300)
     stands_for = _sample(np.sqrt(upto * (upto[-1] - upto)).sum(axis=0), most_split)
 
-    parts = parts_of_pieces(
-        study, np.where(study.people > 0, band * pieces.spread(stands_for > 0), -1)
-    )
+    parts = _parts(study, band, stands_for > 0)
     usual = split[:, parts.area]
     within = stands_for[parts.area] * ((parts.zone <= np.arange(bands)[:, None]) - usual)
     adding = sparse.csr_matrix((usual + within) * parts.pieces.area_sums(parts.people))
     random = np.random.default_rng(maps.model.settings.seed)
     drawn = maps.predictor.zones(parts, adding, _DRAWS, random)[1]
     return drawn[:-1] / drawn[-1]
+
+
+def _parts(study: Study, band: Array, is_split: Array) -> Parts:
+    """An area that is not split is drawn whole, so its first and last piece can stand for it."""
+    pieces, population = study.pieces, study.population
+    zone = np.where(pieces.spread(is_split) & (study.people > 0), band, np.int8(-1))
+    whole = np.flatnonzero(~is_split & (population > 0))
+    zone[pieces.starts[whole]] = zone[pieces.starts[whole + 1] - 1] = 0
+    parts = parts_of_pieces(study, zone)
+    evenly = parts.pieces.spread(population[parts.area] / parts.pieces.sizes)
+    people = np.where(parts.pieces.spread(is_split[parts.area]), parts.people, evenly)
+    return replace(parts, people=people)
 
 
 def _sample(sizes: Array, most: int) -> Array:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg, sparse
@@ -28,14 +29,19 @@ class Draws:
     node_field: Array  # (nodes, draws)
     effects: Array  # (areas, draws)
 
+    @cached_property
+    def _by_area(self) -> Array:
+        flattening = self.component.flattening.astype(np.float32)
+        by_area = self.basis.design.area_part(self.coefficients) + self.effects
+        by_area += ((1 / flattening - 1) * self.component.area.mean)[:, None]
+        return by_area.astype(np.float32)
+
     def predictors(
         self, cell: Array, area: Array, scenario: Design | None = None
     ) -> Iterator[tuple[slice, Array]]:
         """The predictor of these pieces, block by block, evened out for what is unresolved."""
         design, flattening = self.basis.design, self.component.flattening.astype(np.float32)
-        by_area = design.area_part(self.coefficients) + self.effects
-        by_area += ((1 / flattening - 1) * self.component.area.mean)[:, None]
-        by_area = by_area.astype(np.float32)
+        by_area = self._by_area
         by_cell = self.coefficients[design.by_cell].astype(np.float32)
         for block in blocks(len(cell), by_area.shape[1], 1 << 19):
             columns = design.cell_columns(cell[block])

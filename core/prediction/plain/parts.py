@@ -26,15 +26,18 @@ class PartSampler:
         self._model, self._parts, self._random = model, parts, random
         study, published = model.study, model.settings.variant == "published"
         self.part_of_area = parts.share_of_area(study)
-        self._sets = []
-        for pieces, amounts, part_of_area in (
-            (study.pieces, study.people, np.ones(study.pieces.area_count)),
-            (parts.pieces, parts.people, self.part_of_area),
+        self._is_cut, self._sets = parts.is_cut(study), []
+        areas = np.arange(study.pieces.area_count)
+        for pieces, amounts, area, part_of_area in (
+            (study.pieces, study.people, areas, np.ones(len(areas))),
+            (parts.pieces, parts.people, parts.area, self.part_of_area),
         ):
             shares = pieces.shares(amounts)
+            needed = pieces.spread(np.isin(area, parts.area[self._is_cut]))
+            weights = by_set(pieces.area[needed], shares[needed], pieces.area_count)
             self._sets.append(
                 (
-                    by_set(pieces.area, shares, pieces.area_count),
+                    (weights, pieces.cell[needed], pieces.spread(area)[needed]),
                     sample_points(pieces, shares, study.ground),
                     pieces.area_sums(shares**2) if published else patch_factor(part_of_area),
                 )
@@ -42,19 +45,11 @@ class PartSampler:
 
     def values(self, batch: Draws) -> tuple[Array, Array]:
         """Each part's value in each draw: around the fitted value, and with all its uncertainty."""
-        model, parts, link, whole = (
-            self._model,
-            self._parts,
-            self._model.link,
-            self._model.study.pieces,
-        )
+        model, parts, link = self._model, self._parts, self._model.link
         if batch.component is not self._component:
             self._prepare(batch.basis, batch.component)
-        of_areas = batch.means(link, self._sets[0][0], whole.cell, whole.area)
-        of_parts = batch.means(
-            link, self._sets[1][0], parts.pieces.cell, parts.pieces.spread(parts.area)
-        )
-        contrast = link.apply(of_parts) - link.apply(of_areas)[parts.area]
+        of_areas, of_parts = (link.apply(batch.means(link, *sets[0])) for sets in self._sets)
+        contrast = np.where(self._is_cut[:, None], of_parts - of_areas[parts.area], 0)
         expected = link.inverse(link.apply(model.area_values)[parts.area, None] + contrast)
 
         area, component = batch.component.area, batch.component
@@ -76,7 +71,7 @@ class PartSampler:
             + component.local_variance * factor
             for _, samples, factor in self._sets
         )
-        self._unresolved = np.maximum(of_parts - of_areas[self._parts.area], 0)
+        self._unresolved = np.maximum(of_parts - of_areas[self._parts.area], 0) * self._is_cut
         self._shift = model.link.shift(component.area.mean[self._parts.area], self._unresolved)
 
         # Areas move together as their linearised values do, each with its own posterior SD.

@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from ...arrays import Array
+from ...arrays import Array, row_dots
 from ...model.design import Design
 from ...model.fitted import FittedModel
 from ...model.plain import PlainPosterior, PlainSurfaces
 from ...model.posterior import Marginals
 from ..parts import Parts
-from .draws import by_set, draw
+from .draws import Draws, by_set, draw
 from .old_formats import two_half_normals
 from .parts import PartSampler
 from .surfaces import predict_surfaces
 
 _DRAWS = 512
+_RUN, _MOST_KEPT = 1 << 12, 1 << 18  # pieces
 
 
 class PlainPredictor:
@@ -46,20 +48,37 @@ class PlainPredictor:
         model, pieces, link = self._model, self._model.study.pieces, self._model.link
         if not model.family.counts:
             return link.inverse(self._surfaces.predictor.mean[pieces.cell])
-        adding = by_set(pieces.area, model.study.people, pieces.area_count)
         population, shares = model.study.population, np.zeros(len(pieces.cell))
+        # Runs of whole areas, each of which starts in another stretch of the pieces.
+        firsts = np.flatnonzero(np.diff(pieces.starts[:-1] // _RUN, prepend=-1))
+        runs = list(map(slice, pieces.starts[firsts], [*pieces.starts[firsts[1:]], len(shares)]))
         random = np.random.default_rng(model.settings.seed)
         for batch in draw(model.design, self._posterior, _DRAWS, random):
-            totals = batch.means(link, adding, pieces.cell, pieces.area)
-            per_total = np.divide(1, totals, out=np.zeros(totals.shape), where=totals > 0)
-            per_total[population == 0] = 1
-            for block, eta in batch.predictors(pieces.cell, pieces.area, self._scenario):
-                shares[block] += np.einsum(
-                    "ij,ij->i", link.inverse(eta), per_total[pieces.area[block]]
-                )
+            for run in runs:
+                shares[run] += self._summed_shares(batch, run, population)
             del batch  # it holds a basis
         fitted = np.where(population > 0, population * model.area_values, 1)
         return shares / _DRAWS * pieces.spread(fitted)
+
+    def _summed_shares(self, batch: Draws, run: slice, population: Array) -> Array:
+        """Each piece's value over its area's total, added up over the draws."""
+        study, link = self._model.study, self._model.link
+        cell, area, people = study.pieces.cell[run], study.pieces.area[run], study.people[run]
+        own = area - area[0]
+
+        def values(scenario: Design | None) -> Iterator[tuple[slice, Array]]:
+            return ((at, link.inverse(eta)) for at, eta in batch.predictors(cell, area, scenario))
+
+        # The draws are evaluated once, unless they are too large to keep or a scenario moves them.
+        kept = list(values(None)) if self._scenario is None and len(cell) <= _MOST_KEPT else []
+        totals = np.zeros((own[-1] + 1, batch.effects.shape[1]))
+        for block, drawn in kept or values(None):
+            totals += by_set(own[block], people[block], len(totals)) @ drawn
+        per_total = np.divide(1, totals, out=np.zeros(totals.shape), where=totals > 0)
+        per_total[population[area[0] : area[-1] + 1] == 0] = 1
+        return np.concatenate(
+            [row_dots(drawn, per_total[own[at]]) for at, drawn in kept or values(self._scenario)]
+        )
 
     def zones(
         self, parts: Parts, averaging: sparse.csr_matrix, draws: int, random: np.random.Generator
