@@ -52,17 +52,6 @@ class Axis:
         return cls._numbered(title, _ends(np.sqrt(values)), np.unique(ticks), np.sqrt)
 
     @classmethod
-    def counts(cls, title: str, values: Array) -> Axis:
-        """Logarithmic, but with a place for zero."""
-        ticks = np.append(0, 10.0 ** np.arange(16))
-        return cls._numbered(title, _ends(np.arcsinh(values)), ticks, np.arcsinh)
-
-    @classmethod
-    def named(cls, title: str, names: Sequence[str]) -> Axis:
-        """With the names at 0, 1, 2 and so on."""
-        return cls(title, (-0.5, len(names) - 0.5), np.arange(len(names)), names)
-
-    @classmethod
     def _numbered(
         cls, title: str, ends: tuple[float, float], ticks: Array, warp: Callable[[Array], Array]
     ) -> Axis:

@@ -119,26 +119,14 @@ def correlation_picture(distances: Array, correlations: Array, unit: str) -> Pic
 
 
 @picture
-def scatter_picture(predicted: Array, observed: Array, label: str, *, counts: bool) -> Picture:
-    both = np.append(predicted, observed)
-    x = (Axis.counts if counts and both.max() > 50 else Axis.linear)(label, both)
-    return _against(predicted, observed, x, "Observed", 2.4)
-
-
-@picture
 def left_out_picture(
     predicted: Array, observed: Array, people: Array, quantity: str, *, roots: bool
 ) -> Picture:
     both = np.append(predicted, observed)
     x = (Axis.roots if roots else Axis.linear)("Predicted from the other areas", both)
     sizes = np.clip(people / people.mean() * np.clip(3000 / len(people), 4, 30), 2, 150)
-    return _against(predicted, observed, x, f"Observed {quantity}", 0.7 * np.sqrt(sizes))
-
-
-def _against(predicted: Array, observed: Array, x: Axis, title: str, radius: Array | float) -> Html:
-    """On two equal axes, with their diagonal."""
-    chart, both = Chart(x, replace(x, title=title), 340), np.append(predicted, observed)
+    chart = Chart(x, replace(x, title=f"Observed {quantity}"), 340)
     ends = np.array([np.nanmin(both), np.nanmax(both)])
     chart.line(ends, ends, GREY)
-    chart.points(predicted, observed, radius)
+    chart.points(predicted, observed, 0.7 * np.sqrt(sizes))
     return chart.svg()

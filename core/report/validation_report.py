@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..assessment.crossvalidation import RIVALS, CrossValidation
+from ..model.families import family_for
 from ..provenance import describe_settings
 from ..vocabulary import WORDS
 from ..wording import amount
@@ -28,11 +29,14 @@ def validation_report(result: CrossValidation, provenance: dict[str, str]) -> st
         (names[r], f"{s.log_score:.3f}", amount(s.deviance), f"{s.coverage:.1%}")
         for r, s in scores.items()
     ]
-    png = figures.scatter_picture(
-        result.predictions["model"]["predicted"][known],
-        observations.low[known],
-        "Predicted when held out",
-        counts=counts,
+    # Of rates: counts would follow the areas' sizes along the diagonal, whatever the model.
+    exposure = family_for(settings.likelihood, observations).exposure(observations.size)[known]
+    png = figures.left_out_picture(
+        result.predictions["model"]["predicted"][known] / exposure,
+        observations.low[known] / exposure,
+        result.study.population[known],
+        words.value,
+        roots=counts,
     )
     run = {"FOLDS": str(folds), "FOLD_TYPE": result.fold_type, "LEVEL": f"{result.level:g}"}
     return page(
@@ -76,7 +80,9 @@ def validation_report(result: CrossValidation, provenance: dict[str, str]) -> st
                 "errors."
             ),
             figure(
-                png, f"Observed against held-out {words.observation}", "One point for each area."
+                png,
+                f"Observed against held-out {words.value}s",
+                "One point for each area, larger where more people live.",
             ),
         ),
         data_section(result.study.account),

@@ -13,11 +13,9 @@ from spatial_disaggregation.core.report.charts import Axis, Chart
 from spatial_disaggregation.core.report.sheet import Sheet
 
 
-@pytest.mark.parametrize("kind", [Axis.linear, Axis.logarithmic, Axis.roots, Axis.counts])
+@pytest.mark.parametrize("kind", [Axis.linear, Axis.logarithmic, Axis.roots])
 @pytest.mark.parametrize("ends", [(0.9, 1.3), (0.002, 40), (3, 7e6), (1e6, 1e6 + 3), (5, 5)])
 def test_a_point_lies_at_the_tick_that_names_its_value(kind, ends):
-    if kind == Axis.counts and ends[1] < 10 * ends[0]:
-        ends = 0, 60
     axis = kind("", np.array([*ends, np.inf, np.nan]))
     named = np.array([float(label.replace(",", "")) for label in axis.labels])
     chart = Chart(axis, axis)
@@ -38,7 +36,7 @@ def test_a_point_lies_at_the_tick_that_names_its_value(kind, ends):
 
 def test_names_stay_text():
     names = ["<b>&", "२०२०"]
-    chart = Chart(Axis.named("</svg>", names), Axis.linear('"', np.arange(2)))
+    chart = Chart(Axis("</svg>", (0, 1), np.arange(2), names), Axis.linear('"', np.arange(2)))
     chart.line(np.arange(2), np.arange(2), name="<i>")
     assert {*names, "</svg>", '"', "<i>"} <= set(ET.fromstring(chart.svg()).itertext())
 

@@ -11,7 +11,8 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from spatial_disaggregation.core.assessment.diagnostics import morans_i
-from spatial_disaggregation.core.prediction.cell_zones import parts_of_cells
+from spatial_disaggregation.core.prediction import targeting
+from spatial_disaggregation.core.prediction.cell_zones import parts_of_cells, parts_of_pieces
 from spatial_disaggregation.core.prediction.maps import Maps
 from spatial_disaggregation.core.prediction.tables import area_table, effects
 from spatial_disaggregation.core.prediction.targeting import targeting_curve
@@ -77,6 +78,20 @@ def test_morans_test_is_that_of_plain_shuffles(size):
         found = morans_i(values, points, seed)
         assert found.statistic == pytest.approx(plain[0])
         assert found.p_value == pytest.approx((plain >= plain[0]).mean(), abs=0.06)
+
+
+@pytest.mark.parametrize("variant", ["calibrated", "published"])
+def test_an_area_that_is_not_split_needs_only_two_pieces(variant, maps, monkeypatch):
+    if variant == "published":
+        maps = Maps(fit(TOWN, knots=12, variant=variant, method="approximate"), MapSettings())
+
+    def in_full(study, band, is_split):
+        zone = band * study.pieces.spread(is_split)
+        return parts_of_pieces(study, np.where(study.people > 0, zone, -1))
+
+    short = targeting_curve(maps, most_split=4)
+    monkeypatch.setattr(targeting, "_parts", in_full)
+    np.testing.assert_allclose(short.upper, targeting_curve(maps, most_split=4).upper, rtol=1e-6)
 
 
 def test_another_unit_keeps_the_threshold(maps):
