@@ -114,7 +114,7 @@ def test_finer_cells_interpolate_values_but_never_categories():
 def test_a_mesh_gives_close_cells_what_it_gives_each_alone():
     random = np.random.default_rng(0)
     x, y = random.normal(size=(2, 5, 4))
-    x[1, 2] = np.nan
+    x[1, 1] = np.nan  # Not beside the last line, to which scipy 1.5 would spread it.
     mesh, cells = Mesh(37, 23, x, y), random.permutation(37 * 23)[:600]
     row, column = np.divmod(cells, 23)
     np.testing.assert_allclose(mesh.centres(cells), mesh.at(column + 0.5, row + 0.5), atol=1e-14)

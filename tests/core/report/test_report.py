@@ -83,7 +83,8 @@ def test_morans_test_is_that_of_plain_shuffles(size):
 @pytest.mark.parametrize("variant", ["calibrated", "published"])
 def test_an_area_that_is_not_split_needs_only_two_pieces(variant, maps, monkeypatch):
     if variant == "published":
-        maps = Maps(fit(TOWN, knots=12, variant=variant, method="approximate"), MapSettings())
+        inputs = with_columns(TOWN, {"cases": TOWN.cases})
+        maps = Maps(fit(inputs, knots=12, variant=variant, method="weighted"), MapSettings())
 
     def in_full(study, band, is_split):
         zone = band * study.pieces.spread(is_split)
