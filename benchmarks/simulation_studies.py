@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -58,6 +60,7 @@ _SAMPLED_LOWER, _SAMPLED_UPPER = np.sort(
 QUANTITIES = ("spatial", "rate", "count")
 BEYOND = [("paper", 20, r, v, b) for v, b in ((0.7, -3), (0.1, 0), (2, -1)) for r in (3, 10)]
 SEEDS = range(1001, 1101)  # Kept apart from those on which the priors were chosen.
+CORRELATIONS = ("matern", "exponential")
 FITS: dict[str, dict[str, Any]] = {"`DETAIL=1`": {"detail": 1}, "default": {}}
 
 
@@ -151,33 +154,35 @@ def variants_table(records: Records) -> str:
     return markdown(["r", "side", *FITS], rows)
 
 
-def run_beyond(setting: int, seed: int) -> dict[str, Any]:
+def run_beyond(setting: int, seed: int, correlation: str) -> dict[str, Any]:
     recipe = Recipe(*BEYOND[setting], seed=seed)
-    made, settings = simulate(recipe), ModelSettings()
+    made, settings = simulate(recipe), ModelSettings(correlation=correlation)
     truth = made.log_risk.ravel()[made.pieces.cells]
     design = build_design(prepare_study(inputs_of(made), settings, PyprojProjections()), settings)
     levels = fit_levels(build_method(design, Poisson(), settings.method), settings, Account())
     found = {"oracle": interval_score(oracle(made, recipe).marginals, truth)}
     for name, chosen in FITS.items():
-        cells = cells_of(fit_detail(design, levels, ModelSettings(**chosen), {}))
+        cells = cells_of(fit_detail(design, levels, replace(settings, **chosen), {}))
         found.update({name: interval_score(cells, truth), f"{name} covers": coverage(cells, truth)})
     return found
 
 
 def beyond_table(records: Records) -> str:
-    def found(name: str, k: int) -> tuple[float, float]:
+    def found(name: str, correlation: str, k: int) -> tuple[float, float]:
         score, best, covers = (
-            mean_of(records, m, setting=k) for m in (name, "oracle", f"{name} covers")
+            mean_of(records, measure, setting=k, correlation=correlation)
+            for measure in (name, "oracle", f"{name} covers")
         )
         return score / best, covers
 
-    rows: list[list[Any]] = [
-        [f"{variance}, {intercept}", r, *("{:.2f} / {:.3f}".format(*found(n, k)) for n in FITS)]
-        for k, (_, _, r, variance, intercept) in enumerate(BEYOND)
+    fits = list(product(FITS, CORRELATIONS))
+    table = np.array([[found(*fit, k) for fit in fits] for k in range(len(BEYOND))])
+    rows = [
+        [f"{variance}, {intercept}", r, *(f"{score:.2f} / {covers:.3f}" for score, covers in row)]
+        for (_, _, r, variance, intercept), row in zip(BEYOND, table)
     ]
-    means = (np.mean([found(name, k) for k in range(len(BEYOND))], axis=0) for name in FITS)
-    rows.append(["**mean**", "", *("**{:.3f}** / {:.3f}".format(*mean) for mean in means)])
-    return markdown(["field variance, intercept", "r", *FITS], rows)
+    rows.append(["**mean**", "", *(f"**{s:.3f}** / {c:.3f}" for s, c in table.mean(axis=0))])
+    return markdown(["field variance, intercept", "r", *map(", ".join, fits)], rows)
 
 
 def _paper_tasks(replicates: dict[int, int], first_seed: int) -> list[Task]:
@@ -194,7 +199,12 @@ def _paper_tasks(replicates: dict[int, int], first_seed: int) -> list[Task]:
 
 
 STUDIES = [
-    Study("beyond", crossed(setting=range(len(BEYOND)), seed=SEEDS), run_beyond, beyond_table),
+    Study(
+        "beyond",
+        crossed(setting=range(len(BEYOND)), seed=SEEDS, correlation=CORRELATIONS),
+        run_beyond,
+        beyond_table,
+    ),
     Study("variants", _paper_tasks({20: 16, 10: 6, 4: 3}, 1001), run_variants, variants_table),
     Study("paper", _paper_tasks({20: 100, 10: 100, 4: 30}, 1), run_paper, paper_table),
 ]

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, blocks
+from ..arrays import Array, blocks, ranks_within
 from ..progress import checkpoint
 from .edges import cut_edges
 from .grid import Grid, snap
@@ -60,6 +60,13 @@ class Pieces:
             amounts = np.where(self.spread(totals > 0), amounts, self.fraction)
             totals = self.area_sums(amounts)
         return amounts / self.spread(totals)
+
+    def of_areas(self, areas: Array) -> tuple[Pieces, Array]:
+        """Those of some areas, on the same cells; and their places among all."""
+        sizes = self.sizes[areas]
+        piece = np.repeat(self.starts[areas], sizes) + ranks_within(sizes)
+        starts = np.append(0, np.cumsum(sizes))
+        return Pieces(starts, self.cell[piece], self.fraction[piece], self.cells), piece
 
     def holding(self, parts: Pieces, area_of: Array, grid: Grid) -> Array:
         """For each piece of a part of an area, the area's piece in the same cell."""

@@ -117,7 +117,7 @@ def add_located(
     if not len(areas):
         return posterior
     with stage(0, 0.2):
-        interiors = Interiors(design, posterior, pattern).each(areas)
+        interiors = Interiors(design, posterior, pattern, areas).each()
         sites = [_Site(interior, cases[interior.own], posterior.nodes) for interior in interiors]
     sites.sort(key=lambda site: int(site.interior.area))
     own_slopes = slice(design.width, len(posterior.joint.mean) - 1)

@@ -39,12 +39,15 @@ class FittedModel:
     def link(self) -> Link:
         return self.family.link
 
-    @cached_property
-    def shares_of_cells(self) -> Array:
-        """Each piece's share of its cell's people, or of its surface where nobody lives."""
-        pieces, people = self.study.pieces, self.study.people
-        amounts = np.where((pieces.cell_sums(people) > 0)[pieces.cell], people, pieces.fraction)
-        return amounts / pieces.cell_sums(amounts)[pieces.cell]
+    def shares_of_cells(self, chosen: Array | slice = slice(None)) -> Array:
+        """Each piece's share of its cell's people, or of its surface where nobody lives.
+
+        `chosen` has all the pieces of its cells.
+        """
+        pieces, people = self.study.pieces, self.study.people[chosen]
+        cell = pieces.cell[chosen]
+        amounts = np.where((np.bincount(cell, people) > 0)[cell], people, pieces.fraction[chosen])
+        return amounts / np.bincount(cell, amounts)[cell]
 
     @cached_property
     def area_values(self) -> Array:

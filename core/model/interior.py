@@ -16,8 +16,9 @@ from itertools import groupby
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..arrays import Array, applied, combined, diagonal, row_dots, times_lower, turned
+from ..arrays import Array, applied, combined, diagonal, row_dots, task_blocks, times_lower, turned
 from ..progress import advance
+from ..threads import in_threads
 from .design import TREND, Design
 from .detail import DetailPosterior, Evidence, Unresolved
 from .samples import dither, sample_pieces
@@ -71,30 +72,39 @@ class Interior:
 
 
 class Interiors:
-    """Makes each area's `Interior`. `pattern` is the trend and field in each cell."""
+    """Makes the `Interior` of some areas, or of all. `pattern` is the trend and field in cells."""
 
-    def __init__(self, design: Design, posterior: DetailPosterior, pattern: Array) -> None:
+    def __init__(
+        self, design: Design, posterior: DetailPosterior, pattern: Array, areas: Array | None = None
+    ) -> None:
         self._design, self._posterior, self._pattern = design, posterior, pattern
-        pieces, joint, most = design.pieces, posterior.joint, posterior.nodes
+        pieces, joint = design.pieces, posterior.joint
+        self._areas = areas = np.arange(pieces.area_count) if areas is None else areas
         self._field = design.field(posterior.hyperparameters.range)
         self._inverse_factor, self._centres = self._field.inverse_factor, design.centres
-        self._shares = pieces.shares(design.study.people)
-        # By surface too, so that empty country has nodes near it.
-        weights = (self._shares + pieces.shares(pieces.fraction)) / 2
-        nodes = np.sort(sample_pieces(pieces, weights, design.study.ground, most))
-        few = pieces.sizes <= most
-        nodes[few] = _filled(pieces.starts[:-1][few], pieces.sizes[few], most)
-        self._nodes, self._is_new = nodes, np.diff(nodes, prepend=-1) > 0
+        self._nodes = np.zeros((pieces.area_count, posterior.nodes), np.int32)
+        groups = [areas[at] for at in task_blocks(len(areas), len(pieces.cell) // len(self._nodes))]
+        self._nodes[areas] = np.vstack(in_threads(self._nodes_of, groups))
+        self._is_new = np.diff(self._nodes, prepend=-1) > 0
         moved = np.column_stack(
             [joint.mean[: design.width] - posterior.pattern, joint.factor[: design.width]]
         )
         self._of_trend = posterior.carried * moved[TREND]
         self._of_knots = (posterior.carried * moved[design.by_knot]).astype(np.float32)
 
-    def stacks(self, areas: Array | None = None) -> list[Array]:
+    def _nodes_of(self, areas: Array) -> Array:
+        """Pieces in order, which may repeat."""
+        study, most = self._design.study, self._posterior.nodes
+        own, piece = study.pieces.of_areas(areas)
+        # By surface too, so that empty country has nodes near it.
+        weights = (own.shares(study.people[piece]) + own.shares(own.fraction)) / 2
+        nodes, few = np.sort(sample_pieces(own, weights, study.ground, most)), own.sizes <= most
+        nodes[few] = _filled(own.starts[:-1][few], own.sizes[few], most)
+        return piece[nodes]
+
+    def stacks(self) -> list[Array]:
         """Areas that `build` takes together: of one number of nodes, and of a like size."""
-        sizes, counts = self._design.pieces.sizes, self._is_new.sum(axis=1)
-        areas = np.arange(len(sizes)) if areas is None else np.asarray(areas)
+        sizes, counts, areas = self._design.pieces.sizes, self._is_new.sum(axis=1), self._areas
         kinds, found = 2 * counts + (sizes == counts), []
         for _, alike in groupby(areas[np.lexsort((-sizes[areas], -kinds[areas]))], kinds.item):
             left = np.array(list(alike))
@@ -104,9 +114,9 @@ class Interiors:
                 found.append(stack)
         return found
 
-    def each(self, areas: Array | None = None) -> Iterator[Interior]:
+    def each(self) -> Iterator[Interior]:
         """One area at a time, in no particular order."""
-        stacks = self.stacks(areas)
+        stacks = self.stacks()
         for done, stack in enumerate(stacks):
             advance(done / len(stacks))
             yield from self.build(stack).unstacked()
@@ -115,8 +125,9 @@ class Interiors:
         design, joint, pieces = self._design, self._posterior.joint, self._design.pieces
         starts, sizes = pieces.starts[areas], pieces.sizes[areas]
         own = _filled(starts, sizes, sizes.max())
-        cells, shares = pieces.cell[own], self._shares[own]
-        shares[np.arange(own.shape[1]) >= sizes[:, None]] = 0
+        cells, shares = pieces.cell[own], np.zeros(own.shape)
+        these, piece = pieces.of_areas(areas)
+        shares[np.arange(own.shape[1]) < sizes[:, None]] = these.shares(design.study.people[piece])
         node_cells = pieces.cell[self._nodes[areas][self._is_new[areas]]]
         nodes = self._centres[node_cells].reshape(len(areas), -1, 2)
         apart = np.array([cdist(points, points) for points in nodes])

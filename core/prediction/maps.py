@@ -148,7 +148,7 @@ class Maps:
             "upper": lambda: link.inverse(cells.at(self._reach)) * per,
             "exceedance": lambda: self._cell_exceedance,
             "relative_risk": lambda: link.inverse(cells.median) / self.model.overall,
-            "spatial_effect": lambda: link.effect(self.predictor.spatial),
+            "spatial_effect": lambda: link.effect(self.predictor.spatial.astype(float)),
             "expected_cases": self._expected_cases,
             "mean_risk": lambda: self._mean_values() * per,
             "uncertainty": lambda: link.effect(np.subtract(*self.bounds(cells)[::-1])),
@@ -156,7 +156,7 @@ class Maps:
 
     def _mean_values(self) -> Array:
         model = self.model
-        return model.study.pieces.cell_sums(model.shares_of_cells * self.predictor.piece_means)
+        return model.study.pieces.cell_sums(model.shares_of_cells() * self.predictor.piece_means)
 
     def _expected_cases(self) -> Array:
         """Each area's count, shared as its mean rates are. A scenario changes rates and people."""

@@ -16,6 +16,7 @@ from ...model.fitted import FittedModel
 from ...model.interior import Interiors
 from ...model.posterior import Joint, Marginals
 from ...model.samples import thin
+from ...progress import checkpoint
 from ..parts import Parts
 from .inside import Inside, Normals, mirrored
 from .surfaces import predict_pieces
@@ -39,7 +40,7 @@ class DetailPredictor:
             moved = scenario, surfaces.median
             surfaces = predict_pieces(model.design, posterior, surfaces.pattern, self._link, moved)
         self._surfaces = surfaces
-        self.spatial = surfaces.spatial.astype(float)
+        self.spatial = surfaces.spatial
 
     @cached_property
     def cells(self) -> Marginals:
@@ -50,17 +51,17 @@ class DetailPredictor:
         median[pieces.cell], scale[pieces.cell] = surfaces.median, surfaces.scale
         shape[pieces.cell] = pieces.area
 
+        checkpoint()
         shared = np.flatnonzero((np.bincount(pieces.cell) > 1)[pieces.cell])
         if len(shared):
             cells, group = np.unique(pieces.cell[shared], return_inverse=True)
-            shares, medians = (
-                self._model.shares_of_cells[shared],
-                surfaces.median[shared].astype(float),
-            )
+            shares = self._model.shares_of_cells(shared)
+            medians = surfaces.median[shared].astype(float)
             median[cells] = link.apply(np.bincount(group, shares * link.inverse(medians)))
             weights = shares * (link.slope(medians) + 1e-200)
             weights /= np.bincount(group, weights)[group]
             scale[cells] = np.bincount(group, weights * surfaces.scale[shared])
+            checkpoint()
             order = np.lexsort((weights, group))
             largest = order[np.diff(group[order], append=len(cells)) > 0]
             shape[cells] = pieces.area[shared[largest]]
@@ -119,7 +120,7 @@ class DetailPredictor:
         if not len(areas):
             return
         parts_of = dict(zip(areas, np.split(order, firsts[1:])))
-        for interior in Interiors(model.design, posterior, self._surfaces.pattern).each(areas):
+        for interior in Interiors(model.design, posterior, self._surfaces.pattern, areas).each():
             inside, these = Inside(interior, posterior, self._link), parts_of[interior.area]
             spans = [slice(*parts.pieces.starts[part : part + 2]) for part in these]
             sets = [(parts.piece[span] - interior.own[0], shares[span]) for span in spans]

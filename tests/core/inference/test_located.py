@@ -167,7 +167,8 @@ def test_points_narrow_the_intervals_and_cut_the_error(fitted):
 def test_the_posterior_is_at_the_mode_of_the_exact_likelihood(fitted):
     """Its pull on each area's u is the gradient of the multinomial, by finite differences."""
     cases, posterior = study_of(with_points(POINTS)).located, fitted.posterior
-    for interior in Interiors(fitted.design, posterior, fitted.surfaces.pattern).each([3, 17]):
+    interiors = Interiors(fitted.design, posterior, fitted.surfaces.pattern, np.array([3, 17]))
+    for interior in interiors.each():
         prior, rows = interior.covariance(posterior.unresolved), interior.rows.astype(float)
         mode = given_cases(interior, prior, 0, posterior.evidence)[0]
 
