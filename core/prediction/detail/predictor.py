@@ -107,8 +107,7 @@ class DetailPredictor:
         """Some parts at a time, with their pooled predictors of shape (parts, draws)."""
         model, posterior = self._model, self._posterior
         # An area that no zone cuts needs only its level.
-        is_cut = parts.share_of_area(model.study) < 1 - 1e-9
-        is_cut = (np.bincount(parts.area) > 1)[parts.area] | is_cut
+        is_cut = parts.is_cut(model.study)
         whole, cut = np.flatnonzero(~is_cut), np.flatnonzero(is_cut)
         for block in blocks(len(whole), sum(joint.shape)):
             yield (
