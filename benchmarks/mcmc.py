@@ -19,7 +19,7 @@ from ..core.arrays import Array
 from ..core.inference import hyperpriors
 from ..core.inference.scales import Scales
 from ..core.model.design import TREND
-from ..core.model.detail import DetailPosterior
+from ..core.model.detail_posterior import DetailPosterior
 from ..core.model.fitted import FittedModel
 from ..core.model.interior import Interiors, root
 from ..core.model.priors import PRECISIONS, Carried, Variances, within

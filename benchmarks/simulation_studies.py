@@ -15,10 +15,10 @@ from ..core.inference.calibrated import fit_levels
 from ..core.inference.fit import build_design, build_method
 from ..core.inputs.study import prepare_study
 from ..core.model.design import TREND
+from ..core.model.distributions import Marginals, Normal
 from ..core.model.families import Poisson
 from ..core.model.fitted import FittedModel
-from ..core.model.plain import PlainPosterior
-from ..core.model.posterior import Marginals, Normal
+from ..core.model.plain_posterior import PlainPosterior
 from ..core.pipeline import fit_detail
 from ..core.settings import ModelSettings
 from ..core.simulation.designs import Recipe, simulate

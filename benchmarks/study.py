@@ -15,8 +15,8 @@ from ..core.arrays import Array
 from ..core.files.geodata.projections import PyprojProjections
 from ..core.inputs.sources import Inputs
 from ..core.inputs.study import prepare_study
+from ..core.model.distributions import Marginals
 from ..core.model.fitted import FittedModel
-from ..core.model.posterior import Marginals
 from ..core.pipeline import fit_study
 from ..core.prediction.predictor import predictor_of
 from ..core.settings import ModelSettings

@@ -19,10 +19,10 @@ from ..inference.located import add_located
 from ..inputs.areas.observations import Observations, too_little
 from ..inputs.study import Study
 from ..model.design import TREND
+from ..model.distributions import Normal
 from ..model.families import Family, family_for
 from ..model.knots import equal_shares
 from ..model.likelihoods import likelihood_of
-from ..model.posterior import Normal
 from ..model.priors import PRECISIONS, within
 from ..prediction.intervals import count_interval
 from ..prediction.tables import Columns, by_feature

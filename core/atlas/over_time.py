@@ -15,8 +15,8 @@ from ..arrays import Array
 from ..errors import InputError
 from ..files.model_file import read_model
 from ..inputs.sources import Features, Projections
+from ..model.distributions import Marginals
 from ..model.fitted import FittedModel
-from ..model.posterior import Marginals
 from ..prediction.hotspots import Hotspots, HotspotSettings, find_hotspots
 from ..prediction.maps import Maps
 from ..prediction.parts import Parts, overlay

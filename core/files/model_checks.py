@@ -12,10 +12,10 @@ from ..inputs.study import Study
 from ..limits import MAX_AREA_PERIODS, MAX_AREAS, MAX_GRID_CELLS, MAX_KNOTS
 from ..model import correlations
 from ..model.design import Design
-from ..model.detail import DetailPosterior, DetailSurfaces
+from ..model.detail_posterior import DetailPosterior, DetailSurfaces
+from ..model.distributions import CHANCES, Normal
 from ..model.fitted import FittedModel
-from ..model.plain import PlainPosterior, PlainSurfaces
-from ..model.posterior import CHANCES, Normal
+from ..model.plain_posterior import PlainPosterior, PlainSurfaces
 from ..model.terms import Categorical, Linear, Smooth
 from ..series.model import Series
 from ..series.priors import RATES

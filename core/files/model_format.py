@@ -16,11 +16,11 @@ from ..inputs.covariates.scaling import Scaling
 from ..inputs.covariates.values import Covariate
 from ..inputs.study import Study
 from ..model.design import Structure
-from ..model.detail import DetailPosterior, DetailSurfaces, Evidence, Unresolved
+from ..model.detail_posterior import DetailPosterior, DetailSurfaces, Evidence, Unresolved
+from ..model.distributions import Hyperparameters, Joint, Normal
 from ..model.fitted import FittedModel
 from ..model.links import Identity
-from ..model.plain import CellShape, Component, PlainPosterior, PlainSurfaces
-from ..model.posterior import Hyperparameters, Joint, Normal
+from ..model.plain_posterior import CellShape, Component, PlainPosterior, PlainSurfaces
 from ..model.terms import Categorical, Linear, Smooth
 from ..series.model import Change, PeriodModel, Series
 from ..series.periods import Period

@@ -7,8 +7,8 @@ from scipy import linalg
 
 from ..arrays import Array
 from ..model.design import Design
-from ..model.detail import DetailPosterior, Unresolved, node_count
-from ..model.posterior import Joint
+from ..model.detail_posterior import DetailPosterior, Unresolved, node_count
+from ..model.distributions import Joint
 from ..model.priors import Variances, Within
 from ..model.samples import sample_pieces
 from .levels import Levels

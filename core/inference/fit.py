@@ -15,11 +15,11 @@ from ..errors import InputError
 from ..inputs.study import Study
 from ..model import knots
 from ..model.design import Design, Structure
+from ..model.distributions import Hyperparameters
 from ..model.families import Family
 from ..model.lattice import automatic_stride
 from ..model.likelihoods import likelihood_of, overall_value
-from ..model.plain import PlainPosterior
-from ..model.posterior import Hyperparameters
+from ..model.plain_posterior import PlainPosterior
 from ..model.terms import Linear, build_terms
 from ..settings import ModelSettings
 from .aggregation import Aggregation, Approximate, Exact

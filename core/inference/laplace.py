@@ -15,8 +15,8 @@ import numpy as np
 from scipy import linalg
 
 from ..arrays import Array, by_rows, gram, row_dots, times_lower
+from ..model.distributions import Normal
 from ..model.likelihoods import Likelihood
-from ..model.posterior import Normal
 from ..progress import checkpoint
 
 TOLERANCE = 1e-7

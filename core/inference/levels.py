@@ -9,9 +9,9 @@ from scipy import linalg
 
 from ..arrays import Array, by_rows, times_lower
 from ..model.design import Design
+from ..model.distributions import Hyperparameters, Joint, Normal
 from ..model.field import Field
 from ..model.likelihoods import Blurred
-from ..model.posterior import Hyperparameters, Joint, Normal
 from .conditional import Point
 from .laplace import Laplace, find_mode
 from .scales import ERROR, FIELD

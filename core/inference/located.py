@@ -15,9 +15,9 @@ from scipy.special import logsumexp, softmax
 from ..account import Account
 from ..arrays import Array, row_dots
 from ..model.design import Design
-from ..model.detail import DetailPosterior, Evidence, Unresolved
+from ..model.detail_posterior import DetailPosterior, Evidence, Unresolved
+from ..model.distributions import Joint, Normal
 from ..model.interior import Interior, Interiors, narrowed, root
-from ..model.posterior import Joint, Normal
 from ..model.priors import Within
 from ..model.samples import thin
 from ..progress import advance, checkpoint, stage

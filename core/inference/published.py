@@ -16,8 +16,8 @@ from scipy.special import expit
 from ..account import Account
 from ..arrays import Array
 from ..model.design import TREND, Design
-from ..model.plain import Component, PlainPosterior
-from ..model.posterior import Hyperparameters, Normal
+from ..model.distributions import Hyperparameters, Normal
+from ..model.plain_posterior import Component, PlainPosterior
 from ..progress import advance
 from ..settings import ModelSettings
 from .aggregation import Aggregation

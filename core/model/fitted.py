@@ -11,11 +11,11 @@ from ..arrays import Array
 from ..inputs.study import Study
 from ..settings import ModelSettings
 from .design import Design, Structure
-from .detail import DetailPosterior, DetailSurfaces
+from .detail_posterior import DetailPosterior, DetailSurfaces
 from .families import Family, family_for
 from .likelihoods import completed, overall_value
 from .links import Link
-from .plain import PlainPosterior, PlainSurfaces
+from .plain_posterior import PlainPosterior, PlainSurfaces
 
 
 @dataclass(frozen=True)

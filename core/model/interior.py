@@ -20,7 +20,7 @@ from ..arrays import Array, applied, combined, diagonal, row_dots, task_blocks, 
 from ..progress import advance
 from ..threads import in_threads
 from .design import TREND, Design
-from .detail import DetailPosterior, Evidence, Unresolved
+from .detail_posterior import DetailPosterior, Evidence, Unresolved
 from .samples import dither, sample_pieces
 
 _MOST_STACKED, _MOST_VALUES = 16, 1 << 19

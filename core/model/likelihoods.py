@@ -11,8 +11,8 @@ from scipy.special import logsumexp, softmax
 
 from ..arrays import Array
 from ..inputs.areas.observations import Observations
+from .distributions import normal_rule
 from .families import Family
-from .posterior import normal_rule
 
 NODES, WEIGHTS = normal_rule(15)
 

@@ -10,7 +10,7 @@ from scipy.special import expit, logit, ndtri
 
 from ..arrays import Array, combined, row_dots
 from ..grid.pieces import Pieces
-from .posterior import normal_rule
+from .distributions import normal_rule
 
 _LARGEST_EXPONENT = 80.0
 # An area holds a limited number of independent patches. Averaging over this many normal scores,

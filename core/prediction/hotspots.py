@@ -16,7 +16,7 @@ from ..grid.outlines import polygons_of
 from ..grid.tracing import label_patches, trace
 from ..inputs.areas.shapes import repaired
 from ..inputs.study import Study
-from ..model.posterior import Marginals
+from ..model.distributions import Marginals
 from ..progress import advance, stage
 from ..settings import check_choice
 from ..wording import amount, counted, percent

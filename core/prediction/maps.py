@@ -12,8 +12,8 @@ from scipy.special import ndtr, ndtri
 from ..about import VERSION
 from ..arrays import Array, blocks
 from ..errors import InputError
+from ..model.distributions import Marginals
 from ..model.fitted import FittedModel
-from ..model.posterior import Marginals
 from ..progress import checkpoint
 from ..provenance import describe_settings
 from ..settings import MapSettings

@@ -9,10 +9,10 @@ from scipy import sparse
 
 from ..arrays import Array
 from ..model.design import Design
-from ..model.detail import DetailPosterior, DetailSurfaces
+from ..model.detail_posterior import DetailPosterior, DetailSurfaces
+from ..model.distributions import Marginals
 from ..model.fitted import FittedModel
-from ..model.plain import PlainPosterior, PlainSurfaces
-from ..model.posterior import Marginals
+from ..model.plain_posterior import PlainPosterior, PlainSurfaces
 from .detail.predictor import DetailPredictor
 from .parts import Parts
 from .plain.predictor import PlainPredictor

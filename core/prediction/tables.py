@@ -8,8 +8,8 @@ import numpy as np
 
 from ..arrays import Array, weighted_quantiles
 from ..inputs.covariates.values import Covariate
-from ..model.detail import DetailPosterior
-from ..model.posterior import Normal
+from ..model.detail_posterior import DetailPosterior
+from ..model.distributions import Normal
 from ..model.terms import Linear, Term
 from .maps import Maps
 

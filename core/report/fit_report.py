@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import weighted_quantiles
 from ..assessment.diagnostics import NEIGHBOURS, Moran, diagnose
 from ..model import correlations
-from ..model.detail import DetailPosterior
+from ..model.detail_posterior import DetailPosterior
 from ..model.fitted import FittedModel
 from ..prediction.maps import MAIN_RASTERS, Maps
 from ..wording import amount, counted, percent

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..model.detail import DetailPosterior
+from ..model.detail_posterior import DetailPosterior
 from ..prediction.maps import Maps
 from ..prediction.tables import WithinEffect, within_effects
 from .effects import comparisons, interval

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..arrays import Array
-from ..model.posterior import Marginals
+from ..model.distributions import Marginals
 from ..prediction.maps import Maps
 from ..progress import checkpoint
 from ..series.maps import ChangeMaps

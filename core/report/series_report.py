@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
+from ..model.distributions import Marginals
 from ..model.likelihoods import overall_value
-from ..model.posterior import Marginals
 from ..prediction.maps import Maps
 from ..series.maps import ChangeMaps
 from ..series.model import Series, overall_level

@@ -15,7 +15,7 @@ from scipy import linalg, sparse
 
 from ..arrays import Array, row_dots
 from ..inference.laplace import Laplace, LinearModel, Prior, State
-from ..model.posterior import Normal
+from ..model.distributions import Normal
 from ..progress import checkpoint
 
 

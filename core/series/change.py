@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from ..model.distributions import Normal
 from ..model.fitted import FittedModel
-from ..model.posterior import Normal
 from ..prediction.predictor import predictor_of
 from .model import Change, overall_level
 from .posterior import SeriesPosterior

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..arrays import Array
-from ..model.posterior import Marginals, Normal
+from ..model.distributions import Marginals, Normal
 from ..prediction.maps import Maps
 from ..wording import amount
 from .model import Series

@@ -9,11 +9,11 @@ import numpy as np
 
 from ..arrays import Array, row_dots
 from ..errors import InputError
-from ..model.detail import DetailPosterior
+from ..model.detail_posterior import DetailPosterior
+from ..model.distributions import Normal
 from ..model.families import Family, Gaussian, family_for
 from ..model.fitted import FittedModel
 from ..model.links import Identity
-from ..model.posterior import Normal
 from .periods import Period
 
 

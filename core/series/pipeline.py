@@ -13,9 +13,9 @@ from ..inference.fit import build_design, refusing_singular, warn_of_weak_fit
 from ..inputs.sources import Inputs, Projections
 from ..inputs.study import prepare_study
 from ..model.design import Design
+from ..model.distributions import Normal
 from ..model.families import family_for
 from ..model.fitted import FittedModel
-from ..model.posterior import Normal
 from ..model.terms import build_terms
 from ..pipeline import fit_detail, fit_study
 from ..progress import advance, stage

@@ -11,7 +11,7 @@ from ..arrays import Array, row_dots
 from ..inference.conditional import Point
 from ..inference.levels import Levels, variational_mean
 from ..inference.scales import ERROR, FIELD
-from ..model.posterior import Hyperparameters, Joint, Normal
+from ..model.distributions import Hyperparameters, Joint, Normal
 from ..progress import advance
 from .blocks import BlockLaplace
 from .fit import OverTime

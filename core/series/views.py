@@ -12,10 +12,10 @@ from ..inference.levels import Levels
 from ..inputs.study import Study
 from ..model.basis import Basis
 from ..model.design import Design
-from ..model.detail import DetailPosterior, DetailSurfaces, Evidence
+from ..model.detail_posterior import DetailPosterior, DetailSurfaces, Evidence
+from ..model.distributions import SCORES, Joint, Normal
 from ..model.fitted import FittedModel
 from ..model.links import Identity, Link
-from ..model.posterior import SCORES, Joint, Normal
 from ..model.priors import Variances, within
 from .model import PeriodModel
 from .posterior import PeriodLevels

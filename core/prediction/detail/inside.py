@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from ...arrays import Array, applied, combined, diagonal, row_dots, turned
-from ...model.detail import DetailPosterior
+from ...model.detail_posterior import DetailPosterior
 from ...model.interior import Interior, given_cases
 from ...model.links import Link
 

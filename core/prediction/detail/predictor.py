@@ -11,10 +11,10 @@ from scipy.special import ndtri
 
 from ...arrays import Array, blocks
 from ...model.design import Design
-from ...model.detail import DetailPosterior, DetailSurfaces
+from ...model.detail_posterior import DetailPosterior, DetailSurfaces
+from ...model.distributions import Joint, Marginals
 from ...model.fitted import FittedModel
 from ...model.interior import Interiors
-from ...model.posterior import Joint, Marginals
 from ...model.samples import thin
 from ...progress import checkpoint
 from ..parts import Parts

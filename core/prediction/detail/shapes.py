@@ -13,8 +13,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from ...arrays import Array, diagonal
+from ...model.distributions import CHANCES, SCORES
 from ...model.interior import root
-from ...model.posterior import CHANCES, SCORES
 from ...model.samples import thin
 from .inside import Inside
 

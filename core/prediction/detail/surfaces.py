@@ -6,10 +6,10 @@ import numpy as np
 
 from ...arrays import Array, applied, row_dots
 from ...model.design import Design
-from ...model.detail import DetailPosterior, DetailSurfaces
+from ...model.detail_posterior import DetailPosterior, DetailSurfaces
+from ...model.distributions import CHANCES, Normal
 from ...model.interior import Interiors
 from ...model.links import Link
-from ...model.posterior import CHANCES, Normal
 from ...threads import in_threads
 from .inside import Change, Inside
 from .shapes import marginals

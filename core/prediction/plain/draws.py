@@ -13,7 +13,7 @@ from ...arrays import Array, blocks
 from ...model.basis import Basis
 from ...model.design import Design
 from ...model.links import Link
-from ...model.plain import Component, PlainPosterior
+from ...model.plain_posterior import Component, PlainPosterior
 from ...progress import advance
 
 _BATCH = 128

@@ -6,9 +6,9 @@ import numpy as np
 
 from ...arrays import Array, blocks, row_dots
 from ...grid.pieces import Pieces
+from ...model.distributions import SCORES, Marginals, Normal
 from ...model.field import Field
-from ...model.plain import CellShape
-from ...model.posterior import SCORES, Marginals, Normal
+from ...model.plain_posterior import CellShape
 
 _PATCHES = 5.0
 _FEW = slice(2, None, 5)

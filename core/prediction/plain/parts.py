@@ -12,7 +12,7 @@ from ...arrays import Array, row_dots
 from ...inference.fit import method_shares
 from ...model.basis import Averaging, Basis
 from ...model.fitted import FittedModel
-from ...model.plain import Component
+from ...model.plain_posterior import Component
 from ...model.samples import sample_points
 from ..parts import Parts
 from .draws import Draws, by_set

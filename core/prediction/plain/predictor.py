@@ -10,9 +10,9 @@ from scipy import sparse
 
 from ...arrays import Array, row_dots
 from ...model.design import Design
+from ...model.distributions import Marginals
 from ...model.fitted import FittedModel
-from ...model.plain import PlainPosterior, PlainSurfaces
-from ...model.posterior import Marginals
+from ...model.plain_posterior import PlainPosterior, PlainSurfaces
 from ..parts import Parts
 from .draws import Draws, by_set, draw
 from .old_formats import two_half_normals

@@ -7,8 +7,8 @@ import numpy as np
 from ...arrays import Array
 from ...model.basis import Basis
 from ...model.design import TREND, Design
-from ...model.plain import Component, PlainPosterior, PlainSurfaces
-from ...model.posterior import Normal
+from ...model.distributions import Normal
+from ...model.plain_posterior import Component, PlainPosterior, PlainSurfaces
 from ...progress import stage
 from .variance import piece_variances, polish_near_knots
 

@@ -7,7 +7,7 @@ from scipy.spatial import cKDTree
 
 from ...arrays import Array, blocks, row_dots
 from ...model.basis import Basis
-from ...model.plain import Component
+from ...model.plain_posterior import Component
 
 _NEAR = 1.7  # lattice steps
 

@@ -15,10 +15,10 @@ from spatial_disaggregation.core.inference.conditional import Conditional, Point
 from spatial_disaggregation.core.inference.laplace import Laplace, State, find_mode
 from spatial_disaggregation.core.inference.scales import Scales
 from spatial_disaggregation.core.model import correlations
+from spatial_disaggregation.core.model.distributions import Normal
 from spatial_disaggregation.core.model.families import Binomial, Gaussian, Poisson
 from spatial_disaggregation.core.model.likelihoods import Censored, Known
 from spatial_disaggregation.core.model.links import Identity
-from spatial_disaggregation.core.model.posterior import Normal
 from spatial_disaggregation.core.model.priors import PRECISIONS
 from spatial_disaggregation.core.model.samples import sample_points
 from spatial_disaggregation.core.model.sketch import Sketch

@@ -12,7 +12,7 @@ from spatial_disaggregation.benchmarks.likelihood_studies import run_mcmc
 from spatial_disaggregation.benchmarks.study import width
 from spatial_disaggregation.core.account import Account
 from spatial_disaggregation.core.errors import InputError
-from spatial_disaggregation.core.model.posterior import SCORES, Marginals
+from spatial_disaggregation.core.model.distributions import SCORES, Marginals
 from spatial_disaggregation.core.prediction import zones
 from spatial_disaggregation.core.prediction.maps import Maps
 from spatial_disaggregation.core.prediction.scenario import Replacements, build_scenario

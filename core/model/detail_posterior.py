@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from .posterior import Hyperparameters, Joint, Normal
+from .distributions import Hyperparameters, Joint, Normal
 
 _ALL_NODES = 12_000
 

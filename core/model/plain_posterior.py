@@ -9,7 +9,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ..arrays import Array
-from .posterior import Hyperparameters, Normal
+from .distributions import Hyperparameters, Normal
 
 
 @dataclass(frozen=True)
