@@ -98,6 +98,10 @@ CASES = {
     "periods": Case(
         Simulated(400, 100_000, periods=20), {}, "spacetime", beside="100k-cells", times=8, gb=2
     ),
+    **{
+        f"{count}-periods": Case(Simulated(400, 100_000, periods=count), algorithm="spacetime")
+        for count in (5, 10, 40, 120)
+    },
     "national": Case(_NATIONAL, seconds=150, gb=3),
     "national-expected-cases": Case(
         _NATIONAL, {"EXPECTED_CASES": _MADE}, seconds=40, beside="national", times=1
