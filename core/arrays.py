@@ -41,7 +41,9 @@ def by_rows(work: Callable[[slice], Array], out: Array, width: int = 0) -> Array
 
 def task_blocks(rows: int, width: int) -> Iterator[slice]:
     """Blocks that are worth a thread. They never depend on the machine, so neither do sums."""
-    return blocks(rows, width, int(np.clip(rows * width // 8, 1 << 18, 1 << 20)))
+    size = rows * width
+    count = 1 if size < 1 << 16 else 2 * max(min(size >> 19, 4), size >> 21, 1)
+    return blocks(rows, 1, -(-rows // count))
 
 
 def gram(rows: Array, weights: Array) -> Array:

@@ -10,13 +10,13 @@ import ctypes
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import product
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from numpy.linalg import _umath_linalg  # type: ignore[attr-defined,unused-ignore]
 from scipy.linalg import _fblas
@@ -58,10 +58,11 @@ def openblas_copies() -> list[OpenBlas]:
 
 
 class _Holders:
-    """Runs may overlap. The last to end gives BLAS its threads back."""
+    """Runs may overlap. The last to end stops our threads, and gives BLAS its own back."""
 
     lock, count = threading.Lock(), 0
     had: tuple[int, ...] = ()
+    pool: ThreadPoolExecutor
 
 
 @contextmanager
@@ -71,6 +72,7 @@ def own_threads() -> Iterator[None]:
             _Holders.had = tuple(blas.threads() for blas in openblas_copies())
             for blas in openblas_copies():
                 blas.set_threads(1)
+            _Holders.pool = ThreadPoolExecutor(thread_count(), __name__)
         _Holders.count += 1
     try:
         yield
@@ -78,6 +80,7 @@ def own_threads() -> Iterator[None]:
         with _Holders.lock:
             _Holders.count -= 1
             if not _Holders.count:
+                _Holders.pool.shutdown()
                 for blas, threads in zip(openblas_copies(), _Holders.had):
                     blas.set_threads(threads)
 
@@ -97,22 +100,17 @@ def in_threads(
     With `reports`, the items make up the current stage of the progress bar.
     """
     items = list(items)
-    results: list[Result] = []
-    with own_threads(), _mapping(len(items)) as mapped:
-        for result in mapped(work, items):
-            results.append(result)
-            advance(len(results) / len(items)) if reports else checkpoint()
+    if threading.current_thread().name.startswith(__name__):
+        return list(map(work, items))
+    with own_threads():
+        is_shared = min(len(items), thread_count()) > 1
+        tasks = [_Holders.pool.submit(work, item) for item in items if is_shared]
+        results: list[Result] = []
+        try:
+            for done, item in enumerate(items):
+                results.append(tasks[done].result() if is_shared else work(item))
+                advance((done + 1) / len(items)) if reports else checkpoint()
+        except BaseException:
+            wait([task for task in tasks if not task.cancel()])
+            raise
     return results
-
-
-@contextmanager
-def _mapping(items: int) -> Iterator[Callable[..., Iterator[Any]]]:
-    count = min(items, thread_count())
-    if count < 2 or threading.current_thread().name.startswith(__name__):
-        yield map
-        return
-    pool = ThreadPoolExecutor(count, __name__)
-    try:
-        yield pool.map
-    finally:
-        pool.shutdown(cancel_futures=True)

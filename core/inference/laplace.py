@@ -127,7 +127,8 @@ class Laplace:
     @cached_property
     def covariance(self) -> Array:
         """Of theta."""
-        return self.inverse_factor.T @ self.inverse_factor
+        lower = linalg.lapack.dlauum(self.inverse_factor, lower=1)[0]
+        return lower + np.tril(lower, -1).T
 
     @cached_property
     def leverage(self) -> Array:

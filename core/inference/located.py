@@ -7,20 +7,22 @@ Each area's u is eliminated by a Schur complement, as its effect is between area
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import linalg
 from scipy.special import logsumexp, softmax
 
 from ..account import Account
-from ..arrays import Array, row_dots
+from ..arrays import Array, applied, blocks, combined, row_dots, turned
 from ..model.design import Design
 from ..model.detail_posterior import DetailPosterior, Evidence, Unresolved
 from ..model.distributions import Joint, Normal
 from ..model.interior import Interior, Interiors, narrowed, root
 from ..model.priors import Within
-from ..model.samples import thin
-from ..progress import advance, checkpoint, stage
+from ..model.samples import thin_each
+from ..progress import advance, stage
+from ..threads import in_threads
 
 PIECES_PER_NODE = 12  # in the sample that stands for an area's other pieces
 _LONGEST_STEP = 1.5
@@ -30,72 +32,82 @@ _LEARNING_STEPS = (1, 3, 5, 7)
 _LOG_FACTORS = np.arange(-9, 9.1, 0.5)
 
 
-class _Site:
-    """One area's cases, with their log likelihood taken as quadratic around `at`."""
+class _Sites:
+    """The cases of a stack of areas, with their log likelihood taken as quadratic around `at`."""
 
-    def __init__(self, interior: Interior, cases: Array, nodes: int) -> None:
-        wanted = PIECES_PER_NODE * nodes * (interior.shares + 1 / len(cases)) / 2
-        chances = np.where(cases > 0, 1, np.minimum(wanted, 1) * (interior.shares > 0))
-        chosen = thin(chances, interior.dithered)
-        rows = interior.rows[chosen].astype(float)
-        self._log_shares = np.log(interior.shares[chosen] / chances[chosen])
-        self._rows = rows - softmax(self._log_shares) @ rows
-        self._total, self._sums = cases.sum(), cases[chosen] @ self._rows
-        self.interior = replace(
-            interior, rows=rows[:0], loading=interior.loading.astype(np.float32)
+    def __init__(
+        self, interior: Interior, cases: Array, nodes: int, candidates: list[Unresolved]
+    ) -> None:
+        peopled, sizes = interior.shares > 0, np.ptp(interior.own, axis=1, keepdims=True) + 1
+        cases, wanted = cases[interior.own] * peopled, (interior.shares + 1 / sizes) / 2
+        chances = np.where(cases > 0, 1, PIECES_PER_NODE * nodes * wanted * peopled)
+        chosen, stands_for = thin_each(chances, interior.dithered)
+        taken = np.arange(len(chosen))[:, None], chosen
+        rows, shares = interior.rows[taken].astype(float), interior.shares[taken] * stands_for
+        self._log_shares = np.log(shares + 1e-300)
+        self._rows = rows - combined(softmax(self._log_shares, axis=1), rows)[:, None]
+        self._total = cases.sum(axis=1, keepdims=True)
+        self._sums = combined(cases[taken] * (stands_for > 0), self._rows)
+        self.areas, self.nodes = interior.area, interior.at_nodes
+        self.at = self._mean = interior.mean
+        self.loading, of_field = (
+            interior.loading.astype(np.float32),
+            interior.loading[:, self.nodes],
         )
-        self.at, self.nodes = interior.mean, interior.at_nodes
-        self._of_field = root(interior.loading[self.nodes] @ interior.loading[self.nodes].T)
+        self._of_field = root(of_field @ turned(of_field))
+        self._roots = {each.reaches: root(interior.covariance(each)) for each in candidates}
         self._linearise()
 
     def _linearise(self) -> None:
-        shares = softmax(self._log_shares + self._rows @ self.at)
-        mean = shares @ self._rows
-        scaled = (self._rows - mean) * np.sqrt(self._total * shares)[:, None]
-        self.information = scaled.T @ scaled
-        self.pull = self._sums - self._total * mean + self.information @ self.at
+        shares = softmax(self._log_shares + applied(self._rows, self.at), axis=1)
+        mean = combined(shares, self._rows)
+        scaled = (self._rows - mean[:, None]) * np.sqrt(self._total * shares)[..., None]
+        self.information = turned(scaled) @ scaled
+        self.pull = self._sums - self._total * mean + applied(self.information, self.at)
 
-    def expect(self, unresolved: Unresolved) -> None:
-        self._prior_root = root(self.interior.covariance(unresolved))
-
-    def without_u(self) -> tuple[Array, Array]:
-        """The information and the pull on the departure from the prior mean, with u integrated."""
-        self._narrowed = narrowed(self._prior_root, self.information[self.nodes, self.nodes])
-        taken = self.information[:, self.nodes] @ self._narrowed
-        pull = self.pull - self.information @ self.interior.mean
-        return self.information - taken @ taken.T, pull - taken @ (
-            pull[self.nodes] @ self._narrowed
-        )
+    def of_normals(self, unresolved: Unresolved) -> tuple[Array, Array]:
+        """The information and the pull on the joint normals, with u integrated out."""
+        nodes, factor = self.nodes, unresolved.factor[self.areas, None, None]
+        prior = np.sqrt(factor) * self._roots[unresolved.reaches]
+        self._narrowed = narrowed(prior, self.information[:, nodes, nodes])
+        taken = self.information[..., nodes] @ self._narrowed
+        pull = self.pull - applied(self.information, self._mean)
+        pull -= applied(taken, combined(pull[:, nodes], self._narrowed))
+        loading = self.loading.astype(float)
+        weighted = (self.information - taken @ turned(taken)) @ loading
+        loading, weighted = (part.reshape(pull.size, -1) for part in (loading, weighted))
+        return loading.T @ weighted, pull.ravel() @ loading
 
     def step(self, normals: Array) -> float:
         """Towards the mode. Returns how far that is, in the log rate."""
-        mode = self.interior.mean + self.interior.loading @ normals.astype(np.float32)
-        pull = (self.pull - self.information @ mode)[self.nodes]
-        mode[self.nodes] += self._narrowed @ (pull @ self._narrowed)
-        distance = float(np.abs(self._rows @ (mode - self.at)).max())
-        self.at = self.at + (mode - self.at) * _LONGEST_STEP / max(distance, _LONGEST_STEP)
+        mode = self._mean + self.loading @ normals.astype(np.float32)
+        pull = (self.pull - applied(self.information, mode))[:, self.nodes]
+        mode[:, self.nodes] += applied(self._narrowed, combined(pull, self._narrowed))
+        distance = np.abs(applied(self._rows, mode - self.at)).max(axis=1, keepdims=True)
+        self.at = self.at + (mode - self.at) * _LONGEST_STEP / np.maximum(distance, _LONGEST_STEP)
         self._linearise()
-        return distance
+        return float(distance.max())
 
-    def log_likelihoods(self, candidates: list[Unresolved]) -> Array:
-        """Of each factor on each candidate's variances, given the slopes, and with f integrated."""
-        first, information = self.nodes.start, self.information[self.nodes, self.nodes]
-        pull = self.pull[self.nodes] - self.information[self.nodes, :first] @ self.at[:first]
+    def log_likelihoods(self) -> Array:
+        """Given the slopes, and with f integrated out. Of shape (areas, candidates, factors)."""
+        nodes, first = self.nodes, self.nodes.start
+        information, with_slopes = self.information[:, nodes, nodes], self.information[:, nodes]
+        pull = self.pull[:, nodes] - applied(with_slopes[..., :first], self.at[:, :first])
         of_field = narrowed(self._of_field, information)
         taken = information @ of_field
-        information, pull = information - taken @ taken.T, pull - taken @ (pull @ of_field)
-        found, factors = [], np.exp(_LOG_FACTORS)[:, None]
-        for candidate in candidates:
-            prior = root(self.interior.covariance(candidate))
-            sizes, directions = np.linalg.eigh(prior.T @ information @ prior)
-            found.append(_log_evidence(factors, sizes, pull @ prior @ directions))
-        return np.array(found)
+        information = information - taken @ turned(taken)
+        pull = pull - applied(taken, combined(pull, of_field))
+        priors = np.stack(list(self._roots.values()), axis=1)
+        sizes, directions = np.linalg.eigh(turned(priors) @ information[:, None] @ priors)
+        pulls = combined(combined(pull[:, None], priors), directions)
+        return _log_evidence(_LOG_FACTORS, sizes, pulls)
 
 
-def _log_evidence(factors: Array, sizes: Array, pulls: Array) -> Array:
+def _log_evidence(log_factors: Array, sizes: Array, pulls: Array) -> Array:
     """Of independent quadratic log likelihoods, under normal priors of each of these variances."""
-    gain = 1 + factors * np.maximum(sizes, 0)
-    return (factors * pulls**2 / gain - np.log(gain)).sum(axis=1) / 2
+    factors = np.exp(log_factors)[:, None]
+    gain = 1 + factors * np.maximum(sizes, 0)[..., None, :]
+    return (factors * pulls[..., None, :] ** 2 / gain - np.log(gain)).sum(axis=-1) / 2
 
 
 def _log_lognormal(log_factors: Array, variance: float) -> Array:
@@ -116,21 +128,22 @@ def add_located(
     areas = np.flatnonzero(design.pieces.area_sums(cases) > 0)
     if not len(areas):
         return posterior
-    with stage(0, 0.2):
-        interiors = Interiors(design, posterior, pattern, areas).each()
-        sites = [_Site(interior, cases[interior.own], posterior.nodes) for interior in interiors]
-    sites.sort(key=lambda site: int(site.interior.area))
     own_slopes = slice(design.width, len(posterior.joint.mean) - 1)
     unresolved = posterior.unresolved
+    candidates = [replace(unresolved, reaches=reaches) for reaches in prior.reaches]
+    with stage(0, 0.2):
+        interiors = Interiors(design, posterior, pattern, areas)
+        sites = in_threads(
+            lambda stack: _Sites(interiors.build(stack), cases, posterior.nodes, candidates),
+            interiors.stacks(),
+            reports=True,
+        )
     for step in range(_MOST_STEPS):
         advance(0.2 + 0.8 * step / (step + 4))
         if step in _LEARNING_STEPS:
             unresolved = _learn_unresolved(sites, posterior.unresolved, prior)
-        if step == 0 or step in _LEARNING_STEPS:
-            for site in sites:
-                site.expect(unresolved)
-        normals = _solve(sites, own_slopes, prior)[0]
-        distance = max(site.step(normals) for site in sites)
+        normals = _solve(sites, unresolved, own_slopes, prior)[0]
+        distance = max(in_threads(partial(_Sites.step, normals=normals), sites))
         if distance < _TOLERANCE and step >= _LEARNING_STEPS[1]:
             break
     else:
@@ -138,24 +151,21 @@ def add_located(
             "The fit to the located cases did not converge, so do not rely on this map. Check the "
             "points, or fit without them."
         )
-    joint = _updated(posterior.joint, *_solve(sites, own_slopes, prior))
+    joint = _updated(posterior.joint, *_solve(sites, unresolved, own_slopes, prior))
     evidence = _evidence(sites, sites[0].nodes.start + posterior.nodes, float(cases.sum()))
     return replace(posterior, joint=joint, unresolved=unresolved, evidence=evidence)
 
 
-def _solve(sites: list[_Site], own_slopes: slice, prior: Within) -> tuple[Array, Array]:
+def _solve(
+    sites: list[_Sites], unresolved: Unresolved, own_slopes: slice, prior: Within
+) -> tuple[Array, Array]:
     """The mean of the joint normals, and a root of their covariance."""
-    count = sites[0].interior.loading.shape[1]
+    count = sites[0].loading.shape[-1]
     precision, pull = np.eye(count), np.zeros(count)
-    for start in range(0, len(sites), 64):
-        checkpoint()
-        loadings, weighted = [], []
-        for site in sites[start : start + 64]:
-            information, own_pull = site.without_u()
-            loadings.append(site.interior.loading.astype(float))
-            weighted.append(information @ loadings[-1])
-            pull += own_pull @ loadings[-1]
-        precision += np.vstack(loadings).T @ np.vstack(weighted)
+    for some in blocks(len(sites), count**2, 1 << 23):
+        for added, pulled in in_threads(lambda site: site.of_normals(unresolved), sites[some]):
+            precision += added
+            pull += pulled
 
     # The slopes' own variance has a heavy tail, so that enough cases can overrule the totals.
     picked = np.eye(count)[:, own_slopes]
@@ -164,22 +174,16 @@ def _solve(sites: list[_Site], own_slopes: slice, prior: Within) -> tuple[Array,
         marginal = np.linalg.inv(solved[own_slopes])
         sizes, directions = np.linalg.eigh(marginal - np.eye(len(marginal)))
         log_factors = np.arange(-9, 15, 0.25)
-        evidence = _log_evidence(
-            np.exp(log_factors)[:, None], sizes, pull @ solved @ marginal @ directions
-        )
+        evidence = _log_evidence(log_factors, sizes, pull @ solved @ marginal @ directions)
         chances = softmax(evidence + _log_lognormal(log_factors, prior.own_slope_doubt**2))
         precision += picked @ picked.T * (1 / (chances @ np.exp(log_factors)) - 1)
     factor = linalg.lapack.dtrtri(linalg.cholesky(precision, lower=True), lower=1)[0].T
     return factor @ (pull @ factor), factor
 
 
-def _learn_unresolved(sites: list[_Site], before: Unresolved, prior: Within) -> Unresolved:
+def _learn_unresolved(sites: list[_Sites], before: Unresolved, prior: Within) -> Unresolved:
     """The likeliest reaches, and the posterior of each area's factor with the shared one's."""
-    candidates = [replace(before, reaches=reaches) for reaches in prior.reaches]
-    found = []
-    for site in sites:
-        checkpoint()
-        found.append(site.log_likelihoods(candidates))
+    found = np.concatenate(in_threads(_Sites.log_likelihoods, sites))
     peaks = np.max(found, axis=(1, 2), keepdims=True)
     likelihoods = np.exp(np.maximum(found - peaks, -300)).swapaxes(0, 1)  # reaches, sites, factors
     given_shared = np.exp(_log_lognormal(_LOG_FACTORS - _LOG_FACTORS[:, None], prior.unevenness**2))
@@ -190,11 +194,11 @@ def _learn_unresolved(sites: list[_Site], before: Unresolved, prior: Within) -> 
 
     of_shared = softmax(shared[best])
     chances = np.tile(of_shared @ given_shared, (len(before.factor), 1))
-    areas = [site.interior.area for site in sites]
+    areas = np.concatenate([site.areas for site in sites])
     chances[areas] = likelihoods[best] * ((of_shared / by_site[best]) @ given_shared)
     variance = chances @ _LOG_FACTORS**2 - (chances @ _LOG_FACTORS) ** 2
     factor, doubt = chances @ np.exp(_LOG_FACTORS), np.sqrt(np.maximum(variance, 0))
-    return replace(candidates[best], factor=factor, doubt=doubt)
+    return replace(before, reaches=prior.reaches[best], factor=factor, doubt=doubt)
 
 
 def _updated(joint: Joint, normals: Array, factor: Array) -> Joint:
@@ -206,9 +210,10 @@ def _updated(joint: Joint, normals: Array, factor: Array) -> Joint:
     return Joint(mean, joint.factor @ factor, area, loading.astype(np.float32))
 
 
-def _evidence(sites: list[_Site], size: int, cases: float) -> Evidence:
-    information, pull = np.zeros((len(sites), size, size)), np.zeros((len(sites), size))
-    for k, site in enumerate(sites):
-        own = len(site.pull)
-        information[k, :own, :own], pull[k, :own] = site.information, site.pull
-    return Evidence(np.array([site.interior.area for site in sites]), information, pull, cases)
+def _evidence(sites: list[_Sites], size: int, cases: float) -> Evidence:
+    areas = np.sort(np.concatenate([site.areas for site in sites]))
+    information, pull = np.zeros((len(areas), size, size)), np.zeros((len(areas), size))
+    for site in sites:
+        places, own = np.searchsorted(areas, site.areas), site.pull.shape[1]
+        information[places, :own, :own], pull[places, :own] = site.information, site.pull
+    return Evidence(areas, information, pull, cases)

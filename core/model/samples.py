@@ -46,6 +46,17 @@ def dither(cells: Array, columns: int) -> Array:
     return (0.5 + row / _PLASTIC + column / _PLASTIC**2) % 1
 
 
+def thin_each(chances: Array, dithered: Array) -> tuple[Array, Array]:
+    """For each row: the indices taken, and how many each stands for; none, where it only fills."""
+    taken = [thin(*row) for row in zip(chances, dithered)]
+    counts = np.array([len(indices) for indices in taken])
+    chosen = np.repeat([[indices[0]] for indices in taken], counts.max(), axis=1)
+    is_taken, stands_for = np.arange(counts.max()) < counts[:, None], np.zeros(chosen.shape)
+    chosen[is_taken] = np.concatenate(taken)
+    stands_for[is_taken] = 1 / np.minimum(np.take_along_axis(chances, chosen, 1)[is_taken], 1)
+    return chosen, stands_for
+
+
 def thin(chances: Array, dithered: Array) -> Array:
     """Indices, each taken with its chance, and never none."""
     taken = np.flatnonzero(dithered < chances)

@@ -43,7 +43,7 @@ class Sketch:
             area, knot = np.nonzero(self._summarise(block, apart))
             return block.start + area, knot, apart[knot, area]
 
-        found = in_threads(measure, blocks(areas, points * max(len(knots), points), 1 << 18))
+        found = in_threads(measure, blocks(areas, points * max(len(knots), points), 1 << 17))
         area, knot, self._distances = map(np.concatenate, zip(*found))
         self._near = area, knot
 
@@ -52,7 +52,7 @@ class Sketch:
         equal = np.full(self._points, 1 / self._points)
         mean = apart.reshape(-1, self._points) @ equal
         centred = apart.reshape(-1, self._points) - mean[:, None]
-        squares = centred * centred
+        squares = np.square(centred)
         moments = mean, squares @ equal, row_dots(squares, centred) / self._points
         mean, variance, third = (moment.reshape(len(apart), -1).T for moment in moments)
         variance = variance + 1e-20 * (mean**2 + 1e-100)

@@ -112,11 +112,6 @@ class BlockLaplace(Laplace):
         return self._narrowed * self._both_sds
 
     @cached_property
-    def covariance(self) -> Array:
-        lower = np.tril(linalg.lapack.dlauum(self.inverse_factor, lower=1)[0])
-        return lower + np.tril(lower, -1).T
-
-    @cached_property
     def leverage(self) -> Array:
         columns, jacobian = self.model.columns, self.model.jacobian
         covariance = self.covariance[columns.coefficient][:, columns.coefficient]

@@ -15,7 +15,7 @@ from scipy.special import ndtri
 from ...arrays import Array, diagonal
 from ...model.distributions import CHANCES, SCORES
 from ...model.interior import root
-from ...model.samples import thin
+from ...model.samples import thin_each
 from .inside import Inside
 
 SAMPLED_PIECES = 24
@@ -55,7 +55,10 @@ def _rule(points: int, pieces: int) -> _Rule:
 def marginals(inside: Inside) -> tuple[Array, Array, Array]:
     """Each piece's median and scale, and the shape that an area's pieces share. For a stack."""
     rule = _rule(POINTS, 2 * SAMPLED_PIECES)
-    chosen, stands_for = _sample(inside, len(rule.own))
+    chances, dithered = SAMPLED_PIECES * inside.weights, inside.interior.dithered
+    while (too_many := (dithered < chances).sum(axis=1) > len(rule.own)).any():
+        chances[too_many] *= 0.8
+    chosen, stands_for = thin_each(chances, dithered)
     location = np.take_along_axis(inside.location, chosen, 1)
     shares = np.take_along_axis(inside.interior.shares, chosen, 1) * stands_for
     shared, own = inside.covariances(chosen, inside.tilted(shares, location))
@@ -76,21 +79,6 @@ def marginals(inside: Inside) -> tuple[Array, Array, Array]:
     lean += middle * (spread * taken).sum(axis=1, keepdims=True) / taken.sum(axis=1, keepdims=True)
     scale = np.sqrt(inside.variance() + beyond)
     return inside.location + lean, scale, shapes - middle + 1e-6 * SCORES
-
-
-def _sample(inside: Inside, most: int) -> tuple[Array, Array]:
-    """Some pieces of each area, and how many each stands for: none, where it only fills a row."""
-    chosen, stands_for = np.zeros((len(inside.weights), most), int), []
-    for row, weights, dithered in zip(chosen, inside.weights, inside.interior.dithered):
-        chances = SAMPLED_PIECES * weights
-        while len(taken := thin(chances, dithered)) > most:
-            chances *= 0.8
-        row[:], row[: len(taken)] = taken[0], taken
-        stands_for.append(1 / np.minimum(chances[taken], 1))
-    counts = np.array([len(each) for each in stands_for])
-    filled = np.zeros((len(counts), counts.max()))
-    filled[np.arange(counts.max()) < counts[:, None]] = np.concatenate(stands_for)
-    return chosen[:, : counts.max()], filled
 
 
 def _standard_quantiles(
