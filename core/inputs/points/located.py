@@ -22,6 +22,7 @@ from .layers import Points
 from .piles import level_piles
 
 _MANY_LEFT_OUT = 1 / 3
+_IN_PILES, _SURPLUS = "in piles", "beyond their area's count"
 
 
 def place_cases(
@@ -69,9 +70,9 @@ def place_cases(
             piece[kept], pixels[point[kept]], cases[kept], pieces, support.people, grid.columns
         )
         _account_for_piles(points.name, piles.dropped, piles.spread, names, account)
-        left_out["in piles"] = piles.dropped.sum()
+        left_out[_IN_PILES] = piles.dropped.sum() + piles.repeats
         located = _within_counts(piles.cases, support, observations, names, account)
-        left_out["beyond their area's count"] = piles.cases.sum() - located.sum()
+        left_out[_SURPLUS] = piles.cases.sum() - located.sum()
     _account_for_use(points.name, given, left_out, pieces.area_sums(located), observations, account)
     return located if located.any() else None
 
@@ -144,7 +145,9 @@ def _account_for_use(
         f"{np.count_nonzero(by_area):,} of {len(by_area):,} areas."
     )
     reasons = "; ".join(f"{amount(n)} {why}" for why, n in left_out.items() if n > 1e-6)
-    if reasons and by_area.sum() < (1 - _MANY_LEFT_OUT) * given:
+    # Piles and surpluses have warnings, and remedies, of their own.
+    misplaced = sum(n for why, n in left_out.items() if why not in (_IN_PILES, _SURPLUS))
+    if misplaced > _MANY_LEFT_OUT * given:
         account.warnings.append(
             f"Many located cases are left out: {reasons}. Check the layer's CRS, and that the "
             "population is that of the people at risk."

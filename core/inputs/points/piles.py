@@ -13,9 +13,11 @@ from ...grid.pieces import Pieces
 from ...progress import checkpoint
 
 _SPOTS_ACROSS_A_CELL = 50
-_LEAST_PILE = 5
+_LEAST_PILE = 2
+_LEAST_FAILED = 5  # fewer may be a household
 _FAR_ABOVE = 4  # times what is expected
 _NEIGHBOURS = 8
+_FEW_SPOTS = 4
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,7 @@ class Levelled:
     cases: Array  # in each piece
     dropped: Array  # in each area
     spread: float
+    repeats: float  # at spots that count once
 
 
 def level_piles(
@@ -32,7 +35,8 @@ def level_piles(
 
     One that stands far above the spots around it, or holds most of its area's points, is taken for
     failed addresses: it is left out, or among other piles cut down to their size. Any other stands
-    for the places nearer to it than to another spot, and is spread over their people.
+    for the places nearer to it than to another spot, and is spread over their people. So is one of
+    a few cases: left in its cell, it would pass for evidence that risk is made of spikes.
     """
     within = (pixels % 1 * _SPOTS_ACROSS_A_CELL + 0.5).astype(np.int64) @ [
         _SPOTS_ACROSS_A_CELL + 1,
@@ -44,7 +48,12 @@ def level_piles(
     area = pieces.area[piece]
     totals = np.bincount(area, cases, pieces.area_count)
     by_people = totals[area] * pieces.shares(people)[piece]
-    is_pile = (cases >= _LEAST_PILE) & (cases > _FAR_ABOVE * by_people)
+    least = _LEAST_FAILED if _are_cell_centres(pixels) else _LEAST_PILE
+    is_pile = (cases >= least) & (cases > _FAR_ABOVE * by_people)
+    # Spread over most of an area, they would pass for evidence that it is flat.
+    once = is_pile & (cases < _LEAST_FAILED) & (np.bincount(area)[area] < _FEW_SPOTS)
+    repeats = float((cases[once] - 1).sum())
+    cases[once], is_pile[once] = 1, False
 
     levelled = np.bincount(piece, cases * ~is_pile, len(people))
     dropped, spread = np.zeros(pieces.area_count), 0.0
@@ -62,13 +71,19 @@ def level_piles(
         by_chance = gammainc(cases[spots], usual) * len(cases) > 0.05
         failed = (cases[spots] > _FAR_ABOVE * usual) & ~by_chance
         alone = cases[spots] > totals[chosen] / 2
-        kept = np.where(failed, usual * among_piles, cases[spots] * ~(alone & (tree.n < 4)))
+        kept = np.where(failed, usual * among_piles, cases[spots] * ~(alone & (tree.n < _FEW_SPOTS)))
+        kept = np.where(cases[spots] < _LEAST_FAILED, cases[spots], kept)
         dropped[chosen] = (cases[spots] - kept) @ is_pile[spots]
         spread += float(kept @ (is_pile[spots] & (kept == cases[spots])))
         kept *= is_pile[spots]
         levelled[own] += (kept / np.maximum(territory, 1e-300))[nearest] * people[own]
         levelled[own] += np.bincount(home, kept * (territory == 0), own.stop - own.start)
-    return Levelled(levelled, dropped, spread)
+    return Levelled(levelled, dropped, spread, repeats)
+
+
+def _are_cell_centres(pixels: Array) -> bool:
+    """Where cases were counted by cell, a few at one spot are no more than a few in one cell."""
+    return bool(np.abs(pixels % 1 - 0.5).max() < 1 / _SPOTS_ACROSS_A_CELL)
 
 
 def _usual(tree: cKDTree, cases: Array, people: Array) -> tuple[Array, Array]:

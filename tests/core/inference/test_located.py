@@ -115,7 +115,24 @@ def test_a_pile_at_a_districts_centre_is_no_hotspot(others):
     piled = np.vstack([others, at(*[(50.2, 50.2)] * 40)])
     plain, found = (fit(with_points(p, counts=counts), knots=30) for p in (others, piled))
     assert np.abs(cells_of(found).median - cells_of(plain).median).max() < 0.15
-    assert "pile up" in found.study.account.warnings[0]
+    (warning,) = found.study.account.warnings
+    assert "pile up" in warning
+
+
+@pytest.mark.parametrize("others", [PLACES[:0], PLACES[::2]], ids=["alone", "among many"])
+def test_a_few_cases_at_each_districts_centre_make_no_spike(others):
+    centres = at(*(np.indices((5, 5)).reshape(2, -1).T * 20 + 10.2))
+    one, four = (
+        fit(with_points(np.vstack([others, *[centres] * each]), counts=SQUARES.cases + 4), knots=30)
+        for each in (1, 4)
+    )
+    assert (cells_of(four).median - cells_of(one).median).max() < np.log(2)
+    assert not four.study.account.warnings
+
+
+def test_cases_counted_by_cell_stay_in_their_cells():
+    study = study_of(with_points(at(*[(50.5, 50.5)] * 3, (10.5, 30.5))))
+    assert study.located.max() == 3
 
 
 def test_a_true_cluster_is_mapped():
