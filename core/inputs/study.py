@@ -104,9 +104,9 @@ def prepare_study(inputs: Inputs, settings: ModelSettings, projections: Projecti
         by_raster = read_people(
             population, inputs.population_units, layout.grid, layout.outlines, pieces
         )
-    has_cases = table.has_cases[feature]
+    has_cases, counts = table.has_cases[feature], table.observations.low[feature]
     totals, people = share_people(
-        inputs, by_field, by_raster, has_cases, feature, layout, pieces, account
+        inputs, by_field, by_raster, has_cases, feature, layout, pieces, account, counts
     )
     observations = settle(
         inputs, settings, table.observations.of(feature), totals, feature, account

@@ -68,6 +68,7 @@ def share_people(
     layout: Layout,
     pieces: Pieces,
     account: Account,
+    counts: Array | None = None,
 ) -> tuple[Array, Array]:
     """Each area's population (NaN where the field has none), and each piece's."""
     name = inputs.population_raster.name if inputs.population_raster else ""
@@ -84,6 +85,12 @@ def share_people(
         )
         return by_raster.by_area, by_raster.by_piece
     totals = np.asarray(by_field)
+    if (unknown := np.isnan(totals)).any():
+        account.notes.append(
+            f"'{inputs.population_field}' is empty in {counted(unknown.sum(), 'area')}: "
+            f"{inputs.areas.listing(feature[unknown])}. Fitted counts, zones and hotspots count "
+            "nobody there."
+        )
     amounts = pieces.fraction * layout.ground.cell_areas(pieces.cells)[pieces.cell]
     if by_raster is not None:
         empty = (by_raster.by_area == 0) & (totals > 0)
@@ -92,7 +99,7 @@ def share_people(
                 f"The population raster '{name}' has nobody in {counted(empty.sum(), 'area')}, "
                 f"whose people are spread evenly: {inputs.areas.listing(feature[empty])}."
             )
-        if np.nansum(totals) > 0:
+        if np.nansum(totals) > 0 and not _are_expected_cases(totals, counts):
             _compare_totals(
                 name, by_raster.by_area[np.isfinite(totals)].sum(), np.nansum(totals), account
             )
@@ -112,6 +119,15 @@ def describe_population(
         )
     roles = " The field gives each area's total, the raster its distribution." * (len(parts) > 1)
     return f"Population: {'; '.join(parts)}.{roles}"
+
+
+def _are_expected_cases(totals: Array, counts: Array | None) -> bool:
+    """Those add up to about the cases, and are not meant to match a raster of people."""
+    if counts is None:
+        return False
+    both = np.isfinite(totals + counts)
+    expected, observed = totals[both].sum(), counts[both].sum()
+    return bool(observed / _FAR_APART < expected < observed * _FAR_APART)
 
 
 def _compare_totals(raster: str, by_raster: float, by_field: float, account: Account) -> None:
