@@ -94,8 +94,9 @@ def raster_parameters(names: tuple[str, ...]) -> list[Parameter]:
         ),
         "uncertainty": (
             "Uncertainty, which fades the risk map",
-            "The upper bound over the lower; their difference, for averages. It loads as a veil "
-            "over the risk, whose colour then fades where the estimate is uncertain.",
+            "The upper bound over the lower: as odds for a prevalence, and their difference for "
+            "averages. It loads as a veil over the risk, whose colour then fades where the "
+            "estimate is uncertain.",
         ),
     }
     return [
