@@ -70,8 +70,8 @@ def level_piles(
         # The chance of so many, had each spot of the layer a Poisson count.
         by_chance = gammainc(cases[spots], usual) * len(cases) > 0.05
         failed = (cases[spots] > _FAR_ABOVE * usual) & ~by_chance
-        alone = cases[spots] > totals[chosen] / 2
-        kept = np.where(failed, usual * among_piles, cases[spots] * ~(alone & (tree.n < _FEW_SPOTS)))
+        alone = (cases[spots] > totals[chosen] / 2) & (tree.n < _FEW_SPOTS)
+        kept = np.where(failed, usual * among_piles, cases[spots] * ~alone)
         kept = np.where(cases[spots] < _LEAST_FAILED, cases[spots], kept)
         dropped[chosen] = (cases[spots] - kept) @ is_pile[spots]
         spread += float(kept @ (is_pile[spots] & (kept == cases[spots])))
