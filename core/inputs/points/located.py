@@ -18,6 +18,7 @@ from ...wording import amount, counted
 from ..areas.observations import Observations
 from ..place.crs import Placed, Region, assume_crs, crs_name
 from ..support import Support
+from .fringes import move_from_fringes
 from .layers import Points
 from .piles import level_piles
 
@@ -71,7 +72,13 @@ def place_cases(
         )
         _account_for_piles(points.name, piles.dropped, piles.spread, names, account)
         left_out[_IN_PILES] = piles.dropped.sum() + piles.repeats
-        located = _within_counts(piles.cases, support, observations, names, account)
+        located, moved = move_from_fringes(piles.cases, pieces, support.people, grid.columns)
+        if round(moved):
+            account.notes.append(
+                "Located cases where the population has next to nobody, moved to the nearest "
+                f"people of their area: {moved:,.0f}."
+            )
+        located = _within_counts(located, support, observations, names, account)
         left_out[_SURPLUS] = piles.cases.sum() - located.sum()
     _account_for_use(points.name, given, left_out, pieces.area_sums(located), observations, account)
     return located if located.any() else None

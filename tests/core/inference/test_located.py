@@ -130,6 +130,17 @@ def test_a_few_cases_at_each_districts_centre_make_no_spike(others):
     assert not four.study.account.warnings
 
 
+@pytest.mark.parametrize("few", [1e-6, 1e-2])
+def test_a_case_where_next_to_nobody_lives_makes_no_spike(few):
+    people = SQUARES.population.astype(float)
+    people[44:56, 44:56] = few / 144
+    made = replace(SQUARES, population=people)
+    plain, found = (fit(with_points(p, made), knots=30) for p in (PLACES[:0], at((50.2, 50.2))))
+    assert np.abs(cells_of(found).median - cells_of(plain).median).max() < 0.5
+    assert "1 of the 1" in said(found.study)
+    assert "next to nobody, moved to the nearest people of their area: 1." in said(found.study)
+
+
 def test_cases_counted_by_cell_stay_in_their_cells():
     study = study_of(with_points(at(*[(50.5, 50.5)] * 3, (10.5, 30.5))))
     assert study.located.max() == 3
