@@ -19,6 +19,7 @@ from ..model.design import Design
 from ..model.detail_posterior import DetailPosterior, Evidence, Unresolved
 from ..model.distributions import Joint, Normal
 from ..model.interior import Interior, Interiors, narrowed, root
+from ..model.links import Log
 from ..model.priors import Within
 from ..model.samples import thin_each
 from ..progress import advance, stage
@@ -59,7 +60,7 @@ class _Sites:
         self._linearise()
 
     def _linearise(self) -> None:
-        shares = softmax(self._log_shares + applied(self._rows, self.at), axis=1)
+        self._shares = shares = softmax(self._log_shares + applied(self._rows, self.at), axis=1)
         mean = combined(shares, self._rows)
         scaled = (self._rows - mean[:, None]) * np.sqrt(self._total * shares)[..., None]
         self.information = turned(scaled) @ scaled
@@ -91,16 +92,34 @@ class _Sites:
     def log_likelihoods(self) -> Array:
         """Given the slopes, and with f integrated out. Of shape (areas, candidates, factors)."""
         nodes, first = self.nodes, self.nodes.start
-        information, with_slopes = self.information[:, nodes, nodes], self.information[:, nodes]
-        pull = self.pull[:, nodes] - applied(with_slopes[..., :first], self.at[:, :first])
-        of_field = narrowed(self._of_field, information)
-        taken = information @ of_field
-        information = information - taken @ turned(taken)
-        pull = pull - applied(taken, combined(pull, of_field))
-        priors = np.stack(list(self._roots.values()), axis=1)
-        sizes, directions = np.linalg.eigh(turned(priors) @ information[:, None] @ priors)
-        pulls = combined(combined(pull[:, None], priors), directions)
-        return _log_evidence(_LOG_FACTORS, sizes, pulls)
+        whole, with_slopes = self.information[:, nodes, nodes], self.information[:, nodes, :first]
+        pull = self.pull[:, nodes] - applied(with_slopes, self.at[:, :first])
+        of_field = narrowed(self._of_field, whole)
+        of_field = of_field @ turned(of_field)
+        information, field = whole - whole @ of_field @ whole, applied(of_field, pull)
+        pull = pull - applied(whole, field)
+        found = []
+        for prior in self._roots.values():
+            sizes, directions = np.linalg.eigh(turned(prior) @ information @ prior)
+            axes = prior @ directions
+            pulls, sizes = combined(pull, axes), np.maximum(sizes, 0)
+            u = axes @ (pulls[..., None] / (np.exp(-_LOG_FACTORS) + sizes[..., None]))
+            moves = u - of_field @ whole @ u + (field - self.at[:, nodes])[..., None]
+            found.append(_log_evidence(_LOG_FACTORS, sizes, pulls) + self._beyond_quadratic(moves))
+        return np.stack(found, axis=1)
+
+    def _beyond_quadratic(self, moves: Array) -> Array:
+        """What the true log likelihood adds, at these moves of the nodes.
+
+        A case among few people pulls hard and curves little, so the quadratic alone would promise
+        a boundless gain from a spike.
+        """
+        changes = self._rows[..., self.nodes].astype(np.float32) @ moves.astype(np.float32)
+        changes -= combined(self._shares, changes)[:, None]
+        quadratic = row_dots(
+            turned(moves), turned(self.information[:, self.nodes, self.nodes] @ moves)
+        )
+        return quadratic / 2 - self._total * Log().pooled(changes.astype(float), self._shares)
 
 
 def _log_evidence(log_factors: Array, sizes: Array, pulls: Array) -> Array:

@@ -141,6 +141,17 @@ def test_a_case_where_next_to_nobody_lives_makes_no_spike(few):
     assert "next to nobody, moved to the nearest people of their area: 1." in said(found.study)
 
 
+def test_a_few_rural_cases_make_no_spike():
+    made = replace(TOWN, population=TOWN.population**2.5)
+    plain, peaks = cells_of(fit(inputs_of(made), knots=25)).median, []
+    for seed in range(6):
+        cells = np.random.default_rng(seed).choice(TOWN.pieces.cells, 5)
+        row, column = np.divmod(cells, TOWN.grid.columns)
+        places = np.column_stack(TOWN.grid.to_map(column + 0.4, row + 0.3))
+        peaks.append((cells_of(fit(with_points(places, made), knots=25)).median - plain).max())
+    assert max(peaks) < np.log(20)
+
+
 def test_cases_counted_by_cell_stay_in_their_cells():
     study = study_of(with_points(at(*[(50.5, 50.5)] * 3, (10.5, 30.5))))
     assert study.located.max() == 3
