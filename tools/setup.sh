@@ -27,7 +27,9 @@ fi
 stamp=$work/venv/installed-$(cksum <"$root/tools/requirements.txt" | cut -d' ' -f1)
 if [ ! -e "$stamp" ]; then
     as_in_qgis=$(/usr/bin/python3 -c 'import numpy, shapely
-print(f"numpy=={numpy.__version__} shapely=={shapely.__version__}")')
+for package in (numpy, shapely):
+    if not package.__version__.startswith("0+"):  # as a build with no number calls itself
+        print(f"{package.__name__}=={package.__version__}")')
     "$work/venv/bin/pip" install -q -r "$root/tools/requirements.txt" $as_in_qgis
     # The system's pyproj cannot find its data from inside a virtual environment.
     compgen -G "$work/venv/lib/*/site-packages/pyproj" >/dev/null ||
