@@ -253,6 +253,7 @@ def _share_people(
         layout,
         pieces,
         account,
+        table.observations.low,
     )
     members = Members.alone(zoning.feature)
     if zoning.pools:
