@@ -22,6 +22,12 @@ def normal_rule(count: int) -> tuple[Array, Array]:
     return nodes, weights / weights.sum()
 
 
+def _at_scores(shapes: Array, scores: Array | float) -> Array:
+    k = np.clip(np.searchsorted(SCORES, scores), 1, len(SCORES) - 1)
+    part = (scores - SCORES[k - 1]) / (SCORES[k] - SCORES[k - 1])
+    return (1 - part) * shapes[:, k - 1] + part * shapes[:, k]
+
+
 @dataclass(frozen=True)
 class Marginals:
     """Each is a median, plus a scale times one of a few shapes."""
@@ -36,10 +42,13 @@ class Marginals:
 
     def at(self, score: float) -> Array:
         """The quantile that a standard normal has at `score`."""
-        k = int(np.clip(np.searchsorted(SCORES, score), 1, len(SCORES) - 1))
-        part = (score - SCORES[k - 1]) / (SCORES[k] - SCORES[k - 1])
-        by_shape = (1 - part) * self.shapes[:, k - 1] + part * self.shapes[:, k]
-        return self.median + self.scale * by_shape.take(self.shape)
+        return self.median + self.scale * _at_scores(self.shapes, score)[self.shape]
+
+    def spread(self, count: int) -> Array:
+        """Quantiles at evenly spaced chances, with shape (marginals, count)."""
+        scores = ndtri((np.arange(count) + 0.5) / count)
+        standard = _at_scores(self.shapes[self.shape], scores)
+        return self.median[:, None] + self.scale[:, None] * standard
 
     def score(self, value: Array) -> Array:
         """The inverse of `at`."""

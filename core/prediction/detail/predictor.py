@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 from scipy import sparse
@@ -25,6 +26,7 @@ SAMPLED_PIECES = 128  # of each part of a zone
 # A share cannot pass 1, so variance lifts its mean less than a lognormal's. With this limit on the
 # variance, the formula follows the mean of joint draws.
 _BOUND = 2.5
+_CRUMB = 1e-6  # of a cell, as rounding leaves beside a zone's edge
 
 
 class DetailPredictor:
@@ -91,24 +93,40 @@ class DetailPredictor:
         # Heavy tails need many draws, which a few zones can afford.
         draws *= int(np.clip(draws // len(parts.area), 1, 8))
         values, of_part = np.zeros((averaging.shape[0], draws)), averaging.tocsc()
-        in_one_cell = _in_one_cell(parts, averaging)
         joint = mirrored(self._posterior.joint.factor.shape[1], draws, random)
-        for these, eta in self._draw_parts(parts, shares, joint, random):
+        alone = _in_one_cell(parts, averaging)
+        for these, eta in chain(
+            self._as_mapped(parts, np.flatnonzero(alone), draws),
+            self._draw_parts(parts, ~alone, shares, joint, random),
+        ):
             for part, drawn in zip(these, self._link.inverse(eta)):
                 span = slice(*of_part.indptr[part : part + 2])
-                zones = of_part.indices[span]
-                drawn = np.sort(drawn) if in_one_cell[zones].all() else drawn
-                values[zones] += of_part.data[span, None] * drawn
+                values[of_part.indices[span]] += of_part.data[span, None] * drawn
         return means, values
 
+    def _as_mapped(self, parts: Parts, these: Array, draws: int) -> Iterator[tuple[Array, Array]]:
+        """Quantiles in order, so that parts move together: the cell's, for a zone that fills it."""
+        if not len(these):
+            return
+        surfaces, pieces, whole = self._surfaces, parts.pieces, self._model.study.pieces
+        piece = np.maximum.reduceat(parts.piece * (pieces.fraction > _CRUMB), pieces.starts[:-1])
+        covered = np.bincount(parts.zone, pieces.area_sums(pieces.fraction))[parts.zone]
+        fills = np.abs(covered - whole.cell_sums(whole.fraction)[whole.cell[piece]]) < 100 * _CRUMB
+        of_pieces = Marginals(surfaces.median, surfaces.scale, surfaces.shapes, whole.area)
+        for block in blocks(len(these), draws):
+            own = piece[these[block]]
+            in_cell, in_piece = self.cells.of(whole.cell[own]), of_pieces.of(own)
+            is_cell = fills[these[block], None]
+            yield these[block], np.where(is_cell, in_cell.spread(draws), in_piece.spread(draws))
+
     def _draw_parts(
-        self, parts: Parts, shares: Array, joint: Array, random: np.random.Generator
+        self, parts: Parts, wanted: Array, shares: Array, joint: Array, random: np.random.Generator
     ) -> Iterator[tuple[Array, Array]]:
         """Some parts at a time, with their pooled predictors of shape (parts, draws)."""
         model, posterior = self._model, self._posterior
         # An area that no zone cuts needs only its level.
         is_cut = parts.is_cut(model.study)
-        whole, cut = np.flatnonzero(~is_cut), np.flatnonzero(is_cut)
+        whole, cut = np.flatnonzero(wanted & ~is_cut), np.flatnonzero(wanted & is_cut)
         for block in blocks(len(whole), sum(joint.shape)):
             yield (
                 whole[block],
@@ -174,11 +192,12 @@ def _draw_levels(
 
 
 def _in_one_cell(parts: Parts, averaging: sparse.csr_matrix) -> Array:
-    """Which zones lie in a single cell, whose pieces move together."""
+    """The parts whose zones each lie in a single cell."""
     pieces, links = parts.pieces, averaging.tocoo()
-    kept, top = pieces.fraction > 1e-6, pieces.cell.max()
+    kept, top = pieces.fraction > _CRUMB, pieces.cell.max()
     lowest, highest = np.full(links.shape[0], top), np.zeros(links.shape[0], top.dtype)
     for extreme, of_zones, otherwise in ((np.minimum, lowest, top), (np.maximum, highest, 0)):
         of_parts = extreme.reduceat(np.where(kept, pieces.cell, otherwise), pieces.starts[:-1])
         extreme.at(of_zones, links.row, of_parts[links.col])
-    return lowest == highest
+    in_more = np.bincount(links.col, (lowest != highest)[links.row], links.shape[1]) > 0
+    return ~in_more & (pieces.area_sums(pieces.fraction * kept) > 0)

@@ -14,6 +14,7 @@ from spatial_disaggregation.core.account import Account
 from spatial_disaggregation.core.errors import InputError
 from spatial_disaggregation.core.model.distributions import SCORES, Marginals
 from spatial_disaggregation.core.prediction import zones
+from spatial_disaggregation.core.prediction.detail import predictor
 from spatial_disaggregation.core.prediction.maps import Maps
 from spatial_disaggregation.core.prediction.scenario import Replacements, build_scenario
 from spatial_disaggregation.core.prediction.tables import area_table, effects
@@ -91,10 +92,21 @@ def test_a_zone_of_one_cell_has_that_cells_interval(likelihood):
     for field, name in (("risk_lo", "lower"), ("risk_hi", "upper")):
         miss = np.abs(link.apply(found[field]) - link.apply(maps.values(name)[whole]))
         miss /= width(maps.cells)[whole]
-        assert miss.mean() < 0.03
-        assert miss.max() < 0.12
+        assert miss.max() < 0.002
     np.testing.assert_allclose(found["risk"], maps.values("mean_risk")[whole], rtol=1e-6)
-    np.testing.assert_allclose(found["exceedance"], maps.values("exceedance")[whole], atol=0.06)
+    np.testing.assert_allclose(found["exceedance"], maps.values("exceedance")[whole], atol=0.002)
+
+
+def test_joint_draws_agree_with_the_mapped_marginals(squares, monkeypatch):
+    cells = [box(*SQUARES.grid.window(slice(k, k + 1), slice(k, k + 1)).bounds) for k in range(99)]
+    mapped = zone_table(squares, cells[::4])
+    monkeypatch.setattr(predictor, "_in_one_cell", lambda parts, _: parts.area < 0)
+    drawn = zone_table(squares, cells[::4])
+    for field in ("risk_lo", "risk_hi"):
+        miss = np.abs(np.log(drawn[field] / mapped[field]))
+        miss /= np.log(mapped["risk_hi"] / mapped["risk_lo"])
+        assert 0 < miss.mean() < 0.03
+        assert miss.max() < 0.12
 
 
 def test_a_zone_that_is_an_area_has_that_areas_estimate(squares):
