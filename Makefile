@@ -49,7 +49,6 @@ scores:
 	$(MAKE) validation ARGS=finer
 
 benchmark: setup
-	@"$(BIN)/pip" install -q py-spy
 	$(RUN).benchmarks.speed $(ARGS)
 
 benchmark-join: setup

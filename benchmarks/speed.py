@@ -1,9 +1,10 @@
 """Wall time and peak memory of `processing.run`, each case in a process of its own.
 
-Usage: speed [--busy] [--blas] [case ...]. With no names, all cases are run.
+Usage: speed [--busy] [--blas] [case ...]. With no names, all cases are run. As with the yardstick,
+the quickest of three runs counts, but for a case that takes over a minute.
 
 --busy  repeats each case while another process keeps one core busy
---blas  repeats each case under py-spy, for the share of its CPU time in BLAS and LAPACK
+--blas  repeats each case under perf (Debian's linux-perf), for its share of CPU time in BLAS
 """
 
 from __future__ import annotations
@@ -27,9 +28,8 @@ from ..tools.headless import start_qgis
 from .speed_cases import CASES, YARDSTICK, Case
 
 _MOST_SLOWED = 2.5
-# In py-spy's stacks: a frame of the run or of one of its threads, and a frame of a library.
-_OF_THE_RUN = re.compile(r"processAlgorithm \(|_worker \(")
-_OF_BLAS = re.compile(r"\(lib\w*(blas|lapack|mkl)")
+_ONE_RUN_ONLY = 60  # seconds
+_OF_BLAS = re.compile(r"^\s*(\d+)\s+lib\w*(?:blas|lapack|mkl)", re.MULTILINE)
 
 
 def yardstick() -> float:
@@ -96,19 +96,22 @@ def busy_core() -> Iterator[None]:
             process.kill()
 
 
-def blas_share(run: Sequence[str], seconds: float, folder: Path) -> dict[str, float]:
-    """By sampling the native stacks of the threads that are running."""
-    stacks, rate = folder / "stacks.txt", int(np.clip(1000 / seconds, 5, 50))
-    spy = str(Path(sys.executable).with_name("py-spy"))
-    options = f"record --native --format raw --rate {rate} --output".split()
-    in_own_process(*run, under=[spy, *options, str(stacks), "--"])
-    samples = inside = 0
-    for line in stacks.read_text(encoding="utf-8").splitlines():
-        stack, count = line.rsplit(" ", 1)
-        if _OF_THE_RUN.search(stack):
-            samples += int(count)
-            inside += int(count) * bool(_OF_BLAS.search(stack))
-    return {"share": round(inside / samples, 2), "samples": samples}
+def quickest(run: Sequence[str]) -> dict[str, Any]:
+    found = [json.loads(in_own_process(*run))]
+    if found[0]["seconds"] < _ONE_RUN_ONLY:
+        found += [json.loads(in_own_process(*run)) for _ in range(2)]
+    times = [each["seconds"] for each in found]
+    return {**found[int(np.argmin(times))], "all_seconds": times}
+
+
+def blas_share(run: Sequence[str], folder: Path) -> float:
+    """Of the run's CPU time, by sampling which library is executing."""
+    samples = str(folder / "perf.data")
+    record = ["perf", "record", "-q", "-e", "cpu-clock:u", "-F", "200", "-o", samples, "--"]
+    seconds = json.loads(in_own_process(*run, under=record))["cpu_seconds"]
+    report = ["perf", "report", "-q", "-i", samples, "--stdio", "-s", "dso", "-F", "period,dso"]
+    text = subprocess.run(report, stdout=subprocess.PIPE, text=True, check=True).stdout
+    return sum(map(int, _OF_BLAS.findall(text))) / 1e9 / float(seconds)
 
 
 def verdict(case: Case, found: dict[str, Any], scale: float, beside: float) -> str:
@@ -143,7 +146,7 @@ def main(arguments: list[str]) -> None:
             folder, given = written[case.data]
             given = {"MODEL": _saved(given, folder)} if case.takes_a_model else given
             run = "--measure", case.algorithm, json.dumps({**given, **case.settings})
-            found = json.loads(in_own_process(*run))
+            found = quickest(run)
             seconds[name] = found["seconds"]
             print(f"{name}: {verdict(case, found, scale, seconds[case.beside])}")
             print(f"  {json.dumps(found)}", flush=True)
@@ -154,7 +157,7 @@ def main(arguments: list[str]) -> None:
                     f"  busy core: {slowed:.2f} times{_against(slowed, _MOST_SLOWED)}", flush=True
                 )
             if "--blas" in arguments:
-                print(f"  BLAS: {json.dumps(blas_share(run, seconds[name], folder))}", flush=True)
+                print(f"  BLAS: {blas_share(run, folder):.0%}", flush=True)
 
 
 def _saved(given: dict[str, Any], folder: Path) -> str:
