@@ -39,6 +39,7 @@ class Disaggregate(FitAlgorithm):
         log.show(design.study.account)
         with stage(0.1, 0.85):
             maps = Maps(fit_design(design, settings, describe_inputs(inputs)), shown)
+        del design  # Its caches are as large as the maps.
         log.show(maps.model.study.account)
 
         with stage(0.85, 1):

@@ -8,12 +8,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, blocks
+from ..arrays import Array, blocks, task_blocks
 from ..model.basis import Averaging, Basis
 from ..model.design import Design
 from ..model.likelihoods import Likelihood
 from ..model.links import Aggregate, Link
 from ..progress import checkpoint
+from ..threads import in_threads
 from .laplace import Laplace, LinearModel, Prior, State, find_mode, line_search
 
 _MOST_LINEARISATIONS = 60
@@ -55,9 +56,18 @@ class Aggregation(ABC):
 
     def aggregate(self, state: State) -> Aggregate:
         """What the cells of each area really add up to."""
-        eta = self.basis.predictor(state.coefficients, state.effects)
-        checkpoint()
-        return self.link.aggregate(eta, self.shares, self.design.pieces)
+        pieces, by_cell = self.design.pieces, self.basis.in_cells(state.coefficients)
+        by_area = self.design.area_part(state.coefficients) + state.effects
+        (value, slope), weights = np.empty((2, len(by_area))), np.empty(len(self.shares))
+
+        def fill(areas: slice) -> None:
+            own, piece = pieces.of_areas(np.arange(areas.start, areas.stop))
+            eta = by_cell[own.cell] + own.spread(by_area[areas])
+            found = self.link.aggregate(eta, self.shares[piece], own)
+            value[areas], weights[piece], slope[areas] = found.value, found.weights, found.slope
+
+        in_threads(fill, task_blocks(len(by_area), len(weights) // len(by_area)))
+        return Aggregate(value, weights, slope)
 
     @abstractmethod
     def refine(self, laplace: Laplace, tolerance: float) -> Laplace:

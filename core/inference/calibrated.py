@@ -9,7 +9,7 @@ from scipy.interpolate import CubicSpline, make_interp_spline
 
 from ..account import Account
 from ..arrays import Array
-from ..model import priors
+from ..model import correlations, priors
 from ..model.samples import sample_points
 from ..model.sketch import AreaMeans, Sketch
 from ..progress import advance
@@ -43,7 +43,9 @@ class Search:
         self.start = np.where(self.free, self.prior.start(), fixed)
         self.state: State | None = None
         samples = sample_points(design.pieces, method.shares, design.study.ground)
-        self._sketch = Sketch(samples, design.structure.knots, design.knot_spacing)
+        correlation = correlations.BY_NAME[design.structure.correlation]
+        precision = correlations.PRECISION.get(correlation, float)
+        self._sketch = Sketch(samples, design.structure.knots, design.knot_spacing, precision)
 
     def _given(self, log_range: float) -> tuple[Conditional, AreaMeans]:
         design = self.method.design
@@ -98,6 +100,7 @@ def fit_levels(method: Aggregation, settings: ModelSettings, account: Account) -
         points = list(centre.given.integration_points(centre, lengths))
         mixture.add(float(weight), points, method.basis.field, within)
         del centre, points
+    del search
     return mixture.levels(method.link.unit)
 
 

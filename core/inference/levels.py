@@ -76,7 +76,8 @@ class Mixture:
         mean = weights @ self._means
         apart = weights[:, None] * (self._means - mean)
         covariance = self._covariance + (self._means - mean).T @ apart
-        cross = self._cross + np.array([part.mean - area.mean for part in self._areas]).T @ apart
+        cross = self._cross
+        cross += np.array([part.mean - area.mean for part in self._areas]).T @ apart
         factor = linalg.cholesky(covariance, lower=True, check_finite=False)
         inverse, loading = linalg.lapack.dtrtri(factor, lower=1)[0], np.empty_like(cross, "f4")
         by_rows(lambda areas: times_lower(cross[areas], inverse), loading)

@@ -42,13 +42,16 @@ class Basis:
         plain = self.field.unwhiten(coefficients[self.design.by_knot])
         return np.concatenate([self.at(block) @ plain for block in blocks(*self.shape, 1 << 23)])
 
+    def in_cells(self, coefficients: Array) -> Array:
+        """The additive predictor, without what belongs to areas."""
+        by_cell = self.design.cell_part(coefficients)
+        by_cell += self.design.lattice.interpolation @ self.node_field(coefficients)
+        return by_cell
+
     def predictor(self, coefficients: Array, area_effects: Array) -> Array:
         """The additive predictor in each piece."""
-        design = self.design
-        by_cell = design.cell_part(coefficients)
-        by_cell += design.lattice.interpolation @ self.node_field(coefficients)
-        by_area = design.area_part(coefficients) + area_effects
-        return by_cell[design.pieces.cell] + design.pieces.spread(by_area)
+        pieces, by_area = self.design.pieces, self.design.area_part(coefficients) + area_effects
+        return self.in_cells(coefficients)[pieces.cell] + pieces.spread(by_area)
 
     def average(self, weights: Averaging) -> Array:
         """All columns averaged over each area, with shape (areas, width)."""

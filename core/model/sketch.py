@@ -28,13 +28,15 @@ class AreaMeans:
 class Sketch:
     """`samples` has shape (areas, points, 2), and each point stands for an equal share."""
 
-    def __init__(self, samples: Array, knots: Array, spacing: float) -> None:
+    def __init__(
+        self, samples: Array, knots: Array, spacing: float, precision: type = float
+    ) -> None:
         areas, points, _ = samples.shape
         self._spacing, self._points = spacing, points
         self._across_share = 0.52 * np.sqrt(6 * samples.var(axis=1).sum(axis=1) / points)
         self._probes = samples.reshape(-1, 2)[:: max(areas * points // _PROBES, 1) | 1]
         self._pairs = np.empty((areas, points * (points - 1) // 2), np.float32)
-        self._shorter, self._longer, self._chance = np.empty((3, areas, len(knots)))
+        self._shorter, self._longer, self._chance = np.empty((3, areas, len(knots)), precision)
 
         def measure(block: slice) -> tuple[Array, Array, Array]:
             these = samples[block]
