@@ -28,6 +28,7 @@ def locate(pixels: Array, pieces: Pieces, outlines: Outlines, grid: Grid) -> tup
     pairs = pieces.matrix(np.arange(1, len(pieces.cell) + 1)).T.tocsr()[cell[known]].tocoo()
     order = np.argsort(pairs.data, kind="stable")
     probe, piece = on_grid[known][pairs.row[order]], pairs.data[order] - 1
+    piece = piece.astype(np.intp)  # An old scipy gives floats where there are none.
 
     inside, area = pieces.fraction[piece] > 1 - 1e-9, pieces.area[piece]
     start, end, owner = outlines.edges()

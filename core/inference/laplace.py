@@ -211,7 +211,7 @@ def find_mode(
     for _ in range(_MOST_STEPS):
         laplace = model.laplace(prior, state)
         step, gain = laplace.newton_step()
-        if gain < TOLERANCE:
+        if gain < min(tolerance, TOLERANCE):
             break
         if gain - prior.penalty(step) < tolerance:
             return laplace.stepped(step)

@@ -20,13 +20,15 @@ _EVIDENCE = (
 _FEW_GROUPS = 15
 _FEW_CASES = 5
 
+_TRIFLE = 0.02  # A flat map's cells on borders can change the ratio by this much.
+
 
 def verdict(result: Backtest) -> str:
     lower, upper = result.interval
     tested = "On the finer counts" if result.fine else "On merged areas"
-    if upper < 1:
+    if upper < 1 and result.ratio < 1 - _TRIFLE:
         return f"{tested}, the detail beat a choropleth."
-    if lower > 1:
+    if lower > 1 and result.ratio > 1 + _TRIFLE:
         return f"{tested}, the detail did worse than a choropleth."
     return f"{tested}, the detail was not clearly better or worse than a choropleth."
 
