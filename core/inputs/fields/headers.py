@@ -11,6 +11,7 @@ from .cells import text_of, tidy
 
 HEADER_ROWS = 50  # how far down a header is looked for
 _GARBLED = re.compile("[\0\ufffd\xc3]|\xff\xfe|\xfe\xff|\xef\xbb")
+_UTF_16_MARK = re.compile("[\xff\xfe\ufffd]{2}")  # as another encoding shows it
 _AS_TEXT_LAYER = "add the file as a delimited text layer, and choose"
 
 
@@ -43,8 +44,10 @@ def no_such_field(where: str, field: str, columns: Mapping[str, Sequence[Any]]) 
             f"{_AS_TEXT_LAYER} how many to discard."
         )
     elif any(map(_GARBLED.search, names)):
+        seems = ", and seems to be UTF-16" if _UTF_16_MARK.match(names[0]) else ""
         cause = (
-            f"The file was read in the wrong encoding: save it as UTF-8, or {_AS_TEXT_LAYER} it."
+            f"The file was read in the wrong encoding{seems}: save it as UTF-8, or "
+            f"{_AS_TEXT_LAYER} it."
         )
     shown = ", ".join(name[:60] if name == name.strip() else f"'{name}'" for name in names[:60])
     return InputError(f"{where} does not exist. Choose from: {shown or 'none'}. {cause}".strip())
