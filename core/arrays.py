@@ -74,6 +74,12 @@ def ranks_within(counts: Array) -> Array:
     return np.arange(counts.sum(), dtype=np.int64) - np.repeat(np.cumsum(counts) - counts, counts)
 
 
+def chosen_runs(starts: Array, chosen: Array) -> tuple[Array, Array]:
+    """The items of some runs, and where each of those runs then starts."""
+    sizes = starts[chosen + 1] - starts[chosen]
+    return np.repeat(starts[chosen], sizes) + ranks_within(sizes), np.append(0, np.cumsum(sizes))
+
+
 def row_dots(left: Array, right: Array) -> Array:
     return np.einsum("...j,...j->...", left, right)
 

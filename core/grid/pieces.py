@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, blocks, ranks_within
+from ..arrays import Array, blocks, chosen_runs
 from ..progress import checkpoint
 from .edges import cut_edges
 from .grid import Grid, snap
@@ -63,9 +63,7 @@ class Pieces:
 
     def of_areas(self, areas: Array) -> tuple[Pieces, Array]:
         """Those of some areas, on the same cells; and their places among all."""
-        sizes = self.sizes[areas]
-        piece = np.repeat(self.starts[areas], sizes) + ranks_within(sizes)
-        starts = np.append(0, np.cumsum(sizes))
+        piece, starts = chosen_runs(self.starts, areas)
         return Pieces(starts, self.cell[piece], self.fraction[piece], self.cells), piece
 
     def holding(self, parts: Pieces, area_of: Array, grid: Grid) -> Array:

@@ -7,20 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, ranks_within
+from ..arrays import Array, chosen_runs
 from ..grid.outlines import Outlines
 from ..grid.pieces import Pieces
 
 
-def _runs(starts: Array, chosen: Array) -> tuple[Array, Array]:
-    """The items of some runs, and where each of those runs then starts."""
-    sizes = np.diff(starts)[chosen]
-    return np.repeat(starts[chosen], sizes) + ranks_within(sizes), np.append(0, np.cumsum(sizes))
-
-
 def some_outlines(outlines: Outlines, shapes: Array) -> Outlines:
-    rings, firsts = _runs(np.searchsorted(outlines.ring_shape, range(len(outlines) + 1)), shapes)
-    points, starts = _runs(outlines.ring_starts, rings)
+    first_rings = np.searchsorted(outlines.ring_shape, range(len(outlines) + 1))
+    rings, firsts = chosen_runs(first_rings, shapes)
+    points, starts = chosen_runs(outlines.ring_starts, rings)
     shape = np.repeat(np.arange(len(shapes)), np.diff(firsts))
     return Outlines(outlines.points[points], starts, shape, outlines.ring_is_hole[rings])
 
@@ -45,14 +40,10 @@ class Selection:
 
     @classmethod
     def of(cls, pieces: Pieces, outlines: Outlines, polygon: Array) -> Selection:
-        piece, starts = _runs(pieces.starts, polygon)
-        cell, index = np.unique(pieces.cell[piece], return_inverse=True)
-        own = Pieces(
-            starts.astype(np.int32),
-            index.astype(np.int32),
-            pieces.fraction[piece],
-            pieces.cells[cell],
-        )
+        some, piece = pieces.of_areas(polygon)
+        cell, index = np.unique(some.cell, return_inverse=True)
+        starts = some.starts.astype(np.int32)
+        own = Pieces(starts, index.astype(np.int32), some.fraction, pieces.cells[cell])
         return cls(polygon, piece, cell, own, some_outlines(outlines, polygon))
 
     def in_cells(self, values: Array) -> Array:
