@@ -12,7 +12,7 @@ from ..core.arrays import Array
 from ..core.files.geodata.features import read_features
 from ..core.files.geodata.rasters import FileRaster
 from ..core.inputs.sources import Features, Inputs, Raster
-from ..core.series.bands import OneBand
+from ..core.inputs.time.bands import OneBand
 from ..core.simulation.layers import ArrayRaster
 from .datasets import DATA
 from .finer_truth import Truth, has_polygons, read_image

@@ -9,7 +9,7 @@ from typing import Any
 from qgis.core import Qgis, QgsDateTimeRange, QgsExpression, QgsRasterLayer, QgsRuleBasedRenderer
 from qgis.PyQt.QtCore import QDateTime, Qt
 
-from ...core.series.periods import Period
+from ...core.inputs.time.periods import Period
 from .styles import Named
 
 

@@ -15,6 +15,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..files.model_file import read_model
 from ..inputs.sources import Features, Projections
+from ..inputs.time.periods import Period
 from ..model.distributions import Marginals
 from ..model.fitted import FittedModel
 from ..prediction.hotspots import Hotspots, HotspotSettings, find_hotspots
@@ -27,10 +28,9 @@ from ..progress import advance, stage
 from ..report.palettes import Palette, change_palette, palette_for
 from ..report.series_report import series_report
 from ..series.accounts import merge_accounts
-from ..series.bands import replacements_by_period
 from ..series.maps import CHANGE_RASTERS, ChangeMaps, pooled_cells
 from ..series.model import Series
-from ..series.periods import Period
+from ..series.replacements import replacements_by_period
 from ..settings import MapSettings
 from .single import Atlas, Joined, Sheet
 

@@ -10,6 +10,7 @@ import numpy as np
 from ..account import Account
 from ..arrays import Array
 from ..inputs.sources import Features, Projections
+from ..inputs.time.periods import Period
 from ..model.fitted import FittedModel
 from ..prediction.hotspots import Hotspots, HotspotSettings, find_hotspots
 from ..prediction.maps import EXTRA_RASTERS, MAIN_RASTERS, Maps
@@ -19,7 +20,6 @@ from ..prediction.zones import aggregate_zones
 from ..report.fit_report import fit_report
 from ..report.palettes import Palette, palette_for
 from ..series.model import Series
-from ..series.periods import Period
 from ..settings import MapSettings
 
 # New columns for a layer, and the feature that each of their rows is about.

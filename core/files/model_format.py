@@ -15,6 +15,7 @@ from ..inputs.areas.pools import Members
 from ..inputs.covariates.scaling import Scaling
 from ..inputs.covariates.values import Covariate
 from ..inputs.study import Study
+from ..inputs.time.periods import Period
 from ..model.design import Structure
 from ..model.detail_posterior import DetailPosterior, DetailSurfaces, Evidence, Unresolved
 from ..model.distributions import Hyperparameters, Joint, Normal
@@ -23,7 +24,6 @@ from ..model.links import Identity
 from ..model.plain_posterior import CellShape, Component, PlainPosterior, PlainSurfaces
 from ..model.terms import Categorical, Linear, Smooth
 from ..series.model import Change, PeriodModel, Series
-from ..series.periods import Period
 from ..settings import MapSettings, ModelSettings
 from .record_types import check_types
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from ..arrays import Array, row_dots
 from ..errors import InputError
+from ..inputs.time.periods import Period
 from ..model.detail_posterior import DetailPosterior
 from ..model.distributions import Normal
 from ..model.families import Family, Gaussian, family_for
 from ..model.fitted import FittedModel
 from ..model.links import Identity
-from .periods import Period
 
 
 @dataclass(frozen=True)

@@ -14,9 +14,9 @@ from ..errors import InputError
 from ..inputs.areas.observations import refuse
 from ..inputs.fields.cells import is_missing, text_of
 from ..inputs.sources import Features, Inputs, guess_name_field
+from ..inputs.time.periods import Period, Timeline, read_timeline
 from ..settings import ModelSettings
 from ..wording import quoted
-from .periods import Period, Timeline, read_timeline
 
 
 @dataclass(frozen=True)

@@ -28,13 +28,13 @@ from ..inputs.rasters.placed import PlacedRaster
 from ..inputs.sources import Projections, Raster
 from ..inputs.study import Study, check_inputs, covariate_rasters
 from ..inputs.support import Support
+from ..inputs.time.bands import by_period
+from ..inputs.time.periods import Period
 from ..progress import advance
 from ..settings import ModelSettings
 from ..wording import amount, counted
 from .accounts import merge_accounts
-from .bands import by_period
 from .covariates import Periods, SeriesCovariates
-from .periods import Period
 from .rows import Rows
 from .selection import Selection
 from .zonings import Zoning, read_zonings, with_gaps_filled

@@ -14,8 +14,8 @@ from ..arrays import Array
 from ..errors import InputError
 from ..grid.outlines import Outlines
 from ..grid.pieces import cut_into_pieces
-from ..series.calendar import YEAR
-from ..series.periods import Period, Timeline
+from ..inputs.time.calendar import YEAR
+from ..inputs.time.periods import Period, Timeline
 from .designs import SIDE, Recipe, Simulation, districts, simulate
 from .fields import gaussian_field
 

@@ -9,7 +9,7 @@ from datetime import date, timedelta
 from statistics import median_low
 from typing import Optional
 
-from ..inputs.fields.cells import tidy
+from ..fields.cells import tidy
 from .calendar import DAY, HALF, MONTH, QUARTER, WEEK, YEAR, Unit, spans_of, week_number
 
 _MONTHS = "january february march april may june july august september october november december"

@@ -2,7 +2,7 @@
 
 import pytest
 
-from spatial_disaggregation.core.series.periods import read_timeline
+from spatial_disaggregation.core.inputs.time.periods import read_timeline
 
 
 @pytest.mark.parametrize(
