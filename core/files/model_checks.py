@@ -1,8 +1,9 @@
-"""Whether the parts of a model that was read fit together. Sparse matrices trust their indices."""
+"""Whether a model file is safe to unpack, and whether its parts then fit together."""
 
 from __future__ import annotations
 
 import re
+import zipfile
 from collections.abc import Iterator
 
 import numpy as np
@@ -20,8 +21,30 @@ from ..model.terms import Categorical, Linear, Smooth
 from ..series.model import Series
 from ..series.priors import RATES
 
+# A fitted surface hardly packs at all, so a whole model packs far less than this.
+_MOST_PACKING = 50
+_ALWAYS_ALLOWED = 1 << 22  # bytes
+
+
+def check_sizes(archive: zipfile.ZipFile, document: str, packed: int) -> None:
+    """From the zip's directory alone, so that a small file cannot take much memory."""
+    members = archive.infolist()
+    # zipfile unpacks the other methods without any limit.
+    if any(m.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for m in members):
+        raise ValueError("it is packed by a method that models are not saved with")
+    unpacked = sum(member.file_size for member in members)
+    # The document is saved unpacked, and takes many times its size once it is parsed.
+    if (
+        archive.getinfo(document).file_size > packed + _ALWAYS_ALLOWED
+        or unpacked > _MOST_PACKING * packed + _ALWAYS_ALLOWED
+    ):
+        raise ValueError(
+            f"it would unpack to {unpacked / 1e6:,.0f} MB, far more than a model of its size"
+        )
+
 
 def check_consistency(fit: FittedModel | Series) -> None:
+    """Sparse matrices trust their indices."""
     if not all(_series_checks(fit) if isinstance(fit, Series) else _model_checks(fit)):
         raise ValueError("its parts do not fit together")
 

@@ -9,6 +9,7 @@ import os
 import zipfile
 import zlib
 from functools import cache, partial
+from pathlib import Path
 from tokenize import TokenError
 from typing import Any
 
@@ -20,7 +21,7 @@ from ..model.fitted import FittedModel
 from ..progress import checkpoint
 from ..series.model import Series
 from ..settings import MapSettings
-from .model_checks import check_consistency
+from .model_checks import check_consistency, check_sizes
 from .model_format import from_document, to_document
 
 FORMAT = "spatial-disaggregation-model"
@@ -66,9 +67,19 @@ def read_model(path: str | os.PathLike[str]) -> tuple[FittedModel | Series, MapS
     """The model, and the settings that its maps were first made with."""
     try:
         with zipfile.ZipFile(path) as archive:
-            text = archive.read(_DOCUMENT) if _DOCUMENT in archive.namelist() else b"{}"
+            text = b"{}"
+            if _DOCUMENT in archive.namelist():
+                check_sizes(archive, _DOCUMENT, Path(path).stat().st_size)
+                with archive.open(_DOCUMENT) as file:
+                    # With no size, zipfile unpacks all there is, whatever size the zip states.
+                    text = file.read(archive.getinfo(_DOCUMENT).file_size)
             document = json.loads(text)
             _check_header(path, document)
+            stated = document.get("checksum")
+            if (stated or document["format_version"] > 2) and stated != _checksum(
+                document, archive
+            ):
+                raise ValueError("it was changed after it was saved")
             array = cache(partial(_read_array, archive))
 
             def restore(item: dict[str, Any]) -> Any:
@@ -76,11 +87,6 @@ def read_model(path: str | os.PathLike[str]) -> tuple[FittedModel | Series, MapS
 
             model, shown = from_document(json.loads(text, object_hook=restore))
             check_consistency(model)
-            stated = document.get("checksum")
-            if (stated or document["format_version"] > 2) and stated != _checksum(
-                document, archive
-            ):
-                raise ValueError("it was changed after it was saved")
     except _NotReadableError:
         raise
     except OSError as error:
@@ -129,14 +135,16 @@ def _check_header(path: str | os.PathLike[str], header: dict[str, Any]) -> None:
 
 
 def _read_array(archive: zipfile.ZipFile, member: str) -> Any:
-    """Numbers only, and no more of them than the member really holds."""
+    """Numbers only, and exactly as many as the member has room for."""
     with archive.open(member) as file:
         np.lib.format.read_magic(file)
         shape, _, dtype = np.lib.format.read_array_header_1_0(file)
         if dtype.kind not in "biuf":
             raise ValueError(f"{member} is not numeric")
+        if file.tell() + math.prod(shape) * dtype.itemsize != archive.getinfo(member).file_size:
+            raise ValueError(f"the shape of {member} does not fit its size")
         data = bytearray()
-        while len(data) <= math.prod(shape) * dtype.itemsize and (chunk := file.read(_CHUNK)):
+        while chunk := file.read(_CHUNK):
             checkpoint()
             data += chunk
     return np.frombuffer(data, dtype).reshape(shape)
