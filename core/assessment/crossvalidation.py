@@ -17,6 +17,7 @@ from ..inference.laplace import LinearModel, Prior, State, find_mode
 from ..inference.levels import Levels
 from ..inference.located import add_located
 from ..inputs.areas.observations import Observations, too_little
+from ..inputs.areas.pools import Members
 from ..inputs.study import Study
 from ..model.design import TREND
 from ..model.distributions import Normal
@@ -28,17 +29,27 @@ from ..prediction.intervals import count_interval
 from ..prediction.tables import Columns, by_feature
 from ..progress import stage
 from ..settings import FOLD_TYPES, ModelSettings, check_choice
+from ..wording import counted
 from .scores import log_predictive_density
 
 RIVALS = ("model", "glm", "constant")
+_COUNTS = ("observed", "predicted", "pred_lo", "pred_hi")
 _QUANTILES = ndtri((np.arange(1000) + 0.5) / 1000)
 
 
 @dataclass(frozen=True)
 class Scores:
     log_score: float  # the mean of minus the log predictive density: lower is better
-    deviance: float
+    deviance: float  # NaN, as is the coverage, where every count is a range
     coverage: float
+
+    def __str__(self) -> str:
+        if np.isnan(self.coverage):
+            return f"log score {self.log_score:.3f}"
+        return (
+            f"log score {self.log_score:.3f}, deviance {self.deviance:.5g}, "
+            f"coverage {self.coverage:.1%}"
+        )
 
 
 @dataclass(frozen=True)
@@ -54,18 +65,40 @@ class CrossValidation:
         """A suppressed count has a log score, but no deviance or coverage."""
         columns, observations = self.predictions[rival], self.study.observations
         known = observations.used & ~observations.censored
+        log_score = float(np.nanmean(columns["log_score"]))
+        if not known.any():
+            return Scores(log_score, np.nan, np.nan)
         y, family = observations.low[known], family_for(self.settings.likelihood, observations)
         deviance = family.deviance(y, observations.size[known], columns["predicted"][known]).sum()
         inside = (columns["pred_lo"][known] <= y) & (y <= columns["pred_hi"][known])
-        return Scores(
-            float(np.nanmean(columns["log_score"])), float(deviance), float(inside.mean())
-        )
+        return Scores(log_score, float(deviance), float(inside.mean()))
 
     def table(self) -> Columns:
-        observations = self.study.observations
+        """A pool's features have its fold and log score, and their people's share of its counts."""
+        study, observations = self.study, self.study.observations
         observed = np.where(observations.censored, np.nan, observations.low)
         columns = {"fold": self.fold, "observed": observed, **self.predictions["model"]}
-        return by_feature(columns, self.study.feature, self.study.feature_count)
+        members = study.members or Members.alone(study.feature)
+        share = members.share if family_for(self.settings.likelihood, observations).counts else 1
+        columns = {
+            name: column[members.area] * (share if name in _COUNTS else 1)
+            for name, column in columns.items()
+        }
+        return by_feature(columns, members.feature, study.feature_count)
+
+
+def unscored_ranges(observations: Observations) -> str:
+    """What the deviance and the coverage leave out, if anything."""
+    ranges, used = int(observations.censored.sum()), int(observations.used.sum())
+    if ranges == used:
+        return (
+            "Every count is a range, so the deviance and the coverage do not exist: they need "
+            "exact counts. Compare models by the log score."
+        )
+    return (
+        f"The deviance and the coverage leave out {counted(ranges, 'area')} whose count is a "
+        f"range. The log score is of all {used:,}."
+    ) * bool(ranges)
 
 
 def assign_folds(centres: Array, folds: int, fold_type: str, seed: int) -> Array:
@@ -118,6 +151,8 @@ def cross_validate(
                 family, observations.of(held_out), prediction, level, random
             ).items():
                 predictions[rival].setdefault(name, np.full(len(used), np.nan))[held_out] = values
+    if unscored := unscored_ranges(observations):
+        design.study.account.notes.append(unscored)
     return CrossValidation(design.study, settings, fold_type, level, fold, predictions)
 
 

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..assessment.crossvalidation import RIVALS, CrossValidation
+from ..assessment.crossvalidation import RIVALS, CrossValidation, unscored_ranges
 from ..model.families import family_for
 from ..provenance import describe_settings
 from ..vocabulary import WORDS
 from ..wording import amount
 from . import figures
 from .common import data_section, repeat_section, warnings_box
-from .html import figure, page, paragraph, section, table, tag
+from .html import Html, figure, page, paragraph, section, table, tag
 
 
 def validation_report(result: CrossValidation, provenance: dict[str, str]) -> str:
@@ -23,20 +23,23 @@ def validation_report(result: CrossValidation, provenance: dict[str, str]) -> st
         "constant": f"A constant {words.value}",
     }
     scores, level = {rival: result.scores(rival) for rival in RIVALS}, f"{result.level * 100:.4g}%"
-    folds, known = int(np.nanmax(result.fold)), observations.used & ~observations.censored
+    folds, coverage = int(np.nanmax(result.fold)), scores["model"].coverage
     how = "at random" if result.fold_type == "random" else "in spatial blocks"
     rows = [
         (names[r], f"{s.log_score:.3f}", amount(s.deviance), f"{s.coverage:.1%}")
         for r, s in scores.items()
     ]
-    # Of rates: counts would follow the areas' sizes along the diagonal, whatever the model.
-    exposure = family_for(settings.likelihood, observations).exposure(observations.size)[known]
-    png = figures.left_out_picture(
-        result.predictions["model"]["predicted"][known] / exposure,
-        observations.low[known] / exposure,
-        result.study.population[known],
-        words.value,
-        roots=counts,
+    header = [
+        "Prediction",
+        "Log score",
+        "Deviance" if counts else "Squared error",
+        f"Coverage of {level}",
+    ]
+    has_exact, unscored = bool(np.isfinite(coverage)), unscored_ranges(observations)
+    width = len(header) if has_exact else 2
+    held = (
+        f" Its {level} prediction intervals hold {coverage:.0%} of the held-out "
+        f"{words.observation}."
     )
     run = {"FOLDS": str(folds), "FOLD_TYPE": result.fold_type, "LEVEL": f"{result.level:g}"}
     return page(
@@ -49,9 +52,9 @@ def validation_report(result: CrossValidation, provenance: dict[str, str]) -> st
                     f"The model predicts unseen areas {_compared(result, 'constant')} a constant "
                     f"{words.value}",
                 ),
-                f", and {_compared(result, 'glm')} the covariates alone. Its {level} prediction "
-                f"intervals hold {scores['model'].coverage:.0%} of the held-out "
-                f"{words.observation}.",
+                f", and {_compared(result, 'glm')} the covariates alone.",
+                held * has_exact,
+                f" {unscored}" * bool(unscored),
             ),
             paragraph(
                 "This tests predictions for whole areas. It cannot test the detail inside them."
@@ -65,25 +68,13 @@ def validation_report(result: CrossValidation, provenance: dict[str, str]) -> st
                 f"The areas were split {how} into {folds} folds, and each fold was predicted from "
                 "a fit to the others."
             ),
-            table(
-                (
-                    "Prediction",
-                    "Log score",
-                    "Deviance" if counts else "Squared error",
-                    f"Coverage of {level}",
-                ),
-                rows,
-            ),
+            table(header[:width], [row[:width] for row in rows]),
             paragraph(
-                "The log score is the mean of minus the log predictive density. For it and the "
-                "next column, lower is better. 'Better' above means by more than two standard "
-                "errors."
+                "The log score is the mean of minus the log predictive density. ",
+                "For it and the next column, lower is better." if has_exact else "Lower is better.",
+                " 'Better' above means by more than two standard errors.",
             ),
-            figure(
-                png,
-                f"Observed against held-out {words.value}s",
-                "One point for each area, larger where more people live.",
-            ),
+            _held_out_figure(result) if has_exact else Html(),
         ),
         data_section(result.study.account),
         repeat_section(
@@ -91,6 +82,27 @@ def validation_report(result: CrossValidation, provenance: dict[str, str]) -> st
             {**provenance, **describe_settings(settings), **run},
             settings.variant,
         ),
+    )
+
+
+def _held_out_figure(result: CrossValidation) -> Html:
+    """Of rates: counts would follow the areas' sizes along the diagonal, whatever the model."""
+    seen, likelihood = result.study.observations, result.settings.likelihood
+    family, value = family_for(likelihood, seen), WORDS[likelihood].value
+    known = seen.used & ~seen.censored
+    exposure = family.exposure(seen.size)[known]
+    png = figures.left_out_picture(
+        result.predictions["model"]["predicted"][known] / exposure,
+        seen.low[known] / exposure,
+        result.study.population[known],
+        value,
+        roots=family.counts,
+    )
+    return figure(
+        png,
+        f"Observed against held-out {value}s",
+        "One point for each area, larger where more people live."
+        + " Suppressed counts are not drawn." * bool(seen.censored.any()),
     )
 
 
