@@ -1,9 +1,10 @@
-"""Spatial disaggregation without QGIS. Only the names listed here are public."""
+"""Spatial disaggregation without QGIS. Only the names listed here are public.
 
-from .api.checks import BacktestResult, CrossValidationResult, backtest, crossvalidate
-from .api.data import SimulatedData, join_table, simulate
-from .api.result import Result, disaggregate, load, spacetime
-from .errors import InputError
+They load when first used, so that the command can answer Ctrl-C before numpy and scipy load.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 __all__ = [
     "BacktestResult",
@@ -19,3 +20,23 @@ __all__ = [
     "simulate",
     "spacetime",
 ]
+_HOMES = (".errors", ".api.checks", ".api.data", ".api.result")
+
+if TYPE_CHECKING:
+    from .api.checks import BacktestResult, CrossValidationResult, backtest, crossvalidate
+    from .api.data import SimulatedData, join_table, simulate
+    from .api.result import Result, disaggregate, load, spacetime
+    from .errors import InputError
+else:
+    # Python binds a subpackage's name as it first loads, which would hide the function's.
+    import_module(".backtest", __name__)
+    del globals()["backtest"]
+
+    def __getattr__(name: str) -> Any:
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        homes = [import_module(home, __name__) for home in _HOMES]
+        return next(getattr(home, name) for home in homes if hasattr(home, name))
+
+    def __dir__() -> list[str]:
+        return [*globals(), *__all__]

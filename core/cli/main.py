@@ -1,79 +1,40 @@
-"""One run of the command, from its arguments to its exit status."""
+"""The command's entry point. It imports nothing slow before it can answer Ctrl-C."""
 
 from __future__ import annotations
 
-import re
 import signal
 import sys
-import warnings
 from collections.abc import Sequence
-from pathlib import Path
-from typing import Any, TextIO
 
-from ..api.call import Call
-from ..api.progress_bar import showing
-from ..api.writers import check_paths, write_files
-from ..errors import OUT_OF_MEMORY, InputError
-from ..files.staging import check_writable
-from ..progress import stage
-from ..tasks.catalogue import TASKS
-from .commands import COMMANDS
-from .destinations import destinations
-from .parser import parse
-
-_REFUSED, _INTERRUPTED = 1, 130
+_INTERRUPTED = 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    keywords = parse(sys.argv[1:] if arguments is None else arguments)
-    # A scheduler's stop must clean up as Ctrl-C does.
-    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    stopped, loading = False, True
+
+    def stop(*_: object) -> None:
+        nonlocal stopped
+        stopped = True
+        # A package that is interrupted as it loads may print a traceback of its own.
+        if not loading:
+            raise KeyboardInterrupt
+
+    # A scheduler's stop must clean up as Ctrl-C does. A background job goes on ignoring Ctrl-C.
+    heeded = [s for s in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(s) != signal.SIG_IGN]
+    earlier = {number: signal.signal(number, stop) for number in heeded}
     try:
-        with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: _say(f"ssd: warning: {message}")
-            _run(keywords)
+        from .run import run
+
+        loading = False
+        if not stopped:
+            return run(sys.argv[1:] if arguments is None else arguments)
     except KeyboardInterrupt:
-        _say("ssd: cancelled. No file was left half written.")
-        return _INTERRUPTED
-    except (InputError, MemoryError) as error:
-        _say(f"ssd: error: {error if isinstance(error, InputError) else OUT_OF_MEMORY}")
-        return _REFUSED
+        pass
+    except ImportError:  # What a compiled package that loads later makes of an interrupt.
+        if not stopped:
+            raise
     finally:
-        signal.signal(signal.SIGTERM, earlier)
-    return 0
-
-
-def _run(keywords: dict[str, Any]) -> None:
-    task, quiet = TASKS[keywords.pop("command")], keywords.pop("quiet")
-    paths = destinations(task, Path(keywords.pop("out")), keywords.pop("also", None) or ())
-
-    def hear(line: str, is_warning: bool) -> None:
-        if is_warning or not quiet:
-            _say(f"ssd: warning: {line}" if is_warning else line)
-
-    try:
-        call = Call(task, keywords, hear)
-    except TypeError as error:  # A required value is empty.
-        raise InputError(str(error)) from None
-    inputs = call.claims()
-    check_paths(list(paths.values()), inputs)
-    check_writable(paths.values())
-    with showing(sys.stderr.isatty() and not quiet):
-        with stage(0, 0.9):
-            outcome = COMMANDS[task.id](call, paths)
-        # A single period has no change, as a warning has said.
-        paths = {name: path for name, path in paths.items() if name in outcome.writers}
-        with stage(0.9, 1):
-            write_files({path: outcome.writers[name] for name, path in paths.items()}, inputs)
-    if not quiet:
-        for line in (*outcome.lines, f"Wrote {', '.join(map(str, paths.values()))}."):
-            _say(line)
-        for name, value in outcome.numbers.items():
-            _say(f"{name}={value:.10g}", sys.stdout)
-
-
-def _say(line: str, stream: TextIO | None = None) -> None:
-    """On one line, above the bar. A name in the data must not steer the terminal."""
-    from tqdm import tqdm
-
-    tqdm.write(re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", line), stream or sys.stderr)
+        for number, handler in earlier.items():
+            signal.signal(number, handler)
+    print("ssd: cancelled. No file was left half written.", file=sys.stderr)
+    return _INTERRUPTED

@@ -86,8 +86,8 @@ def _add_task(commands: Any, task: Task) -> None:
     groups = {name: parser.add_argument_group(name) for name in ("inputs", "outputs", "advanced")}
 
     def add(group: str, *flags: str, text: str, **options: Any) -> None:
-        groups[group].add_argument(*flags, help=text.replace("%", "%%"), **options)
-        parser.flags += flags
+        added = groups[group].add_argument(*flags, help=text.replace("%", "%%"), **options)
+        parser.flags += added.option_strings
 
     for parameter in task.inputs:
         text = describe(parameter)
@@ -133,7 +133,11 @@ def _value(parameter: Parameter) -> dict[str, Any]:
     """Values stay text: the call reads and checks them, as it does Python's."""
     options: dict[str, Any] = {"dest": parameter.keyword, "default": None}
     if parameter.kind == "flag":
-        return {**options, "action": "store_true"}
+        has_two_forms = parameter.default is None
+        return {
+            **options,
+            "action": argparse.BooleanOptionalAction if has_two_forms else "store_true",
+        }
     options["metavar"] = _PLACEHOLDERS.get(parameter.kind) or "|".join(parameter.words)
     if parameter.kind in ("fields", "rasters", "bands"):
         options.update(nargs="+", action="extend")

@@ -89,6 +89,27 @@ def test_a_stop_while_writing_keeps_the_earlier_files(ssd, tmp_path, monkeypatch
     assert contents(tmp_path) == before
 
 
+@pytest.mark.parametrize("stop", ["SIGINT", "SIGTERM"])
+def test_a_stop_while_the_packages_load_prints_one_line(tmp_path, stop):
+    script = f"""
+import signal, sys
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.path.insert(0, {str(ROOT / "tests")!r})
+import conftest
+
+class Stopping:
+    def find_spec(self, name, *_):
+        if name == "scipy":
+            signal.raise_signal(signal.{stop})
+
+sys.meta_path.insert(0, Stopping())
+from spatial_disaggregation.core.cli.main import main
+sys.exit(main(["simulate", "--out", "."]))"""
+    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True)
+    assert done.stderr == b"ssd: cancelled. No file was left half written.\n"
+    assert (done.returncode, contents(tmp_path)) == (130, {})
+
+
 def test_a_terminal_shows_a_bar_and_ctrl_c_stops_the_fit(ssd, tmp_path):
     script = f"""
 import signal, sys
