@@ -76,6 +76,10 @@ class Algorithm(QgsProcessingAlgorithm):
         for name, label in self.TASK.numbers.items():
             self.addOutput(QgsProcessingOutputNumber(name, translate(label)))
 
+    def preprocessParameters(self, parameters: Any) -> dict[str, Any]:
+        """Only dialogs call this. They leave out a skipped output, which a script would get."""
+        return {**{output.name: None for output in self.TASK.outputs}, **parameters}
+
     def checkParameterValues(self, parameters: Any, context: Any) -> tuple[bool, str]:
         values = Values(self, parameters, context)
         with values.borrowing_rasters():

@@ -46,6 +46,9 @@ def definition_of(parameter: Parameter) -> Any:
     made.setHelp(translate(parameter.help))
     if kind is QgsProcessingParameterNumber:
         made.setMetadata({"widget_wrapper": {"decimals": _DECIMALS}})
+    if parameter.kind == "field" and parameter.is_required:
+        # Without this the dialog opens on the layer's first field, which is often its row number.
+        made.setGuiDefaultValueOverride("cases" if parameter.name == "COUNT_FIELD" else "")
     if parameter.advanced:
         made.setFlags(made.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced)
     return made

@@ -8,7 +8,7 @@ from ..core.atlas.over_time import check_change
 from ..core.prediction.maps import check_meaning
 from ..core.progress import stage
 from ..core.series.maps import CHANGE_RASTERS
-from ..core.tasks.predict import TASK, read_replacements
+from ..core.tasks.predict import TASK, as_fitted, read_replacements
 from . import map_outputs
 from .base import Algorithm
 from .bridge.feedback import AccountLog
@@ -32,7 +32,8 @@ class Predict(Algorithm):
         )
         with stage(0.05, 0.7, "Predicting cells"):
             projections = QgisProjections(values.context.transformContext())
-            atlas = atlas.what_if(self._replacements, projections, account)
+            replacements = as_fitted(self._replacements, values, maps.run_settings(), account)
+            atlas = atlas.what_if(replacements, projections, account)
         check_change(atlas, [name for name in CHANGE_RASTERS if outputs.wants(name.upper())])
         AccountLog(feedback).show(account)
         with stage(0.7, 1, "Writing the rasters"):

@@ -46,6 +46,9 @@ class Values:
     def is_set(self, name: str) -> bool:
         return self.raw(name) is not None
 
+    def is_given(self, name: str) -> bool:
+        return not _is_empty(self._unwrap(self.parameters.get(name)))
+
     def is_wanted(self, output: str) -> bool:
         """An output that a script does not mention is made if it is made by default."""
         if output in self.parameters:

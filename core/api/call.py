@@ -79,7 +79,8 @@ class Call:
         return self.raw(name) is not None
 
     def is_given(self, name: str) -> bool:
-        return self._values.get(name) is not None
+        value = self._values.get(name)
+        return bool(value) if isinstance(value, str) else value is not None
 
     def number(self, name: str) -> float:
         try:

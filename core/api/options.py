@@ -37,7 +37,7 @@ class _Marks(_Codes, total=False):
 
 class _Rasters(TypedDict, total=False):
     population_raster: Image | None
-    population_units: Literal["count", "density"]
+    population_units: Literal["count", "density"] | None
     population_bands: str | int | Sequence[int] | None
     linear: Image | Sequence[Image]
     smooth: Image | Sequence[Image]
@@ -90,7 +90,7 @@ class SpacetimeOptions(DisaggregateOptions, total=False):
 
 class PredictOptions(Options, _Shown, _Rasters, _Codes, total=False):
     replaced_names: Names
-    mask_unpopulated: bool
+    mask_unpopulated: bool | None
 
 
 class AggregateOptions(_Reading, _Shown, total=False):

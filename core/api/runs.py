@@ -27,7 +27,7 @@ from ..tables.join import Join, join
 from ..tasks.backtest import read_finer_counts
 from ..tasks.hotspots import read_hotspot_settings
 from ..tasks.jointable import read_join
-from ..tasks.predict import read_replacements
+from ..tasks.predict import as_fitted, read_replacements
 from ..tasks.reading import read_inputs, read_map_settings, read_settings
 from ..tasks.simulate import read_course, read_recipe
 from ..tasks.spacetime import read_timing
@@ -79,9 +79,8 @@ def load(call: Call, path: File) -> Atlas:
 
 def predict(call: Call, atlas: Atlas) -> Atlas:
     shown, account = read_map_settings(call, atlas.maps.settings), Account()
-    if call.is_given("MASK_UNPOPULATED"):
-        shown = replace(shown, mask_unpopulated=call.flag("MASK_UNPOPULATED"))
-    atlas, replacements = atlas.shown_as(shown), read_replacements(call)
+    replacements = as_fitted(read_replacements(call), call, atlas.maps.run_settings(), account)
+    atlas = atlas.shown_as(shown)
     if replacements.covariates or replacements.population:
         require_the_fit(atlas.maps, "Replacing rasters")
     with stage(0, 1, "Predicting cells"):

@@ -17,6 +17,8 @@ def replacements_by_period(
     given: Replacements, series: Series, account: Account
 ) -> list[Replacements]:
     """Forecasts take the last observed period's band, unless there are bands for them too."""
+    if len(series.periods) == 1:  # Its fit read the rasters as for no period.
+        return [given]
 
     def bands(raster: Raster) -> list[Raster]:
         count = len(series.periods) if raster.bands == len(series.periods) else series.observed

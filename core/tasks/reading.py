@@ -33,6 +33,9 @@ class Given(Protocol):
 
     def is_set(self, name: str) -> bool: ...
 
+    def is_given(self, name: str) -> bool:
+        """By the user, and not by a default."""
+
     def number(self, name: str) -> float: ...
 
     def optional_number(self, name: str) -> float | None: ...
@@ -106,7 +109,8 @@ def read_map_settings(given: Given, saved: MapSettings | None = None) -> MapSett
     }
     if given.is_set("THRESHOLD_TYPE"):
         changes["threshold_type"] = given.choice("THRESHOLD_TYPE", THRESHOLD_TYPES)
-    changes["mask_unpopulated"] = given.flag("MASK_UNPOPULATED") or None
+    if given.is_given("MASK_UNPOPULATED"):
+        changes["mask_unpopulated"] = given.flag("MASK_UNPOPULATED")
     settings = replace(
         saved, **{name: value for name, value in changes.items() if value is not None}
     )
