@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -23,7 +24,7 @@ from ..prediction.maps import Maps
 from ..prediction.parts import Parts, overlay
 from ..prediction.scenario import Replacements, Scenario, build_scenario
 from ..prediction.tables import Columns, area_table
-from ..prediction.zones import account_for_coverage, zone_table
+from ..prediction.zones import account_for_coverage, warn_of_people, zone_table
 from ..progress import advance, stage
 from ..report.palettes import Palette, change_palette, palette_for
 from ..report.series_report import series_report
@@ -135,9 +136,10 @@ class SeriesAtlas(Atlas):
                         said = Account()
                         overlaid = {key: (overlay(study, zones, projections, said), said)}
                     account_for_coverage(zones, overlaid[key][0].coverage, said)
-                parts, said = overlaid[key]
+                parts, said = overlaid[key][0].peopled_as(study), deepcopy(overlaid[key][1])
+                warn_of_people(zones, maps, parts, said)
                 with stage(0.25, 1):
-                    tables.append(zone_table(maps, parts.peopled_as(study)))
+                    tables.append(zone_table(maps, parts))
             accounts.append(said)
         self._merge(account, accounts)
         return stacked(tables, self.periods), np.tile(np.arange(len(zones.ids)), len(tables))

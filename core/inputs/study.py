@@ -22,8 +22,9 @@ from .areas.observations import (
     settle,
 )
 from .areas.plausibility import check_counts
-from .areas.pools import Members, pool_features, pooled_names, share_among_members
-from .areas.repeats import warn_of_repeats, warn_of_split_areas
+from .areas.pool_rows import pool_rows
+from .areas.pools import Members, pool_shapes, pooled_names, share_among_members
+from .areas.repeats import shape_of_each, warn_of_repeats, warn_of_split_areas
 from .areas.shapes import read_shapes
 from .covariates.values import Covariate, field_covariate, put_on_scale, read_covariate
 from .place.layout import describe_grid, lay_out
@@ -44,12 +45,23 @@ class Study(Support):
     covariates: tuple[Covariate, ...]
     feature: Array  # of each area; a pool's first
     feature_count: int
-    raster_population: Array  # of each area by the raster alone; NaN without one
+    # Of each area by the raster alone. Without one it is NaN, or 0 where the field says so.
+    raster_population: Array
     knots: Array | None  # the user's own, on the ground
     account: Account
     names: tuple[str, ...]  # of each area
     members: Members | None  # where features are pooled
     located: Array | None = None  # cases in each piece. A fitted model never keeps them
+
+    @property
+    def people_unknown(self) -> Array:
+        """The areas that have no people only because no input gives them."""
+        return (self.population == 0) & np.isnan(self.raster_population)
+
+    @property
+    def spread_evenly(self) -> Array:
+        """The areas in which no raster says where the people live."""
+        return (self.population > 0) & ~(self.raster_population > 0)
 
 
 def check_inputs(inputs: Inputs, settings: ModelSettings) -> None:
@@ -70,8 +82,10 @@ def prepare_study(inputs: Inputs, settings: ModelSettings, projections: Projecti
     pooled = None
     if inputs.pool_field:
         averages = settings.likelihood == "gaussian"
-        pooled = pool_features(areas, inputs.pool_field, table, drawn, averages, account)
-        table, shapes = pooled.table, pooled.shapes
+        shape = shape_of_each(len(areas.ids), drawn.feature, drawn.outlines)
+        rows = pool_rows(inputs, table, shape, np.zeros_like(shape), averages, account)
+        pooled = pool_shapes(drawn, rows.lead, rows.own_population)
+        table, shapes = rows.table, pooled.shapes
     feature = shapes.feature
     check_people(inputs, settings, table)
     account_for_shapeless(inputs, drawn.feature, table.has_cases, account)
@@ -105,11 +119,12 @@ def prepare_study(inputs: Inputs, settings: ModelSettings, projections: Projecti
             population, inputs.population_units, layout.grid, layout.outlines, pieces
         )
     has_cases, counts = table.has_cases[feature], table.observations.low[feature]
-    totals, people = share_people(
+    shared = share_people(
         inputs, by_field, by_raster, has_cases, feature, layout, pieces, account, counts
     )
+    seen, people = table.observations.of(feature), shared.by_piece
     observations = settle(
-        inputs, settings, table.observations.of(feature), totals, feature, account
+        inputs, settings, seen, shared.by_area, shared.estimated, feature, account
     )
     # Parts with the count of the whole look like rates too.
     if settings.likelihood != "gaussian" and not split:
@@ -150,7 +165,7 @@ def prepare_study(inputs: Inputs, settings: ModelSettings, projections: Projecti
         covariates=scaled,
         feature=feature,
         feature_count=len(areas.ids),
-        raster_population=by_raster.by_area if by_raster else np.full(len(feature), np.nan),
+        raster_population=shared.by_raster,
         knots=knots,
         account=account,
         names=names,

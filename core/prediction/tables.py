@@ -38,7 +38,8 @@ def estimate_columns(
 def area_table(maps: Maps) -> Columns:
     model, study, area = maps.model, maps.model.study, maps.model.posterior.area.marginals
     values = [model.area_values, *map(model.link.inverse, maps.bounds(area))]
-    exposure = model.family.exposure(study.observations.size)
+    size = study.observations.size
+    exposure = model.family.exposure(np.where(study.people_unknown & (size == 0), np.nan, size))
     columns = estimate_columns(maps, values, exposure, maps.exceedance(area))
     members = study.members
     if members is None:

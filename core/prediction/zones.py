@@ -8,6 +8,8 @@ from scipy import sparse
 from ..account import Account
 from ..arrays import Array, blocks
 from ..inputs.sources import Features, Projections
+from ..inputs.study import Study
+from ..model.families import Family
 from ..progress import stage
 from ..wording import counted
 from .intervals import count_interval
@@ -17,6 +19,9 @@ from .tables import Columns, by_feature, estimate_columns
 
 DRAWS = 1024
 _COMPLETE = 0.99
+# Boundaries from two sources never quite agree, and what lies between them is worth no warning.
+_SLIVERS = 0.05
+_OF_COUNTS = ("fitted", "fitted_lo", "fitted_hi", "pred_lo", "pred_hi")
 
 
 def aggregate_zones(
@@ -25,6 +30,7 @@ def aggregate_zones(
     with stage(0, 0.25, "Overlaying the zones"):
         parts = overlay(maps.model.study, zones, projections, account)
     account_for_coverage(zones, parts.coverage, account)
+    warn_of_people(zones, maps, parts, account)
     with stage(0.25, 1, "Drawing from the posterior"):
         return zone_table(maps, parts)
 
@@ -32,25 +38,38 @@ def aggregate_zones(
 def zone_table(maps: Maps, parts: Parts) -> Columns:
     """With a row for every feature of the zones."""
     columns = by_feature(estimate_zones(maps, parts), np.unique(parts.zone), len(parts.coverage))
+    unknown = _over_unknown_people(maps.model.study, parts)[1]
+    for name in ("population", *_OF_COUNTS * maps.model.family.counts):
+        columns[name][unknown] = np.nan
     return {**columns, "coverage": parts.coverage}
 
 
 def estimate_zones(maps: Maps, parts: Parts) -> Columns:
-    """For each zone that has a part, in order."""
-    model, study = maps.model, maps.model.study
+    """For each zone that has a part, in order. Risk is a mean over people, and counts are sums."""
+    model, study, level = maps.model, maps.model.study, maps.settings.level
     zone = np.unique(parts.zone, return_inverse=True)[1]
     people = parts.pieces.area_sums(parts.people)
     population = np.bincount(zone, people)
     weights = np.where(population[zone] > 0, people, parts.pieces.area_sums(parts.pieces.fraction))
     weights /= np.bincount(zone, weights)[zone]
     averaging = sparse.csr_matrix((weights, (zone, np.arange(len(zone)))))
+    # Poisson counts add up to a Poisson count at the people's mean rate. Binomial ones do not, and
+    # those tested need not be spread as people are, so such a zone's parts are each drawn too.
+    summed = np.flatnonzero(
+        (np.bincount(zone) > 1)[zone] & (model.settings.likelihood == "binomial")
+    )
+    rows = sparse.vstack([averaging, sparse.identity(len(zone), format="csr")[summed]], "csr")
 
     random = np.random.default_rng(model.settings.seed)
     with stage(0, 0.9):
-        means, values = maps.predictor.zones(parts, averaging, DRAWS, random)
-    level = maps.settings.level
-    bounds = list(np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=1))
-    size = np.bincount(zone, parts.share_of_area(study) * study.observations.size[parts.area])
+        drawn = maps.predictor.zones(parts, rows, DRAWS, random)
+    (means, part_means), (values, part_values) = (
+        np.split(each, [len(population)]) for each in drawn
+    )
+    tails = [(1 - level) / 2, (1 + level) / 2]
+    bounds = list(np.quantile(values, tails, axis=1))
+    part_size = parts.share_of_area(study) * study.observations.size[parts.area]
+    size = np.bincount(zone, part_size)
     exceedance = (values > maps.threshold).mean(axis=1)
     columns = estimate_columns(maps, [means, *bounds], model.family.exposure(size), exceedance)
     predicted = np.array(bounds)
@@ -58,7 +77,74 @@ def estimate_zones(maps: Maps, parts: Parts) -> Columns:
         for block in blocks(*values.shape):
             t = model.link.apply(values[block])
             predicted[:, block] = count_interval(model.family, size[block], t, level, random)
-    return {**columns, "population": population, "pred_lo": predicted[0], "pred_hi": predicted[1]}
+    columns.update(population=population, pred_lo=predicted[0], pred_hi=predicted[1])
+
+    of_several, firsts = np.unique(zone[summed], return_index=True)
+    for index, own in zip(of_several, map(slice, firsts, [*firsts[1:], None])):
+        tested, prevalences = part_size[summed[own]], part_values[own]
+        positives = _draw_total(model.family, tested, prevalences, random)
+        found = (
+            tested @ part_means[own],
+            *np.quantile(tested @ prevalences, tails),
+            *np.sort(positives)[[tail := int(tails[0] * len(positives)), -1 - tail]],
+        )
+        for name, value in zip(_OF_COUNTS, found):
+            columns[name][index] = value
+    return columns
+
+
+def _draw_total(family: Family, sizes: Array, values: Array, random: np.random.Generator) -> Array:
+    """Draws of the sum of the parts' counts, from their `values` of shape (parts, draws)."""
+    # Rounding each part alone would lose all those with less than half a person.
+    whole, total = np.diff(np.round(np.cumsum(sizes)), prepend=0), np.zeros(values.shape[1])
+    for block in blocks(*values.shape):
+        t = family.link.apply(values[block])
+        total += family.sample(whole[block, None], t, random).sum(axis=0)
+    return total
+
+
+def _over_unknown_people(study: Study, parts: Parts) -> tuple[Array, Array]:
+    """The zones that reach into areas whose people are unknown, and those that lie within them."""
+    count, surface = len(parts.coverage), parts.pieces.area_sums(parts.pieces.fraction)
+    unknown = surface * study.people_unknown[parts.area]
+    of_area = unknown / study.pieces.area_sums(study.pieces.fraction)[parts.area]
+    of_zone = np.bincount(parts.zone, unknown / np.bincount(parts.zone, surface)[parts.zone], count)
+    reaches = np.maximum(of_zone, np.bincount(parts.zone, of_area, count)) > _SLIVERS
+    return np.flatnonzero(reaches), np.flatnonzero(of_zone > 1 - _SLIVERS)
+
+
+def warn_of_people(zones: Features, maps: Maps, parts: Parts, account: Account) -> None:
+    """Where the model does not know how many people a zone has, or how many were tested."""
+    study, people = maps.model.study, parts.pieces.area_sums(parts.people)
+
+    def resting_on(amounts: Array) -> Array:
+        whole = np.bincount(parts.zone, people)
+        return np.flatnonzero(np.bincount(parts.zone, amounts) > _SLIVERS * whole)
+
+    def named(chosen: Array) -> str:
+        return f"{counted(len(chosen), 'zone')}, {zones.listing(chosen, 5)}"
+
+    if len(unknown := _over_unknown_people(study, parts)[0]):
+        account.warnings.append(
+            f"In areas whose people are unknown: {named(unknown)}. Their population and counts "
+            "leave those people out, and are NULL for a zone that has no others. Fill in the "
+            "population field, or add a population raster that covers them, and fit again."
+        )
+    cut = np.minimum(people, study.population[parts.area] - people)
+    if len(guessed := resting_on(cut * study.spread_evenly[parts.area])):
+        account.warnings.append(
+            "People were spread evenly over each area for which no population raster says where "
+            f"they live, so population and counts may be far off in {named(guessed)}. Fit again "
+            "with a population raster (POPULATION_RASTER). If the zones have their own "
+            "population, rasterize their people per km2, and set the population units to density."
+        )
+    untested = resting_on(people * (study.observations.size[parts.area] == 0))
+    if maps.model.settings.likelihood == "binomial" and len(untested):
+        account.warnings.append(
+            f"In areas with no number tested: {named(untested)}. Counts are of positives among "
+            "those tested, so they have none from there. For the cases among all people, "
+            "multiply 'risk' by 'population'."
+        )
 
 
 def account_for_coverage(zones: Features, coverage: Array, account: Account) -> None:

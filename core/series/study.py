@@ -22,7 +22,14 @@ from ..inputs.place.layout import Layout, describe_grid, lay_out
 from ..inputs.place.site import Site
 from ..inputs.points.layers import read_cases
 from ..inputs.points.located import place_cases
-from ..inputs.population.people import RasterPeople, describe_population, read_people, share_people
+from ..inputs.population.gaps import from_nearest_period
+from ..inputs.population.people import (
+    People,
+    RasterPeople,
+    describe_population,
+    read_people,
+    share_people,
+)
 from ..inputs.rasters.bands import band_items, population_bands
 from ..inputs.rasters.placed import PlacedRaster
 from ..inputs.sources import Projections, Raster
@@ -79,8 +86,8 @@ class SeriesStudy:
 class _Peopled:
     """One period's areas, before their counts are settled."""
 
-    totals: Array
-    people: Array
+    shared: People
+    people: Array  # in each piece, once a pool's members have their own
     members: Members
     by_raster: RasterPeople | None
 
@@ -131,14 +138,16 @@ def prepare_series(
     zonings = with_gaps_filled(zonings, pieces, rows, account)
     selections = _select(pieces, layout, zonings)
 
-    peopled, by_raster = [], None
+    peopled, by_raster, nearest = [], None, _nearest_populations(rows, zonings)
     for period, (zoning, selection, said) in enumerate(zip(zonings, selections, accounts)):
         advance(0.2 + 0.4 * period / len(zonings))
         warn_of_geometry(selection.pieces, False, said)
         if period < len(populations):
             units, grid = inputs.population_units, layout.grid
             by_raster = read_people(populations[period], units, grid, layout.outlines, pieces)
-        peopled.append(_share_people(site, layout, zoning, selection, by_raster, said))
+        peopled.append(
+            _share_people(site, layout, zoning, selection, by_raster, nearest[period], said)
+        )
     observations = _settle(rows, settings, zonings, peopled, account)
     if blank := [rows.labels[end] for end in (0, -1) if not observations[end].used.any()]:
         account.warnings.append(
@@ -188,7 +197,7 @@ def prepare_series(
             covariates=covariates.in_period(period),
             feature=zoning.feature,
             feature_count=len(zoning.rows),
-            raster_population=own.by_raster.by_area if own.by_raster else own.totals * np.nan,
+            raster_population=own.shared.by_raster,
             names=pooled_names(
                 rows.layer,
                 replace(own.members, feature=rows.source[zoning.rows[own.members.feature]]),
@@ -232,19 +241,28 @@ def _select(pieces: Pieces, layout: Layout, zonings: list[Zoning]) -> list[Selec
     return [made[zoning.polygon.tobytes()] for zoning in zonings]
 
 
+def _nearest_populations(rows: Rows, zonings: list[Zoning]) -> Sequence[Array | None]:
+    by_field = [z.table.population for z in zonings if z.table.population is not None]
+    if not by_field:
+        return [None] * len(zonings)
+    times = np.array([period.time for period in rows.periods[: len(zonings)]])
+    return from_nearest_period(by_field, [zoning.polygon for zoning in zonings], times)
+
+
 def _share_people(
     site: Site,
     layout: Layout,
     zoning: Zoning,
     selection: Selection,
     by_raster: RasterPeople | None,
+    by_period: Array | None,
     account: Account,
 ) -> _Peopled:
     table, pieces = zoning.table, selection.pieces
     if by_raster is not None:
         own = by_raster.by_piece[selection.piece], by_raster.by_area[selection.polygon]
         by_raster = RasterPeople(*own, by_raster.just_outside)
-    totals, people = share_people(
+    shared = share_people(
         site.inputs,
         table.population,
         by_raster,
@@ -254,19 +272,20 @@ def _share_people(
         pieces,
         account,
         table.observations.low,
+        by_period,
     )
-    members = Members.alone(zoning.feature)
+    members, people = Members.alone(zoning.feature), shared.by_piece
     if zoning.pools:
         pooled, drawn = zoning.pools
         outlines = site.region.move_outlines(drawn.outlines, site.crs, layout.grid.crs)
-        own_members, shared = share_among_members(
+        own_members, by_member = share_among_members(
             pooled, drawn.feature, outlines, layout.grid, pieces, people
         )
         count = len(zoning.feature) - zoning.borrowed
-        people = np.where(pieces.area < count, shared, people)
+        people = np.where(pieces.area < count, by_member, people)
         columns = zip(vars(own_members).values(), vars(members).values())
         members = Members(*(np.append(pools, alone[count:]) for pools, alone in columns))
-    return _Peopled(totals, people, members, by_raster)
+    return _Peopled(shared, people, members, by_raster)
 
 
 def _joined(observations: Sequence[Observations]) -> Observations:
@@ -284,9 +303,10 @@ def _settle(
     inputs, sizes = rows.inputs, [len(zoning.feature) for zoning in zonings]
     own = np.concatenate([np.arange(n) < n - z.borrowed for n, z in zip(sizes, zonings)])
     seen = _joined([zoning.table.observations for zoning in zonings])
-    totals = np.concatenate([each.totals for each in peopled])
+    totals = np.concatenate([each.shared.by_area for each in peopled])
+    estimated = np.concatenate([each.shared.estimated for each in peopled])
     row = np.concatenate([zoning.row for zoning in zonings])[own]
-    settled = settle(inputs, settings, seen.of(own), totals[own], row, account)
+    settled = settle(inputs, settings, seen.of(own), totals[own], estimated[own], row, account)
     if settings.likelihood != "gaussian":
         exact = np.where(settled.censored, np.nan, settled.low)
         check_counts(

@@ -14,7 +14,8 @@ from ..grid.outlines import Outlines
 from ..grid.pieces import Pieces
 from ..inputs.areas.faults import account_for_shapeless
 from ..inputs.areas.observations import Table, check_people, refuse
-from ..inputs.areas.pools import Pooled, pool_features
+from ..inputs.areas.pool_rows import pool_rows
+from ..inputs.areas.pools import Pooled, pool_shapes
 from ..inputs.areas.repeats import first_of_same_shape, warn_of_split_areas
 from ..inputs.areas.shapes import Shapes, read_shapes
 from ..progress import checkpoint
@@ -54,6 +55,12 @@ def read_zonings(
     """`accounts` has one for each period."""
     inputs, areas = rows.inputs, rows.inputs.areas
     drawn, shape = _read_each_shape_once(rows, account)
+    joint = None
+    if inputs.pool_field:
+        same = np.where(shape >= 0, first_of_same_shape(drawn)[shape], -1)
+        averages = settings.likelihood == "gaussian"
+        joint = pool_rows(inputs, table, same, rows.period, averages, account)
+        table = joint.table
     account_for_shapeless(inputs, np.flatnonzero(shape >= 0), table.has_cases, account)
     zonings: list[Zoning] = []
     outlines = [] if inputs.pool_field else [drawn]
@@ -67,11 +74,11 @@ def read_zonings(
                 f"Layer '{areas.name}' has no polygon in {rows.labels[period]}. Filter it out."
             )
         polygon = shape[own[feature]]
-        if inputs.pool_field:
+        if joint:
             shapes = Shapes(some_outlines(drawn, polygon), feature)
-            averages = settings.likelihood == "gaussian"
-            pooled = pool_features(layer, inputs.pool_field, numbers, shapes, averages, said)
-            numbers, feature, pools = pooled.table, pooled.shapes.feature, (pooled, shapes)
+            lead = np.searchsorted(own, joint.lead[own])
+            pooled = pool_shapes(shapes, lead, joint.own_population[own])
+            feature, pools = pooled.shapes.feature, (pooled, shapes)
             polygon = sum(map(len, outlines)) + np.arange(len(feature))
             outlines.append(pooled.shapes.outlines)
         check_people(replace(inputs, areas=layer), settings, numbers)

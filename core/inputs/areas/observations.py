@@ -131,22 +131,23 @@ def settle(
     settings: ModelSettings,
     observations: Observations,
     population: Array,
+    estimated: Array,
     feature: Array,
     account: Account,
 ) -> Observations:
-    """Decide which areas enter the fit. `population` is NaN where the field has none."""
+    """Decide which areas enter the fit. None does whose `population` is NaN or `estimated`."""
     areas = inputs.areas
     size = observations.size if inputs.tested_field else population
     if settings.likelihood == "binomial":
         refuse(
             areas,
-            feature[observations.low > size * (1 + 1e-9)],
+            feature[(observations.low > size * (1 + 1e-9)) & ~estimated],
             "has more positives than people tested",
             "Correct them, or choose the Poisson likelihood if these are counts of events.",
         )
     for reason, left_out in (
         (f"no value in '{inputs.count_field}'", ~observations.used),
-        ("no population", ~(population > 0)),
+        ("no population", ~(population > 0) | estimated),
         ("nobody tested", ~(size > 0)),
         ("no standard error", np.isnan(observations.standard_error)),
     ):

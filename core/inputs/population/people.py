@@ -19,6 +19,7 @@ from ..areas.observations import refuse
 from ..place.layout import Layout
 from ..rasters.placed import PlacedRaster
 from ..sources import Inputs
+from .gaps import fill_gaps
 from .outsiders import account_for_outsiders, count_outsiders
 
 _FAR_APART = 1.5
@@ -29,6 +30,14 @@ class RasterPeople:
     by_piece: Array
     by_area: Array
     just_outside: float
+
+
+@dataclass(frozen=True)
+class People:
+    by_piece: Array
+    by_area: Array  # NaN where it is unknown
+    estimated: Array  # whether an area's is not the field's own
+    by_raster: Array  # as `Study.raster_population`
 
 
 def read_people(
@@ -68,9 +77,10 @@ def share_people(
     layout: Layout,
     pieces: Pieces,
     account: Account,
-    counts: Array | None = None,
-) -> tuple[Array, Array]:
-    """Each area's population (NaN where the field has none), and each piece's."""
+    counts: Array,
+    by_period: Array | None = None,
+) -> People:
+    """`by_period` has what other periods say of each area's population."""
     name = inputs.population_raster.name if inputs.population_raster else ""
     if by_raster is not None:
         inside = by_raster.by_area.sum()
@@ -83,14 +93,11 @@ def share_people(
             "Add a population field, use a raster that covers them, or merge them with a "
             "neighbour.",
         )
-        return by_raster.by_area, by_raster.by_piece
-    totals = np.asarray(by_field)
-    if (unknown := np.isnan(totals)).any():
-        account.notes.append(
-            f"'{inputs.population_field}' is empty in {counted(unknown.sum(), 'area')}: "
-            f"{inputs.areas.listing(feature[unknown])}. Fitted counts, zones and hotspots count "
-            "nobody there."
-        )
+        none = np.zeros(len(feature), bool)
+        return People(by_raster.by_piece, by_raster.by_area, none, by_raster.by_area)
+    given = np.asarray(by_field)
+    in_raster = by_raster.by_area if by_raster else None
+    totals = fill_gaps(inputs, given, in_raster, by_period, feature, account)
     amounts = pieces.fraction * layout.ground.cell_areas(pieces.cells)[pieces.cell]
     if by_raster is not None:
         empty = (by_raster.by_area == 0) & (totals > 0)
@@ -99,12 +106,19 @@ def share_people(
                 f"The population raster '{name}' has nobody in {counted(empty.sum(), 'area')}, "
                 f"whose people are spread evenly: {inputs.areas.listing(feature[empty])}."
             )
-        if np.nansum(totals) > 0 and not _are_expected_cases(totals, counts):
+        if np.nansum(given) > 0 and not _are_expected_cases(given, counts):
             _compare_totals(
-                name, by_raster.by_area[np.isfinite(totals)].sum(), np.nansum(totals), account
+                name, by_raster.by_area[np.isfinite(given)].sum(), np.nansum(given), account
             )
         amounts = np.where(pieces.spread(empty), amounts, by_raster.by_piece)
-    return totals, pieces.shares(amounts) * pieces.spread(np.nan_to_num(totals))
+    if in_raster is None:
+        in_raster = np.where(totals == 0, 0, np.nan)
+    return People(
+        pieces.shares(amounts) * pieces.spread(np.nan_to_num(totals)),
+        totals,
+        np.isnan(given) & np.isfinite(totals),
+        np.where(np.isnan(totals), np.nan, in_raster),
+    )
 
 
 def describe_population(
@@ -121,10 +135,8 @@ def describe_population(
     return f"Population: {'; '.join(parts)}.{roles}"
 
 
-def _are_expected_cases(totals: Array, counts: Array | None) -> bool:
+def _are_expected_cases(totals: Array, counts: Array) -> bool:
     """Those add up to about the cases, and are not meant to match a raster of people."""
-    if counts is None:
-        return False
     both = np.isfinite(totals + counts)
     expected, observed = totals[both].sum(), counts[both].sum()
     return bool(observed / _FAR_APART < expected < observed * _FAR_APART)

@@ -94,12 +94,6 @@ def test_expected_cases_beside_a_raster_of_people_get_no_warning(town):
     assert not town.run(INPUT=town.areas(expected=expected), POPULATION_FIELD="expected").warnings
 
 
-def test_an_empty_population_is_said_to_count_nobody(town):
-    areas = town.areas(people=[None, *PEOPLE[1:]], cases=[None, *CASES[1:]])
-    log = town.run(INPUT=areas, POPULATION_FIELD="people").log
-    assert "'people' is empty in 1 area: feature 1 (ward 1). Fitted counts" in log
-
-
 def test_a_density(town, clean):
     density = town.raster(POPULATION * 100, "dense.tif")
     town.run(POPULATION_RASTER=density, POPULATION_UNITS=1).assert_repeats(clean, 2e-3)
