@@ -17,6 +17,10 @@ from ..sources import Projections
 
 DEGREES = "+proj=longlat +datum=WGS84 +no_defs"
 _MESH_POINTS = 257
+_IF_DEGREES = (
+    "If they are longitudes and latitudes, set the CRS to EPSG:4326: in the layer's properties, "
+    "with 'Assign projection', or with set_crs() in Python."
+)
 _PLACEHOLDER = re.compile(r'^(LOCAL_CS|ENGCRS)|^\w+\["Undefined (geographic|Cartesian) SRS', re.I)
 
 
@@ -47,8 +51,16 @@ class Placed:
 def assume_crs(layer: Placed, others: Sequence[Placed], account: Account) -> str:
     """The layer's CRS or, where it has none, that of a layer whose extent agrees with it."""
     candidates = [other for other in others if known(other.crs)]
-    if known(layer.crs) or not candidates:
-        return known(layer.crs)
+    if known(layer.crs):
+        return layer.crs
+    if not candidates:
+        if _look_like_degrees(layer.bounds) and not any(_IF_DEGREES in w for w in account.warnings):
+            account.warnings.append(
+                f"Layer '{layer.name}' has no CRS, and its coordinates look like degrees: "
+                f"{describe_extent(layer.bounds, '')}. They are taken as planar, so the cell size "
+                f"is in degrees too, and distances are wrong. {_IF_DEGREES}"
+            )
+        return ""
     for other in candidates:
         if _extents_agree(layer.bounds, other.bounds):
             account.warnings.append(
@@ -61,7 +73,17 @@ def assume_crs(layer: Placed, others: Sequence[Placed], account: Account) -> str
         f"Layer '{layer.name}' has no CRS, and its extent, {describe_extent(layer.bounds, '')}, "
         f"does not agree with that of '{other.name}', {describe_extent(other.bounds, other.crs)}. "
         "Set its CRS in the layer's properties."
+        + " Its coordinates look like degrees, as of EPSG:4326."
+        * _look_like_degrees(layer.bounds)
     )
+
+
+def _look_like_degrees(bounds: Bounds) -> bool:
+    """A made-up plane has small numbers too, but starts at its origin or is centred on it."""
+    low, high = np.reshape(bounds, (2, 2))
+    near = 0.05 * (high - low)
+    made_up = np.all((np.abs(low) <= near) | (np.abs(high) <= near) | (np.abs(low + high) <= near))
+    return bool(np.all(low >= [-180.5, -90.5]) and np.all(high <= [360.5, 90.5]) and not made_up)
 
 
 def _extents_agree(first: Bounds, second: Bounds) -> bool:
@@ -88,14 +110,18 @@ class Region:
         if not crs:
             return cls(projections)
         sample = points[:: max(1, len(points) // 20_000)]
-        geographic = projections.metres_per_unit(crs) is None
-        if not geographic or np.all(np.abs(points) <= [720, 90.001]):
+        unit, bounds = projections.metres_per_unit(crs), (*points.min(axis=0), *points.max(axis=0))
+        if unit is not None and unit <= 1 and _look_like_degrees(bounds):
+            raise InputError(
+                f"The coordinates of layer '{layer}', {describe_extent(bounds, crs)}, look like "
+                f"degrees, though its CRS is a projected one. {_IF_DEGREES}"
+            )
+        if unit is not None or np.all(np.abs(points) <= [720, 90.001]):
             degrees = projections.from_proj(DEGREES)
             longitude, latitude = projections.transform(sample[:, 0], sample[:, 1], crs, degrees)
             if np.isfinite(longitude + latitude).all():
                 middle = (latitude.min() + latitude.max()) / 2
                 return cls(projections, _central_longitude(longitude), float(middle))
-        bounds = (*points.min(axis=0), *points.max(axis=0))
         raise InputError(
             f"The coordinates of layer '{layer}', {describe_extent(bounds, crs)}, do not fit its "
             "CRS. Assign the CRS that it was made in."
