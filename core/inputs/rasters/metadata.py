@@ -6,6 +6,8 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from .time_axis import band_dates
+
 _EASTWARD = re.compile(r"degrees?_?e(ast)?", re.IGNORECASE)
 
 
@@ -13,7 +15,7 @@ _EASTWARD = re.compile(r"degrees?_?e(ast)?", re.IGNORECASE)
 class About:
     holds: str = "amounts"  # or colours, palette or classes
     in_degrees: bool = False  # by the units of its axes, whether or not it has a CRS
-    band_names: Sequence[str] = ()
+    band_names: Sequence[str] = ()  # or their dates, where they are the steps of a time axis
 
 
 def describe_raster(
@@ -32,4 +34,6 @@ def describe_raster(
     units = [value for key, value in tags.items() if key.endswith("#units")]
     projected = any(key.endswith("#grid_mapping_name") for key in tags)
     in_degrees = not projected and any(_EASTWARD.fullmatch(unit.strip()) for unit in units)
-    return About(holds, in_degrees, tuple(band_names))
+    # A name that all bands share is the variable's.
+    dates = band_dates(tags, len(band_names)) if len(set(band_names)) == 1 else []
+    return About(holds, in_degrees, tuple(dates or band_names))

@@ -24,6 +24,10 @@ _SENTINELS = (-99999.0, -9999.0, -32768.0, -2147483648.0)
 _HUGE = 1e38
 
 
+def is_sentinel(values: Array) -> Array:
+    return np.isin(values, _SENTINELS) | (np.abs(values) > _HUGE)
+
+
 def position_of(raster: Raster, projections: Projections) -> Placed:
     """Climate files give their degrees by the units of their axes, and no CRS."""
     crs, bounds = raster.grid.crs, raster.grid.bounds
@@ -122,7 +126,7 @@ class PlacedRaster:
             take(_holds(values, code), "zero", -band.offset / band.scale)
         lowest, highest = (end.reduce(values, None, initial=0) for end in (np.fmin, np.fmax))
         if lowest <= max(_SENTINELS) or highest > _HUGE:
-            missing.append(np.isin(values, _SENTINELS) | (np.abs(values) > _HUGE))
+            missing.append(is_sentinel(values))
         for found in missing:
             take(found, "nodata", np.nan)
         for code in self.fill_codes:

@@ -1,15 +1,20 @@
-"""Which band of a raster each period takes."""
+"""Which bands of a raster each period takes."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from ...account import Account
 from ...arrays import Array
 from ...errors import InputError
 from ...wording import counted, quoted
+from ..rasters.placed import is_sentinel
 from ..sources import Raster
-from .periods import read_timeline
+from .matching import days_of, matching
+from .periods import Timeline, read_timeline
+from .spellings import readings
 
 
 class OneBand:
@@ -29,45 +34,91 @@ class OneBand:
         return self._band.read(rows, columns)
 
 
+class MeanBand(OneBand):
+    """The mean of one or more bands."""
+
+    def __init__(self, raster: Raster, numbers: Sequence[int]) -> None:
+        super().__init__(raster, numbers[0])
+        self._others = [raster.band(number) for number in numbers[1:]]
+
+    def read(self, rows: slice, columns: slice) -> Array:
+        first = super().read(rows, columns)
+        if not self._others:
+            return first
+        # As differences from the first, so that a code for nodata in all of them stays as it is.
+        first[is_sentinel(first)] = np.nan
+        total = np.zeros(first.shape)
+        for band in self._others:
+            values = band.read(rows, columns)
+            values[is_sentinel(values)] = np.nan
+            total += values * (band.scale / self.scale) + (band.offset - self.offset) / self.scale
+            total -= first
+        return first + total / (1 + len(self._others))
+
+
 def by_period(raster: Raster, labels: Sequence[str], account: Account) -> list[Raster]:
-    """One raster for all periods, or one for each: by the bands' names, or else in order."""
+    """One raster for all periods, or one for each: by the bands' names or dates, or in order."""
     if raster.bands == 1 or raster.about.holds == "colours":
         return [raster]
-    numbers = _by_name(raster, labels)
-    if numbers is None and raster.bands != len(labels):
+    names = list(raster.about.band_names)
+    names = names if len(names) == raster.bands else []
+    taken = f"Each period takes its own band of '{raster.name}'"
+    if set(labels) <= set(names):
+        account.notes.append(f"{taken}, by its name.")
+        return [OneBand(raster, names.index(label) + 1) for label in labels]
+    own = next((Timeline(names, *found) for found in readings(names)), None)
+    wanted = read_timeline(labels)
+    if own and wanted and own.extents() and wanted.extents():
+        return [MeanBand(raster, found) for found in _by_date(raster, own, wanted, account)]
+    if raster.bands != len(labels):
         raise InputError(
             f"Raster '{raster.name}' has {raster.bands} bands for "
             f"{counted(len(labels), 'period')}. Give it one band, one for each period in order, or "
             "bands named as the periods are. To add up a population's bands, such as age groups, "
             "choose them (POPULATION_BANDS)."
         )
-    how = "by its name" if numbers else f"in order, from {labels[0]} to {labels[-1]}"
-    taken = f"Each period takes its own band of '{raster.name}', {how}."
-    if numbers is None and any(raster.about.band_names):
+    taken += f", in order, from {labels[0]} to {labels[-1]}."
+    if any(names) and not (own and own.extents() and list(own.times) == sorted(own.times)):
         account.warnings.append(
-            f"{taken} But its bands are named {quoted(raster.about.band_names)}. If they are not "
+            f"{taken} But its bands are named {quoted(names)}. If they are not "
             "periods, but such as age groups, the trend is wrong: give one band, or choose those "
             "to add up (POPULATION_BANDS)."
         )
     else:
         account.notes.append(taken)
-    return [OneBand(raster, number) for number in numbers or range(1, len(labels) + 1)]
+    return [OneBand(raster, number) for number in range(1, len(labels) + 1)]
 
 
-def _by_name(raster: Raster, labels: Sequence[str]) -> list[int] | None:
-    names = list(raster.about.band_names)
-    if len(names) != raster.bands:
-        return None
-    if set(labels) <= set(names):
-        return [names.index(label) + 1 for label in labels]
-    own, wanted = read_timeline(names), read_timeline(labels)
-    if not (own and wanted and own.unit and own.unit is wanted.unit):
-        return None
-    missing = [label for label, time in zip(labels, wanted.times) if time not in own.times]
+def _by_date(raster: Raster, own: Timeline, wanted: Timeline, account: Account) -> list[list[int]]:
+    found, names = matching(own, wanted), own.labels
+    missing = [label for label, bands in zip(wanted.labels, found) if not bands]
     if missing:
         raise InputError(
-            f"Raster '{raster.name}' has bands for {quoted(names)}, and none for "
-            f"{quoted(missing)}. Give it a band for each period, or clear the bands' names to take "
-            "them in order."
+            f"Raster '{raster.name}' has bands for {quoted(names)}, the last for '{names[-1]}', "
+            f"and none for {quoted(missing)}. Give it a band for each period. To take them in "
+            "order, as for a lag, clear the bands' names or dates: 'Build virtual raster' drops a "
+            "climate file's."
         )
-    return [own.times.index(time) + 1 for time in wanted.times]
+    most = max(map(len, found))
+    if most > 1 and raster.about.holds != "amounts":
+        raise InputError(
+            f"Raster '{raster.name}' has up to {most} bands in a period, and holds classes, which "
+            "have no mean. Give it one band for each period."
+        )
+    what = f"the mean of its bands (up to {most})" if most > 1 else "its own band"
+    first = " to ".join(dict.fromkeys(f"'{names[found[0][end]]}'" for end in (0, -1)))
+    account.notes.append(
+        f"Each period takes {what} of '{raster.name}', by date: {wanted.labels[0]} takes {first}."
+    )
+    gap = np.median(np.diff(np.unique(days_of(own)))) if most > 1 else np.inf
+    short = [
+        label
+        for label, bands, (start, end) in zip(wanted.labels, found, wanted.extents())
+        if (len(bands) + 1) * gap < 0.95 * (end - start).days or len(bands) < most / 2
+    ]
+    if short:
+        account.warnings.append(
+            f"The bands of '{raster.name}' cover only a part of {quoted(short)}, so the mean there "
+            "is of that part. Give it bands for the whole of each period."
+        )
+    return [[band + 1 for band in bands] for bands in found]
