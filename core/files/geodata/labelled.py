@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import os
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
+import pyproj
 
 from ...arrays import Array
 from ...errors import InputError
@@ -51,6 +53,7 @@ class LabelledRaster:
         self._cube, self.bands = cube, int(cube.shape[0])
         reference = _grid_mapping(array)
         crs = reference.get("crs_wkt") or reference.get("spatial_ref") or attributes.get("crs")
+        crs = crs or _from_parameters(reference)
         transform = self._transform(cube[x].values, cube[y].values, reference.get("GeoTransform"))
         _, rows, columns = cube.shape
         self.grid = Grid(transform, rows, columns, wkt_of(crs, self.name) if crs else "")
@@ -106,5 +109,28 @@ class LabelledRaster:
 
 def _grid_mapping(array: Any) -> dict[str, Any]:
     name = array.attrs.get("grid_mapping") or array.encoding.get("grid_mapping")
-    found = [key for key in (name, "spatial_ref", "crs") if key in array.coords]
-    return dict(array.coords[found[0]].attrs) if found else {}
+    name = str(name or "").partition(":")[0].strip()  # CF also allows "crs: x y"
+    if found := [key for key in (name, "spatial_ref", "crs") if key in array.coords]:
+        return dict(array.coords[found[0]].attrs)
+    return _left_in_file(array, name) if name else {}
+
+
+def _left_in_file(array: Any, name: str) -> dict[str, Any]:
+    """Unless it is told otherwise, xarray leaves the grid mapping behind in the Dataset."""
+    # Its scipy engine records no source, so only values that are still unread lead to the file.
+    with suppress(AttributeError, LookupError, OSError, ValueError):
+        unread = array.variable._data
+        while not hasattr(unread, "datastore"):
+            unread = unread.array
+        return dict(unread.datastore.get_variables()[name].attrs)
+    if source := array.encoding.get("source"):
+        with suppress(InputError):
+            return {"crs_wkt": FileRaster(f'NETCDF:"{source}":{array.name}').grid.crs}
+    return {}
+
+
+def _from_parameters(mapping: dict[str, Any]) -> str:
+    """CF needs no WKT: a grid mapping may only name its projection and give its numbers."""
+    with suppress(pyproj.exceptions.CRSError, LookupError):
+        return str(pyproj.CRS.from_cf(mapping).to_wkt())
+    return ""
