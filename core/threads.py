@@ -14,18 +14,18 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import lru_cache
+from importlib import import_module
 from itertools import product
 from pathlib import Path
 from typing import TypeVar
-
-from numpy.linalg import _umath_linalg  # type: ignore[attr-defined,unused-ignore]
-from scipy.linalg import _fblas
 
 from .progress import advance, checkpoint
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 _MOST_THREADS = 8
+# Private, so any release may drop them. Its BLAS then keeps its threads, which only costs time.
+_LINKED_TO_BLAS = ("numpy.linalg._umath_linalg", "scipy.linalg._fblas")
 
 
 @dataclass(frozen=True)
@@ -36,9 +36,12 @@ class OpenBlas:
 
 
 def _library_files() -> Iterator[Path]:
-    for module in (_umath_linalg, _fblas):
+    for name in _LINKED_TO_BLAS:
+        try:
+            path = Path(str(import_module(name).__file__))
+        except (ImportError, AttributeError):
+            continue
         # Unix finds a symbol through the module that links it. Windows must be given the library.
-        path = Path(module.__file__)
         yield path
         package = path.parent.parent
         for folder in (package / ".libs", package.with_suffix(".libs")):

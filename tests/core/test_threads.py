@@ -1,9 +1,12 @@
 """Our threads change no result, and leave the process as they found it."""
 
+import subprocess
+import sys
 import threading
 
 import numpy as np
 import pytest
+from conftest import ROOT
 from models import TOWN, cells_of, fit, inputs_of
 
 from spatial_disaggregation.core import arrays, threads
@@ -74,3 +77,18 @@ def test_the_number_of_threads_changes_no_map(monkeypatch):
         monkeypatch.setattr(threads, "thread_count", lambda count=count: count)
         found.append(cells_of(fit(inputs_of(TOWN))).at(1.96))
     np.testing.assert_allclose(*found, atol=1e-6)
+
+
+def test_work_goes_on_if_numpy_or_scipy_drops_a_private_module():
+    script = """
+import sys, numpy.linalg, scipy.linalg, scipy.optimize, scipy.stats, conftest
+for package, name in (numpy.linalg, "_umath_linalg"), (scipy.linalg, "_fblas"):
+    delattr(package, name)
+    sys.modules[f"{package.__name__}.{name}"] = None
+from spatial_disaggregation.core import threads
+print(threads.openblas_copies(), threads.in_threads(abs, [-1, -2]))
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", script], cwd=ROOT / "tests", capture_output=True, text=True
+    )
+    assert done.stdout == "[] [1, 2]\n", done.stderr
