@@ -1,5 +1,7 @@
 """Spatial Disaggregation: a QGIS plugin, and in `core` a Python package that needs no QGIS."""
 
+from __future__ import annotations
+
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 

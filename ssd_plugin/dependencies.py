@@ -3,10 +3,15 @@
 from __future__ import annotations
 
 import importlib
+import os
 import platform
 import re
 import sys
+import sysconfig
 import traceback
+from pathlib import Path
+
+from qgis.core import Qgis, QgsApplication
 
 # The oldest that is tested, which is what QGIS 3 ships for macOS.
 _OLDEST_PYTHON = (3, 9)
@@ -24,7 +29,7 @@ def explain_failure(error: Exception) -> str:
             f"Spatial Disaggregation needs Python 3.9 or later, and this QGIS has "
             f"{platform.python_version()}. Install a newer QGIS."
         )
-    faults = {package: fault for package in _REQUIRED if (fault := _fault_of(package))}
+    faults = {name: fault for name, fault in zip(_REQUIRED, map(_fault_of, _REQUIRED)) if fault}
     if faults:
         causes = "; ".join(f"{package}, which {fault}" for package, fault in faults.items())
         return f"Spatial Disaggregation needs {causes}. {how_to_install(list(faults))}"
@@ -37,19 +42,47 @@ def explain_failure(error: Exception) -> str:
 
 
 def how_to_install(packages: list[str]) -> str:
-    names = " ".join(f"python3-{package}" for package in packages)
-    advice = {
-        "Windows": "Start OSGeo4W Setup from the Start menu, choose Advanced Install, and install "
-        f"or reinstall {names}. Do not use pip, which can replace the numpy that QGIS was built "
-        "with",
-        "Darwin": "Install QGIS again from its official installer, which includes numpy, scipy and "
-        "shapely, and remove any copies of them that pip has added",
-    }.get(
-        platform.system(),
-        f"In a terminal, run: sudo apt install {names} (on Fedora, dnf in place of apt), and "
-        "remove any copies that pip has added",
-    )
+    plain, prefixed = " ".join(packages), " ".join(f"python3-{package}" for package in packages)
+    if os.environ.get("FLATPAK_ID") or Path("/.flatpak-info").exists():
+        advice = (
+            "In a terminal, run: flatpak run --devel --command=pip3 org.qgis.qgis install "
+            f"{plain} --user"
+        )
+    elif (Path(sys.prefix) / "conda-meta").is_dir():
+        advice = f"In the conda environment of QGIS, run: conda install -c conda-forge {plain}"
+    elif platform.system() == "Windows":
+        advice = (
+            "Start OSGeo4W Setup from the Start menu, choose Advanced Install, and install or "
+            f"reinstall {prefixed}. Do not use pip, which can replace the numpy that QGIS was "
+            "built with"
+        )
+    elif platform.system() == "Darwin":
+        advice = _on_macos(packages)
+    else:
+        advice = (
+            f"In a terminal, run: sudo apt install {prefixed} (on Fedora, dnf in place of apt), "
+            "and remove any copies that pip has added"
+        )
     return f"{advice}. Then restart QGIS."
+
+
+def _on_macos(packages: list[str]) -> str:
+    """Some builds of QGIS 4 lack these packages, and nothing can be added inside the app."""
+    advice = (
+        "Install the latest QGIS from its official installer, and remove any copies of numpy, "
+        "scipy and shapely that pip has added"
+    )
+    is_sealed = Qgis.QGIS_VERSION_INT >= 40000 or not os.access(
+        sysconfig.get_path("stdlib"), os.W_OK
+    )
+    if "numpy" in packages or not is_sealed:
+        return advice
+    folder, (major, minor) = Path(QgsApplication.qgisSettingsDirPath()), sys.version_info[:2]
+    return (
+        f"{advice}. If that does not help, add to your QGIS profile, as the app may be read-only. "
+        "In a terminal, run: python3 -m pip install --no-deps --only-binary :all: "
+        f'--python-version {major}.{minor} --target "{folder / "python"}" {" ".join(packages)}'
+    )
 
 
 def _fault_of(package: str) -> str:

@@ -10,9 +10,8 @@ from qgis.core import QgsApplication, QgsMessageLog
 from qgis.PyQt.QtCore import QUrl
 from qgis.PyQt.QtGui import QDesktopServices
 
-from ..algorithms.help import help_url
-from .models import ModelProvider
 from .provider import Provider
+from .unavailable import manual_url
 
 _SECOND_COPY = (
     "The plugin is installed twice, and only one copy is in use. Uninstall the older one in the "
@@ -25,6 +24,7 @@ class Plugin:
         self._iface = iface
         self._providers: list[Any] = []
         self._help: Any = None
+        self._time_signals: list[Any] = []
 
     def initProcessing(self) -> None:
         registry, provider = QgsApplication.processingRegistry(), Provider()
@@ -35,6 +35,8 @@ class Plugin:
             if provider.warningMessage():
                 QgsMessageLog.logMessage(provider.warningMessage(), provider.name())
             else:
+                from .models import ModelProvider
+
                 self._providers.append(ModelProvider())
                 registry.addProvider(self._providers[-1])
 
@@ -43,10 +45,23 @@ class Plugin:
         warning = self._providers[0].warningMessage() if self._providers else _SECOND_COPY
         if warning:
             self._iface.messageBar().pushWarning("Spatial Disaggregation", escape(warning, False))
+        else:
+            canvas = self._iface.mapCanvas()
+            # The second is for a layer that is added or restyled while the time stands still.
+            self._time_signals = [canvas.temporalRangeChanged, canvas.renderStarting]
+            for signal in self._time_signals:
+                signal.connect(self._follow_time)
         self._help = self._iface.pluginHelpMenu().addAction("Spatial Disaggregation")
-        self._help.triggered.connect(lambda: QDesktopServices.openUrl(QUrl(help_url("index"))))
+        self._help.triggered.connect(lambda: QDesktopServices.openUrl(QUrl(manual_url())))
+
+    def _follow_time(self) -> None:
+        from ..algorithms.bridge.bands_in_time import follow
+
+        follow(self._iface.mapCanvas().temporalRange())
 
     def unload(self) -> None:
+        while self._time_signals:
+            self._time_signals.pop().disconnect(self._follow_time)
         for provider in reversed(self._providers):
             QgsApplication.processingRegistry().removeProvider(provider.id())
         self._providers.clear()

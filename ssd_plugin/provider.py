@@ -9,8 +9,8 @@ from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from ..algorithms import icon_path
-from ..algorithms.unavailable import Unavailable
 from .dependencies import explain_failure
+from .unavailable import Unavailable
 
 _RASTER_ENDINGS = ("tif", "tiff")
 

@@ -14,11 +14,16 @@ from typing import Any
 import qgis.utils
 from qgis.core import (
     QgsApplication,
+    QgsInterval,
     QgsProcessingModelAlgorithm,
     QgsProject,
     QgsRasterLayer,
+    QgsTemporalNavigationObject,
+    QgsTemporalUtils,
+    QgsUnitTypes,
     QgsVectorLayer,
 )
+from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QEventLoop, QObject, Qt, QTimer, QUrl, pyqtSlot
 from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import QDialogButtonBox, QDockWidget, QTextEdit
@@ -38,6 +43,7 @@ class Tour(QObject):
             self.install()
             self.fit_in_the_dialog()
             self.fit_in_a_batch()
+            self.play_a_series()
             if self.paths["data"]:
                 self.go_from_a_table_to_hotspots(Path(self.paths["data"]))
             self.open_the_model_builder()
@@ -129,6 +135,37 @@ class Tour(QObject):
         self.seen["batch"] = sorted(file.name for file in folder.glob("batch*.tif"))
         self.seen["batch_log"] = dialog.findChild(QTextEdit, "txtLog").toPlainText()[-1500:]
         dialog.close()
+
+    def play_a_series(self) -> None:
+        import processing
+
+        QgsProject.instance().clear()
+        made = processing.run("ssd:simulate", {"PERIODS": 3, "AREA_SIZE": 34, "AREAS": "memory:"})
+        given = {"INPUT": made["AREAS"], "COUNT_FIELD": "cases", "PERIOD_FIELD": "period"}
+        given |= {"POPULATION_FIELD": "population", "RESOLUTION": 500, "KNOTS": 9, "REPORT": None}
+        processing.runAndLoadResults("ssd:spacetime", {**given, "RISK": "TEMPORARY_OUTPUT"})
+        self.seen["bands_in_time"] = self._play(_layer("Risk"), [0, 1, 2])
+
+    def _play(self, layer: Any, frames: list[int], picture: str = "") -> list[int]:
+        """The band that is drawn in each yearly frame of the Temporal Controller."""
+        canvas, bands = self.iface.mapCanvas(), []
+        controller = sip.cast(canvas.temporalController(), QgsTemporalNavigationObject)
+        controller.setTemporalExtents(
+            QgsTemporalUtils.calculateTemporalRangeForProject(QgsProject.instance())
+        )
+        controller.setFrameDuration(QgsInterval(1, QgsUnitTypes.TemporalUnit.TemporalYears))
+        controller.setNavigationMode(controller.NavigationMode.Animated)
+        for frame in frames:
+            controller.setCurrentFrameNumber(frame)
+            timing = layer.temporalProperties()
+            if hasattr(timing, "bandForTemporalRange"):  # from QGIS 3.38
+                bands.append(timing.bandForTemporalRange(layer, canvas.temporalRange()))
+            else:
+                bands += layer.renderer().usesBands()
+            if picture:
+                self._picture_the_map(f"{picture}-{frame + 1}")
+        controller.setNavigationMode(controller.NavigationMode.NavigationOff)
+        return bands
 
     def go_from_a_table_to_hotspots(self, folder: Path) -> None:
         project = QgsProject.instance()
@@ -236,6 +273,12 @@ def _wait(seconds: float, until: Callable[[], bool] = lambda: False) -> None:
 def _algorithms() -> list[str]:
     found = QgsApplication.processingRegistry().algorithms()
     return sorted(algorithm.id() for algorithm in found if algorithm.id().startswith("ssd:"))
+
+
+def _layer(start: str) -> Any:
+    """The topmost whose name starts so."""
+    nodes = QgsProject.instance().layerTreeRoot().findLayers()
+    return next(node.layer() for node in nodes if node.name().startswith(start))
 
 
 def _layer_names() -> list[str]:

@@ -15,7 +15,7 @@ from .values import Values
 
 _RUN = "spatial_disaggregation/run"
 _SEE_THROUGH = "spatial_disaggregation/see_through"
-_RESULTS_GROUP = "Processing/Configuration/RESULTS_GROUP_NAME"
+_RESULTS_GROUP = "RESULTS_GROUP_NAME"
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,7 @@ class _Member:
     style: Named
     rank: int
     chosen: str  # a group that a graphical model named for it
+    is_ours: bool  # whether it has our style, and not the user's own
 
 
 class Group:
@@ -60,10 +61,10 @@ class Group:
         self.hides = False  # whether any of its layers is more than outlines
         self._layers: list[_Member] = []
 
-    def add(self, layer: Any, style: Named, rank: int, chosen: str) -> None:
+    def add(self, layer: Any, style: Named, rank: int, chosen: str, is_ours: bool) -> None:
         if style.depth <= 0:
             layer.setCustomProperty(_SEE_THROUGH, True)
-        self._layers.append(_Member(layer.id(), style, rank, chosen))
+        self._layers.append(_Member(layer.id(), style, rank, chosen, is_ours))
 
     def arrange(self, root: Any) -> None:
         """Gather the layers that have arrived, and open the legends of those that can be seen."""
@@ -72,7 +73,8 @@ class Group:
         for layer in reversed(ordered):
             if (node := root.findLayer(layer.id)) is not None:
                 group, copy = node.parent() if layer.chosen else self._node(root), node.clone()
-                layer.style.label_legend(copy)
+                if layer.is_ours:
+                    layer.style.label_legend(copy)
                 group.insertChildNode(0, copy)
                 copy.setExpanded(layer.id not in hidden)
                 node.parent().removeChildNode(node)
@@ -91,7 +93,7 @@ class Group:
 
 
 def _parent(root: Any) -> Any:
-    results = QgsSettings().value(_RESULTS_GROUP, "")
+    results = QgsSettings().value(f"Processing/Configuration/{_RESULTS_GROUP}", "")
     group = root.findGroup(results) if results else None
     return root if group is None else group
 

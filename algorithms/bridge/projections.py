@@ -1,4 +1,8 @@
-"""Coordinate reference systems through QGIS, with the project's datum transformations."""
+"""Coordinate reference systems through QGIS, with the project's datum transformations.
+
+QGIS caches each CRS, and empties the cached ones that a thread made when that thread ends, which is
+half a minute after a run. Such a CRS is still valid and has its name, but has no definition.
+"""
 
 from __future__ import annotations
 
@@ -14,17 +18,57 @@ from qgis.core import (
 )
 
 from ...core.arrays import Array, blocks
+from ...core.errors import InputError
 
 _WKB_HEADER = 9
 
 
 def wkt_of(crs: Any) -> str:
+    """Empty only where there is no CRS."""
+    if _is_emptied(crs):
+        name, crs = crs.description() or "custom", _made_again(crs)
+        if not crs.isValid():
+            raise InputError(
+                f"QGIS has lost the definition of a layer's CRS ({name}). Set that CRS again in "
+                "the layer's properties."
+            )
     return crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED) if crs.isValid() else ""
+
+
+def restore_crs(layer: Any) -> None:
+    """Give a layer its CRS again if QGIS has emptied it. In the main thread."""
+    if not _is_emptied(crs := layer.crs()):
+        return
+    made = _made_again(crs)
+    if not made.isValid():
+        stated = type(layer)(layer.source(), "", layer.providerType()).crs()
+        made = stated if stated.description() == crs.description() else made
+    if made.isValid():
+        layer.setCrs(made)
+
+
+def forget_cached_crs() -> None:
+    """Those in use then outlive their threads, and no emptied one is handed out again."""
+    QgsCoordinateReferenceSystem.invalidateCache()
+
+
+def _is_emptied(crs: Any) -> bool:
+    return bool(crs.isValid() and not crs.toWkt())
+
+
+def _made_again(crs: Any) -> Any:
+    forget_cached_crs()
+    # A PROJ string that names no datum may have dropped one, and would shift the layer.
+    has_datum = any(word in crs.toProj() for word in ("+datum=", "+towgs84=", "+nadgrids="))
+    if has_datum and not crs.authid():
+        return QgsCoordinateReferenceSystem.fromProj(crs.toProj())
+    return QgsCoordinateReferenceSystem(crs.authid())
 
 
 class QgisProjections:
     def __init__(self, transform_context: Any) -> None:
         self._context = transform_context
+        forget_cached_crs()
 
     def transform(self, x: Array, y: Array, source: str, target: str) -> tuple[Array, Array]:
         transform = QgsCoordinateTransform(_crs(source), _crs(target), self._context)

@@ -45,6 +45,9 @@ class Named:
     def apply(self, layer: Any) -> None:
         """Leave the layer as QGIS drew it."""
 
+    def set_time(self, layer: Any) -> None:
+        """Leave the layer out of the Temporal Controller."""
+
     def label_legend(self, node: Any) -> None:
         """Leave the legend of the layer's node in the tree as QGIS made it."""
 

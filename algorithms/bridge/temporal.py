@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from qgis.core import Qgis, QgsDateTimeRange, QgsExpression, QgsRasterLayer, QgsRuleBasedRenderer
-from qgis.PyQt.QtCore import QDateTime, Qt
+from qgis.core import Qgis, QgsExpression, QgsRasterLayer, QgsRuleBasedRenderer
 
 from ...core.inputs.time.periods import Period
+from .bands_in_time import date_bands, show_band
 from .styles import Named
 
 
@@ -32,29 +32,27 @@ class Timed(Named):
     def apply(self, layer: Any) -> None:
         self.style.apply(layer)
         if isinstance(layer, QgsRasterLayer):
-            self._apply_to_bands(layer)
+            show_band(layer, self._latest + 1)
         else:
-            self._apply_to_features(layer)
+            self._show_latest_features(layer)
 
-    def _apply_to_bands(self, layer: Any) -> None:
-        renderer, timing = layer.renderer().clone(), layer.temporalProperties()
-        (getattr(renderer, "setInputBand", None) or renderer.setBand)(self._latest + 1)
-        layer.setRenderer(renderer)
-        if self.periods[0].start and hasattr(timing, "setFixedRangePerBand"):  # from QGIS 3.38
-            timing.setMode(Qgis.RasterTemporalMode.FixedRangePerBand)
-            timing.setFixedRangePerBand(dict(enumerate(map(_range, self.periods), 1)))
-            timing.setIsActive(True)
-
-    def _apply_to_features(self, layer: Any) -> None:
-        """Drawn all at once, the periods would hide each other."""
-        label, is_dated = self.periods[self._latest].label, bool(self.periods[0].start)
-        shown = f'"period" = {QgsExpression.quotedString(label)}'
-        if is_dated:
+    def set_time(self, layer: Any) -> None:
+        if not self.periods[0].start:
+            return
+        if isinstance(layer, QgsRasterLayer):
+            date_bands(layer, [(period.start, period.end) for period in self.periods])
+        else:
             timing = layer.temporalProperties()
             timing.setMode(Qgis.VectorTemporalMode.FeatureDateTimeStartAndEndFromExpressions)
             timing.setStartExpression(_midnight("date_from"))
             timing.setEndExpression(_midnight("date_to"))
             timing.setIsActive(True)
+
+    def _show_latest_features(self, layer: Any) -> None:
+        """Drawn all at once, the periods would hide each other."""
+        label = self.periods[self._latest].label
+        shown = f'"period" = {QgsExpression.quotedString(label)}'
+        if self.periods[0].start:
             shown = f"@map_start_time IS NOT NULL OR {shown}"
             label += ", or as in the Temporal Controller"
         renderer = QgsRuleBasedRenderer.convertFromRenderer(layer.renderer())
@@ -63,14 +61,6 @@ class Timed(Named):
             rule.appendChild(root.takeChildAt(0))
         root.appendChild(rule)
         layer.setRenderer(renderer)
-
-
-def _range(period: Period) -> Any:
-    start, end = (
-        QDateTime.fromString(f"{day}T00:00:00Z", Qt.DateFormat.ISODate)
-        for day in (period.start, period.end)
-    )
-    return QgsDateTimeRange(start, end, True, False)
 
 
 def _midnight(field: str) -> str:

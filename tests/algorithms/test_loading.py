@@ -3,16 +3,21 @@
 import numpy as np
 import pytest
 from qgis.core import (
+    Qgis,
     QgsApplication,
+    QgsDateTimeRange,
+    QgsExpressionContextUtils,
     QgsLayerTreeModel,
     QgsMapRendererSequentialJob,
     QgsMapSettings,
     QgsProject,
+    QgsRasterLayer,
 )
-from qgis.PyQt.QtCore import QSize
-from running import CASES, SIDE, Town, read_raster, run
+from qgis.PyQt.QtCore import QDate, QDateTime, QSize, Qt, QTime
+from running import CASES, PEOPLE, POPULATION, SIDE, SQUARES, Town, read_raster, run
 
 TEMPORARY = "TEMPORARY_OUTPUT"
+NO_TIME = QgsDateTimeRange(QDateTime(), QDateTime())
 
 
 @pytest.fixture(scope="module")
@@ -79,12 +84,18 @@ def test_legends_give_the_unit_also_in_a_saved_project(model, root, tmp_path):
     assert all(legend[1].startswith("up to") for legend in lines)
 
 
-def drawn(layers):
+def drawn(layers, time=None):
     """Red, green and blue of each cell."""
     settings = QgsMapSettings()
     settings.setLayers(layers)
     settings.setExtent(layers[0].extent())
     settings.setOutputSize(QSize(SIDE, SIDE))
+    if time:
+        settings.setIsTemporal(True)
+        settings.setTemporalRange(time)
+    context = settings.expressionContext()
+    context.appendScope(QgsExpressionContextUtils.mapSettingsScope(settings))
+    settings.setExpressionContext(context)
     job = QgsMapRendererSequentialJob(settings)
     job.start()
     job.waitForFinished()
@@ -101,3 +112,91 @@ def test_colour_fades_where_the_interval_is_wide(model, root):
     by_width = colour_left[np.argsort(widths.ravel())]
     assert np.diff(by_width).max() < 0.05
     assert by_width[-1] < by_width[0] - 0.15
+
+
+@pytest.fixture
+def users_style(model, tmp_path, monkeypatch):
+    """Sets a style for an output, as "Edit Rendering Styles for Outputs" does."""
+    from processing.gui.RenderingStyles import RenderingStyles
+
+    layer = QgsRasterLayer(run("ssd:predict", {"MODEL": model})["RISK"])
+    layer.setOpacity(0.4)
+    layer.saveNamedStyle(str(tmp_path / "grey.qml"))
+
+    def choose(algorithm, **files):
+        styles = {name: file and str(tmp_path / file) for name, file in files.items()}
+        monkeypatch.setitem(RenderingStyles.styles, algorithm, styles)
+
+    return choose
+
+
+def renderers(root):
+    return [node.layer().renderer().type() for node in root.findLayers()]
+
+
+def test_the_users_style_for_an_output_wins_if_its_file_is_there(model, root, users_style):
+    users_style("ssd:predict", RISK="grey.qml", LOWER="", UPPER="gone.qml")
+    load("ssd:predict", {"MODEL": model, **dict.fromkeys(["RISK", "LOWER", "UPPER"], TEMPORARY)})
+    assert renderers(root) == ["singlebandgray", *["singlebandpseudocolor"] * 2]
+    assert root.findLayers()[0].layer().opacity() == pytest.approx(0.4)
+    assert len(root.children()) == 1
+
+
+def test_the_users_style_for_a_models_output_wins(town, root, users_style):
+    model = QgsApplication.processingRegistry().algorithmById("ssdmodels:From areas to hotspots")
+    outputs = {p.description(): p.name() for p in model.destinationParameterDefinitions()}
+    users_style(model.id(), **{outputs["Risk"]: "grey.qml"})
+    given = {"areas": town.areas(), "count": "cases", "population": town.raster(POPULATION)}
+    load(model, {**given, outputs["Risk"]: TEMPORARY, outputs["Hotspots"]: TEMPORARY})
+    assert renderers(root) == ["singleSymbol", "singlebandgray"]
+
+
+@pytest.fixture(scope="module")
+def series(qgis, tmp_path_factory):
+    town = Town(tmp_path_factory.mktemp("series"))
+    cases = [factor * count for factor in (1, 2, 4) for count in CASES]
+    years = np.repeat([1968, 1969, 1988], 16)
+    areas = town.areas(SQUARES * 3, cases=cases, people=PEOPLE * 3, year=years)
+    given = town.parameters(INPUT=areas, PERIOD_FIELD="year", MODEL=town.path("years.ssd"))
+    return run("ssd:spacetime", given)["MODEL"]
+
+
+def during(year):
+    ends = (QDateTime(QDate(y, 1, 1), QTime(0, 0), Qt.TimeSpec.UTC) for y in (year, year + 1))
+    return QgsDateTimeRange(*ends, True, False)
+
+
+def test_no_raster_shows_one_periods_map_at_the_time_of_another(series, root):
+    load("ssd:predict", {"MODEL": series, "RISK": TEMPORARY})
+    layers = [node.layer() for node in root.findLayers()]
+    latest = drawn(layers)
+    assert np.array_equal(drawn(layers, during(1988)), latest)
+    assert not np.array_equal(drawn(layers, during(1968)), latest)
+    assert all((drawn(layers, during(year)) == 255).all() for year in (1987, 1989))
+
+
+@pytest.mark.skipif(Qgis.QGIS_VERSION_INT >= 33800, reason="QGIS itself then chooses the band")
+@pytest.mark.parametrize("style", ["", "grey.qml"])
+def test_the_band_follows_the_time_also_in_a_saved_project(
+    series, root, tmp_path, users_style, style
+):
+    from spatial_disaggregation.algorithms.bridge.bands_in_time import follow, show_band
+
+    users_style("ssd:predict", RISK=style)
+    load("ssd:predict", {"MODEL": series, "RISK": str(tmp_path / "risk.tif")})
+    (at_rest,) = root.findLayers()[0].layer().renderer().usesBands()
+    follow(during(1969))
+    assert QgsProject.instance().write(str(tmp_path / "saved.qgs"))
+    assert QgsProject.instance().read()
+    layer = root.findLayers()[0].layer()
+    for band, year in enumerate((1968, 1969, 1988), 1):
+        follow(during(year))
+        assert layer.renderer().usesBands() == [band]
+        assert np.array_equal(drawn([layer], during(year)), drawn([layer]))
+    follow(during(1975))
+    assert (drawn([layer], during(1975)) == 255).all()
+    follow(NO_TIME)
+    assert layer.renderer().usesBands() == [at_rest]
+    show_band(layer, 2)
+    follow(NO_TIME)
+    assert layer.renderer().usesBands() == [2]

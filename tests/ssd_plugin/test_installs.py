@@ -1,16 +1,19 @@
 """Loading on other installs: broken packages, QGIS 4's questions, and a code host's zip."""
 
+import ast
 import builtins
 import configparser
 import importlib
+import os
 import platform
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 import scipy
 from conftest import ROOT
-from qgis.core import QgsProcessingException
+from qgis.core import QgsApplication, QgsProcessingException
 from running import run
 
 from spatial_disaggregation import classFactory
@@ -97,3 +100,44 @@ def test_make_runs_only_the_file_that_it_is_given():
         return {line.split("::")[0] for line in printed.splitlines() if "::" in line}
 
     assert collected("tests/core/test_progress.py") == {"tests/core/test_progress.py"}
+
+
+def test_flatpak_and_conda_get_their_own_commands(toolbox_after, monkeypatch, tmp_path):
+    (tmp_path / "conda-meta").mkdir()
+    monkeypatch.setattr(sys, "prefix", str(tmp_path))
+    missing = ModuleNotFoundError(name="scipy"), "scipy"
+    assert "conda install -c conda-forge scipy." in toolbox_after(*missing)
+    monkeypatch.setenv("FLATPAK_ID", "org.qgis.qgis")
+    command = "flatpak run --devel --command=pip3 org.qgis.qgis install scipy --user"
+    assert command in toolbox_after(*missing) and "apt" not in toolbox_after(*missing)
+
+
+def test_a_read_only_app_takes_packages_in_the_profile(toolbox_after, monkeypatch):
+    monkeypatch.setattr(platform, "system", lambda: "Darwin")
+    monkeypatch.setattr(os, "access", lambda *_: False)
+    message = toolbox_after(ModuleNotFoundError(name="scipy"), "scipy")
+    folder = Path(QgsApplication.qgisSettingsDirPath()) / "python"
+    assert f'--target "{folder}" scipy.' in message and "--no-deps" in message
+    assert "pip install" not in toolbox_after(ModuleNotFoundError(name="numpy"), "numpy")
+
+
+def test_an_old_python_is_named_by_code_that_it_can_run():
+    script = """
+import functools, json, sys
+import conftest, numpy, qgis.core
+application = qgis.core.QgsApplication([], False)
+del functools.cache
+sys.version_info = (3, 8, 10)
+plugin = sys.modules["spatial_disaggregation"].classFactory(None)
+plugin.initProcessing()
+provider = application.processingRegistry().providerById("ssd")
+print(json.dumps([provider.warningMessage(), provider.algorithms()[0].helpUrl()]), flush=True)
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", script], cwd=ROOT / "tests", capture_output=True, text=True
+    )
+    assert "needs Python 3.9" in done.stdout and "index.html" in done.stdout, done.stderr
+    for file in (ROOT / "__init__.py", *ROOT.glob("ssd_plugin/*.py")):
+        text = file.read_text(encoding="utf-8")
+        ast.parse(text, feature_version=(3, 7))
+        assert "def " not in text or "from __future__ import annotations" in text, file
