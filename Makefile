@@ -21,6 +21,7 @@ test: setup
 lint: setup
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
+	$(RUN).tools.scan_zip
 	cd "$(PYTHONPATH)" && "$(BIN)/mypy" --config-file "$(CURDIR)/pyproject.toml" -p spatial_disaggregation
 
 zip:

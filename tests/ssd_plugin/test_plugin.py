@@ -2,6 +2,7 @@
 
 import configparser
 import re
+import shutil
 import subprocess
 import sys
 import zipfile
@@ -17,6 +18,7 @@ from spatial_disaggregation.tools.build_zip import build_zip
 from spatial_disaggregation.tools.desktop import tour
 from spatial_disaggregation.tools.example import make_example
 from spatial_disaggregation.tools.reference import reference
+from spatial_disaggregation.tools.scan_zip import findings
 
 SHIPPED = [
     file
@@ -93,6 +95,13 @@ def test_the_zip_meets_the_repositorys_rules(tmp_path):
     assert bandit.returncode == 0, bandit.stdout + bandit.stderr
 
 
+def test_the_scan_for_secrets_passes_the_settings_keys_and_finds_a_password(tmp_path):
+    for name in ("groups.py", "bands_in_time.py"):
+        shutil.copy(ROOT / "algorithms" / "bridge" / name, tmp_path)
+    (tmp_path / "made_up.py").write_text('password = "not a real one"\n')
+    assert findings(tmp_path) == ["made_up.py:1: Secret Keyword"]
+
+
 def test_the_example_leaves_a_project_that_opens(qgis, tmp_path):
     make_example(tmp_path / "made")
     project = QgsProject()
@@ -144,6 +153,9 @@ class TestInTheDesktop:
             "0.8 to 0.95",
             "above 0.95",
         ]
+
+    def test_a_raster_plays_in_the_temporal_controller(self, seen):
+        assert seen["bands_in_time"] == [1, 2, 3]
 
     def test_three_background_fits_a_batch_and_the_model(self, seen):
         assert seen["after_three_fits"] == {
