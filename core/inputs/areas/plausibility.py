@@ -10,6 +10,8 @@ import numpy as np
 from ...account import Account
 from ...arrays import Array
 from ...wording import amount, counted
+from ..fields.identifiers import LOOKS_LIKE_AN_ID
+from ..population.plausibility import is_doubted
 
 _NAMED_AS_RATE = re.compile(
     r"(?<![a-z])(rates?|ratio|smr|sir|pct|taux|tasa|taxa)(?![a-z])|rate$|per[_ ]?\d|100k|percent|%"
@@ -30,6 +32,8 @@ def check_counts(
         account.notes.append(
             f"'{field}' is fractional in {counted(fractional.sum(), 'area')}; used as it is."
         )
+    if is_doubted(account) or any(LOOKS_LIKE_AN_ID in line for line in account.warnings):
+        return  # The cause is already named.
     if reason := _sign_of_rates(field, counts, sizes, fractional.mean() > 0.5):
         account.warnings.append(
             f"'{field}' looks like rates, not counts: {reason}. If so, this map is wrong: "

@@ -17,7 +17,7 @@ from ...grid.resample import Reader, resample_majority, resample_mean
 from ...wording import counted
 from ..areas.pools import Members
 from ..fields.fill_codes import without_fill_codes
-from ..fields.numbers import read_numbers
+from ..fields.numbers import cells_of, read_cells
 from ..rasters.placed import PlacedRaster
 from ..sources import Inputs
 from ..support import Support
@@ -84,7 +84,8 @@ def field_covariate(
             f"Field '{field}' is text, and is taken as categories: {', '.join(categories)}."
         )
     else:
-        values = read_numbers(areas, field, marks, account)
+        # A rank runs as row numbers do, and is a fair covariate.
+        values = read_cells(replace(cells_of(areas, field), amounts=None), marks, account).low
         values = members.mean(without_fill_codes(values, areas.where(field), account))
     holes = np.isnan(values)
     if holes.any():

@@ -20,6 +20,7 @@ from ...limits import MAX_RANGE_WIDTH
 from ...wording import counted, quoted
 from ..sources import Features
 from . import cells
+from .identifiers import warn_of_identifiers
 from .marks import NO_MARKS, Marks
 
 _RANGE_AS_DATE = re.compile(r"\d+[-. /][a-z]{3,4}\.?|[a-z]{3}[- ]\d+|\d+[-/.]\d+[-/.]\d+.*")
@@ -45,6 +46,7 @@ class Cells:
     where: str  # names it in a message
     listing: Callable[[Array], str]  # names the rows that hold some of the values
     repeats: Array | None = None  # how many rows hold each value, if not one
+    amounts: str | None = None  # the field's name, if it should hold amounts and so no ids
 
     def count(self, chosen: Array) -> str:
         return counted(len(chosen) if self.repeats is None else self.repeats[chosen].sum(), "cell")
@@ -54,12 +56,13 @@ class Cells:
 
 
 def cells_of(features: Features, name: str) -> Cells:
-    return Cells(features.column(name), features.where(name), features.listing)
+    return Cells(features.column(name), features.where(name), features.listing, amounts=name)
 
 
 def read_numbers(
     features: Features, name: str, marks: Marks = NO_MARKS, account: Account | None = None
 ) -> Array:
+    """Amounts, such as people."""
     return read_cells(cells_of(features, name), marks, account or Account()).low
 
 
@@ -105,6 +108,8 @@ def read_cells(
         low[hidden], high[hidden] = suppressed
     if counts:
         _warn_of_dashes(given, found.indices("dash"), low, high, account)
+    if given.amounts:
+        warn_of_identifiers(given.amounts, given.where, np.where(low == high, low, np.nan), account)
     return Column(low, high)
 
 

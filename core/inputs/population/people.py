@@ -21,6 +21,7 @@ from ..rasters.placed import PlacedRaster
 from ..sources import Inputs
 from .gaps import fill_gaps
 from .outsiders import account_for_outsiders, count_outsiders
+from .plausibility import check_raster, drop_doubt, is_doubted, square_kilometres
 
 _FAR_APART = 1.5
 
@@ -51,6 +52,8 @@ def read_people(
     if not totals.any():
         raise raster.misses(outlines, grid.crs)
     warn_of_reach(raster, in_pixels)
+    surfaces = square_kilometres(raster, grid, pieces)
+    check_raster(raster, units, people_reader(raster, "count"), in_pixels, totals, surfaces)
     # What lies outside the areas, be it sea or a city, says nothing of an edge cell's people.
     image = resample_sum(read, raster.mesh_from(grid), Coverage.of(in_pixels).read)
     by_cell = nan_to_zero(image.ravel()[pieces.cells])
@@ -143,7 +146,9 @@ def _are_expected_cases(totals: Array, counts: Array) -> bool:
 
 
 def _compare_totals(raster: str, by_raster: float, by_field: float, account: Account) -> None:
-    if not 1 / _FAR_APART < by_raster / by_field < _FAR_APART:
+    if 1 / _FAR_APART < by_raster / by_field < _FAR_APART:
+        drop_doubt(account)
+    elif not is_doubted(account):
         account.warnings.append(
             f"The population raster '{raster}' holds {amount(by_raster)} in the areas, and the "
             f"field {amount(by_field)}. The field's totals are used. Is the raster a density "
