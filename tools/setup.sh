@@ -1,12 +1,13 @@
 #!/usr/bin/env bash
-# Installs whatever is missing on Debian or Ubuntu: QGIS, and a Python environment in $WORK.
+# Installs whatever is missing on Debian or Ubuntu: QGIS, PostGIS for the tests of databases, and a
+# Python environment in $WORK.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 work=${WORK:?Run this through make, as: make setup}
 
 missing=()
 for package in qgis python3-qgis python3-scipy python3-shapely python3-matplotlib python3-venv \
-    libopenblas0 fonts-dejavu-core git make xvfb xauth; do
+    libopenblas0 fonts-dejavu-core git make xvfb xauth postgresql-postgis postgresql-postgis-scripts; do
     dpkg-query -W -f='${Status}' "$package" 2>/dev/null | grep -q 'ok installed' || missing+=("$package")
 done
 if [ ${#missing[@]} -gt 0 ]; then

@@ -16,6 +16,10 @@ if [ ! -e "$tree/ready" ]; then
     $sudo touch "$tree/ready"
 fi
 
+# Or installing PostgreSQL would start a server in the tree, which would outlive this command.
+printf '#!/bin/sh\nexit 101\n' | $sudo tee "$tree/usr/sbin/policy-rc.d" >/dev/null
+$sudo chmod +x "$tree/usr/sbin/policy-rc.d"
+
 # The mounts are private to this command, and end with it.
 $sudo unshare --mount bash -euc '
     root=$1 tree=$2; shift 2
