@@ -7,13 +7,14 @@ from typing import Any
 
 from .inputs.rasters.bands import band_items
 from .inputs.sources import Inputs, Raster
+from .passwords import without_passwords
 
 
 def describe_inputs(inputs: Inputs) -> dict[str, str]:
-    """Layers go by name: a data source may hold a password."""
+    """Layers go by name: a data source may hold a password, and so may a name made from one."""
 
     def names(rasters: Sequence[Raster]) -> str:
-        return "; ".join(raster.name for raster in rasters)
+        return "; ".join(without_passwords(raster.name) for raster in rasters)
 
     return _as_text(
         {
@@ -51,7 +52,7 @@ def describe_settings(settings: object) -> dict[str, str]:
 
 def _as_text(values: dict[str, Any]) -> dict[str, str]:
     return {
-        name.upper(): f"{value:.10g}" if isinstance(value, float) else str(value)
+        name.upper(): f"{value:.10g}" if isinstance(value, float) else without_passwords(str(value))
         for name, value in values.items()
         if value not in (None, "")
     }

@@ -19,10 +19,12 @@ from qgis.core import (
 from ...core.errors import InputError
 from ...core.files.claims import Claim
 from ...core.files.staging import Staging
+from ...core.passwords import without_passwords
 from .containers import CONTAINERS, is_container
+from .databases import database_table
 from .destinations import ContainerTable, Destination, DiskFile, MemoryFile
 from .products import Table
-from .sinks import Appended, DatabaseTable, Sink
+from .sinks import Appended, TemporaryLayer
 from .styles import Named
 from .values import Values
 from .writers import TableOptions, driver_for
@@ -60,14 +62,12 @@ def _table(values: Values, definition: Any, staging: Staging, files: set[Claim])
     name, sample = definition.name(), _sample(definition.dataType())
     text, given = values.output(name), values.output_definition(name)
     if text == QgsProcessing.TEMPORARY_OUTPUT or text.startswith("memory:"):
-        return Sink(text, sample, values, name)
-    provider, uri = _split(text)
-    # A password may be part of a connection.
-    label = QgsDataSourceUri.removePassword(text)
+        return TemporaryLayer(text, sample, values, name)
+    (provider, uri), label = _split(text), without_passwords(text)
     if given.useRemapping():
-        return Appended(label, sample, values, name, provider, uri)
+        return Appended(label, sample, values, provider, uri, given.remappingDefinition())
     if provider != "ogr":
-        return DatabaseTable(label, sample, values, name, provider, uri)
+        return database_table(provider)(label, sample, values, provider, uri)
 
     path, options = _path_and_options(uri, given.createOptions)
     if not driver_for(path):

@@ -75,7 +75,13 @@ def _copy(source: Path, target: Any) -> bool:
 def _replace(table: Any, target: Any) -> None:
     if (position := _position(target, table.GetName())) is not None:
         _succeed(target.DeleteLayer(position))
-    copy = target.CreateLayer(table.GetName(), table.GetSpatialRef(), table.GetGeomType())
+    options = []
+    if target.GetDriver().ShortName == "SQLite":
+        _unregister(table.GetName(), target)
+        # It would rename the table and its columns.
+        named = {"FID": table.GetFIDColumn(), "GEOMETRY_NAME": table.GetGeometryColumn()}
+        options = ["LAUNDER=NO", *(f"{option}={name}" for option, name in named.items() if name)]
+    copy = target.CreateLayer(table.GetName(), table.GetSpatialRef(), table.GetGeomType(), options)
     if copy is None:
         raise OSError("the table cannot be created")
     for field in table.schema:
@@ -86,6 +92,16 @@ def _replace(table: Any, target: Any) -> None:
         new.SetFID(feature.GetFID())
         _succeed(copy.CreateFeature(new))
     _succeed(copy.SyncToDisk())
+
+
+def _unregister(name: str, target: Any) -> None:
+    """SpatiaLite lists a table in lower case, where GDAL looks for it as it is spelt."""
+    listed = target.ExecuteSQL("SELECT 1 FROM sqlite_master WHERE name = 'geometry_columns'")
+    is_spatial = listed is not None and listed.GetFeatureCount()
+    target.ReleaseResultSet(listed)
+    if is_spatial:
+        literal = name.replace("'", "''")
+        target.ExecuteSQL(f"DELETE FROM geometry_columns WHERE f_table_name = lower('{literal}')")
 
 
 def _succeed(code: int) -> None:

@@ -15,7 +15,13 @@ from osgeo import gdal
 from ...core.errors import InputError
 from ...core.files.claims import Claim
 from ...core.files.sidecars import sidecars
-from ...core.files.staging import Staging, check_writable, displaced_by, scratch_folder
+from ...core.files.staging import (
+    Staging,
+    cannot_write,
+    check_writable,
+    displaced_by,
+    scratch_folder,
+)
 from .containers import CONTAINERS, check_takes_table, copy_table, is_container
 from .gdal_calls import FailuresRaised, layer_names, open_only_table, try_to_open
 from .products import Product, Table, save
@@ -42,6 +48,9 @@ class Destination(ABC):
 
     @abstractmethod
     def write(self, product: Any) -> Written: ...
+
+    def cannot_write(self, error: OSError) -> str:
+        return cannot_write(self.label, error)
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,10 @@ from qgis.PyQt.QtCore import QDate, QDateTime, QVariant
 from ...core import limits
 from ...core.arrays import Array
 from ...core.errors import InputError
+from ...core.files.counting import Limit
 from ...core.inputs.points.layers import PLAIN_LENGTH, is_coordinate
 from ...core.inputs.sources import Features
+from ...core.passwords import without_passwords
 from ...core.progress import checkpoint
 from .projections import wkt_of
 from .values import Values
@@ -27,7 +29,7 @@ class LayerFeatures:
         self.source = values.source(parameter)
         if self.source is None:
             raise InputError(f"The layer for {parameter} cannot be loaded. Check its path.")
-        self.name: str = values.layer_name(parameter) or self.source.sourceName()
+        self.name = without_passwords(values.layer_name(parameter) or self.source.sourceName())
         self.crs = wkt_of(self.source.sourceCrs())
         self.count: int = self.source.featureCount()
         self.features: list[Any] = []
@@ -55,6 +57,8 @@ class LayerFeatures:
             checkpoint()
             self.features.append(feature)
             geometries.append(_flat_wkb(feature.geometry()))
+        if len(self.features) > self._limit:  # Some sources do not know their count.
+            raise Limit(self._limit).exceeded(self.name)
         rows = [feature.attributes() for feature in self.features]
         names = self.source.fields().names()
         columns = {
@@ -97,6 +101,8 @@ class CasePoints:
             geometries.append(data if len(data) == PLAIN_LENGTH else _flat_wkb(geometry))
             for name, index in self._fields.items():
                 columns[name].append(plain_value(feature.attribute(index)))
+        if len(ids) > limits.MAX_POINTS:
+            raise Limit(limits.MAX_POINTS).exceeded(layer.name)
         return Features(layer.name, layer.crs, ids, geometries, columns)
 
 

@@ -13,6 +13,7 @@ from qgis.core import QgsProcessingUtils
 from ...core.errors import CancelledError, InputError
 from ...core.files.claims import Claim, check_apart
 from ...core.files.staging import Staging, cannot_write, new_folder
+from ...core.passwords import without_passwords
 from ...core.progress import checkpoint, watching
 from .addresses import read_destinations
 from .destinations import Written
@@ -42,7 +43,7 @@ class Outputs:
     def open(
         cls, values: Values, inputs: Sequence[Claim], group: GroupName, feedback: Any
     ) -> Iterator[Outputs]:
-        with closing(Staging()) as staging:
+        with _hiding_passwords(), closing(Staging()) as staging:
             outputs = cls(values, staging, feedback)
             outputs._check(inputs)
             try:
@@ -102,7 +103,7 @@ class Outputs:
             raise
         except Exception as error:
             failure = error if isinstance(error, OSError) else OSError(_cause(error))
-            problem = cannot_write(destination.label, failure)
+            problem = destination.cannot_write(failure)
             if self._save_elsewhere(name, product):
                 self._problems.append(f"{problem} {name} is saved as '{self.results[name]}'.")
             else:
@@ -140,7 +141,7 @@ class Outputs:
         if self._problems and not self.results:
             raise InputError(" ".join(self._problems))
         for problem in self._problems:
-            self._feedback.pushWarning(problem)
+            self._feedback.pushWarning(without_passwords(problem))
 
     def _keep(self) -> str:
         """Put all that was made in one folder: beside the user's files, if that is possible."""
@@ -155,6 +156,16 @@ class Outputs:
         for name, product in self._waiting.items():
             self._save_elsewhere(name, product, kept)
         return f"No output was replaced. This run's results are in '{kept}'."
+
+
+@contextmanager
+def _hiding_passwords() -> Iterator[None]:
+    """Any refusal may quote a connection, in our words or in those of QGIS or GDAL."""
+    try:
+        yield
+    except InputError as error:
+        error.args = (without_passwords(str(error)),)
+        raise
 
 
 @contextmanager

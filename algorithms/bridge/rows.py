@@ -1,34 +1,36 @@
-"""The features of an output table, under field names that its format can hold."""
+"""The features of an output table, laid out for its format by the core's rules for fields."""
 
 from __future__ import annotations
 
-import json
-import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
-from qgis.core import Qgis, QgsFeature, QgsField, QgsFields
-from qgis.PyQt.QtCore import QByteArray, QMetaType, QVariant
+from qgis.core import (
+    Qgis,
+    QgsDefaultValue,
+    QgsFeature,
+    QgsField,
+    QgsFieldConstraints,
+    QgsFields,
+)
+from qgis.PyQt.QtCore import QByteArray, QDate, QDateTime, QMetaType, Qt, QTime, QVariant
 
-from ...core.files.field_names import SHAPEFILE_NAME_LENGTH, csv_text, yielding_name
+from ...core.files.field_rules import Field, Format, lay_out
 from ...core.prediction.tables import Columns
 
 if Qgis.QGIS_VERSION_INT >= 33800:
-    _FIELD_TYPES = {
-        "f": QMetaType.Type.Double,
-        "i": QMetaType.Type.LongLong,
-        "O": QMetaType.Type.QString,
+    _TYPES = {
+        "real": QMetaType.Type.Double,
+        "integer": QMetaType.Type.LongLong,
+        "text": QMetaType.Type.QString,
     }
 else:
-    _FIELD_TYPES = {"f": QVariant.Double, "i": QVariant.LongLong, "O": QVariant.String}
-# By driver: the columns that it makes itself, for the key and the geometry.
-_RESERVED = {
-    "GPKG": ("fid", "geom"),
-    "SQLite": ("ogc_fid", "geometry"),
-    "PGDUMP": ("ogc_fid", "wkb_geometry"),
-    "OpenFileGDB": ("objectid", "shape"),
-    "FileGDB": ("objectid", "shape"),
+    _TYPES = {"real": QVariant.Double, "integer": QVariant.LongLong, "text": QVariant.String}
+# By the values of QMetaType.Type, which QVariant.Type shares.
+_KINDS = {
+    **dict.fromkeys((2, 3, 4, 5), "integer"),
+    **{1: "boolean", 6: "real", 10: "text", 12: "bytes", 14: "date", 15: "time", 16: "datetime"},
 }
 
 
@@ -46,74 +48,62 @@ class Rows:
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
 
-    def renamed(self, driver: str = "") -> dict[str, str]:
-        """New columns keep their documented names, so a layer's own field of that name yields."""
-        length = SHAPEFILE_NAME_LENGTH if driver == "ESRI Shapefile" else None
-        key, geometry = _RESERVED.get(driver, ("", ""))
-        used = {name.lower()[:length] for name in self.columns} | {geometry}
-        if not self.can_be_key(key):
-            used.add(key)
-        names = [field.name() for field in self.own_fields]
-        taken, renamed = used | {name.lower() for name in names}, {}
-        for name in names:
-            if name.lower() in used or name.lower()[:length] in used - set(map(str.lower, names)):
-                renamed[name] = yielding_name(name, taken)
-            elif driver:  # Files take no two names that differ only in case.
-                used.add(name.lower())
-        return renamed
+    def laid_out(self, target: Format) -> Layout:
+        natives = [[row[k] for row in self.own_values] for k in range(len(self.own_fields))]
+        own = list(map(core_field, self.own_fields, natives))
+        laid, notes = lay_out(own, self.columns, target)
+        fields, values = QgsFields(), []
+        for index, field in enumerate(laid):
+            is_own = index < len(own) and field.kind == own[index].kind
+            fields.append(_definition(field, self.own_fields[index] if is_own else None, target))
+            values.append(natives[index] if is_own and field.kind != "text" else field.values)
+        return Layout(fields, values, self.geometries, notes)
 
-    def can_be_key(self, name: str) -> bool:
-        """Whether the layer's own field of this name, if any, holds distinct whole numbers."""
-        for index, field in enumerate(self.own_fields):
-            if field.name().lower() == name:
-                keys = [row[index] for row in self.own_values]
-                whole = all(type(key) is int and key >= 0 for key in keys)
-                return whole and len(set(keys)) == len(keys)
-        return True
 
-    def with_plain_fields(self) -> Rows:
-        """With lists, maps and bytes as text, which every format holds."""
-        fields, values = list(self.own_fields), [list(row) for row in self.own_values]
-        for index, field in enumerate(fields):
-            if not (field.isNumeric() or field.isDateOrTime()):
-                fields[index] = QgsField(field.name(), _FIELD_TYPES["O"])
-                for row in values:
-                    row[index] = _as_text(row[index])
-        return replace(self, own_fields=fields, own_values=values)
+@dataclass(frozen=True)
+class Layout:
+    fields: Any
+    values: Sequence[Sequence[Any]]  # by field
+    geometries: Sequence[Any]
+    notes: list[str]
 
-    def fields(self, driver: str = "") -> Any:
-        fields, renamed = QgsFields(), self.renamed(driver)
-        for field in map(QgsField, self.own_fields):
-            field.setName(renamed.get(field.name(), field.name()))
-            fields.append(field)
-        for name, values in self.columns.items():
-            fields.append(QgsField(name, _FIELD_TYPES[values.dtype.kind]))
-        return fields
-
-    def features(self, driver: str = "") -> Iterator[Any]:
-        fields = self.fields(driver)
-        for index, row in enumerate(zip(*(values.tolist() for values in self.columns.values()))):
-            feature = QgsFeature(fields)
-            own = self.own_values[index] if self.own_values else []
-            feature.setAttributes([*own, *(_attribute(value, driver) for value in row)])
+    def features(self) -> Iterator[Any]:
+        for index, row in enumerate(zip(*self.values)):
+            feature = QgsFeature(self.fields)
+            feature.setAttributes(list(row))
             if self.geometries:
                 feature.setGeometry(self.geometries[index])
             yield feature
 
-    def notes(self, driver: str = "") -> list[str]:
-        renamed = self.renamed(driver).items()
-        return [f"The layer's own field '{old}' is kept as '{new}'." for old, new in renamed]
+
+def core_field(definition: Any, values: Sequence[Any]) -> Field:
+    kind = _KINDS.get(int(getattr(definition.type(), "value", definition.type())), "nested")
+    cells = list(map(_plain, values))
+    # A memory layer holds whatever it is given, and a file's JSON comes as lists and maps.
+    if kind in ("integer", "real", "text") and any(cell is not None for cell in cells):
+        found = Field.of("", cells).kind
+        kind = kind if found == kind or (found, kind) == ("integer", "real") else found
+    width, decimals = max(definition.length(), 0), max(definition.precision(), 0)
+    return Field(definition.name(), kind, cells, width, decimals)
 
 
-def _attribute(value: Any, driver: str) -> Any:
-    if isinstance(value, str):
-        return csv_text(value) if driver == "CSV" else value
-    return value if value is not None and math.isfinite(value) else None
+def _plain(value: Any) -> Any:
+    if isinstance(value, QVariant):
+        return None if value.isNull() else _plain(value.value())
+    if isinstance(value, (QDate, QDateTime, QTime)):
+        return value.toString(Qt.DateFormat.ISODateWithMs).replace(".000", "") or None
+    return bytes(value) if isinstance(value, QByteArray) else value
 
 
-def _as_text(value: Any) -> Any:
-    if isinstance(value, QByteArray):
-        return bytes(value).hex()
-    if value is None or isinstance(value, (str, QVariant)):
-        return value
-    return json.dumps(value, ensure_ascii=False, default=str)
+def _definition(field: Field, own: Any, target: Format) -> Any:
+    definition = QgsField(field.name, _TYPES[field.kind]) if own is None else QgsField(own)
+    definition.setName(field.name)
+    # These held for the input. A zone has a row for each period, so its code is no longer unique.
+    definition.setConstraints(QgsFieldConstraints())
+    definition.setDefaultValueDefinition(QgsDefaultValue())
+    width = field.width
+    if field.kind == "integer" and definition.type() == _TYPES["integer"] and target.integer_digits:
+        width = target.integer_digits  # GDAL reads a shapefile's wider field as a real.
+    definition.setLength(width)
+    definition.setPrecision(field.decimals)
+    return definition

@@ -13,6 +13,8 @@ from osgeo import gdal
 from qgis.core import QgsCoordinateTransformContext, QgsVectorFileWriter, QgsWkbTypes
 
 from ...core.arrays import blocks
+from ...core.files.completeness import check_complete
+from ...core.files.field_rules import Format, format_of
 from ...core.files.geotiff import CREATION_OPTIONS, NODATA, with_nodata
 from ...core.grid.grid import Grid
 from ...core.progress import checkpoint
@@ -28,6 +30,8 @@ _WRITERS = {".dbf": "DBF file", ".mif": "MapInfo MIF", ".json": "GeoJSON"}
 class TableOptions:
     name: str = ""  # the file's own, if empty
     encoding: str = "UTF-8"
+    key: str = ""  # in a GeoPackage, the names of these columns, if not the usual ones
+    geometry: str = ""
 
 
 def driver_for(path: str | Path) -> str:
@@ -82,29 +86,31 @@ def write_table(path: Path, rows: Rows, options: TableOptions) -> list[str]:
     if path.suffix.lower() == ".shp" and not rows.geometries:
         # Empty shapes, or there would be a .dbf file and no .shp.
         rows = replace(rows, wkb_type=QgsWkbTypes.Type.Point)
+    target = format_of(driver, options.key, options.geometry)
     try:
-        _write_features(path, rows, driver, options)
+        return _write_features(path, rows, target, options)
     except OSError:
         if not rows.own_fields:
             raise
+        # Which formats lack these depends on the release of GDAL.
         shutil.rmtree(path.parent)
         path.parent.mkdir()
-        _write_features(path, rows.with_plain_fields(), driver, options)
-        return [*rows.notes(driver), f"'{path.name}' holds lists, maps and bytes as text."]
-    return rows.notes(driver)
+        return _write_features(path, rows, target.lacking("nested", "bytes"), options)
 
 
-def _write_features(path: Path, rows: Rows, driver: str, table: TableOptions) -> None:
+def _write_features(path: Path, rows: Rows, target: Format, table: TableOptions) -> list[str]:
+    driver, laid = driver_for(path), rows.laid_out(target)
     options = QgsVectorFileWriter.SaveVectorOptions()
     options.driverName = _WRITERS.get(path.suffix.lower(), driver)
     options.layerName, options.fileEncoding = table.name, table.encoding
     options.datasourceOptions = QgsVectorFileWriter.defaultDatasetOptions(driver)
-    options.layerOptions = QgsVectorFileWriter.defaultLayerOptions(driver)
-    fields, transforms = rows.fields(driver), QgsCoordinateTransformContext()
+    named = {"FID": table.key, "GEOMETRY_NAME": table.geometry}
+    chosen = [f"{option}={name}" for option, name in named.items() if name]
+    options.layerOptions = chosen or QgsVectorFileWriter.defaultLayerOptions(driver)
     writer = QgsVectorFileWriter.create(
-        str(path), fields, rows.wkb_type, rows.crs, transforms, options
+        str(path), laid.fields, rows.wkb_type, rows.crs, QgsCoordinateTransformContext(), options
     )
-    written = not writer.hasError() and writer.addFeatures(list(rows.features(driver)))
+    written = not writer.hasError() and all(map(writer.addFeature, laid.features()))
     problem = writer.errorMessage()
     del writer
     if not written:
@@ -114,13 +120,15 @@ def _write_features(path: Path, rows: Rows, driver: str, table: TableOptions) ->
         if not path.exists() and path.name.lower() in (file.stem.lower(), file.name.lower()):
             file.replace(path)
     # A full disk shows only when the file is closed, and QGIS does not say so.
+    check_complete(path.parent.rglob("*"))
     if not _reads_back(path, rows, driver):
         raise OSError("its features or fields do not read back")
+    return laid.notes
 
 
 def _reads_back(path: Path, rows: Rows, driver: str) -> bool:
     if driver == "PGDUMP":  # GDAL writes it, but has no reader.
-        return path.read_bytes().rstrip().endswith(b"COMMIT;")
+        return True
     # Not as a QGIS layer, whose pooled connection would keep Windows from moving the file.
     _dataset, layer = open_only_table(path)
     if layer is None:
@@ -128,4 +136,6 @@ def _reads_back(path: Path, rows: Rows, driver: str) -> bool:
     found = {field.name.lower() for field in layer.schema}
     last = list(rows.columns)[-1].lower()
     has_fields = any(last.startswith(name) or name.startswith(last) for name in found)
-    return not len(rows) or (has_fields and layer.GetFeatureCount() == len(rows))
+    with FailuresRaised():
+        count = sum(1 for _ in layer)  # `GetFeatureCount` may believe the file's header.
+    return not len(rows) or (has_fields and count == len(rows))

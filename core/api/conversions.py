@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..arrays import Array
-from ..files.field_names import yielding_names
+from ..files.field_rules import MEMORY, Field, Format, field_names
 from ..grid.grid import Grid
 from ..prediction.tables import Columns
 from .call import Layer
@@ -26,14 +26,26 @@ def data_frame(columns: Mapping[str, Any]) -> DataFrame:
 
 def geo_frame(layer: Layer, columns: Columns) -> GeoDataFrame:
     """The layer with new columns. A frame keeps its index and its types."""
+    from ..files.geodata.layers import own_fields
+
     frame, features = layer.frame, layer.features
     if frame is None:
-        geopandas = require("geopandas")
+        geopandas, fields = require("geopandas"), own_fields(features)
         shapes = geopandas.GeoSeries.from_wkb(list(features.geometries), crs=features.crs or None)
-        names = yielding_names(features.columns, ["geometry"])
-        own = data_frame(features.columns).rename(columns=names)
+        names = field_names([field.name for field in fields], [], Format(reserved=("geometry",)))
+        own = data_frame(dict(zip(names, map(_series, fields))))
         frame = geopandas.GeoDataFrame(own, geometry=shapes)
-    return frame.rename(columns=yielding_names(map(str, frame.columns), columns)).assign(**columns)
+    names = field_names(list(map(str, frame.columns)), list(columns), MEMORY)
+    renamed = {old: new for old, new in zip(frame.columns, names) if new != str(old)}
+    return frame.rename(columns=renamed).assign(**columns)
+
+
+def _series(field: Field) -> Any:
+    """Left to itself, pandas makes floats of whole numbers that have a NULL among them."""
+    dtypes = {"real": "float64"}
+    if any(value is None for value in field.values):
+        dtypes.update(integer="Int64", boolean="boolean")
+    return require("pandas").Series(field.values, dtype=dtypes.get(field.kind))
 
 
 def data_array(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import Optional
 
 from ..arrays import Array
 from ..atlas.single import Atlas, Sheet
@@ -16,7 +17,7 @@ from ..prediction.tables import Columns
 from ..progress import stage
 from ..report.html import missing_pictures
 
-Writer = Callable[[Path], None]
+Writer = Callable[[Path], Optional[Sequence[str]]]  # It may return notes for the log.
 
 
 def check_paths(paths: Sequence[Path], inputs: Sequence[Claim]) -> None:
@@ -27,13 +28,15 @@ def check_paths(paths: Sequence[Path], inputs: Sequence[Claim]) -> None:
         check_holds_no_other(path)
 
 
-def write_files(writers: Mapping[Path, Writer], inputs: Sequence[Claim]) -> None:
-    """All of them or none, and never over an input."""
+def write_files(writers: Mapping[Path, Writer], inputs: Sequence[Claim]) -> list[str]:
+    """All of them or none, and never over an input. Returns notes for the log."""
     check_paths(list(writers), inputs)
+    notes: list[str] = []
     with staged_files() as staging:
         for done, (path, write) in enumerate(writers.items()):
             with stage(done / len(writers), (done + 1) / len(writers), f"Writing {path.name}"):
-                write(staging.path(path))
+                notes += write(staging.path(path)) or ()
+    return notes
 
 
 def image(

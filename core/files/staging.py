@@ -7,7 +7,7 @@ import os
 import secrets
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -31,6 +31,22 @@ def scratch_folder(parent: Path | None = None) -> Iterator[Path]:
         yield folder
     finally:
         shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextmanager
+def restored_on_failure(files: Sequence[Path]) -> Iterator[None]:
+    """For files that must be changed in place, as another program may have them open."""
+    with scratch_folder(files[0].parent) as folder:
+        for file in files:
+            shutil.copyfile(file, folder / file.name)
+        try:
+            yield
+        except BaseException:
+            for file in files:  # Over what is there, which needs no more room.
+                with (folder / file.name).open("rb") as copy, file.open("r+b") as changed:
+                    shutil.copyfileobj(copy, changed)
+                    changed.truncate()
+            raise
 
 
 def displaced_by(files: Iterable[Path]) -> list[Path]:

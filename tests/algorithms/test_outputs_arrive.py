@@ -10,16 +10,22 @@ from pathlib import Path
 import numpy as np
 import pytest
 from osgeo import gdal
-from outputs_help import defined, files_in, named, refused_before_the_fit, tables_in
+from outputs_help import (
+    aggregate,
+    appending,
+    defined,
+    files_in,
+    named,
+    refused_before_the_fit,
+    tables_in,
+    zones_with,
+)
 from qgis.core import (
     QgsProcessingContext,
     QgsProcessingException,
     QgsProject,
-    QgsProperty,
     QgsRasterLayer,
-    QgsRemappingSinkDefinition,
     QgsVectorFileWriter,
-    QgsVectorLayer,
 )
 from running import CASES, POPULATION, Log, Town, read_raster, read_table, run
 
@@ -37,21 +43,6 @@ def temporary_folder(tmp_path, monkeypatch):
 @pytest.fixture(scope="module")
 def model(qgis, tmp_path_factory):
     return Town(tmp_path_factory.mktemp("model")).run(MODEL="TEMPORARY_OUTPUT")["MODEL"]
-
-
-def aggregate(model, zones, output):
-    return run("ssd:aggregate", {"MODEL": model, "ZONES": zones, "OUTPUT": output})
-
-
-def own_fields(town, definition, values):
-    """The town's areas in memory, with one more field."""
-    layer = QgsVectorLayer(f"MultiPolygon?crs=EPSG:32631&field={definition}", "zones", "memory")
-    features = list(QgsVectorLayer(town.areas()).getFeatures())
-    for feature, value in zip(features, values):
-        feature.setFields(layer.fields())
-        feature.setAttributes([value])
-    assert layer.dataProvider().addFeatures(features)[0]
-    return layer
 
 
 def test_every_format_of_qgis_is_written_twice_or_refused_at_once(town, model):
@@ -104,13 +95,10 @@ def test_a_database_takes_a_table_and_spares_the_inputs(town):
 
 
 def test_features_are_appended_to_a_layer(town, model):
-    path, mapping = town.areas(), QgsRemappingSinkDefinition()
-    mapping.setDestinationFields(QgsVectorLayer(path).fields())
-    mapping.addMappedField("cases", QgsProperty.fromField("fitted"))
-    output = defined(path)
-    output.setRemappingDefinition(mapping)
-    aggregate(model, town.areas(), output)
+    path = town.areas()
+    found = aggregate(model, town.areas(), appending(path, cases="fitted"))
     assert tables_in(path) == {"areas": 32}
+    assert found.table("OUTPUT")["cases"][16:].sum() == pytest.approx(sum(CASES), rel=0.05)
 
 
 @pytest.mark.parametrize(
@@ -153,7 +141,7 @@ def test_effects_go_to_a_format_for_shapes(town, ending):
 def test_a_field_that_the_format_needs_is_kept_under_another_name(
     town, model, ending, field, values
 ):
-    found = aggregate(model, own_fields(town, field, values), town.path(f"out.{ending}"))
+    found = aggregate(model, zones_with({field: values}), town.path(f"out.{ending}"))
     table = found.table("OUTPUT")
     assert table[re.search("kept as '(.*)'", found.log)[1]].tolist() == values
     assert table["exceedance"].max() <= 1
@@ -161,7 +149,7 @@ def test_a_field_that_the_format_needs_is_kept_under_another_name(
 
 
 def test_a_list_field_goes_to_a_shapefile_as_text(town, model):
-    zones = own_fields(town, "tags:integer[]", [[1, 2]] * 16)
+    zones = zones_with({"tags:integer[]": [[1, 2]] * 16})
     found = aggregate(model, zones, town.path("out.shp"))
     assert re.findall(r"\d", found.table("OUTPUT")["tags"][0]) == ["1", "2"]
     assert not found.warnings

@@ -21,6 +21,7 @@ from ...errors import InputError
 from ...grid.grid import Grid
 from ...inputs.rasters.bands import SCIENTIFIC_DRIVERS, only_variable, unplaced
 from ...inputs.rasters.metadata import describe_raster
+from ...passwords import without_passwords
 from ..geotiff import CREATION_OPTIONS, NODATA, with_nodata
 
 
@@ -31,12 +32,13 @@ class FileRaster:
         is_path = isinstance(source, (str, os.PathLike))
         path = os.fspath(source) if is_path else source.name
         self._dataset, self._path, self._number = None if is_path else source, path, number
-        variable = re.match(r"(NETCDF|HDF\w*):.*:/*(.+)", self._path, re.IGNORECASE)
-        self.name = variable[2] if variable else Path(path).stem
+        self._shown = without_passwords(path)
+        variable = re.match(r"(NETCDF|HDF\w*):.*:/*(.+)", self._shown, re.IGNORECASE)
+        self.name = variable[2] if variable else Path(self._shown).stem
         try:
             with self._open() as file:
                 if not file.count and file.subdatasets:
-                    self._path = only_variable(self._path, file.subdatasets)
+                    self._path = only_variable(self._shown, file.subdatasets)
             with self._open() as file:
                 if file.driver in SCIENTIFIC_DRIVERS and file.transform.is_identity:
                     raise unplaced(self.name)
@@ -52,7 +54,7 @@ class FileRaster:
                     _names_classes(file.files),
                 )
         except (RasterioError, OSError, IndexError) as error:
-            raise self._unreadable(error) from error
+            raise self._unreadable(error) from None
 
     def band(self, number: int) -> FileRaster:
         other = FileRaster(self._dataset or self._path, number)
@@ -65,15 +67,15 @@ class FileRaster:
                 window = Window.from_slices(rows, columns)
                 values = file.read(self._number, window=window, masked=True)
         except (RasterioError, OSError) as error:
-            raise self._unreadable(error) from error
+            raise self._unreadable(error) from None
         return values.astype(float).filled(np.nan)
 
     def _open(self) -> Any:
         if self._dataset is not None:
             if self._dataset.closed or self._dataset.mode == "w":
                 raise InputError(
-                    f"The data set '{self._path}' is closed, or open only for writing. Open it for "
-                    "reading, or give its path."
+                    f"The data set '{self._shown}' is closed, or open only for writing. Open it "
+                    "for reading, or give its path."
                 )
             return nullcontext(self._dataset)
         with warnings.catch_warnings():
@@ -81,7 +83,9 @@ class FileRaster:
             return rasterio.open(self._path)
 
     def _unreadable(self, error: Exception) -> InputError:
-        return InputError(f"Raster '{self._path}' cannot be read ({error}). Check the file.")
+        """To be raised without `error`, whose own text may hold a password."""
+        problem = without_passwords(str(error).replace(self._path, self._shown))
+        return InputError(f"Raster '{self._shown}' cannot be read ({problem}). Check the file.")
 
 
 def _names_classes(files: Sequence[str]) -> bool:
@@ -93,7 +97,19 @@ def _names_classes(files: Sequence[str]) -> bool:
 def write_raster(
     path: Path, image: Any, grid: Grid, metadata: Mapping[str, str], periods: Sequence[str] = ()
 ) -> None:
-    """With `periods`, `image[k]` is the band of each, and is asked for once."""
+    """With `periods`, `image[k]` is the band of each, and is asked for once.
+
+    Raises OSError on a failure.
+    """
+    try:
+        _write_and_read_back(path, image, grid, metadata, periods)
+    except RasterioError as error:
+        raise OSError(str(error.__cause__ or error).replace(str(path), path.name)) from error
+
+
+def _write_and_read_back(
+    path: Path, image: Any, grid: Grid, metadata: Mapping[str, str], periods: Sequence[str]
+) -> None:
     sums = []
     with rasterio.open(
         path,
@@ -108,13 +124,14 @@ def write_raster(
         nodata=NODATA,
         **CREATION_OPTIONS,
     ) as file:
+        # Before the cells, or they would come last in the file, and could be lost unnoticed.
+        if periods:
+            file.descriptions = periods
+        file.update_tags(**metadata)
         for number in file.indexes:
             band = np.ascontiguousarray(with_nodata(image[number - 1] if periods else image), "f4")
             file.write(band, number)
             sums.append(zlib.crc32(band.data))
-        if periods:
-            file.descriptions = periods
-        file.update_tags(**metadata)
     with rasterio.open(path) as file:
         if sums != [zlib.crc32(file.read(number)) for number in file.indexes]:
             raise OSError("it does not read back")
