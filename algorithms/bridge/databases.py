@@ -18,10 +18,12 @@ from qgis.core import (
 )
 
 from ...core.errors import InputError
+from ...core.files.claims import Claim
 from ...core.files.field_rules import format_of
 from ...core.files.staging import scratch_folder
 from .containers import check_takes_table, copy_table
 from .destinations import Written
+from .origins import table_claims
 from .products import Table
 from .rows import Rows
 from .sinks import ProviderTable
@@ -107,6 +109,12 @@ class DatabaseTable(ProviderTable):
 
 @dataclass(frozen=True)
 class PostgisTable(DatabaseTable):
+    def claims(self) -> list[Claim]:
+        parts = self._parts
+        with suppress(OSError):  # `check` explains a connection that fails.
+            parts.setSchema(self._schema())
+        return [*super().claims(), *table_claims(self.provider, parts.uri(False))]
+
     def _try(self, sample: Rows) -> None:
         if len(self._parts.table().encode()) > _LONGEST_NAME:
             raise OSError(f"its name is longer than {_LONGEST_NAME} bytes")
@@ -127,10 +135,12 @@ class PostgisTable(DatabaseTable):
             )
         return notes
 
+    def _schema(self) -> str:
+        return str(self._parts.schema() or self._query("SELECT current_schema()")[0][0])
+
     def _qualified(self, table: str) -> str:
         """With no schema, DROP would go on to a table of this name in another one."""
-        schema = self._parts.schema() or self._query("SELECT current_schema()")[0][0]
-        return f"{_quoted(schema)}.{_quoted(table)}"
+        return f"{_quoted(self._schema())}.{_quoted(table)}"
 
     def _execute(self, statements: str) -> None:
         """As one block, which takes effect whole or not at all."""

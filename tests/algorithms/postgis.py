@@ -62,7 +62,7 @@ def running_server():
 
         data, run = folder / "data", {"cwd": folder, "stdout": subprocess.DEVNULL, **account}
         initdb = [programs / "initdb", "--no-sync", "--no-locale", "-E", "UTF8", "-U", "postgres"]
-        subprocess.run([*initdb, data], check=True, **run)
+        subprocess.run([*initdb, "-A", "reject", data], check=True, **run)
         (data / "pg_hba.conf").write_text(
             "local all postgres trust\nlocal all analyst scram-sha-256\n"
         )

@@ -160,6 +160,10 @@ def test_a_table_with_no_schema_replaces_none_in_another(server, town):
 def test_an_inputs_table_is_spared(server, town):
     zones = address(server, "zones")
     assert_secret(refused_before_the_fit(town.parameters(INPUT=zones, AREAS=zones), "an input"))
+    server.sql("CREATE SCHEMA analyst; ALTER TABLE zones SET SCHEMA analyst")
+    given = {"INPUT": address(server, "zones", schema="analyst")}
+    given["AREAS"] = address(server, "zones", schema="")
+    refused_before_the_fit(town.parameters(**given), "an input")
 
 
 def test_rows_are_appended_all_or_none(server, model):
@@ -201,6 +205,7 @@ def test_no_output_holds_the_password(server, town):
     [
         lambda server: address(server, schema="none"),
         lambda server: address(server, "t" * 64),
+        lambda server: address(server, schema="", password="wrong sesame"),
         lambda server: f"ogr:PG:{server.uri('result')}",
     ],
 )
