@@ -15,7 +15,7 @@ from ..grid.outlines import polygons_of
 from ..inputs.areas.shapes import read_shapes
 from ..inputs.sources import Features
 from ..wording import counted
-from .codes import exact
+from .codes import exact, folded
 
 
 @dataclass(frozen=True)
@@ -25,11 +25,21 @@ class Boundaries:
     feature: Array  # of the layer: each area's first
     merged: list[int]  # the areas that were several features
 
+    def listing(self, areas: Array, most: int = 30) -> str:
+        """By their codes, as the table has them, and their names."""
+        names = ((self.codes[area], self.areas.name_of(area)) for area in areas[:most])
+        shown = [code if code == name else f"{code} ({name})" for code, name in names]
+        return ", ".join(shown) + f" and {len(areas) - most:,} more" * (len(areas) > most)
 
-def read_boundaries(layer: Features, id_field: str, account: Account) -> Boundaries:
-    by_code: dict[str | int, list[int]] = defaultdict(list)
-    for index, code in enumerate(layer.column(id_field)):
-        by_code[exact(code) or index].append(index)
+
+def read_boundaries(
+    layer: Features, id_field: str, parent_field: str | None, account: Account
+) -> Boundaries:
+    own = list(map(exact, layer.column(id_field)))
+    parents = layer.column(parent_field) if parent_field else [""] * len(own)
+    by_code: dict[tuple[str, str] | int, list[int]] = defaultdict(list)
+    for index, (code, parent) in enumerate(zip(own, parents)):
+        by_code[(code, folded(parent)) if code else index].append(index)
     groups = list(by_code.values())
     areas = layer.subset([group[0] for group in groups])
     merged = [area for area, group in enumerate(groups) if len(group) > 1]
@@ -43,6 +53,6 @@ def read_boundaries(layer: Features, id_field: str, account: Account) -> Boundar
             f"Features that share a code are merged, so that its count is taken once: "
             f"{counted(len(merged), 'area')}, at {areas.listing(merged)}."
         )
-    codes = [code if isinstance(code, str) else "" for code in by_code]
+    codes = [own[group[0]] for group in groups]
     first = np.array([group[0] for group in groups], dtype=int)
     return Boundaries(replace(areas, geometries=geometries), codes, first, merged)

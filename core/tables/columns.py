@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import chain, compress, islice, zip_longest
 from typing import Any
 
 import numpy as np
 
+from .. import limits
 from ..account import Account
 from ..arrays import Array
 from ..errors import InputError
-from ..inputs.fields.cells import text_of, tidy
+from ..inputs.fields.cells import is_number, text_of, tidy
 from ..inputs.fields.headers import HEADER_ROWS, no_such_field, place_in_header
 from ..inputs.fields.numbers import Cells
-from ..limits import MAX_TABLE_ROWS
 from ..progress import checkpoint
+from .header import find_header
 from .sources import Table
 
 _CHUNK = 500
@@ -36,6 +37,15 @@ class Factor:
         kept = np.bincount(index, minlength=len(self.values)) > 0
         places = np.cumsum(kept, dtype=np.int32) - 1
         return Factor(list(compress(self.values, kept)), places[index])
+
+    def where(self, test: Callable[[Any], object]) -> Array:
+        """For each row, whether its value passes."""
+        return np.array([bool(test(value)) for value in self.values], dtype=bool)[self.index]
+
+    @property
+    def is_numeric(self) -> bool:
+        sample = self.values[:: max(1, len(self.values) // 200)]
+        return sum(map(is_number, sample)) > len(sample) / 2
 
     def tidied(self) -> Factor:
         """As text, with spellings that differ only in case or spaces made one."""
@@ -58,6 +68,9 @@ class Columns:
     too_long: Array  # whether the row has cells past the header's end
 
     def of(self, rows: Array) -> Columns:
+        """`rows` are in order."""
+        if len(rows) == len(self.number):
+            return self
         chosen, others = (
             {name: factor.of(rows) for name, factor in group.items()}
             for group in (self.chosen, self.others)
@@ -65,64 +78,69 @@ class Columns:
         by_row = (column[rows] for column in (self.number, self.fingerprint, self.too_long))
         return Columns(self.name, chosen, others, *by_row)
 
+    def find(self, field: str | None) -> Factor | None:
+        """Chosen or not."""
+        every = {**self.chosen, **self.others}
+        place = place_in_header(field, list(every)) if field else None
+        return None if place is None else list(every.values())[place]
+
+    def required(self, field: str) -> Factor:
+        if (factor := self.find(field)) is None:
+            names = dict.fromkeys([*self.chosen, *self.others], ())
+            raise no_such_field(self.where(field), field, names)
+        return factor
+
+    def choosing(self, field: str, factor: Factor) -> Columns:
+        others = {name: other for name, other in self.others.items() if other is not factor}
+        return replace(self, chosen={**self.chosen, field: factor}, others=others)
+
+    def where(self, field: str) -> str:
+        return f"Field '{field}' of table '{self.name}'"
+
     def listing(self, rows: Array, most: int = 10) -> str:
-        shown = ", ".join(map(str, self.number[rows[:most]]))
-        more = f" and {len(rows) - most:,} more" if len(rows) > most else ""
-        return f"row{'s' * (len(rows) > 1)} {shown}{more}"
+        numbers = np.unique(self.number[rows])
+        more = f" and {len(numbers) - most:,} more" if len(numbers) > most else ""
+        return f"row{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:most]))}{more}"
 
     def cells(self, field: str) -> Cells:
         factor = self.chosen[field]
         return Cells(
             factor.values,
-            f"Field '{field}' of table '{self.name}'",
+            self.where(field),
             lambda chosen: self.listing(np.flatnonzero(np.isin(factor.index, chosen))),
             np.bincount(factor.index, minlength=len(factor.values)),
         )
 
 
-def read_columns(table: Table, wanted: Sequence[str], account: Account) -> Columns:
+def read_columns(
+    table: Table, wanted: Sequence[str], account: Account, counts_in_row: int = 1
+) -> Columns:
     rows = table.rows(wanted, account)
     top = list(islice(rows, HEADER_ROWS))
-    above, places = _find_header(table.name, top, wanted)
+    above, places = find_header(table.name, top, wanted)
     header, rows = [text_of(cell).strip() for cell in top[above]], chain(top[above + 1 :], rows)
     while not header[-1]:
         header.pop()
-    found, fingerprint, too_long = _factorise(table.name, rows, header, set(places.values()))
+    needed, times = set(places.values()), Counter(header)
+    found, fingerprint, too_long = _factorise(table.name, rows, header, needed, counts_in_row)
     chosen = {field: found[places[field]] for field in sorted(places, key=places.__getitem__)}
-    others = {
-        header[place] if header.count(header[place]) == 1 else f"column {place + 1}": factor
-        for place, factor in found.items()
-        if place not in places.values() and len(factor.values) > 1
-    }
+    names = [n if n and times[n] == 1 else f"column {k + 1}" for k, n in enumerate(header)]
+    others = {names[place]: factor for place, factor in found.items() if place not in needed}
     if above:
         account.notes.append(f"The header of '{table.name}' is in row {above + 1}.")
     number = np.arange(len(fingerprint), dtype=np.int32) + above + 2
     return Columns(table.name, chosen, others, number, fingerprint, too_long)
 
 
-def _find_header(
-    name: str, top: list[Sequence[Any]], wanted: Sequence[str]
-) -> tuple[int, dict[str, int]]:
-    """The first row that has all the wanted names, and where each is in it."""
-    if not any(text_of(cell).strip() for row in top for cell in row):
-        raise InputError(f"Table '{name}' is empty. Check the file, and the layer's filter.")
-    found = [
-        {field: place for field in wanted if (place := place_in_header(field, row)) is not None}
-        for row in top
-    ]
-    best = max(range(len(top)), key=lambda row: (len(found[row]), -row))
-    header = [text_of(cell).strip() for cell in top[best]]
-    for field in wanted:
-        where = f"Field '{field}' of table '{name}'"
-        if field not in found[best]:
-            raise no_such_field(where, field, dict.fromkeys(header, ()))
-        if header.count(header[found[best][field]]) > 1:
-            raise InputError(f"{where} stands twice in the header. Rename one of the two.")
-    return best, found[best]
+def too_many_rows(name: str, what: str = "rows") -> InputError:
+    return InputError(
+        f"Table '{name}' has over {limits.MAX_TABLE_ROWS:,} {what}, which is the limit. Cut it "
+        "down to fewer periods or areas."
+    )
 
 
 def _factorise(
-    name: str, rows: Iterator[Sequence[Any]], header: list[str], needed: set[int]
+    name: str, rows: Iterator[Sequence[Any]], header: list[str], needed: set[int], counts: int
 ) -> tuple[dict[int, Factor], Array, Array]:
     width = len(header)
     telling = [k for k in range(width) if k in needed or header[k].lower() not in _ROW_NUMBER]
@@ -132,13 +150,12 @@ def _factorise(
     indices: dict[int, list[Array]] = {place: [] for place in values}
     fingerprints: list[Array] = []
     too_long: list[Array] = []
+    read = 0
     while chunk := list(islice(rows, _CHUNK)):
         checkpoint()
-        if len(fingerprints) * _CHUNK >= MAX_TABLE_ROWS:
-            raise InputError(
-                f"Table '{name}' has over {MAX_TABLE_ROWS:,} rows, which is the limit. Filter it "
-                "to fewer periods or areas."
-            )
+        read += len(chunk) * counts
+        if read > limits.MAX_TABLE_ROWS:
+            raise too_many_rows(name, "counts" if counts > 1 else "rows")
         columns = list(zip_longest(*chunk))
         columns += [(None,) * len(chunk)] * (width - len(columns))
         cells = zip(*(columns[place] for place in telling))
@@ -167,5 +184,15 @@ def groups_of(keys: Sequence[Array]) -> tuple[Array, Array]:
         if size * levels > 1 << 62:
             combined, size = np.unique(combined, return_inverse=True)[1], len(key)
         combined, size = combined.astype(np.int64) * levels + key, size * levels
-    _, first, group = np.unique(combined, return_index=True, return_inverse=True)
-    return first, group
+    count = len(combined)
+    if size > 4 * count:
+        _, first, group = np.unique(combined, return_index=True, return_inverse=True)
+        return first, group
+    first = np.full(size, -1)
+    first[combined[::-1]] = np.arange(count)[::-1]  # the last assignment stays
+    return first[first >= 0], (np.cumsum(first >= 0) - 1)[combined]
+
+
+def varieties(group: Array, key: Array) -> Array:
+    """For each group, how many different keys its rows have."""
+    return np.bincount(group[groups_of([group, key])[0]])

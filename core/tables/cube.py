@@ -10,9 +10,10 @@ import numpy as np
 from ..arrays import Array
 from .columns import groups_of
 
-AREA = ""  # the key of the areas, which no field can be named
+AREA, PERIOD = "", "\n"  # the keys of the output's areas and periods, which name no field
 CASES, PEOPLE = 0, 1
 LOW, HIGH = 0, 1
+UNKNOWN = (0, np.inf)
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,16 @@ class Cube:
         first, group = self.groups(over)
         keys = {name: key[first] for name, key in self.keys.items() if name not in over}
         return Cube(keys, sums(self.ends, group, len(first)))
+
+    def pooled(self, over: Sequence[str] = ()) -> Cube:
+        """Of rows that are of the same people: the sum of their cases, and their mean people."""
+        first, group = self.groups(over)
+        ends = sums(self.ends, group, len(first))
+        ends[:, PEOPLE] /= np.bincount(group)[:, None]
+        return Cube({name: key[first] for name, key in self.keys.items() if name not in over}, ends)
+
+    def with_key(self, name: str, key: Array) -> Cube:
+        return Cube({**self.keys, name: key}, self.ends)
 
     def folded(self, name: str, total: int, parts: Array, whole: bool) -> tuple[Cube, Array]:
         """With each total and its parts as one row; and by how many cases the two differ there.
@@ -54,7 +65,7 @@ class Cube:
         )
         ends = np.where(both[..., :1] > both[..., 1:], stated, both)
         unstated = (totals == 0)[:, None] | np.isinf(stated[..., HIGH]) & (listed > 0)[:, None]
-        ends[unstated] = added[unstated]
+        ends[unstated] = (added if whole else bounded)[unstated]
 
         apart = np.maximum(stated - added[..., ::-1], added - stated[..., ::-1])[:, CASES, LOW]
         apart = np.where((totals > 0) & (listed > 0) & whole, np.maximum(apart, 0), 0)

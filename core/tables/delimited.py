@@ -4,17 +4,23 @@ from __future__ import annotations
 
 import codecs
 import csv
+import io
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
+from .. import limits
 from ..account import Account
 from ..errors import InputError
-from ..inputs.fields.headers import HEADER_ROWS, place_in_header
+from ..inputs.fields.headers import HEADER_ROWS
+from ..progress import checkpoint
+from .columns import too_many_rows
+from .compressed import DAMAGED, SUFFIXES, inner_name, unpacked
+from .header import likeness
 
-SUFFIXES = (".csv", ".tsv", ".txt", ".psv")
+_UNREADABLE: tuple[type[Exception], ...] = (*DAMAGED, UnicodeError, LookupError, csv.Error)
 _SEPARATORS = ",;\t| "
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -34,14 +40,14 @@ class DelimitedText:
         csv.field_size_limit(max(csv.field_size_limit(), 1 << 30))  # a polygon is one cell
         try:
             encoding = self._encoding(account)
-            with self.path.open(encoding=encoding, errors="replace", newline="") as file:
+            with io.TextIOWrapper(unpacked(self.path), encoding, "replace", newline="") as file:
                 lines = (line.replace("\0", "") for line in file)
                 top = list(islice(lines, HEADER_ROWS))
                 yield from self._split(chain(top, lines), _separator(top, wanted))
-        except (OSError, UnicodeError, LookupError, csv.Error) as error:
+        except _UNREADABLE as error:
             raise InputError(
                 f"Table '{self.name}' cannot be read ({error}). Check the path and the encoding, "
-                "or save it again as CSV in UTF-8."
+                "and that the file is whole, or save it again as CSV in UTF-8."
             ) from error
 
     def _split(self, lines: Iterator[str], separator: str) -> Iterator[list[str]]:
@@ -58,14 +64,15 @@ class DelimitedText:
             yield row
 
     def _encoding(self, account: Account) -> str:
-        with self.path.open("rb") as file:
+        with unpacked(self.path) as file:
             start = file.read(4096)
+        is_utf8 = _is_utf8(self._blocks())
         for mark, encoding in _BYTE_ORDER_MARKS.items():
             if start.startswith(mark):
                 return encoding
         if start.count(0) > len(start) / 8:
             return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-        if self._is_utf8():
+        if is_utf8:
             return "utf-8-sig"
         if self.encoding:
             return self.encoding
@@ -75,17 +82,43 @@ class DelimitedText:
         )
         return "cp1252"
 
-    def _is_utf8(self) -> bool:
-        """Also with a stray byte. In a code page, next to no accent would decode."""
-        good = bad = 0
-        with self.path.open(encoding="utf-8", errors="replace") as file:
-            while text := file.read(1 << 20):
-                stray = text.count("\ufffd")
-                good, bad = (
-                    good + len(text) - len(text.encode("ascii", "ignore")) - stray,
-                    bad + stray,
-                )
-        return good >= 2 * bad
+    def _blocks(self) -> Iterator[bytes]:
+        """The whole file, within the limits. A compressed one's own size says nothing of them."""
+        size = lines = unbroken = 0
+        with unpacked(self.path) as file:
+            while block := file.read(1 << 20):
+                checkpoint()
+                breaks = block.count(b"\n") or block.count(b"\r")
+                size, lines = size + len(block), lines + breaks
+                unbroken = 0 if breaks else unbroken + len(block)
+                if lines > limits.MAX_TABLE_ROWS + HEADER_ROWS:
+                    raise too_many_rows(self.name)
+                if size > limits.MAX_TABLE_BYTES or unbroken > limits.MAX_LINE_BYTES:
+                    raise InputError(
+                        f"The text of table '{self.name}' is over the limit of "
+                        f"{limits.MAX_TABLE_BYTES / 1e9:g} GB in all, or of "
+                        f"{limits.MAX_LINE_BYTES / 1e6:g} MB in one line. Check that it is a "
+                        "table, and cut it down to fewer rows or columns."
+                    )
+                yield block
+
+
+def is_delimited(path: Path) -> bool:
+    """Whether it is a text table by its name, compressed or not."""
+    return Path(inner_name(path)).suffix.lower() in SUFFIXES
+
+
+def table_name(path: Path) -> str:
+    return Path(inner_name(path)).stem
+
+
+def _is_utf8(blocks: Iterator[bytes]) -> bool:
+    """Also with a stray byte. In a code page, next to no accent would decode."""
+    good = bad = 0
+    for text in codecs.iterdecode(blocks, "utf-8", "replace"):
+        stray = text.count("\ufffd")
+        good, bad = good + len(text) - len(text.encode("ascii", "ignore")) - stray, bad + stray
+    return good >= 2 * bad
 
 
 def _holds_rows(cell: str, separator: str, width: int) -> bool:
@@ -97,7 +130,8 @@ def _separator(lines: list[str], wanted: Sequence[str]) -> str:
 
     def merit(separator: str) -> tuple[int, int]:
         rows = list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
-        names = (sum(place_in_header(name, row) is not None for name in wanted) for row in rows)
-        return max(names, default=0), sum(map(len, rows)) * (separator != " ")
+        return max((likeness(row, wanted) for row in rows), default=0), sum(map(len, rows)) * (
+            separator != " "
+        )
 
     return max(_SEPARATORS, key=merit)

@@ -3,23 +3,70 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from ..account import Account
+from ..arrays import Array
 from ..errors import InputError
-from ..wording import amount, quoted
-from .cube import AREA, CASES, LOW, PEOPLE, Cube, known
-from .labels import are_times, natural_key
-from .totals import Dimension, refuse_unmarked_totals, warn_of_overlap
+from ..inputs.fields.cells import is_number
+from ..wording import counted, quoted
+from .boundaries import Boundaries
+from .columns import Columns, Factor, groups_of
+from .cube import AREA, PEOPLE, PERIOD, Cube, known
+from .labels import are_times, is_unknown, names_time
+from .totals import Dimension, in_finest, refuse_unmarked_totals, warn_of_overlap
 
+_MOST_NUMBERED_LEVELS = 500
 _NOT_A_COUNT = re.compile(
     r"(?<![a-z])(rates?|ratio|percent(age)?|population|per ?1[0,. ]+k?"
-    r"|(lower|upper) (ci|limit|bound))(?![a-z])|%",
+    r"|(lower|upper) (ci|limit|bound))(?![a-z])|%|^(rt|pc|p_h?thab)$",  # the last are Eurostat's
     re.IGNORECASE,
 )
+
+
+def other_dimensions(columns: Columns, area: Array, chosen: list[Array]) -> dict[str, Factor]:
+    """The columns that were not chosen and still tell rows apart. They may hold totals too."""
+    first, base = groups_of([area, *chosen])
+    if len(first) == len(area):
+        return {}
+    candidates: dict[str, Factor] = {}
+    numeric = {}
+    for name, raw in columns.others.items():
+        if np.array_equal(raw.index, raw.index[first][base]):
+            continue
+        factor = raw.tidied()
+        numeric[name] = factor.is_numeric and not _counts_time(name, factor)
+        # Numbers that name groups come back in most areas; numbers that measure do not.
+        if not numeric[name] or (
+            len(factor.values) <= _MOST_NUMBERED_LEVELS
+            and len(groups_of([area, factor.index])[0]) * 2 >= (area.max() + 1) * len(factor.values)
+        ):
+            candidates[name] = factor
+
+    def combinations(names: Iterable[str]) -> int:
+        return len(groups_of([base, *(candidates[name].index for name in names)])[0])
+
+    most, worded = combinations(candidates), [name for name in candidates if not numeric[name]]
+    kept = worded if combinations(worded) == most else list(candidates)
+    for name in sorted(
+        kept, key=lambda n: (not numeric[n], names_time(n), -len(candidates[n].values))
+    ):
+        if combinations(other for other in kept if other != name) == most:
+            kept.remove(name)
+    return {name: candidates[name] for name in kept}
+
+
+def _counts_time(name: str, factor: Factor) -> bool:
+    """As `year` does, and `cases_last_week` does not."""
+    whole = all(value.isdigit() or not is_number(value) for value in factor.values[:200])
+    return (
+        whole
+        and names_time(name)
+        and len(re.findall(r"[^\W_]+", name)) <= 2
+        and not (re.search(r"case|death|count|pop|person|total|rate|\d", name.lower()))
+    )
 
 
 def add_up(cube: Cube, dimensions: Sequence[Dimension], table: str, account: Account) -> Cube:
@@ -38,7 +85,8 @@ def account_for_unchosen(cube: Cube, dimension: Dimension, table: str, account: 
     if 0 < len(measures) < len(labels) <= 12:
         raise InputError(
             f"By its column '{name}', table '{table}' has rows of {quoted(measures)} among its "
-            "counts. Filter it to the counts, or choose that column as a stratum if all are counts."
+            "counts. Filter it to the counts (TABLE_FILTER), or choose that column as a stratum if "
+            "all are counts."
         )
     text = f"The rows are added up over '{name}': {quoted(labels)}."
     if are_times(labels):
@@ -50,8 +98,7 @@ def account_for_unchosen(cube: Cube, dimension: Dimension, table: str, account: 
 
 def warn_of_repeated_people(cube: Cube, dimensions: Sequence[Dimension], account: Account) -> None:
     names = [dimension.name for dimension in dimensions]
-    for dimension in dimensions:
-        cube = cube.of(dimension.finest[cube.keys[dimension.name]])
+    cube = in_finest(cube, dimensions)
     first, group = cube.groups(names)
     people = known(cube.ends[:, PEOPLE])
     if len(first) < len(group) and np.array_equal(people, people[first][group]):
@@ -62,38 +109,35 @@ def warn_of_repeated_people(cube: Cube, dimensions: Sequence[Dimension], account
         )
 
 
-def in_periods(cube: Cube, dimension: Dimension, areas: int) -> tuple[Cube, list[str]]:
-    """Without totals over several periods, and with the periods numbered in the order of time."""
-    labels, kept = dimension.labels, np.flatnonzero(dimension.finest).tolist()
-    labels = [
-        label.replace(" ", "") if re.fullmatch(r"\d \d{3}", label) else label for label in labels
-    ]
-    own = np.unique(cube.keys[dimension.name][cube.keys[AREA] < areas])
-    # Other spellings, such as 'Jan 2020', would sort wrongly, and keep the table's order.
-    if all(re.match(r"\d{4}|\d*$", labels[k]) for k in np.intersect1d(own, kept)):
-        kept.sort(key=lambda k: natural_key(labels[k]))
-    return _renumbered(cube, dimension.name, kept), [labels[k] for k in kept]
-
-
-def reported_periods(
-    cube: Cube, name: str, labels: list[str], areas: int, account: Account
-) -> tuple[Cube, list[int]]:
-    """Those that have a label, and a row in one of the boundaries' `areas`."""
-    own = cube.of(cube.keys[AREA] < areas)
-    kept = [int(k) for k in np.unique(own.keys[name]) if labels[k]]
-    if not kept:
-        raise InputError(f"The period field '{name}' is empty. Choose another, or none.")
-    undated = ~np.isin(own.keys[name], kept)
-    if undated.any():
-        account.warnings.append(
-            f"Left out, with no value in '{name}': rows with "
-            f"{amount(own.ends[undated, CASES, LOW].sum())} cases. Give them a period."
-        )
-    return _renumbered(cube, name, kept), kept
-
-
-def _renumbered(cube: Cube, name: str, kept: list[int]) -> Cube:
-    place = np.full(max(cube.keys[name].max(), *kept) + 1, -1)
-    place[kept] = np.arange(len(kept))
-    cube = replace(cube, keys={**cube.keys, name: place[cube.keys[name]]})
-    return cube.of(cube.keys[name] >= 0)
+def warn_of_gaps(
+    cube: Cube, dimension: Dimension, boundaries: Boundaries, is_time: bool, account: Account
+) -> None:
+    """Before adding up: an area that lacks a year or a sex would look like one with few cases."""
+    name, finest = dimension.name, dimension.finest
+    own = cube.keys[AREA] < len(boundaries.codes)
+    keys = [cube.keys[key][own] for key in (AREA, PERIOD, name)]
+    rows = groups_of(keys)[0]
+    area, period, level = (key[rows] for key in keys)
+    first, cell = groups_of([area, period])
+    pair_first, pair = groups_of([period, level])
+    # A rare group, such as an unknown age, is not due everywhere, and nor is one area's clinic.
+    share = np.bincount(pair) / np.bincount(period[first])[period[pair_first]]
+    usable = finest & [not is_unknown(label) for label in dimension.labels]
+    due = usable[level[pair_first]] & ((np.bincount(pair) > 1) if is_time else (share > 0.5))
+    in_period = np.bincount(period[pair_first], due)
+    short = np.bincount(cell, due[pair]) < in_period[period[first]]
+    short[cell[np.isin(level, [total.level for total in dimension.totals if total.whole])]] = False
+    if not short.any():
+        return
+    example = int(short.argmax())
+    wanted = level[pair_first][due & (period[pair_first] == period[first][example])]
+    lacking = np.setdiff1d(wanted, level[cell == example])
+    areas = np.unique(area[first][short])
+    account.warnings.append(
+        f"In {counted(len(areas), 'area')}, some values of '{name}' have no row, such as "
+        f"{quoted((dimension.labels[k] for k in lacking), 3)}, and the rest are added up: "
+        f"{boundaries.listing(areas)}. If those rows are missing, the risk there is too low. "
+        + ("Keep the periods apart (PERIOD_FIELD, PERIOD_LENGTH), or use" if is_time else "Use")
+        + " only what all areas have (TABLE_FILTER). If no row means no cases, say so "
+        "(ABSENT_ROWS)."
+    )

@@ -1,4 +1,4 @@
-"""What the label of a stratum or a period says: that it is a total, or which ages it spans."""
+"""What a label says: that it is a total, which ages it spans, or what its column holds."""
 
 from __future__ import annotations
 
@@ -6,7 +6,8 @@ import math
 import re
 from collections.abc import Sequence
 
-from ..inputs.fields.cells import tidy
+from ..inputs.fields.cells import is_missing, tidy
+from ..inputs.time.numbered import length_named
 
 _TOTAL = re.compile(r"(?<![a-z])(sub)?tot(al|als|aal|ale|alt|aux)?(?![a-z])|gesamt|zusammen")
 _EVERYONE = re.compile(
@@ -20,6 +21,13 @@ _BETWEEN = re.compile(r"(\d{1,4})(?: ?(?:-|to|_|\xe0|a|bis) ?(\d{1,4}))?")
 _BELOW = re.compile(r"(?:<|under|less than|lt|unter) ?(\d{1,3})")
 _FROM = re.compile(r"(?:>=|\u2265|ge) ?(\d{1,3})|(\d{1,3}) ?(?:\+|plus|(?:and|or|&|et|und|y) \w+)")
 _YEAR = re.compile(r"(19|20)\d\d")
+_UNKNOWN = re.compile(r"unknown|unk|not (known|stated)|ignorado|desconocido|inconnu|unbekannt")
+_TIME = re.compile(r"date|period|fecha|datum|(?<![a-z])(time|day|dt|data|dia|jour|tag)(?![a-z])")
+_PARENT = re.compile(
+    r"state|provin|region|r\xe9gion|estado|depart|bundesland|canton|kanton|country|prefect|oblast"
+    r"|(?<![a-z])(uf|st|adm(in)?_?[01]|name_[01])(?![a-z\d])"
+)
+_SERIAL = re.compile(r"(?<![a-z])(id|fid|objectid|record|serial|row|index|key|uid)(?![a-z])")
 
 
 def says_total(label: str) -> bool:
@@ -29,6 +37,23 @@ def says_total(label: str) -> bool:
 def may_be_total(label: str) -> bool:
     text = tidy(label)
     return says_total(text) or bool(_EVERYONE.fullmatch(text) and not _ONLY_SOME.search(text))
+
+
+def is_unknown(label: str) -> bool:
+    return is_missing(label) or bool(_UNKNOWN.fullmatch(tidy(label)))
+
+
+def names_time(field: str) -> bool:
+    return bool(length_named(field) or _TIME.search(field.lower()))
+
+
+def names_parent(field: str) -> bool:
+    """Whether it is named as a kind of large area."""
+    return bool(_PARENT.search(field.lower()))
+
+
+def names_serial(field: str) -> bool:
+    return bool(_SERIAL.search(re.sub(r"(?<=[a-z])(?=[A-Z])", "_", field).lower()))
 
 
 def span_of(label: str) -> tuple[float, float] | None:

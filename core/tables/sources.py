@@ -9,6 +9,9 @@ from typing import Any, Protocol
 from ..account import Account
 from ..inputs.fields.marks import NO_MARKS, Marks
 from ..inputs.sources import Features, Raster
+from ..inputs.time.calendar import LENGTHS
+
+PERIOD_LENGTHS = ("written", *LENGTHS)
 
 
 class Table(Protocol):
@@ -38,8 +41,8 @@ class JoinInputs:
     areas: Features
     id_field: str
     table: Table
-    table_id_field: str
-    count_field: str
+    table_id_field: str = ""  # empty where each of `count_fields` is an area
+    count_field: str = ""  # empty where there are `count_fields`, or each row is a case
     population_field: str | None = None
     stratum_fields: Sequence[str] = ()
     period_field: str | None = None
@@ -50,9 +53,39 @@ class JoinInputs:
     reference_table: Table | None = None
     reference_rate_field: str | None = None
     reference_per: float = 1.0
+    count_fields: Sequence[str] = ()
+    year_field: str | None = None
+    period_length: str = "written"
+    cumulative: bool = False
+    corrections: bool = False
+    parent_field: str | None = None
+    table_parent_field: str | None = None
+    table_filter: str | None = None
+    population_table: Table | None = None
+    covariate_fields: Sequence[str] = ()
 
     @property
     def fields(self) -> list[str]:
         """Of the table."""
-        chosen = self.table_id_field, self.count_field, self.population_field, self.period_field
-        return [field for field in (*chosen, *self.stratum_fields) if field]
+        chosen = (
+            self.table_id_field,
+            self.count_field,
+            self.own_population_field,
+            self.period_field,
+            self.year_field,
+            self.table_parent_field,
+            *self.stratum_fields,
+            *self.covariate_fields,
+            *self.count_fields,
+        )
+        return [field for field in chosen if field]
+
+    @property
+    def own_population_field(self) -> str | None:
+        """Where it is in the table of counts."""
+        return None if self.population_table else self.population_field
+
+    @property
+    def is_line_list(self) -> bool:
+        """Whether each row is one case."""
+        return not (self.count_field or self.count_fields)

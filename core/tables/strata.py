@@ -14,10 +14,10 @@ from ..errors import InputError
 from ..inputs.fields.cells import tidy
 from ..wording import amount, quoted
 from .columns import Columns, groups_of, read_columns
-from .cube import AREA, CASES, PEOPLE, Cube, known
-from .rows import read_ends
+from .cube import AREA, CASES, PEOPLE, PERIOD, Cube, known
+from .numbers import read_ends
 from .sources import JoinInputs, Table
-from .totals import Dimension
+from .totals import Dimension, in_finest
 
 Stratum = tuple[str, ...]
 
@@ -35,9 +35,8 @@ class ByStratum:
     people: Array  # NaN where it is missing
 
     @classmethod
-    def of(cls, cube: Cube, dimensions: Sequence[Dimension], period: str | None) -> ByStratum:
-        for dimension in dimensions:
-            cube = cube.of(dimension.finest[cube.keys[dimension.name]])
+    def of(cls, cube: Cube, dimensions: Sequence[Dimension]) -> ByStratum:
+        cube = in_finest(cube, dimensions)
         if not len(cube.ends):
             raise InputError(
                 f"The table has no row for a combination of {quoted(d.name for d in dimensions)}, "
@@ -49,7 +48,7 @@ class ByStratum:
             [dimension.name for dimension in dimensions],
             [tuple(each.labels[cube.keys[each.name][row]] for each in dimensions) for row in first],
             cube.keys[AREA],
-            cube.keys[period] if period else none,
+            cube.keys[PERIOD],
             stratum,
             cube.ends[:, CASES],
             known(cube.ends[:, PEOPLE]),
@@ -87,7 +86,7 @@ def own_rates(rows: ByStratum, unlisted: Array, account: Account) -> Array:
             f"the count is missing. Its {amount(rows.totals(low)[unrated].sum())} cases stay in "
             "'cases', and add nothing to 'expected'."
         )
-    return rates()
+    return np.maximum(rates(), 0)
 
 
 def _mean_within(mean: Array, low: Array, high: Array) -> Array:
@@ -103,7 +102,7 @@ def _mean_within(mean: Array, low: Array, high: Array) -> Array:
 def given_rates(inputs: JoinInputs, table: Table, rows: ByStratum, account: Account) -> Array:
     """From a column of rates, or else from the same count and population fields as the table's."""
     rate, population = inputs.reference_rate_field, inputs.population_field
-    numbers = [rate] if rate else [inputs.count_field, population or "population"]
+    numbers = [rate] if rate else [inputs.count_field or "cases", population or "population"]
     columns = read_columns(table, [*rows.fields, *numbers], account)
     stratum = _strata_of(columns, rows)
     columns, stratum = columns.of(np.flatnonzero(stratum >= 0)), stratum[stratum >= 0]

@@ -11,6 +11,7 @@ from ..account import Account
 from ..arrays import Array
 from ..errors import InputError
 from ..wording import amount, counted, quoted
+from .causes import nested_causes
 from .cube import AREA, CASES, HIGH, LOW, PEOPLE, Cube
 from .labels import may_be_total, says_total, span_of
 
@@ -61,6 +62,9 @@ def find_totals(cube: Cube, name: str, labels: Sequence[str], account: Account) 
     level, cube = cube.keys[name], _some_areas(cube)
     outer = np.bincount(level, minlength=len(labels)) > 0
     totals = _by_span(labels, outer)
+    for whole, parts in nested_causes(cube, name, labels, account).items():
+        totals.append(Total(whole, parts, whole=False))
+        outer[parts] = False
     inner = {total.level for total in totals}
     worded = [
         k for k in np.flatnonzero(outer) if k not in inner and may_be_total(labels[k] or "all")
@@ -81,10 +85,16 @@ def find_totals(cube: Cube, name: str, labels: Sequence[str], account: Account) 
     if len(left_out):
         rows = np.count_nonzero(~dimension.finest[level])
         account.notes.append(
-            f"Total rows are not added to their parts: {counted(rows, 'row')} with "
+            f"Total rows are not added to their parts. Left aside: {counted(rows, 'row')} with "
             f"{quoted(labels[k] for k in left_out)} in '{name}'."
         )
     return dimension
+
+
+def in_finest(cube: Cube, dimensions: Sequence[Dimension]) -> Cube:
+    """The rows that hold each case once."""
+    kept = [each.finest[cube.keys[each.name]] for each in dimensions if each.totals]
+    return cube.of(np.all(kept, axis=0)) if kept else cube
 
 
 def warn_of_overlap(dimension: Dimension, account: Account) -> None:
@@ -94,7 +104,7 @@ def warn_of_overlap(dimension: Dimension, account: Account) -> None:
         if second[0] < first[1]:
             account.warnings.append(
                 f"The groups '{one}' and '{other}' of '{dimension.name}' overlap, so some cases "
-                "are counted twice. Filter the table to groups that do not."
+                "are counted twice. Filter the table to groups that do not (TABLE_FILTER)."
             )
             return
 

@@ -34,7 +34,7 @@ def check_counts(
         )
     if is_doubted(account) or any(LOOKS_LIKE_AN_ID in line for line in account.warnings):
         return  # The cause is already named.
-    if reason := _sign_of_rates(field, counts, sizes, fractional.mean() > 0.5):
+    if reason := sign_of_rates(field, counts, sizes, fractional.mean() > 0.5):
         account.warnings.append(
             f"'{field}' looks like rates, not counts: {reason}. If so, this map is wrong: "
             "multiply the rates by the population first."
@@ -52,7 +52,7 @@ def check_counts(
         )
 
 
-def _sign_of_rates(field: str, counts: Array, sizes: Array, fractional: bool) -> str:
+def sign_of_rates(field: str, counts: Array, sizes: Array, fractional: bool) -> str:
     """Counts rise in step with the population, and rates do not."""
     words = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", field).lower()
     named = bool(_NAMED_AS_RATE.search(words))

@@ -18,14 +18,14 @@ _FEWEST = 3
 
 
 def warn_of_identifiers(field: str, where: str, values: Array, account: Account) -> None:
-    if reason := _sign_of_identifiers(field, values[np.isfinite(values)]):
+    if reason := sign_of_identifiers(field, values[np.isfinite(values)]):
         account.warnings.append(
             f"{where} {LOOKS_LIKE_AN_ID}, and not an amount: {reason}. If it is one, this map "
             "means nothing: choose another field."
         )
 
 
-def _sign_of_identifiers(field: str, values: Array) -> str:
+def sign_of_identifiers(field: str, values: Array) -> str:
     """An id is whole, and comes once, or once for each period or age."""
     different, first, times = np.unique(values, return_index=True, return_counts=True)
     if len(different) < _FEWEST or (different % 1).any():

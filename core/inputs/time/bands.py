@@ -13,8 +13,7 @@ from ...wording import counted, quoted
 from ..rasters.placed import is_sentinel
 from ..sources import Raster
 from .matching import days_of, matching
-from .periods import Timeline, read_timeline
-from .spellings import readings
+from .periods import Timeline, read_any_timeline, read_timeline
 
 
 class OneBand:
@@ -66,8 +65,7 @@ def by_period(raster: Raster, labels: Sequence[str], account: Account) -> list[R
     if set(labels) <= set(names):
         account.notes.append(f"{taken}, by its name.")
         return [OneBand(raster, names.index(label) + 1) for label in labels]
-    own = next((Timeline(names, *found) for found in readings(names)), None)
-    wanted = read_timeline(labels)
+    own, wanted = read_any_timeline(names), read_timeline(labels)
     if own and wanted and own.extents() and wanted.extents():
         return [MeanBand(raster, found) for found in _by_date(raster, own, wanted, account)]
     if raster.bands != len(labels):

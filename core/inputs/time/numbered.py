@@ -17,8 +17,8 @@ _NAMES = {
     "quarter": r"quarter|qtr|trimest|quartal|kwartaal",
     "year": r"year|(?<![a-z])(yr|ano|a\xf1o|anio|anno|ann[e\xe9]e|jaar|rok|\xe5r)(?![a-z])|jahr",
 }
-_FORMATS = {"week": "{}-W{:02}", "month": "{}-{:02}", "quarter": "{}-Q{}"}
-_PER_YEAR = {"week": 53, "month": 12, "quarter": 4}
+FORMATS = {"week": "{}-W{:02}", "month": "{}-{:02}", "quarter": "{}-Q{}"}
+PER_YEAR = {"week": 53, "month": 12, "quarter": 4}
 
 
 def length_named(field: str) -> str | None:
@@ -41,14 +41,14 @@ def spell_out(
     if not pairs:
         return list(labels)
     named = length_named(field)
-    length = named if named in _FORMATS else length
+    length = named if named in FORMATS else length
     compact = all(text.isdigit() for text in texts)
     # Weeks would not stop at 12 and go on in the next year.
     unclear = compact and len({year for year, _ in pairs}) == 1
-    if length not in _FORMATS or max(part for _, part in pairs) > _PER_YEAR[length]:
+    if length not in FORMATS or max(part for _, part in pairs) > PER_YEAR[length]:
         length = None
     if length and (length != "month" or unclear):
-        spelt = [_FORMATS[length].format(*pair) for pair in pairs]
+        spelt = [FORMATS[length].format(*pair) for pair in pairs]
         account.notes.append(f"{where} is read as {length}s: '{labels[0]}' is {spelt[0]}.")
         return spelt
     if compact and not length:

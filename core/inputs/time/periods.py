@@ -90,3 +90,8 @@ def read_timeline(labels: Sequence[str]) -> Timeline | None:
     """Of different labels. None unless one spelling reads them all, each as a time of its own."""
     found = (each for each in readings(labels) if len(set(each[0])) == len(labels))
     return next((Timeline(labels, *each) for each in found), None)
+
+
+def read_any_timeline(labels: Sequence[str]) -> Timeline | None:
+    """Also where some labels are of one time, as two hours of a day are."""
+    return next((Timeline(labels, *each) for each in readings(labels)), None)

@@ -1,0 +1,254 @@
+"""People from a table of their own, matched to the cases' areas, periods and strata."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .. import limits
+from ..account import Account
+from ..arrays import Array
+from ..errors import InputError
+from ..inputs.time.matching import days_of, matching
+from ..inputs.time.periods import read_any_timeline
+from ..wording import counted, quoted
+from .boundaries import Boundaries
+from .coded import coded_rows, own_codes
+from .codes import folded, match_codes
+from .columns import Columns, groups_of, read_columns
+from .cube import AREA, CASES, PEOPLE, PERIOD, UNKNOWN, Cube, known
+from .dimensions import add_up
+from .filters import conditions, filtered
+from .labels import is_unknown, span_of
+from .namesakes import with_parents
+from .periods import Times, read_times
+from .reshape import count_matches
+from .rows import LongTable, read_long_table
+from .sources import JoinInputs, Table
+from .totals import Dimension, in_finest
+
+
+@dataclass(frozen=True)
+class Population:
+    people: Array  # (codes, periods, strata); NaN where it is not known
+    levels: dict[str, Array]  # of each stratum, in each of `strata`
+    strata: list[Dimension]  # the cases', and the groups that only have people
+
+    def beside(self, cases: Cube, reported: Array) -> Cube:
+        """The cases' rows with their people, and the strata with no row as having no cases.
+
+        `reported` says in which areas and periods that is so.
+        """
+        area, period, stratum = np.nonzero(np.isfinite(self.people))
+        own = {AREA: area, PERIOD: period, **{n: k[stratum] for n, k in self.levels.items()}}
+        keys = {name: np.concatenate([key, own[name]]) for name, key in cases.keys.items()}
+        first, row = groups_of(list(keys.values()))
+        keys = {name: key[first] for name, key in keys.items()}
+        ends = np.tile(UNKNOWN, (len(first), 2, 1))
+        ends[reported[keys[AREA], keys[PERIOD]], CASES] = 0
+        ends[row[: len(cases.ends)], CASES] = cases.ends[:, CASES]
+        ends[row[len(cases.ends) :], PEOPLE] = self.people[area, period, stratum, None]
+        return Cube(keys, ends)
+
+
+def read_population_columns(inputs: JoinInputs, table: Table, account: Account) -> Columns:
+    wanted = inputs.table_id_field, inputs.population_field, *inputs.stratum_fields
+    return read_columns(table, [field for field in wanted if field], account)
+
+
+def read_population(
+    inputs: JoinInputs,
+    columns: Columns,
+    cases: LongTable,
+    times: Times | None,
+    boundaries: Boundaries,
+    account: Account,
+) -> Population:
+    """It is read as a table of counts is, with the people as the count."""
+    said, own = Account(), len(boundaries.codes)
+    inner, table = _as_counts(inputs, columns, boundaries, said)
+    strata = {each.name: each for each in table.dimensions if each.name in inputs.stratum_fields}
+    rest = [each for each in table.dimensions if each.name not in strata and each is not table.time]
+    said.notes.extend(f"The rows are added up over '{each.name}'." for each in rest)
+    cube = in_finest(add_up(table.cube, rest, columns.name, said), list(strata.values()))
+    given = [""]
+    if table.time:
+        its = read_times(replace(inner, period_field=table.time.name), cube, table.time, own, said)
+        cube, given = its.ranked(cube, own, said), its.periods
+    for ours, theirs in ((account.notes, said.notes), (account.warnings, said.warnings)):
+        ours.extend(f"For the population: {text.replace(' cases', ' people')}" for text in theirs)
+
+    dimensions, levels = [], []
+    for dimension in cases.dimensions:
+        if dimension.name in strata:
+            wider, level = _same_groups(dimension, strata[dimension.name], columns.name, account)
+            dimensions.append(wider)
+            levels.append(level[cube.keys[dimension.name]])
+    first, stratum = groups_of([0 * cube.keys[AREA], *levels])
+    weights = _weights(inputs, given, times, columns.name, account)
+    if len(cases.codes) * max(weights.shape) * len(first) > limits.MAX_TABLE_ROWS:
+        raise InputError(
+            f"{len(cases.codes):,} areas, {counted(max(weights.shape), 'period')} and "
+            f"{len(first):,} strata have over {limits.MAX_TABLE_ROWS:,} combinations, which is the "
+            "limit. Choose longer periods (PERIOD_LENGTH), or fewer strata."
+        )
+
+    strays = {folded(code): area for area, code in enumerate(cases.codes) if area >= own}
+    place = np.array([*range(own), *(strays.get(folded(c), -1) for c in table.codes[own:])])
+    area, shape = place[cube.keys[AREA]], (len(cases.codes), len(given), len(first))
+    cell = np.ravel_multi_index(
+        (area[area >= 0], cube.keys[PERIOD][area >= 0], stratum[area >= 0]), shape
+    )
+    sums = np.bincount(cell, known(cube.ends[area >= 0, CASES]), np.prod(shape))
+    by_own = np.where(np.bincount(cell, minlength=len(sums)), sums, np.nan).reshape(shape)
+    people = weights @ np.nan_to_num(by_own)
+    people[weights @ np.isnan(by_own) > 0] = np.nan
+    lacking = np.flatnonzero(np.isnan(people[:own]).any(axis=(1, 2)))
+    if len(lacking):
+        account.warnings.append(
+            f"Table '{columns.name}' lacks the population, or a part of it, in "
+            f"{counted(len(lacking), 'area')}: {boundaries.listing(lacking)}. Give it a row for "
+            "each area, period and stratum."
+        )
+    return Population(people, {d.name: k[first] for d, k in zip(dimensions, levels)}, dimensions)
+
+
+def _as_counts(
+    inputs: JoinInputs, columns: Columns, boundaries: Boundaries, account: Account
+) -> tuple[JoinInputs, LongTable]:
+    chosen = [each for each in conditions(inputs.table_filter) if _varies(columns, each.field)]
+    columns = filtered(columns, chosen, account)
+    code = inputs.table_id_field
+    if code not in columns.chosen:  # the cases have a column for each area
+        own, others = own_codes(inputs), columns.others
+        code = max(others, key=lambda name: count_matches(own, others[name].values), default=code)
+    period = inputs.period_field if _varies(columns, inputs.period_field) else None
+    year = inputs.year_field if period and columns.find(inputs.year_field) else None
+    parent = inputs.table_parent_field if columns.find(inputs.table_parent_field) else None
+    for field in filter(None, (code, period, year, parent)):
+        columns = columns.choosing(field, columns.required(field))
+    inner = JoinInputs(
+        inputs.areas,
+        inputs.id_field,
+        inputs.population_table or inputs.table,
+        code,
+        inputs.population_field or "",
+        stratum_fields=inputs.stratum_fields,
+        period_field=period,
+        year_field=year,
+        marks=inputs.marks,
+        parent_field=parent and inputs.parent_field,
+        table_parent_field=parent,
+    )
+    columns, matches = coded_rows(inner, columns, account)
+    inner, columns = with_parents(inner, columns, matches, account)
+    return inner, read_long_table(inner, columns, matches, boundaries, account)
+
+
+def _varies(columns: Columns, field: str | None) -> bool:
+    factor = columns.find(field)
+    return factor is not None and len(factor.values) > 1
+
+
+def _same_groups(
+    ours: Dimension, theirs: Dimension, table: str, account: Account
+) -> tuple[Dimension, Array]:
+    """The cases' groups and those that only have people; and which each of the people's is."""
+    finest, given = np.flatnonzero(ours.finest), np.flatnonzero(theirs.finest)
+    labels = [ours.labels[k] for k in finest]
+    found = match_codes(labels, [theirs.labels[k] for k in given])[0]
+    level, every = np.zeros(len(theirs.labels), dtype=int), list(ours.labels)
+    pairs, apart = [], []
+    for k, place in zip(given, found):
+        label = theirs.labels[k]
+        holders = [n for n, other in enumerate(labels) if _lies_in(label, other)]
+        # Punctuation tells 5+ from <5 and from 5.
+        if place >= 0 and span_of(label) == span_of(labels[place]):
+            level[k] = finest[place]
+        elif len(holders) == 1:
+            level[k] = finest[holders[0]]
+            pairs.append(f"'{label}' in '{labels[holders[0]]}'")
+        else:
+            level[k] = len(every)
+            every.append(label)
+            apart.append(label)
+    lacking = [ours.labels[k] for k in np.setdiff1d(finest, level[given])]
+    lacking = [label for label in lacking if not is_unknown(label)]
+    straddling = [label for label in apart if any(_overlap(label, other) for other in labels)]
+    if (lacking and apart) or straddling:
+        raise InputError(
+            f"The groups of '{ours.name}' differ: the cases have {quoted(lacking or labels)}, and "
+            f"table '{table}' has {quoted(straddling or apart)}. Label them alike in both."
+        )
+    if pairs:
+        account.notes.append(f"The people of '{ours.name}' are counted so: {', '.join(pairs)}.")
+    if apart:
+        account.notes.append(
+            f"The groups {quoted(apart)} of '{ours.name}' have people and no case."
+        )
+    return replace(ours, labels=every), level
+
+
+def _lies_in(label: str, other: str) -> bool:
+    """As 5-9 does in 0-14, and F in Female."""
+    inner, outer = span_of(label), span_of(other)
+    if inner and outer:
+        return outer[0] <= inner[0] and inner[1] <= outer[1]
+    short, long = sorted((folded(label), folded(other)), key=len)
+    return len(short) == 1 and short.isalpha() and long.startswith(short)
+
+
+def _overlap(label: str, other: str) -> bool:
+    one, two = span_of(label), span_of(other)
+    return bool(one and two and one[0] <= two[1] and two[0] <= one[1])
+
+
+def _weights(
+    inputs: JoinInputs, given: list[str], times: Times | None, table: str, account: Account
+) -> Array:
+    """Of each of the people's periods, in each of the output's."""
+    periods = times.periods if times else [""]
+    if len(given) == 1:
+        return np.ones((len(periods), 1))
+    if times is None:
+        account.warnings.append(
+            f"Table '{table}' has the people of {quoted(given)}, and the cases have no period. The "
+            "population is their mean. To use one, filter the table (TABLE_FILTER)."
+        )
+        return np.full((1, len(given)), 1 / len(given))
+    found = _periods_of(given, periods if inputs.period_field else times.labels, table, account)
+    if not inputs.period_field:
+        found = found[-1:] if inputs.cumulative else list(dict.fromkeys(found))
+    weights = np.zeros((len(found), len(given)))
+    for row, places in enumerate(found):
+        weights[row, list(places)] = 1 / len(places)
+    return weights if inputs.period_field else weights.sum(axis=0, keepdims=True)
+
+
+def _periods_of(
+    given: list[str], wanted: Sequence[str], table: str, account: Account
+) -> list[tuple[int, ...]]:
+    same = match_codes(given, wanted)[0]
+    if (same >= 0).all():
+        return [(place,) for place in same.tolist()]
+    ours, theirs = read_any_timeline(wanted), read_any_timeline(given)
+    if not (ours and theirs and ours.extents() and theirs.extents()):
+        raise InputError(
+            f"Table '{table}' has the people of {quoted(given)}, and none for "
+            f"{quoted(wanted[k] for k in np.flatnonzero(same < 0))}. Label the periods alike in "
+            "both tables, or keep the people of one (TABLE_FILTER)."
+        )
+    found, days = matching(theirs, ours), days_of(theirs)
+    nearest = [int(np.abs(days - day).argmin()) for day in days_of(ours)]
+    if lacking := [k for k, places in enumerate(found) if not places]:
+        account.warnings.append(
+            f"Table '{table}' has no people for {quoted(wanted[k] for k in lacking)}. The nearest "
+            f"period's are used: those of {quoted(given[nearest[k]] for k in lacking)}."
+        )
+    else:
+        account.notes.append(
+            f"Periods take their people by date: {wanted[0]} has those of {given[found[0][0]]}."
+        )
+    return [tuple(places or [near]) for places, near in zip(found, nearest)]
