@@ -126,7 +126,7 @@ def test_london_by_its_boroughs_alone_is_warned_of(data):
         folder / "areas.gpkg", "cases", population_field="population", resolution=1000, knots=9
     )
     with heard() as said:
-        fit.aggregate(geopandas.read_file(folder / "fine.gpkg")[:20])
+        fit.aggregate(geopandas.read_file(folder / "fine.gpkg", engine="pyogrio")[:20])
     assert any("spread evenly" in line for line in said)
 
 
