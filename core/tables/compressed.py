@@ -12,10 +12,10 @@ from typing import IO
 from ..errors import InputError
 from ..wording import quoted
 
-SUFFIXES = (".csv", ".tsv", ".txt", ".psv", ".tab")
+SUFFIXES = (".csv", ".tsv", ".txt", ".psv")
 # By suffix: the module that reads it, and how such a file starts.
 _PACKERS = {".gz": ("gzip", b"\x1f\x8b"), ".bz2": ("bz2", b"BZh9"), ".xz": ("lzma", b"\xfd7zXZ")}
-_NO_TEXT_TABLES = (".shp", ".dbf", ".gpkg", ".xlsx", ".xls", ".ods", ".geojson", ".map")
+_NO_TEXT_TABLES = (".shp", ".dbf", ".gpkg", ".xlsx", ".xls", ".ods", ".geojson", ".tab")
 
 DAMAGED: tuple[type[Exception], ...] = (
     *(OSError, EOFError, zlib.error, zipfile.BadZipFile),

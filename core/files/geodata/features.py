@@ -15,7 +15,7 @@ from ...errors import InputError
 from ...inputs.fields.headers import HEADER_ROWS
 from ...inputs.points.layers import is_coordinate
 from ...inputs.sources import Features
-from ...tables.delimited import SUFFIXES, DelimitedText
+from ...tables.delimited import DelimitedText, is_delimited, table_name
 from ...tables.wkt_file import rewrite
 from ..counting import Limit
 from .layers import read_layer
@@ -36,12 +36,12 @@ def read_features(
     path = Path(source)
     if not _is_text(path):
         return read_layer(source, layer, encoding, Limit(limit))
-    text = DelimitedText(path.stem, path, encoding)
+    text = DelimitedText(table_name(path), path, encoding)
     _check_length(text, wanted, Limit(limit))
     try:
         with tempfile.TemporaryDirectory() as folder:
             plain = rewrite(text, wanted, Path(folder))
-            return read_layer(os.fspath(plain), None, None, Limit(limit), name=path.stem)
+            return read_layer(os.fspath(plain), None, None, Limit(limit), name=text.name)
     except OSError as error:
         raise InputError(
             f"'{path}' is read through a copy in the temporary folder, which cannot be written "
@@ -59,7 +59,7 @@ def read_point_layer(
         return Features("DataFrame", "", source.index.tolist(), nowhere, columns_of_frame(source))
     if not isinstance(source, (str, os.PathLike)) or not _is_text(path := Path(source)):
         return read_features(source, encoding=encoding, limit=limit)
-    text = DelimitedText(path.stem, path, encoding)
+    text = DelimitedText(table_name(path), path, encoding)
     _check_length(text, (), Limit(limit))
     rows = list(_filled_rows(text, ()))
     headers = (k for k, row in enumerate(rows[:HEADER_ROWS]) if sum(map(is_coordinate, row)) > 1)
@@ -67,16 +67,16 @@ def read_point_layer(
     if top is None or any(cell.strip().upper().startswith("POINT") for cell in rows[-1]):
         return read_features(path, encoding=encoding, limit=limit)
     body = rows[top + 1 :]
-    Limit(limit).check(path.stem, len(body))
+    Limit(limit).check(text.name, len(body))
     columns = {
         name.strip(): [row[k] if k < len(row) else None for row in body]
         for k, name in enumerate(rows[top])
     }
-    return Features(path.stem, "", range(1, len(body) + 1), [None] * len(body), columns)
+    return Features(text.name, "", range(1, len(body) + 1), [None] * len(body), columns)
 
 
 def _is_text(path: Path) -> bool:
-    return path.suffix.lower() in SUFFIXES and path.is_file()
+    return path.is_file() and is_delimited(path)
 
 
 def _filled_rows(text: DelimitedText, wanted: Sequence[str]) -> Iterator[Sequence[Any]]:

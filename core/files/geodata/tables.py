@@ -22,7 +22,7 @@ from ...inputs.sources import Features
 from ...limits import MAX_TABLE_ROWS
 from ...passwords import without_passwords
 from ...prediction.tables import Columns
-from ...tables.delimited import SUFFIXES, DelimitedText
+from ...tables.delimited import DelimitedText, is_delimited, table_name
 from ...tables.sources import ColumnTable, Table
 from ...wording import quoted
 from ..completeness import check_complete
@@ -47,9 +47,9 @@ def read_table(source: Any, sheet: str | None = None, encoding: str | None = Non
         return ColumnTable("DataFrame", list(columns), list(columns.values()))
     source, sheet = split_layer(source, sheet)
     path = Path(source)
-    if path.suffix.lower() in SUFFIXES:
+    if is_delimited(path):
         path = path if path.is_file() else Path(without_passwords(source))  # to be refused
-        return DelimitedText(path.stem, path, encoding)
+        return DelimitedText(table_name(path), path, encoding)
     found = read_layer(os.fspath(source), sheet, encoding, Limit(MAX_TABLE_ROWS), geometry=False)
     return ColumnTable(found.name, list(found.columns), list(found.columns.values()))
 
