@@ -7,7 +7,7 @@ BIN := $(WORK)/venv/bin
 RUN := "$(BIN)/python" -m spatial_disaggregation
 
 .PHONY: setup example test lint zip test-debian test-oldest reference screenshots validation scores benchmark
-.PHONY: benchmark-join
+.PHONY: benchmark-join tutorial
 
 setup:
 	@bash tools/setup.sh
@@ -40,6 +40,9 @@ reference: setup
 screenshots: setup
 	$(RUN).tools.desktop docs/images
 	$(RUN).tools.readme_map docs/images/newcastle.png
+
+tutorial: setup
+	$(RUN).tools.follow_tutorial dist/tutorial $(ARGS)
 
 # The baselines' scikit-learn must leave the system's numpy and scipy as they are.
 validation: setup

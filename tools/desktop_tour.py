@@ -1,4 +1,4 @@
-"""What a new user does, as a script for `qgis --code`. tools/desktop.py starts it."""
+"""What a new user does, inside the desktop. tools/desktop.py starts it."""
 
 from __future__ import annotations
 
@@ -37,22 +37,26 @@ class Tour(QObject):
         super().__init__()
         self.paths, self.iface = paths, qgis.utils.iface
         self.seen: dict[str, Any] = {}
+        QTimer.singleShot(1000, self.run)
 
     def run(self) -> None:
         try:
-            self.install()
-            self.fit_in_the_dialog()
-            self.fit_in_a_batch()
-            self.play_a_series()
-            if self.paths["data"]:
-                self.go_from_a_table_to_hotspots(Path(self.paths["data"]))
-            self.open_the_model_builder()
-            self.reload()
-            self.install_the_repository()
+            self.steps()
         except Exception:
             self.seen["error"] = traceback.format_exc()
         Path(self.paths["seen"]).write_text(json.dumps(self.seen))
         os._exit(0)
+
+    def steps(self) -> None:
+        self.install()
+        self.fit_in_the_dialog()
+        self.fit_in_a_batch()
+        self.play_a_series()
+        if self.paths["data"]:
+            self.go_from_a_table_to_hotspots(Path(self.paths["data"]))
+        self.open_the_model_builder()
+        self.reload()
+        self.install_the_repository()
 
     def install(self) -> None:
         import pyplugin_installer
@@ -73,7 +77,7 @@ class Tour(QObject):
         )
 
     def fit_in_the_dialog(self) -> None:
-        self._run_dialog("ssd:simulate", {})
+        self.run_dialog("ssd:simulate", {})
         self.seen["simulated"] = _layer_names()
         layers = {
             name: QgsProject.instance().mapLayersByName(name)[0].id() for name in _layer_names()
@@ -85,7 +89,7 @@ class Tour(QObject):
             "LINEAR_COVARIATES": [layers["Covariate"]],
             "RATE_PER": 1000,
         }
-        self.seen["log"] = self._run_dialog("ssd:disaggregate", self.parameters, "dialog")
+        self.seen["log"] = self.run_dialog("ssd:disaggregate", self.parameters, "dialog")
         nodes = QgsProject.instance().layerTreeRoot().findLayers()
         self.seen["layers"] = [node.name() for node in nodes]
         fitted = [node for node in nodes if node.name() not in layers]
@@ -98,9 +102,9 @@ class Tour(QObject):
         ]
         fitted[-1].setExpanded(True)
         nodes[-1].parent().setExpanded(False)
-        self._picture_the_map("map")
+        self.picture_the_map("map")
         for seed in (2, 3):
-            self._run_dialog("ssd:disaggregate", {**self.parameters, "SEED": seed, "KNOTS": 30})
+            self.run_dialog("ssd:disaggregate", {**self.parameters, "SEED": seed, "KNOTS": 30})
         groups = QgsProject.instance().layerTreeRoot().children()
         self.seen["after_three_fits"] = {group.name(): len(group.children()) for group in groups}
 
@@ -126,7 +130,7 @@ class Tour(QObject):
             risk.setValue(str(folder / f"batch{row}.tif"))
         self._picture(dialog, "batch")
         dialog.runAlgorithm()
-        _wait(
+        wait(
             60,
             lambda: (
                 "Batch execution completed" in dialog.findChild(QTextEdit, "txtLog").toPlainText()
@@ -144,9 +148,9 @@ class Tour(QObject):
         given = {"INPUT": made["AREAS"], "COUNT_FIELD": "cases", "PERIOD_FIELD": "period"}
         given |= {"POPULATION_FIELD": "population", "RESOLUTION": 500, "KNOTS": 9, "REPORT": None}
         processing.runAndLoadResults("ssd:spacetime", {**given, "RISK": "TEMPORARY_OUTPUT"})
-        self.seen["bands_in_time"] = self._play(_layer("Risk"), [0, 1, 2])
+        self.seen["bands_in_time"] = self.play(top_layer("Risk"), [0, 1, 2])
 
-    def _play(self, layer: Any, frames: list[int], picture: str = "") -> list[int]:
+    def play(self, layer: Any, frames: list[int], picture: str = "") -> list[int]:
         """The band that is drawn in each yearly frame of the Temporal Controller."""
         canvas, bands = self.iface.mapCanvas(), []
         controller = sip.cast(canvas.temporalController(), QgsTemporalNavigationObject)
@@ -163,7 +167,7 @@ class Tour(QObject):
             else:
                 bands += layer.renderer().usesBands()
             if picture:
-                self._picture_the_map(f"{picture}-{frame + 1}")
+                self.picture_the_map(f"{picture}-{frame + 1}")
         controller.setNavigationMode(controller.NavigationMode.NavigationOff)
         return bands
 
@@ -186,9 +190,9 @@ class Tour(QObject):
         given |= {"boundary_code": "id", "table_code": "area_id", "count": "cases"}
         given |= {"population": "population", "strata": ["age", "sex", "race"]}
         given["covariates"] = [given["covariates"]]
-        self.seen["real_log"] = self._run_dialog(_TABLE_MODEL, given, "table-dialog", 900)
+        self.seen["real_log"] = self.run_dialog(_TABLE_MODEL, given, "table-dialog", 900)
         project.setCrs(layers["boundaries"].crs())
-        self._picture_the_map("hotspots")
+        self.picture_the_map("hotspots")
 
     def open_the_model_builder(self) -> None:
         from processing.modeler.ModelerDialog import ModelerDialog
@@ -223,7 +227,7 @@ class Tour(QObject):
         qgis.utils.unloadPlugin(name)
         self.seen["left_behind"] += _algorithms() + [m for m in sys.modules if m.startswith(name)]
 
-    def _run_dialog(
+    def run_dialog(
         self, algorithm: str, parameters: dict[str, Any], picture: str = "", height: int = 1050
     ) -> str:
         import processing
@@ -234,10 +238,9 @@ class Tour(QObject):
         if picture:
             self._picture(dialog, picture)
             self._press_help(dialog)
-        before = len(_layer_names())
         dialog.runButton().click()
-        _wait(120, lambda: len(_layer_names()) > before and dialog.runButton().isEnabled())
-        _wait(0.3)
+        wait(300, dialog.runButton().isEnabled)
+        wait(0.3)
         log = dialog.findChild(QTextEdit, "txtLog").toPlainText()
         dialog.close()
         return log
@@ -251,7 +254,7 @@ class Tour(QObject):
     def _browse(self, url: Any) -> None:
         self.seen.setdefault("help", [url.toLocalFile(), Path(url.toLocalFile()).is_file()])
 
-    def _picture_the_map(self, name: str) -> None:
+    def picture_the_map(self, name: str) -> None:
         self.iface.mapCanvas().zoomToFullExtent()
         qgis.utils.plugins["processing"].resultsDock.hide()
         qgis.utils.plugins["processing"].toolbox.algorithmTree.setFilterString("disaggregation")
@@ -259,11 +262,11 @@ class Tour(QObject):
         self._picture(self.iface.mainWindow(), name)
 
     def _picture(self, widget: Any, name: str) -> None:
-        _wait(1.5)
+        wait(1.5)
         widget.grab().save(str(Path(self.paths["pictures"]) / f"{name}.png"))
 
 
-def _wait(seconds: float, until: Callable[[], bool] = lambda: False) -> None:
+def wait(seconds: float, until: Callable[[], bool] = lambda: False) -> None:
     deadline, loop = time.monotonic() + seconds, QEventLoop()
     while not until() and time.monotonic() < deadline:
         QTimer.singleShot(100, loop.quit)
@@ -275,7 +278,7 @@ def _algorithms() -> list[str]:
     return sorted(algorithm.id() for algorithm in found if algorithm.id().startswith("ssd:"))
 
 
-def _layer(start: str) -> Any:
+def top_layer(start: str) -> Any:
     """The topmost whose name starts so."""
     nodes = QgsProject.instance().layerTreeRoot().findLayers()
     return next(node.layer() for node in nodes if node.name().startswith(start))
@@ -283,8 +286,3 @@ def _layer(start: str) -> Any:
 
 def _layer_names() -> list[str]:
     return [node.name() for node in QgsProject.instance().layerTreeRoot().findLayers()]
-
-
-if "TOUR" in os.environ:
-    tour = Tour(json.loads(os.environ["TOUR"]))
-    QTimer.singleShot(1000, tour.run)
