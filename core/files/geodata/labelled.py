@@ -112,7 +112,11 @@ def _grid_mapping(array: Any) -> dict[str, Any]:
     name = str(name or "").partition(":")[0].strip()  # CF also allows "crs: x y"
     if found := [key for key in (name, "spatial_ref", "crs") if key in array.coords]:
         return dict(array.coords[found[0]].attrs)
-    return _left_in_file(array, name) if name else {}
+    if name:
+        return _left_in_file(array, name)
+    # Arithmetic drops the name, and keeps the coordinate.
+    stated = [dict(c.attrs) for c in array.coords.values() if "grid_mapping_name" in c.attrs]
+    return stated[0] if len(stated) == 1 else {}
 
 
 def _left_in_file(array: Any, name: str) -> dict[str, Any]:

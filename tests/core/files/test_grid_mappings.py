@@ -50,3 +50,8 @@ def test_values_in_memory_take_the_crs_of_their_source(tmp_path):
     assert_placed(array)
     path.unlink()
     assert open_raster(array).grid.crs == ""
+
+
+def test_a_grid_mapping_of_any_name_outlasts_arithmetic(tmp_path):
+    with xr.open_dataset(saved(tmp_path, CRS.to_cf(), "lambert"), decode_coords="all") as dataset:
+        assert_placed(dataset["ozone"] * 1)
