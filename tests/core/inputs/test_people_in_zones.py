@@ -1,6 +1,5 @@
 """Zones count the people and the tests that there are, and say so where those are not known."""
 
-import geopandas
 import numpy as np
 import pytest
 from village import PEOPLE, QUICK, blocks, heard, raster, sums, wards, years
@@ -126,7 +125,7 @@ def test_london_by_its_boroughs_alone_is_warned_of(data):
         folder / "areas.gpkg", "cases", population_field="population", resolution=1000, knots=9
     )
     with heard() as said:
-        fit.aggregate(geopandas.read_file(folder / "fine.gpkg", engine="pyogrio")[:20])
+        fit.aggregate(folder / "fine.gpkg")
     assert any("spread evenly" in line for line in said)
 
 
