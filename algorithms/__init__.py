@@ -1,4 +1,4 @@
-"""One thin class for each Processing algorithm."""
+"""The tasks of `core/tasks` as Processing algorithms."""
 
 from pathlib import Path
 
@@ -6,4 +6,6 @@ DOCS = Path(__file__).resolve().parent.parent / "docs"
 
 
 def icon_path(name: str) -> str:
-    return str(DOCS.parent / "icons" / f"{name}.svg")
+    """The plugin's own icon, where there is none of that name."""
+    path = DOCS.parent / "icons" / f"{name}.svg"
+    return str(path if path.exists() else path.with_name("ssd.svg"))

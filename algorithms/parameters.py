@@ -73,6 +73,7 @@ def _input(parameter: Parameter) -> tuple[Any, dict[str, Any]]:
         "choice": (QgsProcessingParameterEnum, {"options": shown, **default}),
         "flag": (QgsProcessingParameterBoolean, default),
         "text": (QgsProcessingParameterString, {}),
+        "texts": (QgsProcessingParameterString, {}),
         "file": (QgsProcessingParameterFile, {"fileFilter": parameter.holds}),
     }
     return kinds[parameter.kind]

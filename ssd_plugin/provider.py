@@ -43,7 +43,10 @@ class Provider(QgsProcessingProvider):
 
     def loadAlgorithms(self) -> None:
         try:
-            algorithms, self._failure = _algorithms(), ""
+            # Imported only now, so that the provider loads even if the algorithms do not.
+            from ..algorithms.algorithm import all_algorithms
+
+            algorithms, self._failure = all_algorithms(), ""
             for algorithm in algorithms:
                 algorithm.parameters()  # QGIS would only log an error in these.
         except Exception as error:
@@ -51,28 +54,3 @@ class Provider(QgsProcessingProvider):
             algorithms = [Unavailable(self._failure)]
         for algorithm in algorithms:
             self.addAlgorithm(algorithm)
-
-
-def _algorithms() -> list[Any]:
-    """Imported only now, so that the provider loads even if they do not."""
-    from ..algorithms.aggregate import Aggregate
-    from ..algorithms.backtest import BacktestDetail
-    from ..algorithms.crossvalidate import CrossValidate
-    from ..algorithms.disaggregate import Disaggregate
-    from ..algorithms.hotspots import FindHotspots
-    from ..algorithms.jointable import JoinTable
-    from ..algorithms.predict import Predict
-    from ..algorithms.simulate import Simulate
-    from ..algorithms.spacetime import Spacetime
-
-    return [
-        Disaggregate(),
-        Spacetime(),
-        JoinTable(),
-        FindHotspots(),
-        Predict(),
-        Aggregate(),
-        CrossValidate(),
-        BacktestDetail(),
-        Simulate(),
-    ]

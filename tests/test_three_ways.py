@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import running
+from conftest import ROOT
 from running import COVARIATE, LEFT, POPULATION, TOP, Town, changed, read_raster, read_table
 from shapely.geometry import Point, box
 
@@ -15,6 +16,7 @@ from spatial_disaggregation.core.api.call import reading_options
 from spatial_disaggregation.core.cli.destinations import destinations
 from spatial_disaggregation.core.cli.main import main
 from spatial_disaggregation.core.tasks.catalogue import TASKS
+from spatial_disaggregation.tools.reference import typed_options
 
 FUNCTIONS = {
     "disaggregate": ssd.disaggregate,
@@ -199,8 +201,8 @@ def by_command(task, keywords, folder, capsys):
     printed, paths = capsys.readouterr(), destinations(task, folder, also)
     found = {output.keyword: read(paths[output.keyword]) for output in wanted}
     numbers = (line.lower().split("=") for line in printed.out.splitlines())
-    doubts = [line.partition("ssd: warning: ")[2] for line in printed.err.splitlines()]
-    return found | {name: float(value) for name, value in numbers}, list(filter(None, doubts))
+    warned = [line.partition("ssd: warning: ")[2] for line in printed.err.splitlines()]
+    return found | {name: float(value) for name, value in numbers}, list(filter(None, warned))
 
 
 def by_python(task, keywords, folder):
@@ -252,12 +254,12 @@ def test_all_three_give_the_same_outputs_and_warnings(files, tmp_path, capsys, n
         return list(map(placed, value)) if isinstance(value, list) else files.get(value, value)
 
     task, keywords = TASKS[name], {word: placed(value) for word, value in keywords.items()}
-    expected, doubts = by_dialog(task, keywords, tmp_path / "dialog")
+    expected, warned = by_dialog(task, keywords, tmp_path / "dialog")
     for found, heard in (
         by_command(task, keywords, tmp_path / "command", capsys),
         by_python(task, keywords, tmp_path),
     ):
-        assert sorted(heard) == sorted(doubts)
+        assert sorted(heard) == sorted(warned)
         assert set(found) == set(expected)
         for output, values in expected.items():
             assert_same(found[output], values, output)
@@ -270,16 +272,14 @@ def test_every_task_and_parameter_has_a_case():
 
 
 @pytest.mark.parametrize("name", TASKS)
-def test_the_typed_keywords_are_those_of_the_task(name):
+def test_a_function_takes_the_keywords_of_its_task(name):
     function, task = FUNCTIONS[name], TASKS[name]
-    code = function.__code__
-    own = set(code.co_varnames[: code.co_argcount + code.co_kwonlyargcount])
-    options = function.__globals__[function.__annotations__["options"][len("Unpack[") : -1]]
     declared = {parameter.keyword for parameter in task.inputs if parameter.kind != "file"}
-    expected = declared | set(reading_options(task)) | {"progress"}
-    assert (own - {"self", "expected_raster"}) | set(options.__annotations__) == expected
-    assert expected <= set(inspect.signature(function).parameters)
-    for parameter in task.inputs:
-        if parameter.words:
-            spelt = options.__annotations__[parameter.keyword].__forward_arg__
-            assert f"Literal{list(parameter.words)}" in spelt
+    found = set(inspect.signature(function).parameters) - {"self", "expected_raster"}
+    assert found == declared | set(reading_options(task)) | {"progress"}
+    assert function.__annotations__["options"] == f"Unpack[{name.capitalize()}Options]"
+
+
+def test_the_keywords_types_are_current():
+    written = (ROOT / "core" / "api" / "options.py").read_text(encoding="utf-8")
+    assert written == typed_options(), "make reference"

@@ -40,14 +40,16 @@ def _write_project(folder: Path, areas: Path, model: Path) -> Path:
     start_qgis()
     from qgis.core import QgsProject, QgsRasterLayer, QgsReferencedRectangle, QgsVectorLayer
 
-    from ..algorithms.bridge.styles import Named, Outlined, map_style
-    from ..core.atlas.over_time import open_atlas
+    from ..algorithms.bridge.products import style_of
+    from ..algorithms.bridge.styles import Named, Outlined
+    from ..core.tasks.fitted import open_fit
+    from ..core.tasks.task import Log
 
-    atlas, project = open_atlas(model), QgsProject()
+    fit, project = open_fit(model, Log()), QgsProject()
     outlines = QgsVectorLayer(str(areas), "Areas")
     layers: list[tuple[Any, Named]] = [(outlines, Outlined("Areas"))]
     for name in RASTERS:
-        style = map_style(atlas, name, atlas.sheet(name))
+        style = style_of(fit.image(name))
         layers.append((QgsRasterLayer(str(folder / f"{name}.tif"), style.title), style))
     for layer, shown in layers:
         shown.apply(layer)

@@ -20,12 +20,14 @@ from ...core.errors import InputError
 from ...core.files.claims import Claim
 from ...core.files.staging import Staging
 from ...core.passwords import without_passwords
+from ...core.tasks.products import Table
 from .containers import CONTAINERS, is_container
 from .databases import database_table
 from .destinations import ContainerTable, Destination, DiskFile, MemoryFile
-from .products import Table
+from .products import rows_of
+from .projections import wkt_of
+from .rows import Rows
 from .sinks import Appended, TemporaryLayer
-from .styles import Named
 from .values import Values
 from .writers import TableOptions, driver_for
 
@@ -120,9 +122,10 @@ def _check_is_on_disk(path: str) -> None:
         )
 
 
-def _sample(kind: Any) -> Table:
+def _sample(kind: Any) -> Rows:
     columns = {"label": np.array(["a"], dtype=object), "estimate": np.array([0.5])}
     if kind == QgsProcessing.SourceType.TypeVector:
-        return Table.plain(columns, Named(""))
+        return rows_of(Table("", columns))
     shape = bytes(QgsGeometry.fromWkt("POLYGON ((0 0, 0 1, 1 1, 0 0))").asWkb())
-    return Table.of_polygons([shape], QgsCoordinateReferenceSystem("EPSG:4326"), columns, Named(""))
+    crs = wkt_of(QgsCoordinateReferenceSystem("EPSG:4326"))
+    return rows_of(Table("", columns, shapes=[shape], crs=crs))

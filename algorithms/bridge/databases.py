@@ -24,7 +24,6 @@ from ...core.files.staging import scratch_folder
 from .containers import check_takes_table, copy_table
 from .destinations import Written
 from .origins import table_claims
-from .products import Table
 from .rows import Rows
 from .sinks import ProviderTable
 from .writers import TableOptions, write_table
@@ -45,15 +44,14 @@ class DatabaseTable(ProviderTable):
         if self.sample is None or not self._parts.table():
             raise InputError(f"'{self.label}' names no table. Add one, or choose a GeoPackage.")
         try:
-            self._try(self.sample.rows)
+            self._try(self.sample)
         except OSError as error:
             raise InputError(
                 f"No table can be made for '{self.label}' ({error}). Check the connection and "
                 "your rights, or choose another table or a GeoPackage."
             ) from None
 
-    def write(self, product: Table) -> Written:
-        rows = product.rows
+    def write(self, rows: Rows) -> Written:
         # A layer of polygons may hold multipolygons, and a database's column may not.
         if any(geometry.isMultipart() for geometry in rows.geometries):
             rows = replace(rows, wkb_type=QgsWkbTypes.multiType(rows.wkb_type))

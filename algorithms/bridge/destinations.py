@@ -24,7 +24,8 @@ from ...core.files.staging import (
 )
 from .containers import CONTAINERS, check_takes_table, copy_table, is_container
 from .gdal_calls import FailuresRaised, layer_names, open_only_table, try_to_open
-from .products import Product, Table, save
+from .products import Writable, save
+from .rows import Rows
 from .writers import TableOptions, driver_for
 
 # The output's value in the results, and notes for the log.
@@ -34,7 +35,7 @@ Written = tuple[str, list[str]]
 @dataclass(frozen=True)
 class Destination(ABC):
     label: str
-    sample: Table | None  # of the table that it will get, if it gets one
+    sample: Rows | None  # of the table that it will get, if it gets one
     # The others take effect at once, so they are written last, after the staged files.
     IS_STAGED: ClassVar[bool] = False
 
@@ -58,7 +59,7 @@ class _Path(Destination):
     options: TableOptions
 
     @contextmanager
-    def _saved(self, product: Product) -> Iterator[tuple[Path, list[str]]]:
+    def _saved(self, product: Writable) -> Iterator[tuple[Path, list[str]]]:
         with scratch_folder() as folder:
             path = folder / Path(self.label).name
             yield path, save(product, path, self.options)
@@ -86,13 +87,13 @@ class _Path(Destination):
         table = self._trial[1]
         # SQLite's tables with no geometry are found only by name.
         is_hidden = driver_for(self.label) == "SQLite" and not (
-            self.sample and self.sample.rows.geometries
+            self.sample is not None and self.sample.geometries
         )
         is_plain = not table or (is_alone and not self.options.name and not is_hidden)
         return self.label if is_plain else f"{self.label}|layername={table}"
 
     def _spare_other_tables(self) -> None:
-        tables = layer_names(try_to_open(self.label)) if self.sample else []
+        tables = layer_names(try_to_open(self.label)) if self.sample is not None else []
         is_workbook = driver_for(self.label) in ("XLSX", "ODS")
         if len(tables) > 1 or (is_workbook and self.options.name not in ("", *tables) and tables):
             raise InputError(
@@ -117,7 +118,7 @@ class DiskFile(_Path):
         check_writable(self._files())
         self._spare_other_tables()
 
-    def write(self, product: Product) -> Written:
+    def write(self, product: Writable) -> Written:
         try:
             return self._result(), save(product, self.staging.path(self.label), self.options)
         except BaseException:
@@ -140,7 +141,7 @@ class MemoryFile(_Path):
     def check(self) -> None:
         self._spare_other_tables()
 
-    def write(self, product: Product) -> Written:
+    def write(self, product: Writable) -> Written:
         with self._saved(product) as (path, notes):
             neighbours = gdal.ReadDir(self._beside("")) or []
             with FailuresRaised():
@@ -173,7 +174,7 @@ class ContainerTable(_Path):
                 "table name or file."
             ) from error
 
-    def write(self, product: Table) -> Written:
+    def write(self, product: Rows) -> Written:
         with self._saved(product) as (path, notes):
             is_alone = copy_table(path, self.label)
         if not (is_alone or self.options.name):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Sequence
 from itertools import islice
 from typing import Any
 
@@ -18,23 +19,33 @@ from ...core.inputs.points.layers import PLAIN_LENGTH, is_coordinate
 from ...core.inputs.sources import Features
 from ...core.passwords import without_passwords
 from ...core.progress import checkpoint
+from ...core.tasks.layers import Layer
+from ...core.tasks.parameters import POINTS, Parameter
 from .projections import wkt_of
 from .values import Values
+
+
+def open_layer(values: Values, parameter: Parameter, fields: Sequence[str]) -> Layer:
+    """`fields` are those of its fields that other parameters name."""
+    source = values.source(parameter.name)
+    if source is None:
+        raise InputError(f"The layer for {parameter.name} cannot be loaded. Check its path.")
+    name = values.layer_name(parameter.name) or without_passwords(source.sourceName())
+    shape = QgsWkbTypes.displayString(source.wkbType())
+    are_points = parameter.holds == POINTS or shape.startswith(("Point", "MultiPoint", "NoGeom"))
+    if parameter.are_cases and are_points:
+        return CasePoints(source, name, fields)
+    return LayerFeatures(source, name, parameter.most)
 
 
 class LayerFeatures:
     """A feature source, which is safe to read from another thread."""
 
-    def __init__(self, values: Values, parameter: str, limit: int) -> None:
-        self.source = values.source(parameter)
-        if self.source is None:
-            raise InputError(f"The layer for {parameter} cannot be loaded. Check its path.")
-        self.name = without_passwords(values.layer_name(parameter) or self.source.sourceName())
-        self.crs = wkt_of(self.source.sourceCrs())
-        self.count: int = self.source.featureCount()
-        self.features: list[Any] = []
-        self._limit = limit
-        limits.check_feature_count(self.name, self.count, limit)
+    def __init__(self, source: Any, name: str, limit: int) -> None:
+        self.source, self.name, self.crs = source, name, wkt_of(source.sourceCrs())
+        self.features: list[Any] = []  # as they were read, for a table that returns them
+        self._count, self._limit = source.featureCount(), limit
+        limits.check_feature_count(name, self._count, limit)
 
     def corners(self) -> Array | None:
         """Of the extent of the features that will be read, if it is quickly known."""
@@ -44,16 +55,20 @@ class LayerFeatures:
         x, y = (extent.xMinimum(), extent.xMaximum()), (extent.yMinimum(), extent.yMaximum())
         return np.array([[a, b] for a in x for b in y])
 
-    def read(self, *, geometry: bool = True, most: int | None = None) -> Features:
-        request = QgsFeatureRequest()
-        if not geometry:
-            request.setFlags(QgsFeatureRequest.Flag.NoGeometry)
+    def read(self) -> Features:
+        return self._read(QgsFeatureRequest(), self._limit + 1)
+
+    def preview(self, most: int = 0) -> Features:
+        request = QgsFeatureRequest().setFlags(QgsFeatureRequest.Flag.NoGeometry)
+        return self._read(request, most if self._count <= most else 0)
+
+    def _read(self, request: Any, most: int) -> Features:
         # Processing's own setting would drop invalid polygons, and their cases with them.
         found = self.source.getFeatures(
             request, QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
         )
         self.features, geometries = [], []
-        for feature in islice(found, self._limit + 1 if most is None else most):
+        for feature in islice(found, most):
             checkpoint()
             self.features.append(feature)
             geometries.append(_flat_wkb(feature.geometry()))
@@ -72,18 +87,26 @@ class LayerFeatures:
 class CasePoints:
     """Read leanly, as there may be a million, and without the fields that tell who they are."""
 
-    def __init__(self, values: Values, parameter: str, count_parameter: str) -> None:
-        self._layer = LayerFeatures(values, parameter, sys.maxsize)
-        limits.check_point_count(self._layer.name, self._layer.count)
-        source, counts = self._layer.source, values.text(count_parameter)
+    def __init__(self, source: Any, name: str, fields: Sequence[str]) -> None:
+        limits.check_point_count(name, source.featureCount())
+        self._layer = LayerFeatures(source, name, sys.maxsize)
         is_table = source.wkbType() == QgsWkbTypes.Type.NoGeometry
         self._fields = {
-            name: index
-            for index, name in enumerate(source.fields().names())
-            if name == counts or (is_table and is_coordinate(name))
+            field: index
+            for index, field in enumerate(source.fields().names())
+            if field in fields or (is_table and is_coordinate(field))
         }
 
-    def read(self, most: int = limits.MAX_POINTS + 1) -> Features:
+    def corners(self) -> Array | None:
+        return self._layer.corners()
+
+    def read(self) -> Features:
+        return self._read(limits.MAX_POINTS + 1)
+
+    def preview(self, most: int = 0) -> Features:
+        return self._read(most if self._layer.source.featureCount() <= most else 0)
+
+    def _read(self, most: int) -> Features:
         layer = self._layer
         request = QgsFeatureRequest().setSubsetOfAttributes(list(self._fields.values()))
         found = layer.source.getFeatures(

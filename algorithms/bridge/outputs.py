@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import shutil
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -14,12 +14,14 @@ from ...core.errors import CancelledError, InputError
 from ...core.files.claims import Claim, check_apart
 from ...core.files.staging import Staging, cannot_write, new_folder
 from ...core.passwords import without_passwords
-from ...core.progress import checkpoint, watching
+from ...core.progress import checkpoint, stage, watching
+from ...core.tasks.products import Image, Page, Product, Table
 from .addresses import read_destinations
 from .destinations import Written
 from .groups import GroupName
 from .loading import load_on_completion
-from .products import Image, Page, Product, Table, save
+from .products import Writable, rows_of, save, style_of
+from .rows import Rows
 from .styles import Named
 from .values import Values
 from .writers import TableOptions
@@ -33,7 +35,7 @@ class Outputs:
     def __init__(self, values: Values, staging: Staging, feedback: Any) -> None:
         self._staging, self._feedback = staging, feedback
         self._destinations = dict(read_destinations(values, staging))
-        self._waiting: dict[str, Product] = {}
+        self._waiting: dict[str, Writable] = {}
         self._styles: dict[str, Named] = {}
         self._problems: list[str] = []
         self.results: dict[str, str] = {}
@@ -59,15 +61,19 @@ class Outputs:
         layers = {name: (results[name], styles[name]) for name in styles if name in results}
         load_on_completion(values, layers, group)
 
-    def wants(self, name: str) -> bool:
-        return name in self._destinations
+    def write(self, products: Mapping[str, Callable[[], Product]]) -> None:
+        """Makes those that are wanted, one at a time."""
+        wanted = [name for name in products if name in self._destinations]
+        for done, name in enumerate(wanted):
+            with stage(done / len(wanted), (done + 1) / len(wanted)):
+                self._write(name, products[name])
 
-    def write(self, name: str, make: Callable[[], Product]) -> None:
-        """Calls `make` at once, and only if the output is wanted."""
-        if not self.wants(name):
-            return
+    def _write(self, name: str, make: Callable[[], Product]) -> None:
         try:
-            product = make()
+            made = make()
+            if isinstance(made, (Image, Table)):
+                self._styles[name] = style_of(made)
+            product = rows_of(made) if isinstance(made, Table) else made
         except CancelledError:
             raise
         except Exception as error:
@@ -76,8 +82,6 @@ class Outputs:
                 "at its path is from an earlier run."
             )
             return
-        if isinstance(product, (Image, Table)):
-            self._styles[name] = product.style
         if isinstance(product, Page):
             self._problems += product.warnings
         if self._destinations[name].IS_STAGED:
@@ -95,7 +99,7 @@ class Outputs:
             with _refusing(destination.label):
                 destination.check()
 
-    def _send(self, name: str, product: Product) -> None:
+    def _send(self, name: str, product: Writable) -> None:
         destination = self._destinations[name]
         try:
             self._record(name, destination.write(product))
@@ -109,11 +113,11 @@ class Outputs:
             else:
                 self._problems.append(f"{problem} {name} is not saved.")
 
-    def _save_elsewhere(self, name: str, product: Product, parent: Path | None = None) -> bool:
+    def _save_elsewhere(self, name: str, product: Writable, parent: Path | None = None) -> bool:
         suffix = Path(self._destinations[name].label).suffix
         with suppress(Exception):
             folder = new_folder(parent, _KEPT)
-            path = folder / f"{name.lower()}{'.gpkg' if isinstance(product, Table) else suffix}"
+            path = folder / f"{name.lower()}{'.gpkg' if isinstance(product, Rows) else suffix}"
             try:
                 self._record(name, (str(path), save(product, path, TableOptions())))
             except BaseException:

@@ -1,92 +1,70 @@
-"""What an algorithm hands to `Outputs.write`: a raster, a table, a page or another file."""
+"""A task's products in QGIS's terms: a table's features, a layer's style, and a new file."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Union
+from typing import Any, Union, cast
 
 from qgis.core import QgsCoordinateReferenceSystem, QgsGeometry, QgsWkbTypes
 
-from ...core.arrays import Array
-from ...core.grid.grid import Grid
-from ...core.prediction.tables import Columns
-from ...core.report.html import missing_pictures
+from ...core.report.palettes import sequential
+from ...core.tasks.products import File, Graduated, Image, Outlines, Page, Ranks, Table
 from .features import LayerFeatures
 from .rows import Rows
-from .styles import Named
+from .styles import Choropleth, Named, Outlined, Ranked, RasterStyle
+from .temporal import in_time
 from .writers import TableOptions, write_raster, write_table
 
-
-@dataclass(frozen=True)
-class Image:
-    image: Any  # an array; with `periods`, whatever gives that of each by its index
-    grid: Grid
-    metadata: Mapping[str, str]
-    style: Named
-    periods: Sequence[str] = ()
+Writable = Union[Image, Rows, Page, File]
 
 
-@dataclass(frozen=True)
-class Table:
-    rows: Rows
-    style: Named
+def rows_of(table: Table) -> Rows:
+    if table.layer is None:
+        if table.shapes is None:
+            return Rows(table.columns, QgsWkbTypes.Type.NoGeometry, QgsCoordinateReferenceSystem())
+        crs = QgsCoordinateReferenceSystem.fromWkt(table.crs)
+        return Rows(table.columns, QgsWkbTypes.Type.MultiPolygon, crs, _polygons(table.shapes))
+    layer = cast(LayerFeatures, table.layer)
+    source, features = layer.source, layer.features
+    if table.features is not None:
+        features = [features[index] for index in table.features]
+    if table.shapes is None:
+        kind, geometries = source.wkbType(), [feature.geometry() for feature in features]
+    else:
+        kind, geometries = QgsWkbTypes.Type.MultiPolygon, _polygons(table.shapes)
+    values = [feature.attributes() for feature in features]
+    return Rows(table.columns, kind, source.sourceCrs(), geometries, list(source.fields()), values)
 
-    @classmethod
-    def plain(cls, columns: Columns, style: Named) -> Table:
-        no_crs = QgsCoordinateReferenceSystem()
-        return cls(Rows(columns, QgsWkbTypes.Type.NoGeometry, no_crs), style)
 
-    @classmethod
-    def of_polygons(
-        cls, shapes: Sequence[bytes], crs: Any, columns: Columns, style: Named
-    ) -> Table:
-        geometries = [QgsGeometry() for _ in shapes]
-        for geometry, shape in zip(geometries, shapes):
+def _polygons(shapes: Sequence[bytes | None]) -> list[Any]:
+    geometries = [QgsGeometry() for _ in shapes]
+    for geometry, shape in zip(geometries, shapes):
+        if shape:
             geometry.fromWkb(shape)
             geometry.convertToMultiType()
-        return cls(Rows(columns, QgsWkbTypes.Type.MultiPolygon, crs, geometries), style)
-
-    @classmethod
-    def joined(
-        cls, layer: LayerFeatures, columns: Columns, style: Named, feature: Array | None = None
-    ) -> Table:
-        """The layer's features as they were read, or `feature` for each row, with new columns."""
-        source = layer.source
-        features = layer.features if feature is None else [layer.features[k] for k in feature]
-        geometries, values = [f.geometry() for f in features], [f.attributes() for f in features]
-        rows = Rows(
-            columns, source.wkbType(), source.sourceCrs(), geometries, list(source.fields()), values
-        )
-        return cls(rows, style)
+    return geometries
 
 
-@dataclass(frozen=True)
-class Page:
-    html: str
-
-    @property
-    def warnings(self) -> list[str]:
-        return missing_pictures(self.html)
-
-
-@dataclass(frozen=True)
-class File:
-    write: Callable[[Path], None]
-
-
-Product = Union[Image, Table, Page, File]
-
-
-def save(product: Product, path: Path, options: TableOptions) -> list[str]:
-    """To a new file in a folder of its own. Returns notes for the log."""
-    if isinstance(product, Table):
-        return write_table(path, product.rows, options)
+def style_of(product: Image | Table) -> Named:
+    title, style = product.title, Named(product.title)
     if isinstance(product, Image):
-        write_raster(path, product.image, product.grid, product.metadata, product.periods)
-    elif isinstance(product, Page):
-        path.write_text(product.html, encoding="utf-8")
+        style = RasterStyle(title, product.palette(), product.unit)
+    elif isinstance(shown := product.style, Graduated):
+        style = Choropleth(title, shown.column, sequential(product.columns[shown.column]))
+    elif isinstance(shown, Ranks):
+        style = Ranked(title, shown.is_high)
+    elif isinstance(shown, Outlines):
+        style = Outlined(title)
+    return in_time(style, product.periods)
+
+
+def save(product: Writable, path: Path, options: TableOptions) -> list[str]:
+    """To a new file in a folder of its own. Returns notes for the log."""
+    if isinstance(product, Rows):
+        return write_table(path, product, options)
+    if isinstance(product, Image):
+        write_raster(path, product.values, product.grid, product.metadata, product.band_names)
     else:
         product.write(path)
     return []

@@ -88,7 +88,11 @@ class QgisProjections:
         return bool(_crs(first) == _crs(second))
 
     def from_proj(self, definition: str) -> str:
-        return wkt_of(QgsCoordinateReferenceSystem.fromProj(definition))
+        """PROJ also takes a code, but QGIS does not pass one on to it."""
+        crs = QgsCoordinateReferenceSystem
+        return wkt_of(
+            crs(definition) if definition.startswith("EPSG:") else crs.fromProj(definition)
+        )
 
 
 def _crs(wkt: str) -> Any:

@@ -16,6 +16,7 @@ from ...core.errors import InputError
 from ...core.grid.grid import Grid
 from ...core.inputs.rasters.bands import SCIENTIFIC_DRIVERS, only_variable, unplaced
 from ...core.inputs.rasters.metadata import About, describe_raster
+from ...core.passwords import without_passwords
 from .projections import wkt_of
 
 # By the values of Qgis.DataType, which follow GDAL's.
@@ -29,7 +30,7 @@ def open_raster(layer: Any) -> LayerRaster:
         if dataset.GetGeoTransform(can_return_null=True):
             return GdalRaster(layer, dataset)
         if dataset.GetDriver().ShortName in SCIENTIFIC_DRIVERS:
-            raise unplaced(layer.name())
+            raise unplaced(without_passwords(layer.name()))
     return ProviderRaster(layer)
 
 
@@ -59,7 +60,7 @@ class LayerRaster:
     about = About()
 
     def __init__(self, layer: Any) -> None:
-        self.name: str = layer.name()
+        self.name = without_passwords(layer.name())
         self.bands: int = layer.bandCount()
         self._number, provider = 1, layer.dataProvider()
         numbers = range(1, self.bands + 1)

@@ -27,8 +27,7 @@ from .containers import is_container
 from .destinations import Destination, Written
 from .gdal_calls import try_to_open
 from .origins import table_claims
-from .products import Table
-from .rows import core_field
+from .rows import Rows, core_field
 from .values import Values
 
 
@@ -43,8 +42,8 @@ class TemporaryLayer(Destination):
     def check(self) -> None:
         """Memory is always writable."""
 
-    def write(self, product: Table) -> Written:
-        rows, given = product.rows, self.values.output_definition(self.name)
+    def write(self, rows: Rows) -> Written:
+        given = self.values.output_definition(self.name)
         given.destinationProject = None  # Only what was written is loaded.
         laid = rows.laid_out(MEMORY)
         # A join repeats the key of a GeoPackage, and a later step could then not write one.
@@ -100,12 +99,12 @@ class Appended(ProviderTable):
                 f"Features cannot be added to '{self.label}'. Choose a layer that can be edited."
             )
 
-    def write(self, product: Table) -> Written:
+    def write(self, rows: Rows) -> Written:
         files = self._plain_files()
         with restored_on_failure(files) if files else nullcontext():
             sizes = {file: file.stat().st_size for file in files}
             try:
-                expected, notes = self._add(product)
+                expected, notes = self._add(rows)
             except OSError as error:
                 traceback.clear_frames(error.__traceback__)  # They would keep the file open.
                 raise
@@ -122,12 +121,12 @@ class Appended(ProviderTable):
         dataset = try_to_open(path)
         return displaced_by(map(Path, dataset.GetFileList() if dataset else [path]))
 
-    def _add(self, product: Table) -> tuple[int, list[str]]:
+    def _add(self, rows: Rows) -> tuple[int, list[str]]:
         """Returns how many features the layer should now have, and notes."""
         layer = self._layer(self.uri)
         if not layer.isValid():
             raise OSError("it cannot be opened")
-        features, notes = self._mapped(product, layer)
+        features, notes = self._mapped(rows, layer)
         provider, before = layer.dataProvider(), _count(layer)
         # In one call, which a database takes as one transaction.
         if not provider.addFeatures(features)[0]:
@@ -135,9 +134,9 @@ class Appended(ProviderTable):
             raise OSError(problem or "the features were not accepted")
         return before + len(features), notes
 
-    def _mapped(self, product: Table, layer: Any) -> tuple[list[Any], list[str]]:
-        laid, mapping, context = product.rows.laid_out(MEMORY), self.mapping, self.values.context
-        mapping.setSourceCrs(product.rows.crs)
+    def _mapped(self, rows: Rows, layer: Any) -> tuple[list[Any], list[str]]:
+        laid, mapping, context = rows.laid_out(MEMORY), self.mapping, self.values.context
+        mapping.setSourceCrs(rows.crs)
         mapping.setDestinationCrs(layer.crs())
         mapping.setDestinationWkbType(layer.wkbType())
         mapping.setDestinationFields(layer.fields())

@@ -24,9 +24,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QColor
 
-from ...core.arrays import Array
-from ...core.atlas.single import Atlas, Sheet
-from ...core.report.palettes import Palette, sequential
+from ...core.report.palettes import Palette
 
 OPAQUE = 2  # the depth of a layer that hides those below it
 _MOST_LABELLED = 10
@@ -153,11 +151,3 @@ def _rank_labels() -> Any:
     labels.fieldName = f'CASE WHEN "rank" <= {_MOST_LABELLED} THEN "rank" END'
     labels.isExpression = labels.centroidInside = labels.displayAll = True
     return labels
-
-
-def map_style(atlas: Atlas, name: str, sheet: Sheet) -> RasterStyle:
-    return RasterStyle(sheet.metadata["TITLE"], atlas.palette(name, sheet), sheet.unit)
-
-
-def choropleth(title: str, field: str, values: Array) -> Choropleth:
-    return Choropleth(title, field, sequential(values))

@@ -10,6 +10,7 @@ from qgis.core import QgsFeatureRequest, QgsProcessingFeatureSource
 
 from ...core.account import Account
 from ...core.errors import InputError
+from ...core.passwords import without_passwords
 from ...core.tables.delimited import DelimitedText
 from ...core.tables.sources import Table
 from .features import plain_value
@@ -36,7 +37,7 @@ class LayerTable:
                 f"The table for {parameter} cannot be loaded. Check its path. If it is a text "
                 "file, add it as a delimited text layer."
             )
-        self.name = values.layer_name(parameter) or self._source.sourceName()
+        self.name = values.layer_name(parameter) or without_passwords(self._source.sourceName())
         self._file = table_file(values.whole_layer(parameter), self.name)
 
     def rows(self, wanted: Sequence[str], account: Account) -> Iterator[Sequence[Any]]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,8 +22,10 @@ from qgis.PyQt.QtCore import QVariant
 from ...core.errors import InputError
 from ...core.files.claims import Claim
 from ...core.inputs.sources import Raster
+from ...core.passwords import without_passwords
 from ...core.tables.delimited import SUFFIXES
 from .origins import layer_claims
+from .projections import restore_crs
 from .rasters import open_raster, variable_layer
 
 _RASTER_TYPES = ("raster", "multilayer")
@@ -46,9 +48,6 @@ class Values:
     def is_set(self, name: str) -> bool:
         return self.raw(name) is not None
 
-    def is_given(self, name: str) -> bool:
-        return not _is_empty(self._unwrap(self.parameters.get(name)))
-
     def is_wanted(self, output: str) -> bool:
         """An output that a script does not mention is made if it is made by default."""
         if output in self.parameters:
@@ -67,17 +66,11 @@ class Values:
     def number(self, name: str) -> float:
         return float(self.algorithm.parameterAsDouble(self.parameters, name, self.context))
 
-    def optional_number(self, name: str) -> float | None:
-        return self.number(name) if self.is_set(name) else None
-
-    def whole(self, name: str) -> int:
-        return round(self.number(name))
-
     def flag(self, name: str) -> bool:
         return bool(self.algorithm.parameterAsBoolean(self.parameters, name, self.context))
 
-    def choice(self, name: str, options: Sequence[str]) -> str:
-        return options[self.algorithm.parameterAsEnum(self.parameters, name, self.context)]
+    def choice(self, name: str) -> int:
+        return int(self.algorithm.parameterAsEnum(self.parameters, name, self.context))
 
     def text(self, name: str) -> str | None:
         return self.algorithm.parameterAsString(self.parameters, name, self.context) or None
@@ -96,7 +89,7 @@ class Values:
 
     def layer_name(self, name: str) -> str:
         layer = self._layer(self.raw(name))
-        return layer.name() if layer else ""
+        return without_passwords(layer.name()) if layer else ""
 
     def whole_layer(self, name: str) -> Any:
         """None if only some of its features are to be read."""
@@ -117,19 +110,24 @@ class Values:
                 return Path(given) if Path(given).is_file() else None
         return None
 
-    def raster(self, name: str) -> Raster | None:
-        return next(iter(self.rasters(name)), None)
-
     def rasters(self, name: str) -> list[Raster]:
         return [open_raster(layer) for layer in self._raster_layers(name)]
 
     def check_layers(self) -> None:
-        """Processing would drop a raster that does not load, and say nothing."""
+        """Refuse a layer that does not load, which Processing might drop and say nothing.
+
+        Those that do are given their CRS again, if QGIS has emptied it.
+        """
         for definition in self.algorithm.parameterDefinitions():
+            name, layers = definition.name(), []
             if definition.type() in _RASTER_TYPES:
-                self._raster_layers(definition.name())
+                layers = self._raster_layers(name)
             elif definition.type() == "source":
-                self._check_opens(definition.name())
+                self._check_opens(name)
+                layers = [self._layer(self.raw(name))]
+            for layer in layers:
+                if layer is not None:
+                    restore_crs(layer)
 
     def input_claims(self) -> list[Claim]:
         layers, files = [], []

@@ -1,27 +1,26 @@
-"""One call from Python or the command: its keywords, read as the parameters of its task."""
+"""One call of a task from Python or the command: its keywords, read as the task's values."""
 
 from __future__ import annotations
 
 import difflib
 import math
-import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Mapping
+from functools import partial
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from ..account import Account
-from ..arrays import Array
+from .. import limits
 from ..errors import InputError
 from ..files.claims import Claim
-from ..inputs.sources import Features, Projections, Raster
+from ..inputs.rasters.bands import band_items
+from ..inputs.sources import Raster
+from ..progress import stage
 from ..settings import check_choice
-from ..tables.sources import Table
-from ..tasks.parameters import TABLE, Parameter, Task
-
-Listener = Callable[[str, bool], None]  # a line of the account, and whether it is a warning
+from ..tasks.parameters import POLYGONS, TABLE, Parameter, as_texts
+from ..tasks.task import Job, Log, Outcome, Task
+from .layers import SourceLayer
 
 
 def reading_options(task: Task) -> dict[str, str]:
@@ -36,127 +35,21 @@ def reading_options(task: Task) -> dict[str, str]:
     return options
 
 
-@dataclass(frozen=True)
-class Layer:
-    features: Features
-    frame: Any = None  # a copy of the GeoDataFrame that they came from
-
-    def subset(self, rows: Array) -> Layer:
-        frame = None if self.frame is None else self.frame.iloc[rows]
-        return Layer(self.features.subset(rows.tolist()), frame)
-
-
 class Call:
-    """The `Given` of `core.tasks.reading`, and the reader of its layers."""
-
-    def __init__(self, task: Task, keywords: Mapping[str, Any], listener: Listener) -> None:
-        self._parameters = {parameter.name: parameter for parameter in task.inputs}
-        self._values = _by_name(task, keywords)
-        self._listener, self._told = listener, set[str]()
+    def __init__(self, task: Task, keywords: Mapping[str, Any], log: Log) -> None:
+        self._task, self._given, self.log = task, _by_name(task, keywords), log
         for parameter in task.inputs:
-            # A result stands in for its saved model.
-            if (
-                parameter.is_required
-                and parameter.kind != "file"
-                and not self.is_set(parameter.name)
-            ):
+            if parameter.is_required and _is_empty(self._given.get(parameter.name)):
                 raise TypeError(f"'{parameter.keyword}' is required. {parameter.help}")
 
-    def tell(self, account: Account) -> None:
-        """Each line of a growing account, once."""
-        for line in (*account.facts, *account.notes, *account.warnings):
-            if line not in self._told:
-                self._told.add(line)
-                self._listener(line, line in account.warnings)
-
-    def raw(self, name: str) -> Any:
-        value = self._values.get(name)
-        if value is None or (isinstance(value, (str, list, tuple)) and not value):
-            return self._parameters[name].default if name in self._parameters else None
-        return value
-
-    def is_set(self, name: str) -> bool:
-        return self.raw(name) is not None
-
-    def is_given(self, name: str) -> bool:
-        value = self._values.get(name)
-        return bool(value) if isinstance(value, str) else value is not None
-
-    def number(self, name: str) -> float:
-        try:
-            return float(self.raw(name) or 0)
-        except (TypeError, ValueError):
-            raise self._unfit(name, "a number") from None
-
-    def optional_number(self, name: str) -> float | None:
-        return self.number(name) if self.is_set(name) else None
-
-    def whole(self, name: str) -> int:
-        value = self.raw(name)
-        if isinstance(value, Integral):
-            return int(value)
-        if not (math.isfinite(number := self.number(name)) and number.is_integer()):
-            raise self._unfit(name, "a whole number")
-        return int(number)
-
-    def flag(self, name: str) -> bool:
-        if not isinstance(self.raw(name), (Integral, np.bool_, type(None))):
-            raise self._unfit(name, "True or False")
-        return bool(self.raw(name))
-
-    def choice(self, name: str, options: Sequence[str]) -> str:
-        """By its word, or by its number in the dialog."""
-        word = str(self.raw(name) or 0)
-        word = {str(number): option for number, option in enumerate(options)}.get(word, word)
-        check_choice(name.lower().replace("_", " "), word, options)
-        return word
-
-    def text(self, name: str) -> str | None:
-        value = self.raw(name)
-        if value is None or isinstance(value, (str, Integral)):
-            return None if value is None else str(value)
-        if self._parameters[name].kind == "field":
-            raise self._unfit(name, "the name of one field")
-        return ";".join(self.fields(name))
-
-    def fields(self, name: str) -> list[str]:
-        return [str(field) for field in listed(self.raw(name))]
-
-    def raster(self, name: str) -> Raster | None:
-        rasters = self.rasters(name)
-        if len(rasters) > 1:
-            raise self._unfit(name, "one raster")
-        return rasters[0] if rasters else None
-
-    def rasters(self, name: str) -> list[Raster]:
-        from ..files.geodata.labelled import open_raster
-
-        return [open_raster(source) for source in listed(self.raw(name))]
-
-    def layer(self, name: str, wanted: Sequence[str | None] = ()) -> Layer:
-        """The task's first layer. `wanted` fields show where a text file's header is."""
-        from ..files.geodata.features import read_features
-
-        source, fields = self.raw(name), [field for field in wanted if field]
-        features = read_features(source, self.raw("layer"), fields, self.raw("encoding"))
-        return Layer(features, None if isinstance(source, (str, os.PathLike)) else source.copy())
-
-    def points(self, name: str) -> Features | None:
-        """Or any other shapes. A table may have its coordinates in fields."""
-        from ..files.geodata.features import read_point_layer
-
-        return read_point_layer(self.raw(name), self.raw("encoding")) if self.is_set(name) else None
-
-    def table(self, name: str, sheet: str | None = None) -> Table:
-        from ..files.geodata.tables import read_table
-
-        return read_table(self.raw(name), sheet, self.raw("encoding"))
-
-    @property
-    def projections(self) -> Projections:
+    def run(self, wanted: Collection[str] = ()) -> Outcome:
         from ..files.geodata.projections import PyprojProjections
 
-        return PyprojProjections()
+        with stage(0, 0, "Reading the inputs"):
+            values = {parameter.name: self._value(parameter) for parameter in self._task.inputs}
+            job = Job(values, wanted, PyprojProjections(), self.log)
+            self._task.check(job)
+        return self._task.run(job)
 
     def claims(self) -> list[Claim]:
         """The files behind the inputs."""
@@ -164,15 +57,117 @@ class Call:
 
         return file_claims(
             source
-            for name, parameter in self._parameters.items()
+            for parameter in self._task.inputs
             if parameter.kind in ("source", "raster", "rasters", "file")
-            for source in listed(self.raw(name))
+            for source in listed(self._given.get(parameter.name))
         )
 
-    def _unfit(self, name: str, wanted: str) -> InputError:
-        value = self.raw(name)
-        shown = repr(value) if isinstance(value, (str, float)) else f"a {type(value).__name__}"
-        return InputError(f"'{self._parameters[name].keyword}' is {shown}. Give {wanted}.")
+    def _value(self, parameter: Parameter) -> Any:
+        kind, given = parameter.kind, self._given.get(parameter.name)
+        if kind in ("fields", "rasters"):
+            return _READERS[kind](parameter, [] if _is_empty(given) else given)
+        if kind in ("bands", "texts") and isinstance(given, (list, tuple)) and not given:
+            return []  # Not the same as None, which a what-if takes from the fit.
+        if _is_empty(given):
+            given = parameter.default
+        if given is None:
+            return None
+        return (
+            self._source(parameter, given) if kind == "source" else _READERS[kind](parameter, given)
+        )
+
+    def _source(self, parameter: Parameter, source: Any) -> Any:
+        """`layer` is of the task's first layer, and `sheet` of its first table."""
+        from ..files.geodata.features import read_features, read_point_layer
+        from ..files.geodata.tables import read_table
+
+        alike = (p for p in self._task.inputs if (p.kind, p.holds) == ("source", parameter.holds))
+        option = "sheet" if parameter.holds == TABLE else "layer"
+        layer = (self._given.get(option) or None) if parameter is next(alike) else None
+        encoding = self._given.get("encoding") or None
+        if parameter.holds == TABLE:
+            return read_table(source, layer, encoding)
+        if parameter.holds == POLYGONS:
+            fields = self._task.fields_of(parameter, self._value)
+            return SourceLayer(
+                source, partial(read_features, source, layer, fields, encoding, parameter.most)
+            )
+        most = limits.MAX_POINTS if parameter.are_cases else parameter.most
+        return SourceLayer(source, partial(read_point_layer, source, encoding, most))
+
+
+def _is_empty(value: Any) -> bool:
+    return value is None or (isinstance(value, (str, list, tuple)) and not value)
+
+
+def _refusal(parameter: Parameter, value: Any, wanted: str) -> InputError:
+    shown = repr(value) if isinstance(value, (str, float)) else f"a {type(value).__name__}"
+    return InputError(f"'{parameter.keyword}' is {shown}. Give {wanted}.")
+
+
+def _number(parameter: Parameter, value: Any) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        raise _refusal(parameter, value, "a number") from None
+
+
+def _whole(parameter: Parameter, value: Any) -> int:
+    if isinstance(value, Integral):
+        return int(value)
+    if not (math.isfinite(number := _number(parameter, value)) and number.is_integer()):
+        raise _refusal(parameter, value, "a whole number")
+    return int(number)
+
+
+def _flag(parameter: Parameter, value: Any) -> bool:
+    if not isinstance(value, (Integral, np.bool_)):
+        raise _refusal(parameter, value, "True or False")
+    return bool(value)
+
+
+def _choice(parameter: Parameter, value: Any) -> str:
+    """By its word, or by its number in the dialog."""
+    word = str(value or 0)
+    word = {str(number): option for number, option in enumerate(parameter.words)}.get(word, word)
+    check_choice(parameter.name.lower().replace("_", " "), word, parameter.words)
+    return word
+
+
+def _field(parameter: Parameter, value: Any) -> str:
+    if not isinstance(value, (str, Integral)):
+        raise _refusal(parameter, value, "the name of one field")
+    return str(value)
+
+
+def _rasters(parameter: Parameter, value: Any) -> list[Raster]:
+    from ..files.geodata.labelled import open_raster
+
+    return [open_raster(source) for source in listed(value)]
+
+
+def _raster(parameter: Parameter, value: Any) -> Raster | None:
+    rasters = _rasters(parameter, value)
+    if len(rasters) > 1:
+        raise _refusal(parameter, value, "one raster")
+    return rasters[0] if rasters else None
+
+
+# By the kind of parameter.
+_READERS: dict[str, Callable[[Parameter, Any], Any]] = {
+    "raster": _raster,
+    "rasters": _rasters,
+    "number": _number,
+    "whole": _whole,
+    "choice": _choice,
+    "flag": _flag,
+    "field": _field,
+    "fields": lambda _, value: list(map(str, listed(value))),
+    "text": lambda _, value: ";".join(map(str, listed(value))),
+    "texts": lambda _, value: as_texts(value if isinstance(value, str) else listed(value)),
+    "bands": lambda _, value: band_items(listed(value)),
+    "file": lambda _, value: value,
+}
 
 
 def listed(items: Any) -> list[Any]:

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from ..arrays import Array
 from ..files.field_rules import MEMORY, Field, Format, field_names
-from ..grid.grid import Grid
-from ..prediction.tables import Columns
-from .call import Layer
+from ..inputs.sources import Features
+from ..tasks.products import Image, Table
 from .extras import require
+from .layers import features_of, frame_of
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -24,12 +23,13 @@ def data_frame(columns: Mapping[str, Any]) -> DataFrame:
     return require("pandas").DataFrame(columns)
 
 
-def geo_frame(layer: Layer, columns: Columns) -> GeoDataFrame:
-    """The layer with new columns. A frame keeps its index and its types."""
+def geo_frame(table: Table) -> GeoDataFrame:
+    """Of a table with shapes. The user's own frame keeps its index and its types."""
     from ..files.geodata.layers import own_fields
 
-    frame, features = layer.frame, layer.features
+    frame, columns = frame_of(table), table.columns
     if frame is None:
+        features = cast(Features, features_of(table))
         geopandas, fields = require("geopandas"), own_fields(features)
         shapes = geopandas.GeoSeries.from_wkb(list(features.geometries), crs=features.crs or None)
         names = field_names([field.name for field in fields], [], Format(reserved=("geometry",)))
@@ -48,24 +48,23 @@ def _series(field: Field) -> Any:
     return require("pandas").Series(field.values, dtype=dtypes.get(field.kind))
 
 
-def data_array(
-    name: str, image: Array, grid: Grid, attributes: Mapping[str, str], periods: Sequence[str] = ()
-) -> DataArray:
+def data_array(name: str, image: Image) -> DataArray:
     """With its CRS where the CF conventions, GDAL and rioxarray look for it."""
+    values, grid = image.array(), image.grid
     x = grid.to_map(np.arange(grid.columns) + 0.5, np.array(0.5))[0]
     y = grid.to_map(np.array(0.5), np.arange(grid.rows) + 0.5)[1]
     reference = {"GeoTransform": " ".join(str(float(term)) for term in grid.transform)}
     if grid.crs:
         reference.update(crs_wkt=grid.crs, spatial_ref=grid.crs)
     return require("xarray").DataArray(
-        image,
-        dims=("period", "y", "x")[-image.ndim :],
+        values,
+        dims=("period", "y", "x")[-values.ndim :],
         coords={
-            **({"period": list(periods)} if image.ndim == 3 else {}),
+            **({"period": image.band_names} if image.periods else {}),
             "y": ("y", y, {"axis": "Y"}),
             "x": ("x", x, {"axis": "X"}),
             "spatial_ref": ((), 0, reference),
         },
         name=name,
-        attrs={"long_name": attributes["TITLE"], "grid_mapping": "spatial_ref", **attributes},
+        attrs={"long_name": image.title, "grid_mapping": "spatial_ref", **image.metadata},
     )

@@ -2,31 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..atlas.single import Sheet
-from ..inputs.sources import Features
-from ..simulation.series import SimulatedSeries
-from ..tables.join import EXPECTED_TITLE, no_raster
 from ..tasks.catalogue import TASKS
-from ..tasks.simulate import sheets_of
-from . import runs, writers
-from .call import Layer
+from ..tasks.layers import LoadedLayer
+from ..tasks.products import Product
+from ..tasks.task import Log, Outcome
 from .conversions import data_array, geo_frame
 from .display import Summarised
 from .exposure import calling, exposes
 from .extras import require
-from .options import File, JoinOptions, Rows, Shapes, SimulateOptions
+from .keyword_types import File, Rows, Shapes
+from .writers import write_files
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
     from typing_extensions import Unpack
     from xarray import DataArray
 
+    from .options import JointableOptions, SimulateOptions
 
-@exposes(TASKS["jointable"], JoinOptions)
+
+@exposes(TASKS["jointable"])
 def join_table(
     areas: Shapes,
     id_field: str,
@@ -35,7 +36,7 @@ def join_table(
     count_field: str,
     *,
     expected_raster: File | None = None,
-    **options: Unpack[JoinOptions],
+    **options: Unpack[JointableOptions],
 ) -> GeoDataFrame:
     """Add up the long `table` for each of `areas` and each period, ready to fit.
 
@@ -45,28 +46,28 @@ def join_table(
     require("geopandas")
     fields = {"id_field": id_field, "table_id_field": table_id_field, "count_field": count_field}
     with calling(TASKS["jointable"], options, areas=areas, table=table, **fields) as call:
-        if expected_raster and not call.is_set("POPULATION_RASTER"):
-            raise no_raster()
-        joined, features = runs.join_table(call)
+        outcome = call.run(["EXPECTED_RASTER"] if expected_raster else [])
         if expected_raster:
-            image = writers.image(*joined.expected_raster(), {"TITLE": EXPECTED_TITLE})
-            writers.write_files({Path(expected_raster): image}, call.claims())
-            call.tell(joined.account)
-    frame = geo_frame(Layer(features), joined.columns)
-    frame.attrs["log"] = joined.account.facts + joined.account.notes
-    frame.attrs["unmatched"] = {name: values.tolist() for name, values in joined.unmatched.items()}
+            image = outcome.products["EXPECTED_RASTER"]
+            write_files({Path(expected_raster): image}, call.claims(), call.log)
+    joined, unmatched = outcome.table("OUTPUT"), outcome.table("UNMATCHED").columns
+    # Rows are merged and repeated, so the index of the user's frame would no longer name them.
+    frame = geo_frame(replace(joined, layer=joined.layer and LoadedLayer(joined.layer.read())))
+    frame.attrs["log"] = call.log.lines
+    frame.attrs["unmatched"] = {name: values.tolist() for name, values in unmatched.items()}
     return frame
 
 
 class SimulatedData(Summarised):
     """Areas with counts, and the rasters behind them."""
 
-    def __init__(self, made: SimulatedSeries, shapes: Features, sheets: dict[str, Sheet]) -> None:
-        self._made, self._shapes, self._sheets, self._grid = made, shapes, sheets, made.lasting.grid
+    def __init__(self, outcome: Outcome) -> None:
+        self._areas = outcome.table("AREAS")
+        self._images = {n.lower(): outcome.image(n) for n in outcome.products if n != "AREAS"}
 
     @property
     def areas(self) -> GeoDataFrame:
-        return geo_frame(Layer(self._shapes), self._made.columns)
+        return geo_frame(self._areas)
 
     @property
     def population(self) -> DataArray:
@@ -82,26 +83,26 @@ class SimulatedData(Summarised):
 
     def write(self, folder: File) -> None:
         """Write areas.gpkg, population.tif, covariate.tif and true_risk.tif."""
-        made, path = self._made, Path(folder)
-        files = {path / "areas.gpkg": writers.table(self._shapes, lambda: made.columns)}
-        for name, sheet in self._sheets.items():
-            files[path / f"{name}.tif"] = writers.sheet(sheet, self._grid)
-        writers.write_files(files, [])
+        files: dict[Path, Callable[[], Product]] = {Path(folder, "areas.gpkg"): lambda: self._areas}
+        for name in self._images:
+            files[Path(folder, f"{name}.tif")] = partial(self._images.__getitem__, name)
+        write_files(files, [], Log())
 
     def _array(self, name: str) -> DataArray:
-        sheet = self._sheets[name]
-        return data_array(name, sheet.image.copy(), self._grid, sheet.metadata, sheet.names)
+        return data_array(name, self._images[name]).copy()
 
     def _summary(self) -> tuple[str, Sequence[str], Sequence[str]]:
-        made, grid = self._made, self._grid
-        held = f"{made.columns['cases'].sum():,} cases in {len(made.lasting.cases):,} areas"
-        held += f" and {len(made.periods)} periods" * bool(made.periods)
+        columns, risk = self._areas.columns, self._images["true_risk"]
+        cases, periods, grid = columns["cases"], len(risk.periods), risk.grid
+        areas = (columns["period"] == columns["period"][0]).sum() if periods else len(cases)
+        held = f"{cases.sum():,} cases in {areas:,} areas" + f" and {periods} periods" * bool(
+            periods
+        )
         return "Simulated data", [f"{held}, on {grid.rows} by {grid.columns} cells."], []
 
 
-@exposes(TASKS["simulate"], SimulateOptions)
+@exposes(TASKS["simulate"])
 def simulate(**options: Unpack[SimulateOptions]) -> SimulatedData:
     """Make data whose true risk is known."""
     with calling(TASKS["simulate"], options) as call:
-        made, shapes = runs.simulate(call)
-        return SimulatedData(made, shapes, sheets_of(made, call))
+        return SimulatedData(call.run())

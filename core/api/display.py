@@ -30,10 +30,10 @@ class Summarised:
 
     def _repr_html_(self) -> str:
         title, lines, warnings = self._summary()
-        doubts = [paragraph(tag("b", "Read before use")), bullets(warnings)] if warnings else []
+        caution = [paragraph(tag("b", "Read before use")), bullets(warnings)] if warnings else []
         # The classes keep a notebook from reading the text between two dollar signs as a formula.
         plain = "tex2jax_ignore mathjax_ignore"
-        return str(tag("div", paragraph(tag("b", title)), bullets(lines), *doubts, css=plain))
+        return str(tag("div", paragraph(tag("b", title)), bullets(lines), *caution, css=plain))
 
 
 def plot_map(image: Array, study: Study, palette: Palette, title: str, axes: Axes | None) -> Axes:

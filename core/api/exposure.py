@@ -10,42 +10,42 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from ..tasks.parameters import Parameter, Task
+from ..tasks.parameters import Parameter
+from ..tasks.task import Log, Task
 from .call import Call, reading_options
+from .keyword_types import type_of
 from .progress_bar import showing
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _PROGRESS = "True shows a bar. A function is called with the fraction done and the stage."
+# By a task's id, what the `**options` of its function stand for.
+OPTIONS: dict[str, list[inspect.Parameter]] = {}
 
 
-def exposes(task: Task, options: type) -> Callable[[Function], Function]:
-    """Spell `**options` out, for `help` and for completion. `options` is their TypedDict."""
+def exposes(task: Task) -> Callable[[Function], Function]:
+    """Spell `**options` out, for `help` and for completion."""
+    # A result stands in for its saved model.
+    inputs = [parameter for parameter in task.inputs if parameter.kind != "file"]
+    keywords = {
+        **{p.keyword: (_default(p), type_of(p), describe(p)) for p in inputs},
+        **{word: (None, "str | None", text) for word, text in reading_options(task).items()},
+        "progress": (False, "ProgressOption", _PROGRESS),
+    }
 
     def spell_out(function: Function) -> Function:
-        described = {
-            parameter.keyword: (_default(parameter), describe(parameter))
-            for parameter in task.inputs
-            if parameter.kind != "file"
-        }
-        described.update({word: (None, text) for word, text in reading_options(task).items()})
-        described["progress"] = False, _PROGRESS
         signature = inspect.signature(function)
         own = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
-        types = {w: getattr(t, "__forward_arg__", t) for w, t in options.__annotations__.items()}
-        added = [
+        OPTIONS[task.id] = [
             inspect.Parameter(
-                word,
-                inspect.Parameter.KEYWORD_ONLY,
-                default=default,
-                annotation=types.get(word, Any),
+                word, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=kind
             )
-            for word, (default, _) in described.items()
+            for word, (default, kind, _) in keywords.items()
             if word not in signature.parameters
         ]
-        vars(function)["__signature__"] = signature.replace(parameters=own + added)
+        vars(function)["__signature__"] = signature.replace(parameters=own + OPTIONS[task.id])
         lines = [
             f"{word}\n{textwrap.indent(textwrap.fill(text, 84), '    ')}"
-            for word, (_, text) in described.items()
+            for word, (*_, text) in keywords.items()
         ]
         summary = inspect.cleandoc(function.__doc__ or "")
         function.__doc__ = "\n".join([summary, "", "Parameters", "----------", *lines])
@@ -74,13 +74,10 @@ def _default(parameter: Parameter) -> Any:
 @contextmanager
 def calling(task: Task, options: Mapping[str, Any], **named: Any) -> Iterator[Call]:
     """What the plugin logs as a warning is a Python warning, raised at the caller's line."""
-    doubts: list[str] = []
-
-    def hear(line: str, is_warning: bool) -> None:
-        doubts.extend([line] * is_warning)
-
-    keywords = {**named, **options}
+    if repeated := set(named) & set(options):
+        raise TypeError(f"Unexpected keyword argument '{repeated.pop()}'.")
+    keywords, log = {**named, **options}, Log()
     with showing(keywords.pop("progress", False)):
-        yield Call(task, keywords, hear)
-    for doubt in doubts:
-        warnings.warn(doubt, stacklevel=4)
+        yield Call(task, keywords, log)
+    for warning in log.warnings:
+        warnings.warn(warning, stacklevel=4)

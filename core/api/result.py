@@ -3,40 +3,25 @@
 from __future__ import annotations
 
 import warnings
-from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+from typing import TYPE_CHECKING, cast
 
 from ..arrays import Array
-from ..atlas.over_time import stacked
-from ..atlas.single import Atlas, Sheet
 from ..errors import InputError
 from ..files.claims import Claim
-from ..inputs.sources import Features
-from ..prediction.maps import EXTRA_RASTERS, Maps, check_meaning
-from ..prediction.tables import Columns, area_table, effect_table
-from ..series.model import Series
 from ..settings import check_choice
 from ..tasks.catalogue import TASKS
-from . import runs, writers
-from .call import Layer, listed
+from ..tasks.fitted import Fit, open_fit
+from ..tasks.task import Log
+from .call import Call, listed
 from .conversions import data_array, data_frame, geo_frame
 from .display import Summarised, plot_map
 from .exposure import calling, exposes
 from .extras import require
-from .options import (
-    AggregateOptions,
-    DisaggregateOptions,
-    File,
-    HotspotOptions,
-    PredictOptions,
-    Shapes,
-    SpacetimeOptions,
-)
+from .keyword_types import File, Shapes
+from .writers import write_files
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -45,171 +30,137 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
     from xarray import Dataset
 
+    from .options import (
+        AggregateOptions,
+        DisaggregateOptions,
+        HotspotsOptions,
+        PredictOptions,
+        SpacetimeOptions,
+    )
+
+_DEFAULT_RASTERS = [output.keyword for output in TASKS["spacetime"].outputs if output.default]
+
 
 class Result(Summarised):
     """A fitted model and its maps."""
 
-    def __init__(
-        self, atlas: Atlas, inputs: Sequence[Claim] = (), areas: Layer | None = None
-    ) -> None:
-        maps = atlas.maps
-        self._atlas, self._maps, self._inputs, self._areas = atlas, maps, inputs, areas
-        self.periods: tuple[str, ...] = tuple(period.name for period in atlas.periods)
-        self.overall_change: float | None = atlas.numbers().get("OVERALL_CHANGE")
-        grid, estimates = maps.model.study.grid, maps.model.posterior.hyperparameters
-        self.transform: tuple[float, ...] = grid.transform
-        self.crs: str = grid.crs
-        self.overall_rate: float = maps.overall
-        self.range: float = estimates.range
-        self.spatial_sd: float = estimates.spatial_sd
-        self.error_sd: float = estimates.error_sd
+    def __init__(self, fit: Fit, inputs: Sequence[Claim] = ()) -> None:
+        self._fit, self._inputs, numbers = fit, inputs, fit.atlas.numbers()
+        self.periods: tuple[str, ...] = tuple(period.name for period in fit.atlas.periods)
+        self.overall_change: float | None = numbers.get("OVERALL_CHANGE")
+        self.transform: tuple[float, ...] = fit.grid.transform
+        self.crs: str = fit.grid.crs
+        self.overall_rate: float = numbers["OVERALL_RATE"]
+        self.range: float = numbers["RANGE"]
+        self.spatial_sd: float = numbers["SPATIAL_SD"]
+        self.error_sd: float = numbers["ERROR_SD"]
 
     def raster(self, name: str = "risk") -> Array:
         """One map as a float32 image, north up, with NaN outside the areas.
 
         With `periods`, a map of each is stacked along the first axis.
         """
-        return self._sheet(name).array()
+        return self._fit.image(name).array()
 
     def to_xarray(self, rasters: Sequence[str] | None = None) -> Dataset:
         """The maps as the variables of one data set: these, or all that have a meaning."""
-        xarray, grid = require("xarray"), self._maps.model.study.grid
-        names = listed(rasters) or [n for n in self._atlas.rasters if _has_meaning(self._maps, n)]
-        sheets = {name: self._sheet(name) for name in names}
-        return xarray.Dataset(
-            {n: data_array(n, s.array(), grid, s.metadata, s.names) for n, s in sheets.items()}
-        )
+        xarray, fit = require("xarray"), self._fit
+        names = listed(rasters) or filter(self._has_meaning, fit.atlas.rasters)
+        return xarray.Dataset({name: data_array(name, fit.image(name)) for name in names})
 
     def plot(self, name: str = "risk", ax: Axes | None = None, period: object = None) -> Axes:
         """Draw one map, on new axes or on `ax`. Of periods, by default the last observed."""
-        sheet, study = self._sheet(name), self._maps.model.study
-        image, title = sheet.image, sheet.metadata["TITLE"]
-        if isinstance(series := self._atlas.fit, Series) and sheet.periods:
-            labels = [each.label for each in sheet.periods]
-            label = labels[series.observed - 1] if period is None else str(period)
-            label = dict(zip(sheet.names, labels)).get(label, label)
-            check_choice("period", label, labels)
-            band = labels.index(label)
-            image, study = image[band], series.models[band].study
-            title = title.replace("by period", sheet.names[band])
-        elif period is not None:
-            raise InputError(f"The map '{name}' has no periods. Leave 'period' out.")
-        return plot_map(image, study, self._atlas.palette(name, sheet), title, ax)
+        image = self._fit.image(name)
+        if not image.periods:
+            if period is not None:
+                raise InputError(f"The map '{name}' has no periods. Leave 'period' out.")
+            return plot_map(image.values, self._fit.study(), image.palette(), image.title, ax)
+        labels = [each.label for each in image.periods]
+        observed = [each.label for each in image.periods if not each.is_forecast]
+        label = observed[-1] if period is None else str(period)
+        label = dict(zip(image.band_names, labels)).get(label, label)
+        check_choice("period", label, labels)
+        band = labels.index(label)
+        title = image.title.replace("by period", image.band_names[band])
+        return plot_map(image.values[band], self._fit.study(band), image.palette(), title, ax)
 
     @property
     def areas(self) -> GeoDataFrame:
         """The areas with their estimates. A saved model knows only their names and shapes."""
-        runs.require_the_fit(self._maps, "The table of areas")
-        if self._areas is None:
-            return geo_frame(*_saved_areas(self._atlas))
-        columns, feature = self._atlas.areas()
-        return geo_frame(self._areas.subset(feature), columns)
+        return geo_frame(self._fit.areas())
 
     @property
     def effects(self) -> DataFrame:
         """The covariates' effects, with their intervals."""
-        return data_frame(effect_table(self._maps))
+        return data_frame(self._fit.effects().columns)
 
-    @exposes(TASKS["predict"], PredictOptions)
+    @exposes(TASKS["predict"])
     def predict(self, **options: Unpack[PredictOptions]) -> Result:
         """The same fit with another threshold or level, or with what-if rasters."""
-        with calling(TASKS["predict"], options) as call:
-            atlas = runs.predict(call, self._atlas)
-            return Result(atlas, [*self._inputs, *call.claims()], self._areas)
+        with calling(TASKS["predict"], options, model=self._fit) as call:
+            return _result_of(call, self._inputs)
 
-    @exposes(TASKS["aggregate"], AggregateOptions)
+    @exposes(TASKS["aggregate"])
     def aggregate(self, zones: Shapes, **options: Unpack[AggregateOptions]) -> GeoDataFrame:
         """Any other polygons, with their estimated counts and rates."""
         require("geopandas")
-        with calling(TASKS["aggregate"], options, zones=zones) as call:
-            return geo_frame(*runs.aggregate(call, self._atlas))
+        with calling(TASKS["aggregate"], options, model=self._fit, zones=zones) as call:
+            return geo_frame(call.run().table("OUTPUT"))
 
-    @exposes(TASKS["hotspots"], HotspotOptions)
-    def hotspots(self, **options: Unpack[HotspotOptions]) -> GeoDataFrame:
+    @exposes(TASKS["hotspots"])
+    def hotspots(self, **options: Unpack[HotspotsOptions]) -> GeoDataFrame:
         """The places of high or low risk, by rank. Its `attrs` has a summary and the numbers."""
         require("geopandas")
-        with calling(TASKS["hotspots"], options) as call:
-            found, shapes = runs.hotspots(call, self._atlas)
-        frame = geo_frame(Layer(shapes), found.columns)
-        frame.attrs.update({name.lower(): value for name, value in found.numbers().items()})
-        frame.attrs["summary"] = found.summary()
+        with calling(TASKS["hotspots"], options, model=self._fit) as call:
+            outcome = call.run()
+        frame = geo_frame(outcome.table("OUTPUT"))
+        frame.attrs.update({name.lower(): value for name, value in outcome.numbers().items()})
+        frame.attrs["summary"] = outcome.summary()
         return frame
 
     def write(self, folder: File, rasters: Sequence[str] | None = None) -> None:
         """Write each raster as `<name>.tif`: these, or those that the dialog makes by default."""
         if rasters is None:
-            rasters = [name for name in self._atlas.rasters if name not in EXTRA_RASTERS]
-        files = {}
+            rasters = [name for name in self._fit.atlas.rasters if name in _DEFAULT_RASTERS]
+        images = {}
         for name in listed(rasters):
-            check_choice("raster", name, self._atlas.rasters)
-            files[Path(folder) / f"{name}.tif"] = writers.raster(self._atlas, name)
-        writers.write_files(files, self._inputs)
+            check_choice("raster", name, self._fit.atlas.rasters)
+            images[Path(folder) / f"{name}.tif"] = partial(self._fit.image, name)
+        write_files(images, self._inputs, Log())
 
     def write_report(self, path: File) -> None:
         """Write the HTML report."""
-        runs.require_the_fit(self._maps, "The report")
-        report = writers.page(self._atlas.report, warnings.warn)
-        writers.write_files({Path(path): report}, self._inputs)
+        write_files({Path(path): self._fit.report}, self._inputs, Log(warn=warnings.warn))
 
     def save(self, path: File) -> None:
         """Write a `.ssd` file, for `load` and for the plugin's other algorithms."""
-        runs.require_the_fit(self._maps, "Saving")
-        writers.write_files({Path(path): writers.model(self._atlas)}, self._inputs)
+        write_files({Path(path): self._fit.file}, self._inputs, Log())
 
-    def _sheet(self, name: str) -> Sheet:
-        check_choice("raster", name, self._atlas.rasters)
-        return self._atlas.sheet(name)
+    def _has_meaning(self, raster: str) -> bool:
+        try:
+            self._fit.check_rasters([raster])
+        except InputError:
+            return False
+        return True
 
     def _summary(self) -> tuple[str, Sequence[str], Sequence[str]]:
-        maps, study, given = self._maps, self._maps.model.study, self._maps.model.provenance
-        lines = [*study.account.facts, *study.account.notes, self._atlas.summary()]
-        if study.covariates:
-            lines.append(f"Covariates: {', '.join(each.label for each in study.covariates)}.")
-        lines.append(f"{maps.level} intervals. Exceedance of {maps.threshold_text}.")
-        if maps.scenario:
-            lines.append(f"What if: replaced {', '.join(maps.scenario.replaced)}.")
-        title = (
-            f"{maps.title('risk')}: {given.get('COUNT_FIELD', 'counts')} in {given.get('INPUT')}"
-        )
-        return title, lines, study.account.warnings
+        return *self._fit.describe(), self._fit.warnings
 
 
-def _has_meaning(maps: Maps, raster: str) -> bool:
-    try:
-        check_meaning(maps.model.settings.likelihood, maps.settings, [raster])
-    except InputError:
-        return False
-    return True
+def _result_of(call: Call, earlier_inputs: Sequence[Claim] = ()) -> Result:
+    return Result(cast(Fit, call.run().fit), [*earlier_inputs, *call.claims()])
 
 
-def _saved_areas(atlas: Atlas) -> tuple[Layer, Columns]:
-    """A row for each area of the fit, so one for a whole pool."""
-    fit = atlas.fit
-    models = fit.models[: fit.observed] if isinstance(fit, Series) else [fit]
-    shapes, tables, own = [], [], defaultdict[str, list[Any]](list)
-    for model in models:
-        study, seen = replace(model.study, members=None), model.study.observations
-        columns = area_table(Maps(replace(model, study=study), atlas.maps.settings))
-        tables.append({name: values[study.feature] for name, values in columns.items()})
-        shapes += [shape.wkb for shape in study.outlines.geometries()]
-        own["name"] += study.names
-        own["observed"] += np.where(seen.censored, np.nan, seen.low).tolist()
-        own["population"] += study.population.tolist()
-    features = Features("areas", study.grid.crs, range(len(shapes)), shapes, dict(own))
-    return Layer(features), stacked(tables, atlas.periods) if atlas.periods else tables[0]
-
-
-@exposes(TASKS["disaggregate"], DisaggregateOptions)
+@exposes(TASKS["disaggregate"])
 def disaggregate(
     areas: Shapes, counts: str | None = None, **options: Unpack[DisaggregateOptions]
 ) -> Result:
     """Map the risk inside `areas` from their field `counts`, and a population."""
     with calling(TASKS["disaggregate"], options, areas=areas, counts=counts) as call:
-        atlas, layer = runs.disaggregate(call)
-        return Result(atlas, call.claims(), layer)
+        return _result_of(call)
 
 
-@exposes(TASKS["spacetime"], SpacetimeOptions)
+@exposes(TASKS["spacetime"])
 def spacetime(
     areas: Shapes,
     counts: str | None = None,
@@ -219,11 +170,13 @@ def spacetime(
     """Map the risk in each period and its change, from `counts` by period or `count_fields`."""
     fields = {"counts": counts, "period_field": period_field}
     with calling(TASKS["spacetime"], options, areas=areas, **fields) as call:
-        atlas, layer = runs.spacetime(call)
-        return Result(atlas, call.claims(), layer)
+        return _result_of(call)
 
 
 def load(path: File) -> Result:
     """A fit that `Result.save`, the command or the plugin saved. Its warnings are raised again."""
-    with calling(TASKS["predict"], {}, model=path) as call:
-        return Result(runs.load(call, path), [Claim.on_file(path)])
+    log = Log()
+    result = Result(open_fit(path, log), [Claim.on_file(path)])
+    for warning in log.warnings:
+        warnings.warn(warning, stacklevel=2)
+    return result

@@ -1,23 +1,17 @@
-"""Outputs as files. Each writer is a function of the path to write."""
+"""A task's products as files, without QGIS."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Optional
 
-from ..arrays import Array
-from ..atlas.single import Atlas, Sheet
+from ..account import Account
 from ..files.claims import Claim, check_apart
-from ..files.model_file import write_model
 from ..files.staging import staged_files
-from ..grid.grid import Grid
-from ..inputs.sources import Features
-from ..prediction.tables import Columns
 from ..progress import stage
-from ..report.html import missing_pictures
-
-Writer = Callable[[Path], Optional[Sequence[str]]]  # It may return notes for the log.
+from ..tasks.products import Image, Page, Product, Table
+from ..tasks.task import Log
+from .layers import features_of
 
 
 def check_paths(paths: Sequence[Path], inputs: Sequence[Claim]) -> None:
@@ -28,48 +22,28 @@ def check_paths(paths: Sequence[Path], inputs: Sequence[Claim]) -> None:
         check_holds_no_other(path)
 
 
-def write_files(writers: Mapping[Path, Writer], inputs: Sequence[Claim]) -> list[str]:
-    """All of them or none, and never over an input. Returns notes for the log."""
-    check_paths(list(writers), inputs)
-    notes: list[str] = []
+def write_files(
+    products: Mapping[Path, Callable[[], Product]], inputs: Sequence[Claim], log: Log
+) -> None:
+    """All of them or none, and never over an input."""
+    check_paths(list(products), inputs)
+    account = Account()
     with staged_files() as staging:
-        for done, (path, write) in enumerate(writers.items()):
-            with stage(done / len(writers), (done + 1) / len(writers), f"Writing {path.name}"):
-                notes += write(staging.path(path)) or ()
-    return notes
+        for done, (path, make) in enumerate(products.items()):
+            with stage(done / len(products), (done + 1) / len(products), f"Writing {path.name}"):
+                save(make(), staging.path(path), account)
+    log(account)
 
 
-def image(
-    values: Array, grid: Grid, metadata: Mapping[str, str], periods: Sequence[str] = ()
-) -> Writer:
+def save(product: Product, path: Path, account: Account) -> None:
     from ..files.geodata.rasters import write_raster
-
-    return lambda path: write_raster(path, values, grid, metadata, periods)
-
-
-def sheet(made: Sheet, grid: Grid) -> Writer:
-    return image(made.image, grid, made.metadata, made.names)
-
-
-def raster(atlas: Atlas, name: str) -> Writer:
-    return lambda path: sheet(atlas.sheet(name), atlas.maps.model.study.grid)(path)
-
-
-def model(atlas: Atlas) -> Writer:
-    return lambda path: write_model(path, atlas.fit, atlas.maps.settings)
-
-
-def page(make: Callable[[], str], warn: Callable[[str], None]) -> Writer:
-    def write(path: Path) -> None:
-        markup = make()
-        path.write_text(markup, encoding="utf-8")
-        for message in missing_pictures(markup):
-            warn(message)
-
-    return write
-
-
-def table(features: Features | None, make: Callable[[], Columns]) -> Writer:
     from ..files.geodata.tables import write_table
 
-    return lambda path: write_table(path, features, make())
+    if isinstance(product, Table):
+        account.notes.extend(write_table(path, features_of(product), product.columns))
+    elif isinstance(product, Image):
+        write_raster(path, product.values, product.grid, product.metadata, product.band_names)
+    else:
+        product.write(path)
+    if isinstance(product, Page):
+        account.warnings.extend(product.warnings)

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..errors import InputError
-from ..tasks.parameters import TABLE, Parameter, Task
+from ..tasks.parameters import TABLE, Parameter
+from ..tasks.task import Task
 
-_MAIN_NAMES = {"aggregate": "zones", "jointable": "joined", "crossvalidate": "held_out"}
 _TABLE_ENDINGS = (".gpkg", ".geojson", ".shp", ".csv")
 _PAGE_ENDINGS = (".html", ".htm")
 _OTHER_ENDINGS = (".tif", ".tiff", ".ssd", ".json", ".xlsx", ".fgb", ".sqlite", ".kml", ".nc")
@@ -26,7 +26,7 @@ def main_output(task: Task) -> Parameter | None:
 
 
 def file_name(task: Task, output: Parameter) -> str:
-    stem = _MAIN_NAMES.get(task.id, task.id) if output.name == "OUTPUT" else output.keyword
+    stem = output.file_stem or (task.id if output.name == "OUTPUT" else output.keyword)
     if output.kind == "file_output":
         return stem + output.holds[output.holds.rindex(".") : -1]
     if output.kind == "raster_output":

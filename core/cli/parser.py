@@ -13,7 +13,8 @@ from ..about import VERSION
 from ..api.call import did_you_mean, reading_options, spellings
 from ..api.exposure import describe, outside_qgis
 from ..tasks.catalogue import TASKS
-from ..tasks.parameters import Parameter, Task
+from ..tasks.parameters import Parameter
+from ..tasks.task import Task
 from .destinations import default_outputs, file_name, main_output
 
 _PLACEHOLDERS = {
@@ -26,6 +27,7 @@ _PLACEHOLDERS = {
     "number": "NUMBER",
     "whole": "N",
     "text": "TEXT",
+    "texts": "TEXT",
 }
 
 

@@ -1,12 +1,23 @@
-"""What ssd:aggregate takes and gives."""
+"""ssd:aggregate: estimates for any other polygons, from a saved model."""
 
 from __future__ import annotations
 
+from ..account import Account
+from ..progress import stage
 from . import parameters as p
-from .maps import (
-    map_parameters,
-)
-from .parameters import Task
+from .fitted import read_fit
+from .maps import map_parameters
+from .task import Job, Outcome, Task
+
+
+def run(job: Job) -> Outcome:
+    fit, zones, account = read_fit(job), job["ZONES"], Account()
+    fit.refuse_what_if("Aggregating")
+    with stage(0.05, 1):
+        joined = fit.atlas.zones(zones.read(), job.projections, account)
+    job.log(account)
+    return Outcome({"OUTPUT": lambda: fit.estimates("zone", zones, joined)})
+
 
 TASK = Task(
     "aggregate",
@@ -30,6 +41,7 @@ TASK = Task(
             "The zones with the expected count (fitted, fitted_lo, fitted_hi), the rate (risk, "
             "risk_lo, risk_hi), exceedance, population, an interval for the count itself "
             "(pred_lo, pred_hi), and the share of the zone in the fitted region (coverage).",
-        ),
+        ).saved_as("zones"),
     ],
+    run,
 )

@@ -1,16 +1,45 @@
-"""What ssd:backtest takes and gives."""
+"""ssd:backtest: whether the detail inside areas beats a choropleth."""
 
 from __future__ import annotations
 
 from ..backtest.finer import FinerCounts
-from ..backtest.run import REPEATS
+from ..backtest.run import REPEATS, check_repeats, run_backtest
 from ..errors import InputError
-from ..inputs.sources import Features
+from ..progress import stage
+from ..provenance import describe_inputs
+from ..report.backtest_report import backtest_report, findings
 from . import parameters as p
-from .fit import data_parameters, model_parameters
+from .fit import check_fit, data_parameters, model_parameters, read_inputs, read_settings
 from .maps import level_parameter
-from .parameters import Task
-from .reading import Given
+from .products import Page
+from .task import Job, Outcome, Task
+
+
+def check(job: Job) -> None:
+    check_fit(job)
+    check_repeats(job["REPEATS"])
+    if not job["FINE"] and (job["FINE_COUNT_FIELD"] or job["FINE_TESTED_FIELD"]):
+        raise InputError(
+            "A field of the finer counts is given, but not their layer. Choose the layer (FINE), "
+            "or clear the field."
+        )
+
+
+def run(job: Job) -> Outcome:
+    with stage(0, 0.02, "Reading the inputs"):
+        inputs, fields = read_inputs(job), (job["FINE_COUNT_FIELD"], job["FINE_TESTED_FIELD"])
+        fine = job["FINE"] and FinerCounts(job["FINE"].read(), *fields)
+    with stage(0.02, 1):
+        result = run_backtest(
+            inputs, read_settings(job), job.projections, fine, job["REPEATS"], job["LEVEL"]
+        )
+    job.log(result.account)
+    return Outcome(
+        {"REPORT": lambda: Page(backtest_report(result, describe_inputs(inputs)))},
+        result.numbers,
+        lambda: "\n".join(findings(result)),
+    )
+
 
 TASK = Task(
     "backtest",
@@ -32,6 +61,7 @@ TASK = Task(
             "all of them or a fair sample in each area that has any. If empty, areas are merged.",
             p.ANY_SHAPES,
             optional=True,
+            are_cases=True,
         ),
         p.field(
             "FINE_COUNT_FIELD",
@@ -65,6 +95,8 @@ TASK = Task(
             "can be trusted."
         ),
     ],
+    run,
+    check,
     {
         "DEVIANCE_RATIO": "Deviance over that of a choropleth",
         "RATIO_LO": "Lower bound of the ratio",
@@ -72,13 +104,3 @@ TASK = Task(
         "COVERAGE": "Coverage of the prediction intervals",
     },
 )
-
-
-def read_finer_counts(given: Given, layer: Features | None) -> FinerCounts | None:
-    fields = given.text("FINE_COUNT_FIELD"), given.text("FINE_TESTED_FIELD")
-    if layer is None and any(fields):
-        raise InputError(
-            "A field of the finer counts is given, but not their layer. Choose the layer (FINE), "
-            "or clear the field."
-        )
-    return None if layer is None else FinerCounts(layer, *fields)

@@ -1,27 +1,60 @@
-"""What ssd:crossvalidate takes and gives."""
+"""ssd:crossvalidate: how well a model predicts areas that it has not seen."""
 
 from __future__ import annotations
 
-from ..assessment.crossvalidation import CrossValidation
-from ..settings import (
-    FOLD_TYPES,
-)
+from ..assessment.crossvalidation import cross_validate
+from ..progress import stage
+from ..provenance import describe_inputs
+from ..report.validation_report import validation_report
+from ..settings import FOLD_TYPES, MapSettings
 from . import parameters as p
-from .fit import (
-    data_parameters,
-    model_parameters,
-)
-from .maps import (
-    level_parameter,
-)
-from .parameters import Task
+from .fit import check_fit, data_parameters, model_parameters, read_settings, read_study
+from .maps import level_parameter
+from .products import Graduated, Page, Table
+from .task import Job, Outcome, Task
 
-RIVALS = {
+# The models that are compared: the prefix of each one's numbers, and what the log calls it.
+MODELS = {
     "model": ("", "the model"),
     "glm": ("GLM_", "covariates only"),
     "constant": ("CONSTANT_", "a constant"),
 }
-_SCORES = {"LOG_SCORE": "Log score", "DEVIANCE": "Deviance", "COVERAGE": "Coverage"}
+SCORES = {"LOG_SCORE": "Log score", "DEVIANCE": "Deviance", "COVERAGE": "Coverage"}
+
+
+def check(job: Job) -> None:
+    MapSettings(level=job["LEVEL"])
+    check_fit(job)
+
+
+def run(job: Job) -> Outcome:
+    inputs, study = read_study(job)
+    with stage(0.1, 1):
+        result = cross_validate(
+            study, read_settings(job), job["FOLDS"], job["FOLD_TYPE"], job["LEVEL"]
+        )
+    job.log(result.study.account)
+
+    def report() -> Page:
+        return Page(validation_report(result, describe_inputs(inputs)))
+
+    def held_out() -> Table:
+        title = "Held-out predictions (log score)"
+        return Table(title, result.table(), Graduated("log_score"), layer=job["INPUT"])
+
+    def numbers() -> dict[str, float]:
+        return {
+            prefix + score: getattr(result.scores(model), score.lower())
+            for model, (prefix, _) in MODELS.items()
+            for score in SCORES
+        }
+
+    def summary() -> str:
+        return "\n".join(
+            f"For {label}: {result.scores(model)}." for model, (_, label) in MODELS.items()
+        )
+
+    return Outcome({"REPORT": report, "OUTPUT": held_out}, numbers, summary)
 
 
 TASK = Task(
@@ -57,29 +90,14 @@ TASK = Task(
             "Held-out predictions",
             "The areas with fold, observed, predicted, its prediction interval (pred_lo, "
             "pred_hi) and log_score.",
-        ),
+        ).saved_as("held_out"),
         p.report_output("One self-contained page with the scores and their meaning."),
     ],
+    run,
+    check,
     {
-        prefix + score: f"{label} of {rival}"
-        for prefix, rival in RIVALS.values()
-        for score, label in _SCORES.items()
+        prefix + score: f"{label} of {model}"
+        for prefix, model in MODELS.values()
+        for score, label in SCORES.items()
     },
 )
-
-
-def numbers_of(result: CrossValidation) -> dict[str, float]:
-    return {
-        prefix + name.upper(): value
-        for rival, (prefix, _) in RIVALS.items()
-        for name, value in vars(result.scores(rival)).items()
-    }
-
-
-def describe_scores(result: CrossValidation) -> list[str]:
-    scored = {label: result.scores(rival) for rival, (_, label) in RIVALS.items()}
-    return [
-        f"For {label}: log score {scores.log_score:.3f}, deviance {scores.deviance:.5g}, "
-        f"coverage {scores.coverage:.1%}."
-        for label, scores in scored.items()
-    ]

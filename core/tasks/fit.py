@@ -1,10 +1,17 @@
-"""The parameters that every algorithm with a fit shares."""
+"""The parameters that every task with a fit shares, and the inputs and settings that they give."""
 
 from __future__ import annotations
 
+from .. import limits
+from ..account import Account
+from ..inputs.areas.observations import check_people, read_table
+from ..inputs.place.crs import known
+from ..inputs.place.layout import check_resolution
+from ..inputs.sources import Features, Inputs
+from ..inputs.study import Study, check_inputs, prepare_study
+from ..progress import stage
 from ..settings import (
     CORRELATIONS,
-    DECIMAL_MARKS,
     LIKELIHOODS,
     METHODS,
     POPULATION_UNITS,
@@ -12,7 +19,13 @@ from ..settings import (
     ModelSettings,
 )
 from . import parameters as p
+from .marks import mark_parameters, read_marks
 from .parameters import Parameter
+from .task import Job
+
+KINDS = ("linear", "smooth", "categorical")
+# Reading more rows than this would make the dialog hang before the run.
+_MOST_PREVIEWED = 5_000
 
 
 def data_parameters() -> list[Parameter]:
@@ -22,6 +35,7 @@ def data_parameters() -> list[Parameter]:
             "Areas",
             "Polygons with a count for each, such as districts. In QGIS, the selection, filters "
             "and unsaved edits are honoured.",
+            most=limits.MAX_AREAS,
         ).called("areas"),
         p.field(
             "COUNT_FIELD",
@@ -80,6 +94,7 @@ def data_parameters() -> list[Parameter]:
             "output holds the points, but a map fitted to few of them can hint at them.",
             p.POINTS,
             optional=True,
+            are_cases=True,
         ),
         p.number(
             "RESOLUTION",
@@ -108,44 +123,6 @@ def population_bands() -> Parameter:
         "as a year. If empty, band 1.",
         "POPULATION_RASTER",
     )
-
-
-def code_parameters() -> list[Parameter]:
-    return [
-        p.text(
-            "MISSING_CODES",
-            "Codes for missing",
-            "Marks or numbers in any field or raster that mean 'no value', separated by "
-            "semicolons, such as -99; x. The usual ones, such as NA, need no mention.",
-        ),
-        p.text(
-            "ZERO_CODES",
-            "Codes for zero",
-            "Marks or numbers that mean zero, separated by semicolons, such as a dash. NULL stands "
-            "for an empty cell.",
-        ),
-    ]
-
-
-def mark_parameters() -> list[Parameter]:
-    decimal = p.choice(
-        "DECIMAL_MARK",
-        "Decimal mark",
-        "Of numbers stored as text. Needed only where a column does not show whether 1,234 has "
-        "thousands or decimals.",
-        DECIMAL_MARKS,
-        ["Judged from the column", "Point", "Comma"],
-    )
-    return [
-        p.text(
-            "SUPPRESSED_RANGE",
-            "A hidden count stands for",
-            "A range such as 1-4, where the table hides small counts by an empty cell, a star, a "
-            "word, a letter or a negative code. If empty, empty cells and stars are missing.",
-        ),
-        *code_parameters(),
-        p.optional(decimal),
-    ]
 
 
 def model_parameters() -> list[Parameter]:
@@ -206,7 +183,7 @@ def model_parameters() -> list[Parameter]:
             "Areas with the same value here share one count, which may stand in one of their rows "
             "or in all. Those with no value, or 0, report alone.",
         ),
-        p.text(
+        p.texts(
             "LOG_COVARIATES",
             "Take the logarithm of",
             "Names of very skewed covariates, such as travel time, density or night lights, "
@@ -233,6 +210,7 @@ def model_parameters() -> list[Parameter]:
             "Your own knots, in place of automatic ones.",
             p.POINTS,
             optional=True,
+            most=limits.MAX_KNOTS,
         ),
         p.number(
             "SPLINE_SIZE",
@@ -267,3 +245,71 @@ def model_parameters() -> list[Parameter]:
             whole=True,
         ),
     )
+
+
+def read_settings(job: Job) -> ModelSettings:
+    return ModelSettings(
+        method=job["METHOD"],
+        variant=job["VARIANT"],
+        likelihood=job["LIKELIHOOD"],
+        correlation=job["CORRELATION"],
+        knots=job["KNOTS"] or None,
+        spline_size=job["SPLINE_SIZE"],
+        fixed_range=job["FIXED_RANGE"] or None,
+        fixed_spatial_sd=job["FIXED_SPATIAL_SD"],
+        fixed_error_sd=job["FIXED_ERROR_SD"],
+        seed=job["SEED"],
+        detail=job["DETAIL"],
+    )
+
+
+def read_inputs(job: Job, *, preview: bool = False) -> Inputs:
+    """A `preview` has no shapes, and no rows but those of a small layer of areas."""
+
+    def features(name: str) -> Features | None:
+        return job[name] and (job[name].preview() if preview else job[name].read())
+
+    areas = job["INPUT"].preview(_MOST_PREVIEWED) if preview else job["INPUT"].read()
+    return Inputs(
+        areas.named_by(job["NAME_FIELD"]),
+        count_field=job["COUNT_FIELD"] or "",
+        population_field=job["POPULATION_FIELD"],
+        population_raster=job["POPULATION_RASTER"],
+        population_units=job["POPULATION_UNITS"],
+        population_bands=job["POPULATION_BANDS"],
+        linear=job["LINEAR_COVARIATES"],
+        smooth=job["SMOOTH_COVARIATES"],
+        categorical=job["CATEGORICAL_COVARIATES"],
+        field_covariates=job["FIELD_COVARIATES"],
+        log_covariates=job["LOG_COVARIATES"] or [],
+        resolution=job["RESOLUTION"] or None,
+        tested_field=job["TESTED_FIELD"],
+        standard_error_field=job["STANDARD_ERROR_FIELD"],
+        suppressed_range=job["SUPPRESSED_RANGE"],
+        marks=read_marks(job),
+        pool_field=job["POOL_FIELD"],
+        knots=features("KNOT_LAYER"),
+        case_points=features("CASE_POINTS"),
+        point_count_field=job["POINT_COUNT_FIELD"],
+    )
+
+
+def check_fit(job: Job) -> None:
+    """Those of the study's checks that a preview allows."""
+    settings, inputs = read_settings(job), read_inputs(job, preview=True)
+    check_inputs(inputs, settings)
+    numbers = read_table(inputs, settings, Account())
+    if not inputs.pool_field:
+        check_people(inputs, settings, numbers)
+    crs, corners = known(inputs.areas.crs), job["INPUT"].corners()
+    if inputs.resolution and corners is not None and (crs or not inputs.rasters):
+        check_resolution(corners, crs, inputs.resolution, job.projections)
+
+
+def read_study(job: Job) -> tuple[Inputs, Study]:
+    """Takes the first tenth of the progress."""
+    with stage(0, 0.1, "Reading the inputs"):
+        inputs = read_inputs(job)
+        study = prepare_study(inputs, read_settings(job), job.projections)
+    job.log(study.account)
+    return inputs, study

@@ -1,14 +1,38 @@
-"""What ssd:hotspots takes and gives."""
+"""ssd:hotspots: the places of high or low risk in a saved model."""
 
 from __future__ import annotations
 
 from ..prediction.hotspots import SIDES, HotspotSettings
+from ..progress import stage
 from . import parameters as p
-from .maps import (
-    map_parameters,
-)
-from .parameters import Task
-from .reading import Given
+from .fitted import read_fit
+from .maps import map_parameters
+from .products import Ranks, Table
+from .task import Job, Outcome, Task
+
+
+def read_settings(job: Job) -> HotspotSettings:
+    return HotspotSettings(job["FALSE_SHARE"], job["SIDE"])
+
+
+def run(job: Job) -> Outcome:
+    fit = read_fit(job)
+    fit.refuse_what_if("Finding hotspots")
+    with stage(0.05, 1):
+        found = fit.atlas.hotspots(read_settings(job))
+
+    def table() -> Table:
+        return Table(
+            found.title + ": none found" * (not len(found)),
+            found.columns,
+            Ranks(is_high=job["SIDE"] == "high"),
+            fit.atlas.periods,
+            shapes=[shape.wkb for shape in found.geometries],
+            crs=fit.grid.crs,
+        )
+
+    return Outcome({"OUTPUT": table}, found.numbers, found.summary)
+
 
 TASK = Task(
     "hotspots",
@@ -46,16 +70,11 @@ TASK = Task(
             "zones'.",
         ),
     ],
-    {
+    run,
+    check=read_settings,
+    numbers={
         "HOTSPOT_COUNT": "Number of hotspots",
         "POPULATION_SHARE": "Share of the population in them",
         "EXPECTED_FALSE_SHARE": "Expected share of those flagged wrongly",
     },
 )
-
-
-def read_hotspot_settings(given: Given) -> HotspotSettings:
-    share = given.optional_number("FALSE_SHARE")
-    return HotspotSettings(
-        HotspotSettings.false_share if share is None else share, given.choice("SIDE", SIDES)
-    )

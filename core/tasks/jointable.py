@@ -1,18 +1,77 @@
-"""What ssd:jointable takes and gives."""
+"""ssd:jointable: from boundaries and a long table to areas that are ready to fit."""
 
 from __future__ import annotations
 
 from ..inputs.sources import Features
-from ..settings import (
-    ABSENT_ROWS,
-)
-from ..tables.sources import JoinInputs, Table
+from ..progress import stage
+from ..report.palettes import sequential
+from ..settings import ABSENT_ROWS
+from ..tables.join import EXPECTED_TITLE, check_join, join, no_raster
+from ..tables.sources import JoinInputs
 from . import parameters as p
-from .fit import (
-    mark_parameters,
-)
-from .parameters import Parameter, Task
-from .reading import Given, read_marks
+from .marks import mark_parameters, read_marks
+from .parameters import Parameter
+from .products import Image, Outlines, Table
+from .task import Job, Outcome, Task
+
+
+def read_inputs(job: Job, areas: Features) -> JoinInputs:
+    return JoinInputs(
+        areas,
+        job["ID_FIELD"] or "",
+        job["TABLE"],
+        job["TABLE_ID_FIELD"] or "",
+        job["COUNT_FIELD"] or "",
+        population_field=job["POPULATION_FIELD"],
+        stratum_fields=job["STRATUM_FIELDS"],
+        period_field=job["PERIOD_FIELD"],
+        absent_rows=job["ABSENT_ROWS"],
+        population_raster=job["POPULATION_RASTER"],
+        suppressed_range=job["SUPPRESSED_RANGE"],
+        marks=read_marks(job),
+        reference_table=job["REFERENCE_TABLE"],
+        reference_rate_field=job["REFERENCE_RATE_FIELD"],
+        reference_per=job["REFERENCE_PER"],
+    )
+
+
+def check(job: Job) -> None:
+    check_join(read_inputs(job, job["INPUT"].preview()))
+    if "EXPECTED_RASTER" in job.wanted and not job["POPULATION_RASTER"]:
+        raise no_raster()
+
+
+def run(job: Job) -> Outcome:
+    with stage(0, 1, "Joining the table"):
+        areas = job["INPUT"].read()
+        joined = join(read_inputs(job, areas), job.projections)
+    job.log(joined.account)
+
+    def areas_with_cases() -> Table:
+        boundaries = joined.boundaries
+        shapes = [boundaries.areas.geometries[area] for area in joined.area]
+        return Table(
+            f"{areas.name} with cases",
+            joined.columns,
+            Outlines(),
+            layer=job["INPUT"],
+            features=boundaries.feature[joined.area],
+            shapes=shapes if boundaries.merged else None,
+        )
+
+    def expected_cases() -> Image:
+        image, grid = joined.expected_raster()
+        job.log(joined.account)
+        metadata = {"TITLE": EXPECTED_TITLE}
+        return Image(image, grid, metadata, "cases in each cell", lambda: sequential(image))
+
+    return Outcome(
+        {
+            "OUTPUT": areas_with_cases,
+            "EXPECTED_RASTER": expected_cases,
+            "UNMATCHED": lambda: Table("Unmatched codes", joined.unmatched),
+        }
+    )
 
 
 def _table_fields() -> list[Parameter]:
@@ -112,7 +171,7 @@ TASK = Task(
             "Areas with cases",
             "A feature for each area and period, with cases, and where they apply population, "
             "expected, smr and period. cases is text if some are ranges.",
-        ),
+        ).saved_as("joined"),
         p.raster_output(
             "EXPECTED_RASTER",
             "Expected cases raster",
@@ -127,24 +186,6 @@ TASK = Task(
             by_default=False,
         ),
     ],
+    run,
+    check,
 )
-
-
-def read_join(given: Given, areas: Features, table: Table, reference: Table | None) -> JoinInputs:
-    return JoinInputs(
-        areas,
-        given.text("ID_FIELD") or "",
-        table,
-        given.text("TABLE_ID_FIELD") or "",
-        given.text("COUNT_FIELD") or "",
-        population_field=given.text("POPULATION_FIELD"),
-        stratum_fields=given.fields("STRATUM_FIELDS"),
-        period_field=given.text("PERIOD_FIELD"),
-        absent_rows=given.choice("ABSENT_ROWS", ABSENT_ROWS),
-        population_raster=given.raster("POPULATION_RASTER"),
-        suppressed_range=given.text("SUPPRESSED_RANGE"),
-        marks=read_marks(given),
-        reference_table=reference,
-        reference_rate_field=given.text("REFERENCE_RATE_FIELD"),
-        reference_per=given.number("REFERENCE_PER"),
-    )

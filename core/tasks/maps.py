@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from ..prediction.maps import EXTRA_RASTERS, MAIN_RASTERS
-from ..settings import (
-    THRESHOLD_TYPES,
-    MapSettings,
-)
+from dataclasses import replace
+
+from ..errors import InputError
+from ..prediction.maps import EXTRA_RASTERS, MAIN_RASTERS, check_meaning
+from ..settings import THRESHOLD_TYPES, MapSettings
 from . import parameters as p
 from .parameters import Parameter
+from .task import Job
 
 RASTERS = MAIN_RASTERS + EXTRA_RASTERS
 MAP_NUMBERS = {
@@ -125,3 +126,23 @@ def change_parameters(*, saved: bool = False) -> list[Parameter]:
         p.raster_output(name, label, help_ + more, by_default=not saved)
         for name, (label, help_) in described.items()
     ]
+
+
+def read_map_settings(job: Job, saved: MapSettings | None = None) -> MapSettings:
+    """What is not given stays as it was `saved` with the fit."""
+    saved = saved or MapSettings()
+    given = {name: job.values.get(name.upper()) for name in vars(saved)}
+    settings = replace(saved, **{name: value for name, value in given.items() if value is not None})
+    if given["threshold"] is not None:
+        return settings
+    if settings.threshold_type != saved.threshold_type:
+        raise InputError("The kind of threshold differs from the fit's. Give the threshold too.")
+    if settings.threshold_type == "absolute":
+        return replace(settings, threshold=saved.threshold * settings.rate_per / saved.rate_per)
+    return settings
+
+
+def check_maps(job: Job) -> None:
+    """Before a fit: refuse settings and rasters that have no meaning under its likelihood."""
+    wanted = [name.lower() for name in job.wanted]
+    check_meaning(job["LIKELIHOOD"], read_map_settings(job), wanted)

@@ -1,11 +1,27 @@
-"""Short ways to declare parameters, each with its help."""
+"""Short ways to declare parameters, each with its help.
+
+Whichever front end it comes from, a task gets a value in this form, or None if there is none:
+
+    source         a `Layer`; one that holds a TABLE is a `tables.sources.Table`
+    raster         a `Raster`
+    number, whole  a float, an int
+    choice         one of its words
+    flag           a bool
+    field, text    a str
+    bands, texts   a list of str
+    file           a path
+    fields         a list of str, empty and never None
+    rasters        a list of `Raster`, likewise
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from dataclasses import field as _field
 from typing import Any
+
+from .. import limits
+from ..inputs.fields.cells import split_list, text_of
 
 POLYGONS, POINTS, TABLE, ANY_SHAPES = "polygons", "points", "table", "polygons or points"
 MODEL_FILTER = "Spatial Disaggregation models (*.ssd)"
@@ -26,6 +42,9 @@ class Parameter:
     options: Sequence[str] = ()  # and for the dialog
     signed: bool = False
     short_name: str = ""  # in Python and the command, beside the name in lower case
+    most: int = limits.MAX_ZONES  # a layer's features
+    are_cases: bool = False  # a layer's points: only the fields that parameters name are read
+    file_stem: str = ""  # what the command calls an output's file, if not its name
 
     @property
     def is_output(self) -> bool:
@@ -42,24 +61,8 @@ class Parameter:
     def called(self, short_name: str) -> Parameter:
         return replace(self, short_name=short_name)
 
-
-@dataclass(frozen=True)
-class Task:
-    """One algorithm, as its dialog, its Python function and its subcommand all show it."""
-
-    id: str
-    title: str
-    help: tuple[str, ...]
-    parameters: list[Parameter]
-    numbers: dict[str, str] = _field(default_factory=dict)  # their labels
-
-    @property
-    def inputs(self) -> list[Parameter]:
-        return [parameter for parameter in self.parameters if not parameter.is_output]
-
-    @property
-    def outputs(self) -> list[Parameter]:
-        return [parameter for parameter in self.parameters if parameter.is_output]
+    def saved_as(self, file_stem: str) -> Parameter:
+        return replace(self, file_stem=file_stem)
 
 
 def advanced(*parameters: Parameter) -> list[Parameter]:
@@ -67,9 +70,18 @@ def advanced(*parameters: Parameter) -> list[Parameter]:
 
 
 def source(
-    name: str, label: str, help_: str, holds: str = POLYGONS, *, optional: bool = False
+    name: str,
+    label: str,
+    help_: str,
+    holds: str = POLYGONS,
+    *,
+    optional: bool = False,
+    most: int = limits.MAX_ZONES,
+    are_cases: bool = False,
 ) -> Parameter:
-    return Parameter("source", name, label, help_, optional=optional, holds=holds)
+    return Parameter(
+        "source", name, label, help_, optional=optional, holds=holds, most=most, are_cases=are_cases
+    )
 
 
 def field(
@@ -135,6 +147,17 @@ def flag(name: str, label: str, help_: str) -> Parameter:
 
 def text(name: str, label: str, help_: str) -> Parameter:
     return Parameter("text", name, label, help_)
+
+
+def texts(name: str, label: str, help_: str) -> Parameter:
+    """Typed with semicolons between them. A script may give a list."""
+    return Parameter("texts", name, label, help_)
+
+
+def as_texts(given: Any) -> list[str]:
+    if isinstance(given, (list, tuple)):
+        return [text_of(item) for item in given]
+    return split_list(text_of(given))
 
 
 def saved_model() -> Parameter:

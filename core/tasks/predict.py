@@ -1,19 +1,18 @@
-"""What ssd:predict takes and gives."""
+"""ssd:predict: a saved model's maps, for other settings or for what-if rasters."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 from ..account import Account
 from ..inputs.fields.cells import split_list, text_of
 from ..inputs.fields.marks import Codes, Marks
-from ..inputs.sources import Raster
 from ..prediction.scenario import Replacements
-from ..settings import POPULATION_UNITS
+from ..progress import stage
 from . import parameters as p
-from .fit import code_parameters, population_bands, population_units
+from .fit import KINDS, population_bands, population_units
+from .fitted import read_fit
 from .maps import (
     MAP_NUMBERS,
     RASTERS,
@@ -22,10 +21,88 @@ from .maps import (
     mask_parameter,
     raster_parameters,
 )
-from .parameters import Parameter, Task
-from .reading import KINDS, Given
+from .marks import code_parameters
+from .parameters import Parameter
+from .task import Job, Outcome, Task
 
 _UNITS = {"count": "people in each cell", "density": "people per km2"}
+_CODES = {"missing": "MISSING_CODES", "zero": "ZERO_CODES"}
+
+
+def run(job: Job) -> Outcome:
+    fit, account = read_fit(job), Account()
+    fit.check_rasters(job.wanted)
+    if replacements := _read_replacements(job, fit.provenance, account):
+        fit.refuse_what_if("Replacing rasters")
+        with stage(0.05, 1, "Predicting cells"):
+            fit = replace(fit, atlas=fit.atlas.what_if(replacements, job.projections, account))
+        fit.check_rasters(job.wanted)  # A what-if has fewer.
+    job.log(account)
+    numbers = fit.atlas.numbers()
+    return Outcome(fit.images(), lambda: {name: numbers[name] for name in MAP_NUMBERS}, fit=fit)
+
+
+def _read_replacements(
+    job: Job, fitted: Mapping[str, str], account: Account
+) -> Replacements | None:
+    """To be read with the settings that they were `fitted` with, except those given anew."""
+    covariates = [(kind, raster) for kind in KINDS for raster in job[f"{kind.upper()}_COVARIATES"]]
+    people = job["POPULATION_RASTER"]
+    if not (covariates or people):
+        return None
+    return Replacements(
+        covariates,
+        job["REPLACED_NAMES"] or [],
+        people,
+        _units(job, fitted, account) if people else "count",
+        _bands(job, fitted, account) if people else None,
+        _marks(job, fitted, account),
+    )
+
+
+def _units(job: Job, fitted: Mapping[str, str], account: Account) -> str:
+    name, given = job["POPULATION_RASTER"].name, job["POPULATION_UNITS"]
+    before = "density" if fitted.get("POPULATION_UNITS") == "density" else "count"
+    if given and given != before and "POPULATION_RASTER" in fitted:
+        account.notes.append(
+            f"'{name}' is read as {_UNITS[given]}, as given. The fit read "
+            f"'{fitted['POPULATION_RASTER']}' as {_UNITS[before]}."
+        )
+    elif not given and before == "density":
+        account.notes.append(f"'{name}' is read as {_UNITS[before]}, as in the fit.")
+    return given or before
+
+
+def _bands(job: Job, fitted: Mapping[str, str], account: Account) -> list[str] | None:
+    people, before = job["POPULATION_RASTER"], fitted.get("POPULATION_BANDS")
+    if job["POPULATION_BANDS"] is not None or not before:
+        return job["POPULATION_BANDS"]
+    if people.bands == 1:
+        account.notes.append(
+            f"'{people.name}' has one band, which takes the place of the fit's bands ({before})."
+        )
+        return None
+    account.notes.append(f"The bands of '{people.name}' are chosen as in the fit ({before}).")
+    return split_list(before)
+
+
+def _marks(job: Job, fitted: Mapping[str, str], account: Account) -> Marks:
+    """A code that is given anew with one meaning loses the other that it had in the fit."""
+    codes = {
+        meaning: sorted(Codes.of(job[name]).texts - {"none"})
+        for meaning, name in _CODES.items()
+        if job[name] is not None
+    }
+    taken = Codes.of([code for given in codes.values() for code in given]).numbers
+    for meaning in [meaning for meaning in _CODES if meaning not in codes]:
+        # Only numbers can stand in a raster.
+        numbers = Codes.of(fitted.get(_CODES[meaning])).numbers - taken
+        codes[meaning] = [text_of(number) for number in sorted(numbers)]
+        if numbers:
+            account.notes.append(
+                f"As in the fit, {'; '.join(codes[meaning])} in a raster means {meaning}."
+            )
+    return Marks.of(codes["missing"], codes["zero"])
 
 
 def _as_in_the_fit(parameter: Parameter, help_: str = "") -> Parameter:
@@ -60,7 +137,7 @@ TASK = Task(
             "Changes the expected cases and the mask, not the rates.",
         ),
         *p.advanced(
-            p.text(
+            p.texts(
                 "REPLACED_NAMES",
                 "Names of the replaced covariates",
                 "Where the layers' names do not say: one name for each replacement raster, in "
@@ -82,81 +159,6 @@ TASK = Task(
         *raster_parameters(RASTERS),
         *change_parameters(saved=True),
     ],
-    MAP_NUMBERS,
+    run,
+    numbers=MAP_NUMBERS,
 )
-
-
-def read_replacements(given: Given) -> Replacements:
-    return Replacements(
-        [
-            (kind, raster)
-            for kind in KINDS
-            for raster in given.rasters(f"{kind.upper()}_COVARIATES")
-        ],
-        split_list(given.text("REPLACED_NAMES")),
-        given.raster("POPULATION_RASTER"),
-    )
-
-
-def as_fitted(
-    rasters: Replacements, given: Given, fit: Mapping[str, str], account: Account
-) -> Replacements:
-    """To be read with the settings of the `fit`, except those that are given anew."""
-    if people := rasters.population:
-        rasters = replace(
-            rasters,
-            population_units=_units(people, given, fit, account),
-            population_bands=_bands(people, given, fit, account),
-        )
-    if rasters.population or rasters.covariates:
-        rasters = replace(rasters, marks=_marks(given, fit, account))
-    return rasters
-
-
-def _units(people: Raster, given: Given, fit: Mapping[str, str], account: Account) -> str:
-    fitted = "density" if fit.get("POPULATION_UNITS") == "density" else "count"
-    is_given = given.is_given("POPULATION_UNITS")
-    units = given.choice("POPULATION_UNITS", POPULATION_UNITS) if is_given else fitted
-    if units != fitted and "POPULATION_RASTER" in fit:
-        account.notes.append(
-            f"'{people.name}' is read as {_UNITS[units]}, as given. The fit read "
-            f"'{fit['POPULATION_RASTER']}' as {_UNITS[fitted]}."
-        )
-    elif units == "density" and not is_given:
-        account.notes.append(f"'{people.name}' is read as {_UNITS[units]}, as in the fit.")
-    return units
-
-
-def _bands(people: Raster, given: Given, fit: Mapping[str, str], account: Account) -> Any:
-    fitted = fit.get("POPULATION_BANDS")
-    chosen = given.raw("POPULATION_BANDS")
-    # -1 is QGIS's number for no band.
-    if (given.is_given("POPULATION_BANDS") and chosen not in (-1, [-1])) or not fitted:
-        return chosen
-    if people.bands == 1:
-        account.notes.append(
-            f"'{people.name}' has one band, which takes the place of the fit's bands ({fitted})."
-        )
-        return None
-    account.notes.append(f"The bands of '{people.name}' are chosen as in the fit ({fitted}).")
-    return fitted
-
-
-def _marks(given: Given, fit: Mapping[str, str], account: Account) -> Marks:
-    """A code that is given anew with one meaning loses the other that it had in the fit."""
-    names = {"missing": "MISSING_CODES", "zero": "ZERO_CODES"}
-    codes = {
-        meaning: sorted(Codes.of(given.raw(name)).texts - {"none"})
-        for meaning, name in names.items()
-        if given.is_given(name)
-    }
-    taken = Codes.of([code for own in codes.values() for code in own]).numbers
-    for meaning in [meaning for meaning in names if meaning not in codes]:
-        # Only numbers can stand in a raster.
-        numbers = Codes.of(fit.get(names[meaning])).numbers - taken
-        codes[meaning] = [text_of(number) for number in sorted(numbers)]
-        if codes[meaning]:
-            account.notes.append(
-                f"As in the fit, {'; '.join(codes[meaning])} in a raster means {meaning}."
-            )
-    return Marks.of(codes["missing"], codes["zero"])

@@ -1,17 +1,66 @@
-"""What ssd:simulate takes and gives."""
+"""ssd:simulate: data whose true risk is known."""
 
 from __future__ import annotations
+
+from functools import partial
 
 import numpy as np
 
 from ..arrays import Array
-from ..atlas.single import Sheet
 from ..provenance import describe_settings
-from ..simulation.designs import DESIGNS, Recipe
-from ..simulation.series import Course, SimulatedSeries
+from ..report.palettes import GREYS, VIRIDIS, sequential
+from ..simulation.designs import DESIGNS, EPSG, Recipe
+from ..simulation.series import Course, simulate_series
 from . import parameters as p
-from .parameters import Task
-from .reading import Given
+from .products import Image, Outlines, Table
+from .task import Job, Outcome, Task
+
+
+def read_settings(job: Job) -> tuple[Recipe, Course]:
+    recipe = Recipe(
+        design=job["DESIGN"],
+        area_size=job["AREA_SIZE"],
+        range=job["RANGE"],
+        variance=job["VARIANCE"],
+        intercept=job["INTERCEPT"],
+        seed=job["SEED"],
+    )
+    return recipe, Course(job["PERIODS"], job["DRIFT"], job["HOTSPOT"], job["REDRAW"])
+
+
+def run(job: Job) -> Outcome:
+    (recipe, course), crs = read_settings(job), job.projections.from_proj(f"EPSG:{EPSG}")
+    made = simulate_series(recipe, course, crs)
+    town, settings = made.lasting, describe_settings(recipe)
+    if made.periods:
+        settings.update(describe_settings(course))
+
+    def in_areas(image: Array) -> Array:
+        return town.grid.paint(town.pieces.cells, image.ravel()[town.pieces.cells])
+
+    def raster(title: str, unit: str, image: Array, colours: tuple[str, ...] = GREYS) -> Image:
+        metadata, periods = {"TITLE": title, **settings}, made.periods * (image.ndim == 3)
+        return Image(image, town.grid, metadata, unit, partial(sequential, image, colours), periods)
+
+    def true_risk() -> Image:
+        risks = np.array([in_areas(np.exp(image)) for image in made.log_risk])
+        return raster("True risk", "cases per person", risks if made.periods else risks[0], VIRIDIS)
+
+    def areas() -> Table:
+        shapes = [shape.wkb for shape in made.polygons]
+        return Table("Simulated areas", made.columns, Outlines(), shapes=shapes, crs=crs)
+
+    return Outcome(
+        {
+            "POPULATION": lambda: raster(
+                "Population", "people in each cell", in_areas(town.population)
+            ),
+            "COVARIATE": lambda: raster("Covariate", "no unit", in_areas(town.covariate)),
+            "TRUE_RISK": true_risk,
+            "AREAS": areas,
+        }
+    )
+
 
 _OVER_TIME = [
     p.number(
@@ -101,42 +150,6 @@ TASK = Task(
             "TRUE_RISK", "True risk", "The rate for each person, which a fit tries to recover."
         ),
     ],
+    run,
+    check=read_settings,
 )
-
-
-def read_recipe(given: Given) -> Recipe:
-    return Recipe(
-        design=given.choice("DESIGN", DESIGNS),
-        area_size=given.whole("AREA_SIZE"),
-        range=given.number("RANGE"),
-        variance=given.number("VARIANCE"),
-        intercept=given.number("INTERCEPT"),
-        seed=given.whole("SEED"),
-    )
-
-
-def read_course(given: Given) -> Course:
-    return Course(
-        given.whole("PERIODS"), given.number("DRIFT"), given.number("HOTSPOT"), given.flag("REDRAW")
-    )
-
-
-def sheets_of(made: SimulatedSeries, given: Given) -> dict[str, Sheet]:
-    """Each raster output, by its name in lower case."""
-    town, settings = made.lasting, describe_settings(read_recipe(given))
-    if made.periods:
-        settings.update(describe_settings(read_course(given)))
-
-    def painted(image: Array) -> Array:
-        return town.grid.paint(town.pieces.cells, image.ravel()[town.pieces.cells])
-
-    risks = np.array([painted(np.exp(image)) for image in made.log_risk])
-    images = painted(town.population), painted(town.covariate), risks if made.periods else risks[0]
-    outputs = [output for output in TASK.outputs if output.kind == "raster_output"]
-    units = "people in each cell", "no unit", "cases per person"
-    return {
-        output.keyword: Sheet(
-            image, {"TITLE": output.label, **settings}, unit, made.periods * (image.ndim == 3)
-        )
-        for output, image, unit in zip(outputs, images, units)
-    }

@@ -1,15 +1,46 @@
-"""What ssd:spacetime takes and gives."""
+"""ssd:spacetime: the risk in each of several periods, and its change."""
 
 from __future__ import annotations
 
 from dataclasses import replace
 
-from ..series.rows import Timing
+from .. import limits
+from ..account import Account
+from ..atlas.over_time import atlas_of
+from ..inputs.areas.observations import read_table
+from ..series.pipeline import fit_series
+from ..series.rows import Timing, check_timing, read_rows
+from ..series.study import check_rows
 from . import disaggregate
 from . import parameters as p
-from .maps import change_parameters
-from .parameters import Parameter, Task
-from .reading import Given
+from .fit import read_inputs, read_settings
+from .fitted import Fit
+from .maps import change_parameters, check_maps, read_map_settings
+from .parameters import Parameter
+from .task import Job, Outcome, Task
+
+
+def read_timing(job: Job) -> Timing:
+    return Timing(job["PERIOD_FIELD"], job["COUNT_FIELDS"], job["FORECAST"])
+
+
+def check(job: Job) -> None:
+    settings, timing = read_settings(job), read_timing(job)
+    check_maps(job)
+    inputs = read_inputs(job, preview=True)
+    check_timing(inputs, timing)
+    if len(inputs.areas.ids):
+        rows = read_rows(inputs, timing, settings, Account())
+        check_rows(rows, settings)
+        read_table(rows.inputs, settings, Account())
+
+
+def run(job: Job) -> Outcome:
+    inputs, timing, settings = read_inputs(job), read_timing(job), read_settings(job)
+    series = fit_series(inputs, timing, settings, job.projections, job.log)
+    job.log(series.latest.study.account)
+    return Fit(atlas_of(series, read_map_settings(job)), job["INPUT"]).outcome()
+
 
 _BANDS = "one band, or one for each period: named as the periods are, or in their order."
 _MORE_HELP = {
@@ -65,6 +96,8 @@ def _over_time(parameter: Parameter) -> list[Parameter]:
     name = parameter.name
     help_ = _HELP.get(name) or f"{parameter.help} {_MORE_HELP.get(name, '')}".rstrip()
     own = replace(parameter, help=help_, optional=parameter.optional or name == "COUNT_FIELD")
+    if name == "INPUT":
+        own = replace(own, most=limits.MAX_AREA_PERIODS)
     return [own, *_FOLLOWING.get(name, [])]
 
 
@@ -81,13 +114,11 @@ TASK = Task(
         "other periods' boundaries. Read the change together with its probability.",
     ),
     [each for parameter in disaggregate.TASK.parameters for each in _over_time(parameter)],
+    run,
+    check,
     {
         **disaggregate.TASK.numbers,
         "OVERALL_RATE": "Overall rate in the last observed period",
         "OVERALL_CHANGE": "Overall change",
     },
 )
-
-
-def read_timing(given: Given) -> Timing:
-    return Timing(given.text("PERIOD_FIELD"), given.fields("COUNT_FIELDS"), given.whole("FORECAST"))

@@ -11,6 +11,7 @@ from qgis.core import (
     QgsCoordinateTransform,
     QgsProcessingContext,
     QgsProject,
+    QgsVectorLayer,
 )
 from qgis.PyQt.QtCore import QThread
 from running import Log, spatial_reference
@@ -94,3 +95,10 @@ def test_a_custom_crs_is_restored_from_the_layers_source(town):
     layer = reprojected(town, f"WKT:{CUSTOM}")
     restore_crs(layer)
     assert spatial_reference(wkt_of(layer.crs())).IsSame(spatial_reference(CUSTOM))
+
+
+@pytest.mark.parametrize("crs", ["EPSG:4258", f"WKT:{CUSTOM}"], ids=["code", "custom"])
+def test_a_table_keeps_the_crs_of_a_temporary_input(town, crs):
+    found = town.run(INPUT=reprojected(town, crs), AREAS=town.path("areas.gpkg"))
+    written = QgsVectorLayer(found["AREAS"]).crs().toWkt()
+    assert spatial_reference(written).IsSame(spatial_reference(crs.removeprefix("WKT:")))

@@ -29,8 +29,8 @@ from qgis.core import (
 )
 from running import CASES, POPULATION, Log, Town, read_raster, read_table, run
 
-from spatial_disaggregation.algorithms import disaggregate
 from spatial_disaggregation.core.files.staging import check_writable, staged_files
+from spatial_disaggregation.core.tasks import disaggregate
 
 MORE_FORMATS = ("gdb", "dbf", "json", "mif", "SHP", "geojsonl")
 
@@ -179,7 +179,9 @@ def test_an_output_that_cannot_be_made_costs_no_other(town, clean, monkeypatch):
 
 
 def test_a_fault_after_the_outputs_keeps_them(town, clean, monkeypatch):
-    monkeypatch.setattr(disaggregate.Maps, "summary", lambda maps: 1 / 0)
+    monkeypatch.setattr(
+        "spatial_disaggregation.core.prediction.maps.Maps.summary", lambda maps: 1 / 0
+    )
     with pytest.raises(QgsProcessingException, match="ZeroDivisionError") as told:
         town.run(AREAS="memory:")
     kept = Path(re.search("results are in '(.*)'", str(told.value))[1])

@@ -27,7 +27,7 @@ def toolbox_after(qgis, monkeypatch):
     def load(error, *modules):
         def failing(real):
             def call(name, *arguments, **options):
-                if any(module in name for module in ("disaggregate", *modules)):
+                if any(module in name for module in ("algorithms.algorithm", *modules)):
                     raise error
                 return real(name, *arguments, **options)
 

@@ -72,16 +72,13 @@ def test_a_mistake_gets_one_line_and_changes_nothing(ssd, tmp_path):
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_a_stop_while_writing_keeps_the_earlier_files(ssd, tmp_path, monkeypatch, stop):
-    def stopping(*image, real=writers.image):
-        def write(path):
-            real(*image)(path)
-            if path.name == "covariate.tif":
-                signal.raise_signal(stop)
-
-        return write
+    def stopping(product, path, account, real=writers.save):
+        real(product, path, account)
+        if path.name == "covariate.tif":
+            signal.raise_signal(stop)
 
     before = contents(tmp_path)
-    monkeypatch.setattr(writers, "image", stopping)
+    monkeypatch.setattr(writers, "save", stopping)
     earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
     status, printed = ssd("simulate --area-size 25 --seed 9 --out .")
     signal.signal(signal.SIGINT, earlier)
