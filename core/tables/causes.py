@@ -12,6 +12,7 @@ from ..arrays import Array
 from ..inputs.fields.cells import tidy
 from ..wording import quoted
 from .cube import CASES, HIGH, LOW, Cube
+from .labels import span_of
 
 _MOST_CAUSES = 1000
 _LETTERED = r"[a-z]\d\d(?:\.?\d\d?)?"
@@ -24,13 +25,20 @@ _EXCEPT = re.compile(r"\b(excl|except|without|exceto|excepto|sauf|ohne)")
 Ranges = list[tuple[str, str]]
 
 
+def are_causes(labels: Sequence[str]) -> bool:
+    """Whether some have codes. Eurostat's ages, such as Y10-14, only look like them."""
+    if len(labels) > _MOST_CAUSES:
+        return False
+    return sum(bool(_ranges(label)) and not span_of(label) for label in labels) >= 2
+
+
 def nested_causes(
     cube: Cube, name: str, labels: Sequence[str], account: Account
 ) -> dict[int, Array]:
     """Each cause that lies in no other, and those within it. Warns of any other overlap."""
-    ranges = {k: found for k, label in enumerate(labels) if (found := _ranges(label))}
-    if not 2 <= len(ranges) <= _MOST_CAUSES:
+    if not are_causes(labels):
         return {}
+    ranges = {k: found for k, label in enumerate(labels) if (found := _ranges(label))}
     wide = [k for k in ranges if _is_wide(ranges[k], ranges)]
     group, level, cases = cube.groups([name])[1], cube.keys[name], cube.ends[:, CASES]
     within: dict[int, list[int]] = {}

@@ -9,7 +9,6 @@ from ..errors import InputError
 from ..inputs.fields.marks import suppressed_range
 from ..settings import ABSENT_ROWS, check_choice, check_positive
 from .filters import conditions
-from .output import NEW_FIELDS
 from .sources import PERIOD_LENGTHS, JoinInputs
 
 
@@ -27,8 +26,11 @@ def check_join(inputs: JoinInputs) -> JoinInputs:
     for field, times in Counter(inputs.fields).items():
         if times > 1:
             raise InputError(f"The table's field '{field}' is chosen twice. Give each one role.")
+    made = ["cases", *["period"] * bool(inputs.period_field or inputs.count_fields)]
+    if inputs.population_field or inputs.population_raster:
+        made += ["population", "expected", "smr"]
     for field in inputs.covariate_fields:
-        if field.lower() in NEW_FIELDS:
+        if field.lower() in made:
             raise InputError(
                 f"The covariate '{field}' has the name of a field that the join makes. Rename it."
             )

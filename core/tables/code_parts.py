@@ -111,12 +111,12 @@ def _piece(separator: re.Pattern[str], chosen: slice, beside_code: bool, text: s
         return ""
     kept = pieces[chosen]
     del pieces[chosen]
-    is_alone = any(len(side) == 1 and _is_code(side[0], text) for side in (kept, pieces))
+    is_alone = any(len(side) == 1 and _is_code(side[0]) for side in (kept, pieces))
     return " ".join(kept) if is_alone or not beside_code else ""
 
 
-def _is_code(piece: str, label: str = "") -> bool:
-    return bool(re.search(r"\d", piece)) or (piece.isupper() and not label.isupper())
+def _is_code(piece: str) -> bool:
+    return bool(re.search(r"\d", piece)) or (piece.isupper() and len(piece) <= 4)
 
 
 def _shortened(texts: Sequence[str]) -> Iterator[tuple[str, Sequence[str]]]:

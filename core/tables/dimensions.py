@@ -13,12 +13,14 @@ from ..errors import InputError
 from ..inputs.fields.cells import is_number
 from ..wording import counted, quoted
 from .boundaries import Boundaries
+from .causes import are_causes
 from .columns import Columns, Factor, groups_of
 from .cube import AREA, PEOPLE, PERIOD, Cube, known
 from .labels import are_times, is_unknown, names_time
 from .totals import Dimension, in_finest, refuse_unmarked_totals, warn_of_overlap
 
 _MOST_NUMBERED_LEVELS = 500
+_AMOUNT = re.compile(r"case|death|count|pop|person|total|rate|\d", re.IGNORECASE)
 _NOT_A_COUNT = re.compile(
     r"(?<![a-z])(rates?|ratio|percent(age)?|population|per ?1[0,. ]+k?"
     r"|(lower|upper) (ci|limit|bound))(?![a-z])|%|^(rt|pc|p_h?thab)$",  # the last are Eurostat's
@@ -50,9 +52,13 @@ def other_dimensions(columns: Columns, area: Array, chosen: list[Array]) -> dict
 
     most, worded = combinations(candidates), [name for name in candidates if not numeric[name]]
     kept = worded if combinations(worded) == most else list(candidates)
-    for name in sorted(
-        kept, key=lambda n: (not numeric[n], names_time(n), -len(candidates[n].values))
-    ):
+
+    def worth(name: str) -> tuple[bool, bool, bool, int]:
+        """Of two columns that say the same, the one that shows more of its totals stays."""
+        labels = candidates[name].values
+        return not numeric[name], names_time(name), are_causes(labels), -len(labels)
+
+    for name in sorted(kept, key=worth):
         if combinations(other for other in kept if other != name) == most:
             kept.remove(name)
     return {name: candidates[name] for name in kept}
@@ -61,12 +67,7 @@ def other_dimensions(columns: Columns, area: Array, chosen: list[Array]) -> dict
 def _counts_time(name: str, factor: Factor) -> bool:
     """As `year` does, and `cases_last_week` does not."""
     whole = all(value.isdigit() or not is_number(value) for value in factor.values[:200])
-    return (
-        whole
-        and names_time(name)
-        and len(re.findall(r"[^\W_]+", name)) <= 2
-        and not (re.search(r"case|death|count|pop|person|total|rate|\d", name.lower()))
-    )
+    return whole and names_time(name) and not _AMOUNT.search(name)
 
 
 def add_up(cube: Cube, dimensions: Sequence[Dimension], table: str, account: Account) -> Cube:
@@ -136,7 +137,7 @@ def warn_of_gaps(
     account.warnings.append(
         f"In {counted(len(areas), 'area')}, some values of '{name}' have no row, such as "
         f"{quoted((dimension.labels[k] for k in lacking), 3)}, and the rest are added up: "
-        f"{boundaries.listing(areas)}. If those rows are missing, the risk there is too low. "
+        f"{boundaries.listing(areas)}. If those rows are missing, the sum there is too low. "
         + ("Keep the periods apart (PERIOD_FIELD, PERIOD_LENGTH), or use" if is_time else "Use")
         + " only what all areas have (TABLE_FILTER). If no row means no cases, say so "
         "(ABSENT_ROWS)."

@@ -15,8 +15,6 @@ from ..wording import amount, counted
 from .cube import AREA, HIGH, LOW, PERIOD, UNKNOWN, Cube, known
 from .sources import JoinInputs
 
-NEW_FIELDS = ("cases", "population", "expected", "smr", "period")
-
 
 def by_area(cube: Cube, codes: list[str], periods: list[str]) -> tuple[Array, Array]:
     """The cases and people of each code in each period, and whether it has a row there."""

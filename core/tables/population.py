@@ -19,7 +19,7 @@ from .coded import coded_rows, own_codes
 from .codes import folded, match_codes
 from .columns import Columns, groups_of, read_columns
 from .cube import AREA, CASES, PEOPLE, PERIOD, UNKNOWN, Cube, known
-from .dimensions import add_up
+from .dimensions import add_up, warn_of_gaps
 from .filters import conditions, filtered
 from .labels import is_unknown, span_of
 from .namesakes import with_parents
@@ -72,6 +72,8 @@ def read_population(
     strata = {each.name: each for each in table.dimensions if each.name in inputs.stratum_fields}
     rest = [each for each in table.dimensions if each.name not in strata and each is not table.time]
     said.notes.extend(f"The rows are added up over '{each.name}'." for each in rest)
+    for each in rest * (inputs.absent_rows == "missing"):
+        warn_of_gaps(table.cube, each, boundaries, False, said)
     cube = in_finest(add_up(table.cube, rest, columns.name, said), list(strata.values()))
     given = [""]
     if table.time:

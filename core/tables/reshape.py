@@ -67,8 +67,7 @@ def stacked(
     else:
         labels, long = _area_names(fields, own), replace(long, table_id_field=HEADER)
         account.notes.append(
-            f"Each of {counted(len(fields), 'count field')} is an area: '{fields[0]}' is "
-            f"'{labels[0]}'."
+            f"Each of {counted(len(fields), 'count field')} is an area, such as '{labels[0]}'."
         )
 
     kept = dict(columns.chosen)

@@ -36,6 +36,7 @@ class LongTable:
     keys: dict[str, Array]  # this and the next, of each row as it was read
     covariates: list[Covariate]
     is_fractional: bool  # whether most counts are
+    are_ones: bool  # whether all are 1, as in a table of cases
 
 
 def read_long_columns(
@@ -88,8 +89,10 @@ def read_long_table(
     }
     covariates = [Covariate.of(columns, f, inputs.marks, account) for f in inputs.covariate_fields]
     fractional = np.count_nonzero(cases[:, LOW] % 1) > np.count_nonzero(cases[:, LOW]) / 2
-    when = dimensions[time] if time else None
-    return LongTable(cube, list(dimensions.values()), when, codes, keys, covariates, fractional)
+    every, when = list(dimensions.values()), dimensions[time] if time else None
+    return LongTable(
+        cube, every, when, codes, keys, covariates, fractional, np.all(cases == 1).item()
+    )
 
 
 def _are_dates(labels: Sequence[str]) -> bool:

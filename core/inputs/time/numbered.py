@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from ...account import Account
 from ..fields.cells import tidy
+from .dates import month_number
 from .spellings import parts_of_years
 
 _NAMES = {
@@ -62,6 +64,8 @@ def spell_out(
 
 
 def _warn_of_new_year(texts: list[str], where: str, account: Account) -> None:
+    with suppress(ValueError):
+        texts = [str(month_number(text)) if text.isalpha() else text for text in texts]
     found = [re.fullmatch(r"(\D*)(\d\d?)", text) for text in texts]
     if len(texts) < 2 or not all(found):
         return

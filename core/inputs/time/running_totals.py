@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 
 from ...account import Account
 from ...arrays import Array
 
 _FEW_FALLS = 0.08  # of the changes
+_NAMED_SO = re.compile(r"[ck]umul|(?<![a-z])cum(_|cases|deaths|\b)", re.IGNORECASE)
 
 
 def restarts(counts: Array) -> Array:
@@ -23,7 +26,7 @@ def restarts(counts: Array) -> Array:
 
 def warn_of_running_totals(counts: Array, where: str, account: Account) -> None:
     """`counts` is (areas, periods) in the order of time, and NaN where not known exactly."""
-    if _are_running_totals(counts):
+    if _are_running_totals(counts, bool(_NAMED_SO.search(where))):
         account.warnings.append(
             f"{where} almost never falls from one period to the next, so it may be cumulative "
             "(running totals). If so, each case is counted many times, and the map and its trend "
@@ -32,7 +35,7 @@ def warn_of_running_totals(counts: Array, where: str, account: Account) -> None:
         )
 
 
-def _are_running_totals(counts: Array) -> bool:
+def _are_running_totals(counts: Array, is_named_so: bool) -> bool:
     """They hardly ever fall, and are smoother than counts that really rise.
 
     Our own heuristic. Residuals are taken from the product of an area's and a period's effect.
@@ -40,13 +43,15 @@ def _are_running_totals(counts: Array) -> bool:
     running totals each carries the one before. The tests simulate both kinds.
     """
     counts = counts[np.nansum(counts, axis=1) > 0]
-    if counts.shape[1] < 3 or not len(counts):
+    if counts.shape[1] < 3 - is_named_so or not len(counts):
         return False
     steps, again = np.diff(counts), restarts(counts)
     steps[:, again] = np.nan
     rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
     if again.mean() > 0.3 or rises < 8 or falls > _FEW_FALLS * (rises + falls):
         return False
+    if is_named_so:
+        return True
     # A fall where a rise well beyond the noise was due is a revision, and would swamp the rest.
     before = np.where(np.isnan(steps), 0, np.maximum(counts[:, :-1], 0))
     due = before * np.nansum(steps, axis=0) / np.maximum(before.sum(axis=0), 1)

@@ -147,6 +147,7 @@ def test_weeks_are_not_taken_for_months_in_silence():
     ("labels", "warns"),
     [
         *((labels, True) for labels in ("1 2 3 51 52 53", "1 2 11 12", "W02 W50 W52", "3 4 1 2")),
+        ("Jul Aug Sep Oct Nov Dec Jan Feb Mar Apr May Jun", True),
         ("7 8 9 10 11 12 1 2 3 4 5 6", True),
         *((labels, False) for labels in ("3 4 5", "1 2 3 4", "4 3 2 1", "1 2 10", "1 4 8 12")),
         ("1 2 3 4 5 7 8 9 10 11 12", False),

@@ -7,6 +7,8 @@ import zipfile
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from studies import notes_of
 from surveillance import (
     CASES,
@@ -47,6 +49,7 @@ LINE_FIELDS = "number,code,onset,sex"
 )
 def test_a_row_for_each_case(length, cases):
     assert_cases(joined("code,onset,sex", EACH_CASE, **NO_COUNT), TOTALS)
+    assert_cases(joined("code,onset,sex,cases", [[*row, 1] for row in EACH_CASE]), TOTALS)
     noted = [*LINES, [None, "Source: a register", None, None]]
     assert_cases(
         joined(LINE_FIELDS, noted, period_field="onset", period_length=length, **NO_COUNT), cases
@@ -142,7 +145,7 @@ def test_columns_that_are_no_periods_are_said_to_be():
         ({"table_id_field": ""}, "TABLE_ID_FIELD.*COUNT_FIELDS"),
         ({"count_fields": ["month"]}, "not both"),
         ({"period_length": "month"}, "PERIOD_FIELD"),
-        ({"covariate_fields": ["Population"]}, "Rename"),
+        ({"covariate_fields": ["Cases"]}, "Rename"),
         ({"table_filter": "month"}, "field=value"),
         ({"table_filter": "month>=2020"}, "field=value"),
         ({"table_filter": "month=2019"}, "no '2019'.*'2020-10'"),
@@ -192,6 +195,20 @@ def test_causes_that_may_overlap(causes):
     found = joined("code,cause,cases", by_month(months=causes))
     np.testing.assert_array_equal(found.columns["cases"], CASES[:, :2].sum(axis=1))
     assert_warns(found, "'cause'", "within others", "TABLE_FILTER")
+
+
+def test_causes_whose_codes_have_a_column_of_their_own():
+    causes = [("J09-J18", "Flu and pneumonia"), ("J12-J18", "Pneumonia"), ("J45", "Asthma")]
+    cases = np.column_stack([CASES[:, 0], CASES[:, 0] // 2, CASES[:, 1]])
+    found = joined("code,icd,cause,cases", by_month(cases, months=causes))
+    assert_cases(found, CASES[:, :2].sum(axis=1))
+
+
+def test_ages_that_look_like_causes():
+    cases = np.column_stack([CASES[:, :2], CASES[:, :2].sum(axis=1)])
+    found = joined("code,age,cases", by_month(cases, months=["Y10-14", "Y15-19", "Y10-19"]))
+    assert_cases(found, cases[:, 2])
+    assert "within" not in notes_of(found)
 
 
 def test_covariates_are_never_added_up():
@@ -330,3 +347,54 @@ def test_the_limit_of_a_wide_table_is_of_its_counts(monkeypatch):
     monkeypatch.setattr(limits, "MAX_TABLE_ROWS", 50)
     with pytest.raises(InputError, match="over 50 counts"):
         joined(["code", "name", *MONTHS, "Total"], WIDE, count_fields=MONTHS, **NO_COUNT)
+
+
+CELLS = st.sampled_from(
+    [
+        *CODES[:3],
+        *MONTHS[:2],
+        "2020",
+        2021,
+        1,
+        53,
+        "Total",
+        "",
+        None,
+        "J09-J18",
+        "J12",
+        "3 May 2020",
+    ]
+)
+COUNTS = st.sampled_from([0, 1, 7, -2, 300, 2.5, "<5", None])
+SETTINGS = {
+    "period_field": st.just("a"),
+    "year_field": st.just("b"),
+    "period_length": st.sampled_from(["month", "year"]),
+    "cumulative": st.booleans(),
+    "absent_rows": st.just("zero"),
+    "stratum_fields": st.just(["c"]),
+    "covariate_fields": st.just(["more"]),
+    "table_filter": st.just("c!=Total"),
+}
+SHAPES = [{}, NO_COUNT, {**NO_COUNT, "count_fields": ["cases", "more"]}]
+
+
+@given(
+    st.lists(
+        st.tuples(st.sampled_from([*CODES[:2], "x"]), *[CELLS] * 3, COUNTS, COUNTS), max_size=9
+    ),
+    st.fixed_dictionaries({}, optional=SETTINGS),
+    st.sampled_from(SHAPES),
+    st.booleans(),
+)
+def test_any_shape_with_any_settings_is_joined_or_refused_clearly(rows, chosen, shape, census):
+    if census:
+        people = table("code,a,b,c,people", [(*row[:4], 100) for row in rows[::-2]])
+        chosen = {**chosen, "population_table": people, "population_field": "people"}
+    try:
+        found = joined("code,a,b,c,cases,more", rows, corrections=not shape, **chosen, **shape)
+    except InputError as error:
+        assert "'" in str(error) or "(" in str(error)
+    else:
+        assert all(len(column) == len(found.area) for column in found.columns.values())
+        assert not any(str(cases).startswith("-") for cases in found.columns["cases"])
