@@ -214,6 +214,14 @@ def test_no_refusal_holds_the_password(server, town, value):
     assert_as_it_was(server)
 
 
+@pytest.mark.parametrize(
+    ("name", "start"), [("INPUT", "postgres://"), ("POPULATION_RASTER", "PG:")]
+)
+def test_nor_does_that_of_an_input_that_cannot_be_loaded(server, town, name, start):
+    given = town.parameters(**{name: start + server.uri("none")})
+    assert_secret(refused_before_the_fit(given, name))
+
+
 def test_spatialite_keeps_its_earlier_table_when_the_disk_fills(town, model, monkeypatch, capsys):
     monkeypatch.setattr(tempfile, "tempdir", str(town.folder))
     path = town.path("base.db")

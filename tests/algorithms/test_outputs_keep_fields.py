@@ -132,7 +132,8 @@ def test_pythons_frames_keep_them_too(town, model):
 
 def test_the_users_field_yields_in_a_shapefile(town, write):
     names = ["population_2020", "population_2021", "median_income", "median_inc", "größenklasse"]
-    path, _ = write(zones(town, {name: text(name) for name in names}), "shp")
+    path, log = write(zones(town, {name: text(name) for name in names}), "shp")
+    assert "'population_2020' is kept as 'populat_in'" in log
     found = fields_in(path)
     found.pop("fid", None)
     assert found["population"][0] == ogr.OFTReal
@@ -152,7 +153,9 @@ GUARDED = [f"'{formula}" for formula in FORMULAS] + HARMLESS
 
 def test_no_text_in_a_csv_is_a_formula(town, write):
     source = zones(town, {"name": text(*FORMULAS, *HARMLESS), "=1+1": text("a")})
-    with Path(write(source, "csv")[0]).open(newline="") as file:
+    path, log = write(source, "csv")
+    assert re.search("'name', .* formula .* 7 values", log)
+    with Path(path).open(newline="") as file:
         assert [row["name"] for row in csv.DictReader(file) if row["'=1+1"]] == GUARDED
     assert fields_in(write(source, "gpkg")[0])["name"][2] == FORMULAS + HARMLESS
 
