@@ -21,7 +21,7 @@ from ..core.threads import own_threads
 from . import icon_path
 from .bridge.feedback import FeedbackProgress
 from .bridge.groups import GroupName
-from .bridge.jobs import read_job, with_stand_ins
+from .bridge.jobs import read_job, with_placeholders
 from .bridge.outputs import Outputs
 from .bridge.values import Values
 from .help import help_url
@@ -91,11 +91,11 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def checkParameterValues(self, parameters: Any, context: Any) -> tuple[bool, str]:
         values = Values(self, parameters, context)
-        with values.borrowing_rasters():
+        with values.closing_rasters():
             try:
                 values.check_layers()
                 valid, message = super().checkParameterValues(
-                    with_stand_ins(self.task, values), context
+                    with_placeholders(self.task, values), context
                 )
                 if not valid:
                     return False, without_passwords(message)
@@ -105,12 +105,12 @@ class Algorithm(QgsProcessingAlgorithm):
         return True, ""
 
     def validateInputCrs(self, parameters: Any, context: Any) -> bool:
-        with Values(self, parameters, context).borrowing_rasters():
+        with Values(self, parameters, context).closing_rasters():
             return bool(super().validateInputCrs(parameters, context))
 
     def prepareAlgorithm(self, parameters: Any, context: Any, feedback: Any) -> bool:
         values = Values(self, parameters, context)
-        with values.borrowing_rasters():
+        with values.closing_rasters():
             try:
                 values.check_layers()
                 job = read_job(self.task, values)

@@ -95,9 +95,11 @@ def test_the_mask_stays_unless_it_is_switched_off(fit, tmp_path):
         by_command(fit, tmp_path, "risk"),
     ):
         assert np.isnan(kept[..., EMPTY]).all()
+    unticked = in_qgis(fit, MASK_UNPOPULATED=False)
+    assert "The fit masked cells" in unticked.log
     for unmasked in (
         fit.predict(mask_unpopulated=False).raster(),
-        in_qgis(fit, MASK_UNPOPULATED=False).raster(),
+        unticked.raster(),
         by_command(fit, tmp_path, "risk", "--no-mask-unpopulated"),
     ):
         assert np.isfinite(unmasked).all()

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import core
-from ..core.api.exposure import OPTIONS
+from ..core.api.signatures import OPTIONS
 from ..core.tasks.catalogue import TASKS
 from ..core.tasks.parameters import Parameter
 from .headless import ROOT, start_qgis

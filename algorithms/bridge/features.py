@@ -35,7 +35,7 @@ def open_layer(values: Values, parameter: Parameter, fields: Sequence[str]) -> L
     are_points = parameter.holds == POINTS or shape.startswith(("Point", "MultiPoint", "NoGeom"))
     if parameter.are_cases and are_points:
         return CasePoints(source, name, fields)
-    return LayerFeatures(source, name, parameter.most)
+    return LayerFeatures(source, name, parameter.max_features)
 
 
 class LayerFeatures:
@@ -58,17 +58,17 @@ class LayerFeatures:
     def read(self) -> Features:
         return self._read(QgsFeatureRequest(), self._limit + 1)
 
-    def preview(self, most: int = 0) -> Features:
+    def preview(self, max_rows: int = 0) -> Features:
         request = QgsFeatureRequest().setFlags(QgsFeatureRequest.Flag.NoGeometry)
-        return self._read(request, most if self._count <= most else 0)
+        return self._read(request, max_rows if self._count <= max_rows else 0)
 
-    def _read(self, request: Any, most: int) -> Features:
+    def _read(self, request: Any, max_rows: int) -> Features:
         # Processing's own setting would drop invalid polygons, and their cases with them.
         found = self.source.getFeatures(
             request, QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
         )
         self.features, geometries = [], []
-        for feature in islice(found, most):
+        for feature in islice(found, max_rows):
             checkpoint()
             self.features.append(feature)
             geometries.append(_flat_wkb(feature.geometry()))
@@ -103,10 +103,10 @@ class CasePoints:
     def read(self) -> Features:
         return self._read(limits.MAX_POINTS + 1)
 
-    def preview(self, most: int = 0) -> Features:
-        return self._read(most if self._layer.source.featureCount() <= most else 0)
+    def preview(self, max_rows: int = 0) -> Features:
+        return self._read(max_rows if self._layer.source.featureCount() <= max_rows else 0)
 
-    def _read(self, most: int) -> Features:
+    def _read(self, max_rows: int) -> Features:
         layer = self._layer
         request = QgsFeatureRequest().setSubsetOfAttributes(list(self._fields.values()))
         found = layer.source.getFeatures(
@@ -115,7 +115,7 @@ class CasePoints:
         ids: list[int] = []
         geometries: list[bytes | None] = []
         columns: dict[str, list[Any]] = {name: [] for name in self._fields}
-        for feature in islice(found, most):
+        for feature in islice(found, max_rows):
             if len(ids) % 1024 == 0:
                 checkpoint()
             ids.append(feature.id())

@@ -51,7 +51,7 @@ def read_job(task: Task, values: Values) -> Job:
     )
 
 
-def with_stand_ins(task: Task, values: Values) -> dict[str, Any]:
+def with_placeholders(task: Task, values: Values) -> dict[str, Any]:
     """For Processing's own check, which calls a text file that only the core reads not found."""
     sources = [parameter for parameter in task.inputs if parameter.kind == "source"]
     return {

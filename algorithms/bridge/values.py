@@ -143,7 +143,7 @@ class Values:
         return files + layer_claims(layers, self.context)
 
     @contextmanager
-    def borrowing_rasters(self) -> Iterator[None]:
+    def closing_rasters(self) -> Iterator[None]:
         """Close the rasters that the block loads from paths. The context would keep them open."""
         store = self.context.temporaryLayerStore()
         before = set(store.mapLayers())

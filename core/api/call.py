@@ -90,10 +90,11 @@ class Call:
         if parameter.holds == POLYGONS:
             fields = self._task.fields_of(parameter, self._value)
             return SourceLayer(
-                source, partial(read_features, source, layer, fields, encoding, parameter.most)
+                source,
+                partial(read_features, source, layer, fields, encoding, parameter.max_features),
             )
-        most = limits.MAX_POINTS if parameter.are_cases else parameter.most
-        return SourceLayer(source, partial(read_point_layer, source, encoding, most))
+        limit = limits.MAX_POINTS if parameter.are_cases else parameter.max_features
+        return SourceLayer(source, partial(read_point_layer, source, encoding, limit))
 
 
 def _is_empty(value: Any) -> bool:

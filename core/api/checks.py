@@ -13,8 +13,8 @@ from ..tasks.task import Log
 from .call import Call
 from .conversions import data_frame, geo_frame
 from .display import Summarised
-from .exposure import calling, exposes
 from .keyword_types import File, Shapes
+from .signatures import calling, exposes
 from .writers import write_files
 
 if TYPE_CHECKING:

@@ -14,9 +14,9 @@ from ..tasks.products import Product
 from ..tasks.task import Log, Outcome
 from .conversions import data_array, geo_frame
 from .display import Summarised
-from .exposure import calling, exposes
 from .extras import require
 from .keyword_types import File, Rows, Shapes
+from .signatures import calling, exposes
 from .writers import write_files
 
 if TYPE_CHECKING:

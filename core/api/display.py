@@ -16,7 +16,7 @@ from .extras import require
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_OUTLINED = 2_000
+_MAX_OUTLINES = 2_000
 
 
 class Summarised:
@@ -60,7 +60,7 @@ def plot_map(image: Array, study: Study, palette: Palette, title: str, axes: Axe
         aspect=down / across * abs(grid.transform[1] / grid.transform[5]),
         interpolation="nearest",
     )
-    if len(study.outlines) <= _MOST_OUTLINED:
+    if len(study.outlines) <= _MAX_OUTLINES:
         rings = study.outlines.rings()
         axes.add_collection(LineCollection(rings, colors="black", linewidths=0.25, alpha=0.45))
     edges = np.arange(len(palette.breaks)) + 0.5

@@ -30,8 +30,8 @@ class SourceLayer:
     def read(self) -> Features:
         return self._loaded.read()
 
-    def preview(self, most: int = 0) -> Features:
-        return self._loaded.preview(most)
+    def preview(self, max_rows: int = 0) -> Features:
+        return self._loaded.preview(max_rows)
 
     def corners(self) -> None:
         return None

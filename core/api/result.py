@@ -18,9 +18,9 @@ from ..tasks.task import Log
 from .call import Call, listed
 from .conversions import data_array, data_frame, geo_frame
 from .display import Summarised, plot_map
-from .exposure import calling, exposes
 from .extras import require
 from .keyword_types import File, Shapes
+from .signatures import calling, exposes
 from .writers import write_files
 
 if TYPE_CHECKING:

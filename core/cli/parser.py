@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 
 from ..about import VERSION
 from ..api.call import did_you_mean, reading_options, spellings
-from ..api.exposure import describe, outside_qgis
+from ..api.signatures import describe, outside_qgis
 from ..tasks.catalogue import TASKS
 from ..tasks.parameters import Parameter
 from ..tasks.task import Task

@@ -25,7 +25,7 @@ from .task import Job
 
 KINDS = ("linear", "smooth", "categorical")
 # Reading more rows than this would make the dialog hang before the run.
-_MOST_PREVIEWED = 5_000
+_MAX_PREVIEW_ROWS = 5_000
 
 
 def data_parameters() -> list[Parameter]:
@@ -35,7 +35,7 @@ def data_parameters() -> list[Parameter]:
             "Areas",
             "Polygons with a count for each, such as districts. In QGIS, the selection, filters "
             "and unsaved edits are honoured.",
-            most=limits.MAX_AREAS,
+            max_features=limits.MAX_AREAS,
         ).called("areas"),
         p.field(
             "COUNT_FIELD",
@@ -210,7 +210,7 @@ def model_parameters() -> list[Parameter]:
             "Your own knots, in place of automatic ones.",
             p.POINTS,
             optional=True,
-            most=limits.MAX_KNOTS,
+            max_features=limits.MAX_KNOTS,
         ),
         p.number(
             "SPLINE_SIZE",
@@ -269,7 +269,7 @@ def read_inputs(job: Job, *, preview: bool = False) -> Inputs:
     def features(name: str) -> Features | None:
         return job[name] and (job[name].preview() if preview else job[name].read())
 
-    areas = job["INPUT"].preview(_MOST_PREVIEWED) if preview else job["INPUT"].read()
+    areas = job["INPUT"].preview(_MAX_PREVIEW_ROWS) if preview else job["INPUT"].read()
     return Inputs(
         areas.named_by(job["NAME_FIELD"]),
         count_field=job["COUNT_FIELD"] or "",

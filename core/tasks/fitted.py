@@ -142,7 +142,10 @@ def read_fit(job: Job) -> Fit:
     if not isinstance(fit, Fit):
         with stage(0, 0.05, "Reading the model"):
             fit = open_fit(fit, job.log)
-    return replace(fit, atlas=fit.atlas.shown_as(read_map_settings(job, fit.settings)))
+    settings = read_map_settings(job, fit.settings)
+    if fit.settings.mask_unpopulated and not settings.mask_unpopulated:
+        job.log(Account(notes=["The fit masked cells where nobody lives. This run maps them."]))
+    return replace(fit, atlas=fit.atlas.shown_as(settings))
 
 
 def _saved_areas(atlas: Atlas) -> tuple[Layer, Joined]:

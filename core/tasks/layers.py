@@ -13,8 +13,8 @@ class Layer(Protocol):
     def read(self) -> Features:
         """All the features, with their shapes. A `Table` may then return them with new columns."""
 
-    def preview(self, most: int = 0) -> Features:
-        """For quick checks: the fields, and the rows if there are at most `most`."""
+    def preview(self, max_rows: int = 0) -> Features:
+        """For quick checks: the fields, and the rows if there are at most `max_rows`."""
 
     def corners(self) -> Array | None:
         """Of the extent, if it is known without reading the features."""
@@ -29,8 +29,8 @@ class LoadedLayer:
     def read(self) -> Features:
         return self.features
 
-    def preview(self, most: int = 0) -> Features:
-        return self.features if len(self.features.ids) <= most else self.features.subset([])
+    def preview(self, max_rows: int = 0) -> Features:
+        return self.features if len(self.features.ids) <= max_rows else self.features.subset([])
 
     def corners(self) -> None:
         return None

@@ -42,7 +42,7 @@ class Parameter:
     options: Sequence[str] = ()  # and for the dialog
     signed: bool = False
     short_name: str = ""  # in Python and the command, beside the name in lower case
-    most: int = limits.MAX_ZONES  # a layer's features
+    max_features: int = limits.MAX_ZONES  # of a layer
     are_cases: bool = False  # a layer's points: only the fields that parameters name are read
     file_stem: str = ""  # what the command calls an output's file, if not its name
 
@@ -76,11 +76,18 @@ def source(
     holds: str = POLYGONS,
     *,
     optional: bool = False,
-    most: int = limits.MAX_ZONES,
+    max_features: int = limits.MAX_ZONES,
     are_cases: bool = False,
 ) -> Parameter:
     return Parameter(
-        "source", name, label, help_, optional=optional, holds=holds, most=most, are_cases=are_cases
+        "source",
+        name,
+        label,
+        help_,
+        optional=optional,
+        holds=holds,
+        max_features=max_features,
+        are_cases=are_cases,
     )
 
 

@@ -97,7 +97,7 @@ def _over_time(parameter: Parameter) -> list[Parameter]:
     help_ = _HELP.get(name) or f"{parameter.help} {_MORE_HELP.get(name, '')}".rstrip()
     own = replace(parameter, help=help_, optional=parameter.optional or name == "COUNT_FIELD")
     if name == "INPUT":
-        own = replace(own, most=limits.MAX_AREA_PERIODS)
+        own = replace(own, max_features=limits.MAX_AREA_PERIODS)
     return [own, *_FOLLOWING.get(name, [])]
 
 
