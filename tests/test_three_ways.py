@@ -69,6 +69,13 @@ CASES = [
         | {"reference_rate_field": "rate", "reference_per": 1000},
     ),
     ("jointable", {**JOIN, "count_field": "deaths", "period_field": "age"}),
+    (
+        "jointable",
+        {**JOIN, "table": "@weeks", "count_fields": ["W1", "W2"], "year_field": "year"}
+        | {"period_length": "year", "cumulative": True, "corrections": True}
+        | {"table_filter": "sex=f", "covariate_fields": ["rain"], "population_table": "@table"}
+        | {"population_table_field": "people", "parent_field": "se", "table_parent_field": "part"},
+    ),
     ("predict", {"model": "@model", **SHOWN, "mask_unpopulated": True}),
     (
         "predict",
@@ -117,6 +124,12 @@ def files(qgis, tmp_path_factory):
         for k in range(2, 18)
         for age, mean in (("1", 5), ("2", 30))
     ]
+    weeks = [
+        f"ward {k},0.5,{year},{sex},{k / 4},{k},{2 * k + year % 2}"
+        for k in range(1, 17)
+        for year in (2020, 2021)
+        for sex in "fm"
+    ]
     made = {
         "@areas": town.areas(
             marked=changed([f"{n},0" for n in counts], at1="*", at2="-7", at3="gone", at4="-8"),
@@ -144,6 +157,7 @@ def files(qgis, tmp_path_factory):
             halves, cases=np.column_stack([west, counts - west]).ravel(), people=[200] * 32
         ),
         "@table": text("deaths.csv", ["ward,age,deaths,people", *rows]),
+        "@weeks": text("weeks.csv", ["ward,part,year,sex,rain,W1,W2", *weeks]),
         "@rates": text("rates.csv", ["age,rate", "1,4", "2,25"]),
         "@model": town.path("model.ssd"),
     }
@@ -229,7 +243,7 @@ def by_python(task, keywords, folder):
 
 def assert_same(found, expected, name):
     if isinstance(expected, dict) and not expected:  # `read_table` found no row.
-        assert not len(found)
+        assert not any(len(found[field]) for field in found)
     elif isinstance(expected, dict):
         assert [field for field in found if field != "geometry"] == list(expected)
         for field, values in expected.items():

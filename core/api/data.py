@@ -32,13 +32,13 @@ def join_table(
     areas: Shapes,
     id_field: str,
     table: Rows,
-    table_id_field: str,
-    count_field: str,
+    table_id_field: str | None = None,
+    count_field: str | None = None,
     *,
     expected_raster: File | None = None,
     **options: Unpack[JointableOptions],
 ) -> GeoDataFrame:
-    """Add up the long `table` for each of `areas` and each period, ready to fit.
+    """Add up the `table` for each of `areas` and each period, ready to fit.
 
     `expected_raster` is where to write the expected cases in each cell. The frame's `attrs` has the
     `log`, and the `unmatched` codes.

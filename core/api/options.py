@@ -103,6 +103,17 @@ class JointableOptions(TypedDict, total=False):
     period_field: str | None
     population_raster: Image | None
     absent_rows: Literal["missing", "zero"] | None
+    count_fields: Names | None
+    table_filter: str | None
+    period_length: Literal["written", "day", "week", "month", "quarter", "year"] | None
+    year_field: str | None
+    cumulative: bool | None
+    corrections: bool | None
+    parent_field: str | None
+    table_parent_field: str | None
+    covariate_fields: Names | None
+    population_table: Rows | None
+    population_table_field: str | None
     suppressed_range: str | None
     missing_codes: Texts | None
     zero_codes: Texts | None

@@ -1,4 +1,4 @@
-"""ssd:jointable: from boundaries and a long table to areas that are ready to fit."""
+"""ssd:jointable: from boundaries and a table to areas that are ready to fit."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from ..progress import stage
 from ..report.palettes import sequential
 from ..settings import ABSENT_ROWS
 from ..tables.join import EXPECTED_TITLE, check_join, join, no_raster
-from ..tables.sources import JoinInputs
+from ..tables.sources import PERIOD_LENGTHS, JoinInputs
 from . import parameters as p
 from .marks import mark_parameters, read_marks
 from .parameters import Parameter
@@ -22,7 +22,7 @@ def read_inputs(job: Job, areas: Features) -> JoinInputs:
         job["TABLE"],
         job["TABLE_ID_FIELD"] or "",
         job["COUNT_FIELD"] or "",
-        population_field=job["POPULATION_FIELD"],
+        population_field=job["POPULATION_TABLE_FIELD"] or job["POPULATION_FIELD"],
         stratum_fields=job["STRATUM_FIELDS"],
         period_field=job["PERIOD_FIELD"],
         absent_rows=job["ABSENT_ROWS"],
@@ -32,6 +32,16 @@ def read_inputs(job: Job, areas: Features) -> JoinInputs:
         reference_table=job["REFERENCE_TABLE"],
         reference_rate_field=job["REFERENCE_RATE_FIELD"],
         reference_per=job["REFERENCE_PER"],
+        count_fields=job["COUNT_FIELDS"],
+        year_field=job["YEAR_FIELD"],
+        period_length=job["PERIOD_LENGTH"] or "written",
+        cumulative=bool(job["CUMULATIVE"]),
+        corrections=bool(job["CORRECTIONS"]),
+        parent_field=job["PARENT_FIELD"],
+        table_parent_field=job["TABLE_PARENT_FIELD"],
+        table_filter=job["TABLE_FILTER"],
+        population_table=job["POPULATION_TABLE"],
+        covariate_fields=job["COVARIATE_FIELDS"],
     )
 
 
@@ -79,15 +89,15 @@ def _table_fields() -> list[Parameter]:
         p.field(
             "TABLE_ID_FIELD",
             "Area code in the table",
-            "The same codes as the boundaries'.",
-            optional=False,
+            "The boundaries' codes or names, alone or inside a label. Leave it empty if the table "
+            "has a column for each area.",
             of="TABLE",
         ),
         p.field(
             "COUNT_FIELD",
             "Count (cases)",
-            "Each row's cases. A suppressed count may be a range, such as 1-9.",
-            optional=False,
+            "Each row's cases. A suppressed count may be a range, such as 1-9. If empty, and "
+            "there are no count fields, each row is one case.",
             of="TABLE",
         ),
         p.field("POPULATION_FIELD", "Population", "The people that each row is of.", of="TABLE"),
@@ -103,6 +113,85 @@ def _table_fields() -> list[Parameter]:
             "Period",
             "Gives a feature for each area and period. If empty, all periods are added up.",
             of="TABLE",
+        ),
+    ]
+
+
+def _shape_parameters() -> list[Parameter]:
+    return [
+        p.field(
+            "COUNT_FIELDS",
+            "Count fields, one for each period or area",
+            "In place of the count. With an area code in the table, each is a period; without, "
+            "each is an area.",
+            many=True,
+            of="TABLE",
+        ),
+        p.text(
+            "TABLE_FILTER",
+            "Use only the rows where",
+            "Written as field=value or field!=value, with semicolons between several.",
+        ),
+        p.optional(
+            p.choice(
+                "PERIOD_LENGTH",
+                "Period length",
+                "Groups the dates of the period field into periods of this length.",
+                PERIOD_LENGTHS,
+                ["As written", *map(str.capitalize, PERIOD_LENGTHS[1:])],
+            )
+        ),
+        p.field(
+            "YEAR_FIELD",
+            "Year",
+            "Each row's year, where the period is only a week, a month or a quarter.",
+            of="TABLE",
+        ),
+        p.optional(
+            p.flag(
+                "CUMULATIVE",
+                "Counts are running totals",
+                "An area then has its last total, and a period its total less the one before.",
+            )
+        ),
+        p.optional(
+            p.flag(
+                "CORRECTIONS",
+                "Negative counts are corrections",
+                "They take back cases that were reported earlier, and are added with their sign.",
+            )
+        ),
+        p.field(
+            "PARENT_FIELD",
+            "Larger area in the boundaries",
+            "Such as the state, where a code or a name is unique only within it.",
+        ),
+        p.field(
+            "TABLE_PARENT_FIELD",
+            "Larger area in the table",
+            "Rows then match on both. If only one of the two is chosen, the other has its name.",
+            of="TABLE",
+        ),
+        p.field(
+            "COVARIATE_FIELDS",
+            "Covariates to keep",
+            "They are carried into the output under their own names, and never added up.",
+            many=True,
+            of="TABLE",
+        ),
+        p.source(
+            "POPULATION_TABLE",
+            "Population table",
+            "Where the population is not beside the counts. Its area and stratum fields have the "
+            "same names as the table's.",
+            p.TABLE,
+            optional=True,
+        ),
+        p.field(
+            "POPULATION_TABLE_FIELD",
+            "Population in the population table",
+            "If empty, it is the field that is given as the population.",
+            of="POPULATION_TABLE",
         ),
     ]
 
@@ -133,10 +222,11 @@ TASK = Task(
     "Join a table to areas",
     (
         "Turns boundaries and a long table, with a row for each area, year, age or sex, into areas "
-        "that are ready to fit.",
-        "Codes are matched whatever happened to their leading zeros, case and spaces. Total rows "
-        "are never added to their parts, and suppressed cells add up to a range. The log lists "
-        "what is unmatched on both sides.",
+        "that are ready to fit. A row for each case will do too; and under the advanced settings, "
+        "a column for each period or area, or running totals.",
+        "Codes are matched whatever happened to their leading zeros, case, spaces and accents. "
+        "Total rows are never added to their parts, and suppressed cells add up to a range. The "
+        "log lists what is unmatched on both sides.",
         "With strata and their population, it gives indirectly standardised expected cases. Fit "
         "with those as the population, and the map shows risk, and not where old people live.",
     ),
@@ -165,7 +255,7 @@ TASK = Task(
             ABSENT_ROWS,
             ["Missing", "Zero"],
         ),
-        *p.advanced(*mark_parameters(), *_reference_parameters()),
+        *p.advanced(*_shape_parameters(), *mark_parameters(), *_reference_parameters()),
         p.vector_output(
             "OUTPUT",
             "Areas with cases",
