@@ -77,7 +77,7 @@ def _replace(table: Any, target: Any) -> None:
         _succeed(target.DeleteLayer(position))
     options = []
     if target.GetDriver().ShortName == "SQLite":
-        _unregister(table.GetName(), target)
+        _unregister_dropped(target)
         # It would rename the table and its columns.
         named = {"FID": table.GetFIDColumn(), "GEOMETRY_NAME": table.GetGeometryColumn()}
         options = ["LAUNDER=NO", *(f"{option}={name}" for option, name in named.items() if name)]
@@ -94,14 +94,16 @@ def _replace(table: Any, target: Any) -> None:
     _succeed(copy.SyncToDisk())
 
 
-def _unregister(name: str, target: Any) -> None:
+def _unregister_dropped(target: Any) -> None:
     """SpatiaLite lists a table in lower case, where GDAL looks for it as it is spelt."""
     listed = target.ExecuteSQL("SELECT 1 FROM sqlite_master WHERE name = 'geometry_columns'")
     is_spatial = listed is not None and listed.GetFeatureCount()
     target.ReleaseResultSet(listed)
     if is_spatial:
-        literal = name.replace("'", "''")
-        target.ExecuteSQL(f"DELETE FROM geometry_columns WHERE f_table_name = lower('{literal}')")
+        target.ExecuteSQL(
+            "DELETE FROM geometry_columns "
+            "WHERE lower(f_table_name) NOT IN (SELECT lower(name) FROM sqlite_master)"
+        )
 
 
 def _succeed(code: int) -> None:
