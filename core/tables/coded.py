@@ -82,7 +82,8 @@ def _data_rows(inputs: JoinInputs, columns: Columns, matched: Array, account: Ac
         marks = {*np.unique(count.index[matched]).tolist()}
         filled = count.where(exact)
         is_count = [k in marks or _is_count(value) for k, value in enumerate(count.values)]
-        counts = np.array(is_count)[count.index] & filled
+        says_nothing = code.where(is_missing) & count.where(is_missing)
+        counts = np.array(is_count)[count.index] & filled & ~says_nothing
     kept = matched | counts
     notes = np.flatnonzero(~kept & (coded | filled))
     if len(notes):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -18,9 +19,12 @@ from ..inputs.fields.cells import is_number, text_of, tidy
 from ..inputs.fields.headers import HEADER_ROWS, no_such_field, place_in_header
 from ..inputs.fields.numbers import Cells
 from ..progress import checkpoint
+from ..wording import quoted
 from .header import find_header
 from .sources import Table
 
+HEADER = "column headers"  # stands as a field's name, in a wide table that was made long
+_AS_REAL = re.compile(r"[1-9]\d{0,14}\.0|0\.0|\d\.\d+[eE]\+0?\d", re.ASCII)
 _CHUNK = 500
 _ROW_NUMBER = ("fid", "ogc_fid", "objectid", "rowid")
 _MOST_LEVELS = 50_000  # of a column that was not asked for, and may still tell rows apart
@@ -50,9 +54,7 @@ class Factor:
     def tidied(self) -> Factor:
         """As text, with spellings that differ only in case or spaces made one."""
         texts = [" ".join(text_of(value).split()) for value in self.values]
-        texts = [
-            text[:-2] if text.endswith(".0") and text[:-2].isdigit() else text for text in texts
-        ]
+        texts = [text_of(float(text)) if _AS_REAL.fullmatch(text) else text for text in texts]
         first: dict[str, int] = {}
         same = [first.setdefault(tidy(text).replace(" ", ""), k) for k, text in enumerate(texts)]
         return Factor(texts, np.array(same, dtype=np.int32)[self.index]).of(np.s_[:])
@@ -100,6 +102,8 @@ class Columns:
     def listing(self, rows: Array, most: int = 10) -> str:
         numbers = np.unique(self.number[rows])
         more = f" and {len(numbers) - most:,} more" if len(numbers) > most else ""
+        if header := self.chosen.get(HEADER):
+            more += f", under {quoted(header.of(rows).values, 3)}"
         return f"row{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:most]))}{more}"
 
     def cells(self, field: str) -> Cells:

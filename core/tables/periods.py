@@ -75,10 +75,8 @@ def read_times(
         levels.sort(key=lambda k: natural_key(texts[k]))
 
     length, told = inputs.period_length, bool(inputs.period_field or inputs.cumulative)
-    hint = length if length in ("week", "month") else None
-    labels = spell_out(
-        [texts[k] for k in levels], name, where, account if told else Account(), hint
-    )
+    said = account if told else Account()
+    labels = spell_out([texts[k] for k in levels], name, where, said, length)
     timeline = read_any_timeline(labels)
     if timeline:
         times = list(timeline.times)

@@ -13,12 +13,11 @@ from ..account import Account
 from ..inputs.time.periods import read_any_timeline
 from ..wording import counted, quoted
 from .codes import exact, match_codes
-from .columns import Columns, Factor
+from .columns import HEADER, Columns, Factor
 from .dimensions import other_dimensions
 from .labels import may_be_total, names_parent, names_time
 from .sources import JoinInputs
 
-HEADER = "column headers"  # stands as a field's name
 _WORDS = re.compile(r"[^\W_]+")
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..account import Account
 from ..errors import InputError
-from ..inputs.time.calendar import week_number
+from ..inputs.time.calendar import YEAR, week_number
 from ..inputs.time.dates import YEAR_PATTERN
 from ..inputs.time.numbered import FORMATS, PER_YEAR, length_named
 from ..inputs.time.periods import read_any_timeline
@@ -122,7 +122,7 @@ def _with_years(name: str, parts: Factor, years: Factor) -> Factor | str:
 
 def _is_dated(labels: list[str]) -> bool:
     timeline = read_any_timeline(labels)
-    return bool(timeline and timeline.extents())
+    return bool(timeline and timeline.extents() and timeline.unit is not YEAR)
 
 
 def _year_of_week(year: int, week: int) -> int:

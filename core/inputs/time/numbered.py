@@ -1,15 +1,17 @@
-"""Weeks and months that are only numbers: which of the two they are, and a New Year among them."""
+"""Periods that are only numbers: weeks or months, a New Year among them, a spreadsheet's days."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from datetime import date, timedelta
 
 import numpy as np
 
 from ...account import Account
 from ..fields.cells import tidy
+from .calendar import LENGTHS
 from .dates import month_number
 from .spellings import parts_of_years
 
@@ -19,6 +21,7 @@ _NAMES = {
     "quarter": r"quarter|qtr|trimest|quartal|kwartaal",
     "year": r"year|(?<![a-z])(yr|ano|a\xf1o|anio|anno|ann[e\xe9]e|jaar|rok|\xe5r)(?![a-z])|jahr",
 }
+_NAMES_DATE = re.compile(r"date|fecha|datum", re.IGNORECASE)
 FORMATS = {"week": "{}-W{:02}", "month": "{}-{:02}", "quarter": "{}-Q{}"}
 PER_YEAR = {"week": 53, "month": 12, "quarter": 4}
 
@@ -30,7 +33,7 @@ def length_named(field: str) -> str | None:
 
 
 def spell_out(
-    labels: Sequence[str], field: str, where: str, account: Account, length: str | None = None
+    labels: Sequence[str], field: str, where: str, account: Account, length: str = ""
 ) -> list[str]:
     """The different `labels` of a field, with a week such as 202109 written as 2021-W09.
 
@@ -38,17 +41,22 @@ def spell_out(
     where numbers without a year seem to pass one. The labels are in the order of the rows.
     """
     texts = [tidy(label) for label in labels]
+    if (length in LENGTHS or _NAMES_DATE.search(field)) and (days := _spreadsheet_days(texts)):
+        account.notes.append(
+            f"{where} is read as a spreadsheet's numbers for days: '{labels[0]}' is {days[0]}."
+        )
+        return days
     _warn_of_new_year(texts, where, account)
     pairs = parts_of_years(texts, "", 12)
     if not pairs:
         return list(labels)
-    named = length_named(field)
-    length = named if named in FORMATS else length
+    named = length_named(field) or ""
+    length = named if named in FORMATS else length * (length in ("week", "month"))
     compact = all(text.isdigit() for text in texts)
     # Weeks would not stop at 12 and go on in the next year.
     unclear = compact and len({year for year, _ in pairs}) == 1
     if length not in FORMATS or max(part for _, part in pairs) > PER_YEAR[length]:
-        length = None
+        length = ""
     if length and (length != "month" or unclear):
         spelt = [FORMATS[length].format(*pair) for pair in pairs]
         account.notes.append(f"{where} is read as {length}s: '{labels[0]}' is {spelt[0]}.")
@@ -61,6 +69,13 @@ def spell_out(
             f"write them as {year}-W{part:02}, or say so when joining the table (PERIOD_LENGTH)."
         )
     return list(labels)
+
+
+def _spreadsheet_days(texts: list[str]) -> list[str]:
+    """From 1982 to 2064, with or without a fraction for the time of day."""
+    if not all(re.fullmatch(r"[345]\d{4}(\.\d+)?", text) for text in texts):
+        return []
+    return [str(date(1899, 12, 30) + timedelta(int(text[:5]))) for text in texts]
 
 
 def _warn_of_new_year(texts: list[str], where: str, account: Account) -> None:

@@ -135,6 +135,11 @@ def spelt(labels, field="period"):
     return spell_out(labels.split(), field, f"Field '{field}'", account), account
 
 
+def test_a_spreadsheets_numbers_for_days():
+    assert spelt("44270 44277.75", "report_date")[0] == ["2021-03-15", "2021-03-22"]
+    assert spelt("44270 44277")[0] == ["44270", "44277"]
+
+
 def test_weeks_are_not_taken_for_months_in_silence():
     assert spelt("202109 202110", "EpiWeek")[0] == ["2021-W09", "2021-W10"]
     assert spelt("2021-09 2021-10", "year_week")[0] == ["2021-W09", "2021-W10"]

@@ -110,7 +110,9 @@ def test_corrections_are_added_with_their_sign():
     assert_warns(found, "MISSING_CODES")
 
 
-@pytest.mark.parametrize("spell", [int, "{:02}".format, "W{}".format, "Week {}".format])
+@pytest.mark.parametrize(
+    "spell", [int, "{:02}".format, "{:.1E}".format, "W{}".format, "Week {}".format]
+)
 def test_a_year_and_a_week_in_two_columns(spell):
     rows = shuffled(by_month(months=[(year, spell(week)) for year, week in WEEKS]))
     for chosen in ({}, {"year_field": "yr"}):

@@ -134,6 +134,13 @@ def test_a_column_for_each_area(header, own):
     assert_cases(joined(["month", *headers], rows, own, **settings), cases.sum(axis=1))
 
 
+def test_a_wide_table_with_a_row_of_dashes_or_a_bad_cell():
+    settings = {"fields": ["code", "name", *MONTHS, "Total"], "count_fields": MONTHS, **NO_COUNT}
+    assert_cases(joined(rows=[["-"] * 9, *WIDE], **settings), CASES)
+    with pytest.raises(InputError, match="'1O'.*row 2, under '2020-11'"):
+        joined(rows=[[*WIDE[0][:3], "1O", *WIDE[0][4:]], *WIDE[1:]], **settings)
+
+
 def test_columns_that_are_no_periods_are_said_to_be():
     found = joined(["code", "name", *"abcdefg"], WIDE, count_fields=["a", "b"], **NO_COUNT)
     assert_warns(found, "do not read as periods")
