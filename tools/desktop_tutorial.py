@@ -105,9 +105,10 @@ class Tutorial(Tour):
         """QGIS asks which datum transformation to use. No other question should come up."""
         if (dialog := QApplication.activeModalWidget()) is None:
             return
-        if dialog.metaObject().className() == "QgsDatumTransformDialog":
+        kind = dialog.metaObject().className()
+        if kind == "QgsDatumTransformDialog":
             dialog.accept()
-        else:
+        elif not kind.endswith("ProgressDialog"):  # A graphical model runs behind one.
             self.seen["problems"].append(f"A dialog interrupts: {dialog.windowTitle()}")
             dialog.close()
 
