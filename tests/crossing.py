@@ -122,7 +122,7 @@ def counts(case):
     case.risk_unit = 1 / case.unit
 
 
-@feature("likelihood", clashes=["expected_cases"])
+@feature("likelihood")
 def prevalence(case):
     case.options.update(likelihood="binomial")
 
@@ -202,17 +202,19 @@ def unpooled(case):
 
 @feature("pools")
 def pool_of_own_counts(case):
-    case.rows["pool"] = np.where(case.rows.name.isin(POOL), "pool", None)
+    # In a layer's only pool, an empty row would say that the other row has the whole count.
+    pools = {**dict.fromkeys(POOL, "a"), "ward 1": "b", "ward 2": "b"}
+    case.rows["pool"] = case.rows.name.map(pools)
     case.options.update(pool_field="pool")
 
 
 @feature("pools")
 def pool_that_repeats(case):
     pool_of_own_counts(case)
-    rows, pooled = case.rows, case.rows.name.isin(POOL)
+    rows, pooled = case.rows, case.rows.pool.notna()
     for name in {"cases", "tested"} & set(rows):
         rule = "mean" if case.has(*AVERAGES) else "sum"
-        rows.loc[pooled, name] = rows[pooled].groupby("year")[name].transform(rule)
+        rows.loc[pooled, name] = rows[pooled].groupby(["year", "pool"])[name].transform(rule)
 
 
 @feature("pools")
@@ -320,7 +322,7 @@ def field_and_raster(case):
     case.rasters.update(population_raster=raster(PEOPLE * np.linspace(0.85, 0.95, SIDE)))
 
 
-@feature("population")
+@feature("population", needs=["counts"])
 def expected_cases(case):
     case.rows = case.rows.assign(people=case.rows.people * RATE.mean())
     field_and_raster(case)
