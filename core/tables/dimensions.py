@@ -121,6 +121,8 @@ def warn_of_gaps(
     area, period, level = (key[rows] for key in keys)
     first, cell = groups_of([area, period])
     pair_first, pair = groups_of([period, level])
+    if not is_time and np.median(np.bincount(cell)) < 2:  # it groups the areas, as a state does
+        return
     # A rare group, such as an unknown age, is not due everywhere, and nor is one area's clinic.
     share = np.bincount(pair) / np.bincount(period[first])[period[pair_first]]
     usable = finest & [not is_unknown(label) for label in dimension.labels]

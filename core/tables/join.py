@@ -16,11 +16,11 @@ from ..wording import amount, counted
 from .boundaries import Boundaries, read_boundaries
 from .checks import check_join
 from .coded import coded_rows
+from .counts import warn_of_rates
 from .cube import AREA, CASES, HIGH, LOW, PEOPLE, PERIOD, known
 from .dimensions import add_up
 from .expected import check_scale, standardise
 from .namesakes import with_parents
-from .numbers import warn_of_rates
 from .output import as_field, by_area, period_field, settle_cases
 from .periods import Times, read_times
 from .population import Population, read_population, read_population_columns
@@ -113,7 +113,7 @@ def join(inputs: JoinInputs, projections: Projections) -> Join:
     elif strata:
         account.notes.append("With no population by stratum, there are no expected cases.")
     if not inputs.is_line_list:
-        warn_of_rates(inputs, known(cases), people, table.is_fractional, account)
+        warn_of_rates(inputs, known(cases), people, table.signs, account)
     if inputs.period_field:
         columns["period"] = period_field(periods, own)
     columns.update(_covariates(read, account))

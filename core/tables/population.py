@@ -24,7 +24,7 @@ from .filters import conditions, filtered
 from .labels import is_unknown, span_of
 from .namesakes import with_parents
 from .periods import Times, read_times
-from .reshape import count_matches
+from .reshape import count_matches, with_larger_areas
 from .rows import LongTable, read_long_table
 from .sources import JoinInputs, Table
 from .totals import Dimension, in_finest
@@ -144,6 +144,7 @@ def _as_counts(
         parent_field=parent and inputs.parent_field,
         table_parent_field=parent,
     )
+    columns = with_larger_areas(inner, columns, own_codes(inputs), account)
     columns, matches = coded_rows(inner, columns, account)
     inner, columns = with_parents(inner, columns, matches, account)
     return inner, read_long_table(inner, columns, matches, boundaries, account)

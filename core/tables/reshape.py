@@ -18,6 +18,7 @@ from .dimensions import other_dimensions
 from .labels import may_be_total, names_parent, names_time
 from .sources import JoinInputs
 
+_WITH_PARENT = re.compile(r"(\D+?) ?[,(] ?([^\d,()]+)\)?")
 _WORDS = re.compile(r"[^\W_]+")
 
 
@@ -45,6 +46,27 @@ def unpacked(inputs: JoinInputs, columns: Columns, own: list[str], account: Acco
         f"Each cell of '{field}' is split at its commas. The area's code is the part '{best}'."
     )
     return replace(columns, others={**parts, **columns.others}).choosing(field, parts[best])
+
+
+def with_larger_areas(
+    inputs: JoinInputs, columns: Columns, own: list[str], account: Account
+) -> Columns:
+    """With the state of 'Washington, AL' or 'Washington (AL)' as a column, for the namesakes."""
+    field, code = inputs.table_id_field, columns.chosen[inputs.table_id_field]
+    cut = [_WITH_PARENT.fullmatch(exact(value)) for value in code.values]
+    parents = [found[2] if found else "" for found in cut]
+    if sum(map(bool, cut)) <= len(cut) / 2 or len(set(parents)) > len(cut) / 2:
+        return columns
+    alike = sum(bool(_WITH_PARENT.fullmatch(name)) for name in own)
+    if max(alike, count_matches(own, code.values)) > len(own) / 2:
+        return columns
+    account.notes.append(
+        f"Each cell of '{field}' is taken as a name and its larger area, such as "
+        f"{quoted(filter(None, parents), 3)}."
+    )
+    names = [found[1] if found else value for found, value in zip(cut, code.values)]
+    others = {**columns.others, f"region in {field}": Factor(parents, code.index).tidied()}
+    return replace(columns, others=others).choosing(field, Factor(names, code.index).tidied())
 
 
 def count_matches(own: list[str], codes: Sequence[Any]) -> int:

@@ -16,12 +16,13 @@ from .areas import areas_of
 from .boundaries import Boundaries
 from .coded import Matches, own_codes
 from .columns import Columns, groups_of, read_columns
+from .counts import Signs, read_counts
 from .covariates import Covariate
 from .cube import AREA, CASES, LOW, PERIOD, UNKNOWN, Cube
 from .dimensions import other_dimensions
 from .filters import conditions, filtered
-from .numbers import read_counts, read_ends
-from .reshape import packed_names, stacked, unpacked
+from .numbers import read_ends
+from .reshape import packed_names, stacked, unpacked, with_larger_areas
 from .sources import JoinInputs
 from .totals import Dimension, find_totals, refuse_unmarked_totals
 from .years import find_time
@@ -35,8 +36,7 @@ class LongTable:
     codes: list[str]  # the boundaries', then those that only the table has
     keys: dict[str, Array]  # this and the next, of each row as it was read
     covariates: list[Covariate]
-    is_fractional: bool  # whether most counts are
-    are_ones: bool  # whether all are 1, as in a table of cases
+    signs: Signs
 
 
 def read_long_columns(
@@ -58,7 +58,8 @@ def read_long_columns(
         for each in conditions(inputs.table_filter)
         if columns.find(each.field) or not (elsewhere and elsewhere.find(each.field))
     ]
-    return stacked(inputs, filtered(columns, chosen, account), own, account)
+    inputs, columns = stacked(inputs, filtered(columns, chosen, account), own, account)
+    return inputs, with_larger_areas(inputs, columns, own, account)
 
 
 def read_long_table(
@@ -88,11 +89,8 @@ def read_long_table(
         for name, factor in factors.items()
     }
     covariates = [Covariate.of(columns, f, inputs.marks, account) for f in inputs.covariate_fields]
-    fractional = np.count_nonzero(cases[:, LOW] % 1) > np.count_nonzero(cases[:, LOW]) / 2
     every, when = list(dimensions.values()), dimensions[time] if time else None
-    return LongTable(
-        cube, every, when, codes, keys, covariates, fractional, np.all(cases == 1).item()
-    )
+    return LongTable(cube, every, when, codes, keys, covariates, Signs.of(inputs, columns, cases))
 
 
 def _are_dates(labels: Sequence[str]) -> bool:

@@ -27,7 +27,7 @@ def by_stratum(
     cube, name = table.cube, inputs.table.name
     strata = [each for each in table.dimensions if each.name in inputs.stratum_fields]
     unchosen = [each for each in table.dimensions if each.name not in inputs.fields]
-    may_lack = inputs.absent_rows == "missing" and not table.are_ones
+    may_lack = inputs.absent_rows == "missing" and not table.signs.are_ones
     if inputs.cumulative:
         _check_order(times, unchosen, name)
     if times and not inputs.is_line_list:

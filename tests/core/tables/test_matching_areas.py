@@ -5,7 +5,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from studies import notes_of
-from surveillance import CASES, CODES, NAMES, TOTALS, assert_cases, assert_warns, by_month, joined
+from surveillance import (
+    CASES,
+    CODES,
+    MONTHS,
+    NAMES,
+    TOTALS,
+    assert_cases,
+    assert_warns,
+    by_month,
+    joined,
+)
 
 from spatial_disaggregation.core.errors import InputError
 from spatial_disaggregation.core.tables.coded import match_column
@@ -148,6 +158,21 @@ def test_namesakes_are_told_apart_where_both_sides_show_how(areas, ours, theirs)
         np.testing.assert_array_equal(found.columns["cases"], TOTALS[:areas])
         assert len(found.account.warnings) == (areas == 8)
     assert ("South: Upper Ash" in found.unmatched["code"]) == (areas == 8)
+
+
+@pytest.mark.parametrize("label", ["{}, {}", "{} ({})", "{} County, {}"])
+def test_namesakes_whose_state_is_in_their_label(label):
+    found = totals(list(map(label.format, SHARED, STATES)), SHARED, layer={"state": STATES})
+    assert_cases(found, TOTALS)
+
+
+def test_a_state_that_tells_only_strays_apart_is_no_gap():
+    states = ["North"] * 12 + ["South"] * 4
+    rows = by_state(states, CODES) + [
+        [state, "0", MONTHS[0], k] for k, state in enumerate(STATES[7:9])
+    ]
+    [warning] = joined("state,code,month,cases", rows).account.warnings
+    assert "no polygon" in warning
 
 
 def test_codes_that_are_unique_only_in_their_state():

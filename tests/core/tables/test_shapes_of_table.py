@@ -86,6 +86,15 @@ def test_rates_as_the_count(field, digits):
     assert bool(joined(**settings).account.warnings) == (field != "value")
 
 
+def test_rates_are_known_by_the_fields_beside_them():
+    rows = [
+        [*row, int(n), round(1e4 * row[2] / n)] for row, n in zip(by_month(), np.repeat(PEOPLE, 6))
+    ]
+    found = joined(f"{FIELDS},people,x", rows, count_field="x")
+    assert_warns(found, "'x'", "'cases' for each 10,000 of 'people'")
+    assert_cases(joined(f"{FIELDS},people,x", rows), TOTALS)
+
+
 WIDE = [[code, name, *cases, sum(cases)] for code, name, cases in zip(CODES, NAMES, CASES.tolist())]
 
 
