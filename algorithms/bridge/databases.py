@@ -5,7 +5,7 @@ from __future__ import annotations
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from qgis.core import (
@@ -52,9 +52,6 @@ class DatabaseTable(ProviderTable):
             ) from None
 
     def write(self, rows: Rows) -> Written:
-        # A layer of polygons may hold multipolygons, and a database's column may not.
-        if any(geometry.isMultipart() for geometry in rows.geometries):
-            rows = replace(rows, wkb_type=QgsWkbTypes.multiType(rows.wkb_type))
         notes = self._replace(rows)
         return self._result(self._layer(self._uri_of(self._parts.table(), rows))), notes
 

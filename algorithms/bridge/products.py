@@ -30,11 +30,20 @@ def rows_of(table: Table) -> Rows:
     if table.features is not None:
         features = [features[index] for index in table.features]
     if table.shapes is None:
-        kind, geometries = source.wkbType(), [feature.geometry() for feature in features]
+        kind, geometries = _of_one_type(source.wkbType(), [each.geometry() for each in features])
     else:
         kind, geometries = QgsWkbTypes.Type.MultiPolygon, _polygons(table.shapes)
     values = [feature.attributes() for feature in features]
     return Rows(table.columns, kind, source.sourceCrs(), geometries, list(source.fields()), values)
+
+
+def _of_one_type(kind: Any, geometries: list[Any]) -> tuple[Any, list[Any]]:
+    """A layer of polygons may hold multipolygons too. A GeoPackage or a database may not."""
+    if not (QgsWkbTypes.isMultiType(kind) or any(each.isMultipart() for each in geometries)):
+        return kind, geometries
+    for geometry in geometries:
+        geometry.convertToMultiType()
+    return QgsWkbTypes.multiType(kind), geometries
 
 
 def _polygons(shapes: Sequence[bytes | None]) -> list[Any]:

@@ -17,7 +17,7 @@ from qgis.core import QgsFields, QgsProviderRegistry
 
 from ...core.account import Account
 from ...core.errors import InputError
-from ...core.tables.delimited import SUFFIXES, DelimitedText
+from ...core.tables.delimited import DelimitedText, is_delimited
 from ...core.tables.sources import Table
 from .gdal_calls import layer_names, try_to_open
 
@@ -51,7 +51,7 @@ def table_file(layer: Any, name: str) -> Table | None:
     origins = {fields.fieldOrigin(index) for index in range(len(fields))}
     if origins - {QgsFields.FieldOrigin.OriginProvider} or not path.is_file():
         return None
-    if path.suffix.lower() in SUFFIXES:
+    if is_delimited(path) and not source.get("vsiSuffix"):  # the latter is one file of several
         return DelimitedText(name, path, _code_page(layer))
     # A view has a key that is not in the file, and only QGIS reads a date as one.
     own = layer.primaryKeyAttributes() and not any(field.isDateOrTime() for field in fields)

@@ -11,7 +11,7 @@ from qgis.core import QgsFeatureRequest, QgsProcessingFeatureSource
 from ...core.account import Account
 from ...core.errors import InputError
 from ...core.passwords import without_passwords
-from ...core.tables.delimited import DelimitedText
+from ...core.tables.delimited import DelimitedText, table_name
 from ...core.tables.sources import Table
 from .features import plain_value
 from .table_files import table_file
@@ -28,7 +28,7 @@ class LayerTable:
 
     def __init__(self, values: Values, parameter: str) -> None:
         if path := values.unloadable_text(parameter):
-            self.name, self._source = path.stem, None
+            self.name, self._source = table_name(path), None
             self._file: Table | None = DelimitedText(self.name, path)
             return
         self._source = values.source(parameter)

@@ -23,7 +23,7 @@ from ...core.errors import InputError
 from ...core.files.claims import Claim
 from ...core.inputs.sources import Raster
 from ...core.passwords import without_passwords
-from ...core.tables.delimited import SUFFIXES
+from ...core.tables.delimited import SUFFIXES, is_delimited
 from .origins import layer_claims
 from .projections import restore_crs
 from .rasters import open_raster, variable_layer
@@ -103,11 +103,16 @@ class Values:
         return self._layer(self.raw(name))
 
     def unloadable_text(self, name: str) -> Path | None:
-        """The path of a text file that is there, and that QGIS cannot open."""
+        """The path of a text file that is there, and that QGIS cannot open.
+
+        Nor is it given a compressed table, which it would unpack to the end, whatever its size.
+        """
         given = self.raw(name)
-        if isinstance(given, str) and given.lower().endswith(SUFFIXES) and not self._layer(given):
-            with suppress(OSError):
-                return Path(given) if Path(given).is_file() else None
+        with suppress(OSError):
+            if isinstance(given, str) and (path := Path(given)).is_file() and is_delimited(path):
+                is_plain = path.suffix.lower() in SUFFIXES
+                if not self._layer(given) if is_plain else self._is_table(name):
+                    return path
         return None
 
     def rasters(self, name: str) -> list[Raster]:
@@ -136,8 +141,10 @@ class Values:
             if kind in _RASTER_TYPES:
                 layers += self._raster_layers(name)
             elif kind in ("source", "vector"):
-                layers.append(self._layer(self.raw(name)))
-                files += [Claim.on_file(path) for path in [self.unloadable_text(name)] if path]
+                if path := self.unloadable_text(name):
+                    files.append(Claim.on_file(path))
+                else:
+                    layers.append(self._layer(self.raw(name)))
             elif kind == "file" and self.is_set(name):
                 files.append(Claim.on_file(self.file(name)))
         return files + layer_claims(layers, self.context)

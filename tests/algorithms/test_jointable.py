@@ -1,6 +1,7 @@
 """ssd:jointable, on real files."""
 
 import csv
+import gzip
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ from running import POPULATION, SQUARES, assert_refused, by_area, read_raster, r
 from shapely import wkb
 
 from spatial_disaggregation import core
+from spatial_disaggregation.core import limits
 from spatial_disaggregation.core.files.geodata.features import read_features
 
 CODES = [f"{k:03}" for k in range(1, 17)]
@@ -40,7 +42,7 @@ def text_file(town, lines=LINES, separator=",", encoding="utf-8", ending="\n"):
 
 def converted(town, name, lines=LINES):
     path = town.path(name)
-    types = gdal.OpenEx(text_file(town, lines), open_options=["AUTODETECT_TYPE=YES"])
+    types = gdal.OpenEx(text_file(town, lines), gdal.OF_VECTOR, open_options=["AUTODETECT_TYPE=YES"])
     gdal.VectorTranslate(path, types)
     return path
 
@@ -89,6 +91,26 @@ TITLED = [["Deaths, by age"], [], *LINES, [], ["Source: the register"]]
 )
 def test_a_text_file_however_it_was_saved(town, options):
     assert_clean(town, TABLE=text_file(town, **options))
+
+
+@pytest.mark.parametrize("as_layer", [False, True])
+def test_a_compressed_table_follows_the_same_rules_and_limits(town, monkeypatch, as_layer):
+    path = town.path("counts.csv.gz")
+    Path(path).write_bytes(gzip.compress(Path(text_file(town, TITLED, "|", "cp1252")).read_bytes()))
+    table = QgsVectorLayer(f"/vsigzip/{path}", "counts") if as_layer else path
+    assert_clean(town, TABLE=table)
+    monkeypatch.setattr(limits, "MAX_TABLE_BYTES", Path(path).stat().st_size + 1)
+    assert_refused("ssd:jointable", parameters(town, TABLE=table), "over the limit")
+
+
+@pytest.mark.parametrize("name", ["counts.xlsx", "counts.gpkg"])
+def test_a_column_for_each_year_in_other_formats(town, name):
+    rows = [[code, *map(str, cases)] for code, cases in zip(CODES, CASES)]
+    given = dict.fromkeys(["COUNT_FIELD", "POPULATION_FIELD", "STRATUM_FIELDS"])
+    given |= {"TABLE": converted(town, name, [["code", "2019", "2020"], *rows])}
+    found = run("ssd:jointable", parameters(town, COUNT_FIELDS=["2019", "2020"], **given))
+    np.testing.assert_array_equal(found.table("OUTPUT")["cases"], CASES.ravel())
+    assert not found.warnings
 
 
 @pytest.mark.parametrize("name", ["counts.xlsx", "counts.ods", "counts.gpkg"])
