@@ -28,6 +28,7 @@ _CLOCK = re.compile(
     r"(?<=\d)(?:(?:t|,? |, at | at |:)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?|t\d{4,6})(?: ?[ap]\.?m\.?)?"
     r"(?: ?(?:[a-z]{1,5})?(?:[+-]\d\d?(?::?\d\d)?)?)(?: ?[(\[][^)\]]*[)\]])?$"
 )
+_LATE_IN_UTC = re.compile(r"[t ](1[13-9]|2[0-3]):(00|15|30)(:00(\.0+)?)? ?(z|utc|\+00(:?00)?)$")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _GAP = r"(?:[ _.,/-]*| de | of )"
 _DAY, _NAME = r"(?P<day>\d\d?)(?:st|nd|rd|th|er|o)?", r"(?P<name>[^\W\d_]{3,})"
@@ -69,7 +70,14 @@ def is_month_end(day: date) -> bool:
 
 def read_days(texts: Sequence[str]) -> list[date] | None:
     """Of tidy texts, each as it is written whatever its time zone. None if one leaves doubt."""
-    texts = [_bare(text) for text in texts]
+    days = _days([_bare(text) for text in texts])
+    # East of Greenwich, a month's first midnight is stored in UTC as the day before.
+    if days and all(map(is_month_end, days)) and all(map(_LATE_IN_UTC.search, texts)):
+        return [day + timedelta(1) for day in days]
+    return days
+
+
+def _days(texts: Sequence[str]) -> list[date] | None:
     try:
         plain = [_plain_day(text) for text in texts]
     except ValueError:  # no such date

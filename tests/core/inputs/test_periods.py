@@ -95,6 +95,7 @@ def test_the_periods_of_pandas(frequency):
 def test_the_dates_of_pandas_in_a_time_zone(zone, frequency):
     days = pytest.importorskip("pandas").date_range("2020-03-01", None, 6, frequency, zone)
     assert dated(days) == dated(days.date)
+    assert frequency != "MS" or dated(days.tz_convert("UTC")) == dated(days.date)
 
 
 FORMATS = [

@@ -1,13 +1,14 @@
 """One small outbreak in memory, and joins of tables that are made from it."""
 
 import numpy as np
-from running import SQUARES
+from shapely.geometry import box
 
 from spatial_disaggregation.core.files.geodata.projections import PyprojProjections
 from spatial_disaggregation.core.simulation.layers import features_of
 from spatial_disaggregation.core.tables.join import join
 from spatial_disaggregation.core.tables.sources import ColumnTable, JoinInputs
 
+SQUARES = [box(600 * k, 0, 600 * k + 600, 600) for k in range(16)]
 CODES = [str(310010 + 10 * k) for k in range(16)]
 NAMES = [f"{a} {b}" for a in ("Upper", "Lower", "Old", "New") for b in ("Ash", "Elm", "Oak", "Yew")]
 MONTHS = ["2020-10", "2020-11", "2020-12", "2021-01", "2021-02", "2021-03"]
@@ -46,3 +47,7 @@ def assert_cases(found, cases):
 def assert_warns(found, *words):
     warnings = found.account.warnings
     assert any(all(word in text for word in words) for text in warnings), warnings
+
+
+def notes_of(found):
+    return "\n".join(found.account.notes)

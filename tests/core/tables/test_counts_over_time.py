@@ -4,7 +4,6 @@ from datetime import date, timedelta
 
 import numpy as np
 import pytest
-from studies import notes_of
 from surveillance import (
     CASES,
     CODES,
@@ -15,6 +14,7 @@ from surveillance import (
     assert_warns,
     by_month,
     joined,
+    notes_of,
 )
 
 from spatial_disaggregation.core.errors import InputError

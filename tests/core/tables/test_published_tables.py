@@ -2,11 +2,15 @@
 
 import csv
 import itertools
+import json
+import sqlite3
+from contextlib import closing
 
 import numpy as np
 import pytest
-from running import assert_refused, run
-from shapely.geometry import box
+from osgeo import gdal, ogr
+from running import CASES, SQUARES, assert_refused, run
+from shapely.geometry import MultiPolygon, box, mapping
 from test_three_ways import assert_same, by_command, by_dialog, by_python
 
 import spatial_disaggregation as ssd
@@ -271,3 +275,51 @@ def test_the_real_tables_get_no_warning(data, recwarn):
         chosen = {"stratum_fields": strata, "period_field": period, **RATES} if period else {}
         ssd.join_table(areas, "id", path, "area_id", "cases", **chosen)
     assert not [str(each.message) for each in recwarn if each.category is UserWarning]
+
+
+@pytest.mark.parametrize("name", ["areas.geojson", "areas.shp", "areas.gpkg"])
+def test_polygons_beside_multipolygons_give_a_conforming_geopackage(town, tmp_path, capsys, name):
+    shapes = [*SQUARES[:3], MultiPolygon([SQUARES[3], SQUARES[15]])]
+    features = [
+        {"type": "Feature", "properties": {"code": f"A{k}"}, "geometry": mapping(shape)}
+        for k, shape in enumerate(shapes)
+    ]
+    crs = {"type": "name", "properties": {"name": "EPSG:32631"}}
+    text = json.dumps({"type": "FeatureCollection", "crs": crs, "features": features})
+    gdal.VectorTranslate(str(tmp_path / name), text)
+    (tmp_path / "table.csv").write_text("code,cases\nA0,1\nA1,2\nA2,3\nA3,4")
+    in_three_ways("jointable", located(tmp_path, {**USUAL, "areas": name}), tmp_path, capsys)
+    for way in ("dialog", "command"):
+        path = tmp_path / way / "joined.gpkg"
+        with closing(sqlite3.connect(path)) as file:
+            [[stated]] = file.execute("SELECT geometry_type_name FROM gpkg_geometry_columns")
+        dataset = ogr.Open(str(path))
+        kinds = {feature.GetGeometryRef().GetGeometryName() for feature in dataset.GetLayer()}
+        assert kinds == {stated} == {"MULTIPOLYGON"}
+
+
+@pytest.mark.parametrize(
+    ("kind", "starts"),
+    [
+        ("year ends", ["2019-01-01", "2020-01-01", "2021-01-01"]),
+        ("weeks", ["2019-05-06", "2019-05-13", "2019-05-20"]),
+        ("months in Paris", ["2019-03-01", "2019-04-01", "2019-05-01"]),
+    ],
+)
+def test_the_periods_of_a_frame_keep_their_dates(town, kind, starts):
+    pandas = pytest.importorskip("pandas")
+    periods = {
+        "year ends": pandas.to_datetime(["2019-12-31", "2020-12-31"]),
+        "weeks": pandas.period_range(starts[0], periods=2, freq="W"),
+        "months in Paris": pandas.date_range(starts[0], periods=2, freq="MS", tz="Europe/Paris"),
+    }[kind]
+    codes = [f"A{k}" for k in range(16)]
+    counts = {"code": np.repeat(codes, 2), "when": periods[[0, 1] * 16], "n": np.repeat(CASES, 2)}
+    areas = ssd.join_table(
+        town.areas(code=codes), "code", pandas.DataFrame(counts), "code", "n", period_field="when"
+    )
+    for labels in (areas["period"], counts["when"]):
+        given = areas.assign(period=labels)
+        fit = ssd.spacetime(given, "cases", "period", population="people", resolution=300, knots=9)
+        dates = fit.areas[["date_from", "date_to"]].astype(str).drop_duplicates()
+        assert dates.values.tolist() == [starts[:2], starts[1:]]

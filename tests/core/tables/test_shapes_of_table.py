@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from studies import notes_of
 from surveillance import (
     CASES,
     CODES,
@@ -21,6 +20,7 @@ from surveillance import (
     assert_warns,
     by_month,
     joined,
+    notes_of,
     table,
 )
 
