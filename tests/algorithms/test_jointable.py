@@ -42,7 +42,8 @@ def text_file(town, lines=LINES, separator=",", encoding="utf-8", ending="\n"):
 
 def converted(town, name, lines=LINES):
     path = town.path(name)
-    types = gdal.OpenEx(text_file(town, lines), gdal.OF_VECTOR, open_options=["AUTODETECT_TYPE=YES"])
+    options = ["AUTODETECT_TYPE=YES"]
+    types = gdal.OpenEx(text_file(town, lines), gdal.OF_VECTOR, open_options=options)
     gdal.VectorTranslate(path, types)
     return path
 
