@@ -16,7 +16,7 @@ example: setup
 	$(RUN).tools.example example
 
 test: setup
-	"$(BIN)/python" -m pytest $(ARGS)
+	"$(BIN)/python" -m pytest $(or $(ARGS),-n auto --dist loadfile)
 
 lint: setup
 	"$(BIN)/ruff" check .

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from scipy.stats import spearmanr
 
-from ..core.backtest.finer import FinerCounts
-from ..core.backtest.run import REPEATS, run_backtest
+from ..core.assessment.backtest.finer import FinerCounts
+from ..core.assessment.backtest.run import REPEATS, run_backtest
 from ..core.files.geodata.features import read_features
 from ..core.files.geodata.projections import PyprojProjections
-from ..core.prediction.maps import Maps
+from ..core.results.maps import Maps
 from ..core.settings import MapSettings, ModelSettings
 from .datasets import DATA
 from .finer_truth import SETS, Truth, geometric_mean, has_polygons, scored_inputs
@@ -23,7 +23,7 @@ def run(dataset: str) -> dict[str, Any]:
     maps, given = Maps(fit(inputs), MapSettings()), (inputs, ModelSettings(), PyprojProjections())
     found = {
         "areas": len(inputs.areas.ids),
-        "true": truth.ratio(truth.at_cells(maps.image("risk"), maps.model.study.grid)),
+        "true": truth.ratio(truth.at_cells(maps.image("risk"), maps.fit.data.grid)),
         "merged": run_backtest(*given, None, REPEATS, 0.95).numbers(),
     }
     if has_polygons(dataset):

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from ..core.arrays import Array
-from ..core.inputs.study import Study
+from ..core.inputs.study import CrossSection
 
 
-def _covariates(study: Study) -> tuple[Array, Array]:
+def _covariates(study: CrossSection) -> tuple[Array, Array]:
     """Standardised, in the cells and averaged over each area's people."""
     columns = [covariate.values for covariate in study.covariates]
     by_cell = np.column_stack(
@@ -18,30 +18,30 @@ def _covariates(study: Study) -> tuple[Array, Array]:
     return by_cell, study.pieces.matrix(study.pieces.shares(study.people)) @ by_cell
 
 
-def poisson_glm(study: Study) -> Array:
+def poisson_glm(study: CrossSection) -> Array:
     from sklearn.linear_model import PoissonRegressor
 
     by_cell, by_area = _covariates(study)
-    cases, people = study.observations.low, study.observations.size
+    cases, people = study.outcomes.low, study.outcomes.size
     expected = people * cases.sum() / people.sum()
     glm = PoissonRegressor(alpha=1e-6, max_iter=1000).fit(by_area, cases / expected, expected)
     return glm.predict(by_cell)
 
 
-def random_forest(study: Study) -> Array:
+def random_forest(study: CrossSection) -> Array:
     """Of the areas' log rates, on their covariates and their place."""
     from sklearn.ensemble import RandomForestRegressor
 
     by_cell, by_area = _covariates(study)
-    log_rates = np.log((study.observations.low + 0.5) / study.observations.size)
+    log_rates = np.log((study.outcomes.low + 0.5) / study.outcomes.size)
     forest = RandomForestRegressor(200, min_samples_leaf=3, random_state=0)
     forest.fit(np.hstack([by_area, study.area_centres()]), log_rates)
     return np.exp(forest.predict(np.hstack([by_cell, study.ground.centres(study.pieces.cells)])))
 
 
-def pycnophylactic(study: Study) -> Array:
+def pycnophylactic(study: CrossSection) -> Array:
     """Tobler's method on the rate: smooth it, restore each area's total, and repeat."""
-    pieces, cases = study.pieces, study.observations.low + 0.5
+    pieces, cases = study.pieces, study.outcomes.low + 0.5
     reach = np.sqrt(len(pieces.cells) / pieces.area_count) / 10
 
     def smoothed(values: Array) -> Array:

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.stats import poisson
 
 from ..core.arrays import Array
-from ..core.model.fitted import FittedModel
-from ..core.prediction.hotspots import HotspotSettings, flag_cells
-from ..core.prediction.maps import Maps
-from ..core.prediction.targeting import running_share, targeting_curve
+from ..core.fitting.fit import PeriodFit
+from ..core.results.hotspots import HotspotSettings, flag_cells
+from ..core.results.maps import Maps
+from ..core.results.targeting import running_share, targeting_curve
 from ..core.settings import MapSettings
 from .finer_truth import SETS, Truth, has_polygons, read_image, scored_inputs
 from .study import Records, Study, crossed, fit, markdown
@@ -24,9 +24,9 @@ COVERED = 0.2
 _ALL = "**all**"
 
 
-def poisson_tests(model: FittedModel, rate: float) -> Array:
+def poisson_tests(model: PeriodFit, rate: float) -> Array:
     """The areas that one-sided exact tests flag, by Benjamini and Hochberg's rule."""
-    seen = model.study.observations
+    seen = model.data.outcomes
     p_values = poisson.sf(seen.low - 1, seen.size * rate)
     ordered = np.sort(p_values)
     passes = ordered <= FALSE_SHARE * np.arange(1, len(ordered) + 1) / len(ordered)
@@ -36,7 +36,7 @@ def poisson_tests(model: FittedModel, rate: float) -> Array:
 def run_hotspots(kind: str, seed: int) -> dict[str, Any]:
     made = town(kind, seed)
     model = fit(made.inputs)
-    pieces, people = model.study.pieces, model.study.people
+    pieces, people = model.data.pieces, model.data.people
     truth = np.exp(made.log_risk)[pieces.cell]
     scores = {}
     for threshold in THRESHOLDS:
@@ -106,7 +106,7 @@ def _reached(risk: Array, people: Array, cases: Array) -> float:
 def run_targeting(dataset: str) -> dict[str, Any]:
     inputs, truth = scored_inputs(dataset), Truth.of(dataset)
     maps = Maps(fit(inputs), MapSettings())
-    curve, grid = targeting_curve(maps), maps.model.study.grid
+    curve, grid = targeting_curve(maps), maps.fit.data.grid
     risk, mean = (truth.at_cells(maps.image(name), grid) for name in ("risk", "mean_risk"))
     promised = mean * truth.people
     if has_polygons(dataset):

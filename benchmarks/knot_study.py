@@ -18,8 +18,8 @@ def run_knots(areas: int, knots: int) -> dict[str, Any]:
     start = time.process_time()
     model = fit(inputs_of(replace(made, grid=replace(made.grid, crs=""))), knots=knots)
     seconds, found = time.process_time() - start, cells_of(model)
-    row, column = np.divmod(model.study.pieces.cells, model.study.grid.columns)
-    where = made.grid.to_pixels(*model.study.grid.to_map(column + 0.5, row + 0.5))
+    row, column = np.divmod(model.data.pieces.cells, model.data.grid.columns)
+    where = made.grid.to_pixels(*model.data.grid.to_map(column + 0.5, row + 0.5))
     truth = made.log_risk[where[1].astype(int), where[0].astype(int)]
     return {
         "seconds": seconds,

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.special import expit
 
 from ..core.files.geodata.projections import PyprojProjections
-from ..core.inputs.study import prepare_study
-from ..core.prediction.maps import Maps
+from ..core.inputs.preparation import prepare_study
+from ..core.results.maps import Maps
 from ..core.settings import MapSettings
 from ..core.simulation.designs import Recipe, simulate
 from ..core.simulation.layers import features_of, inputs_of
@@ -74,7 +74,7 @@ def run_suppression(intercept: float, seed: int) -> dict[str, Any]:
     def total(counts: Any) -> float:
         model = fit(inputs_of(made, counts))
         return float(
-            np.exp(cells_of(model).median) @ model.study.pieces.cell_sums(model.study.people)
+            np.exp(cells_of(model).median) @ model.data.pieces.cell_sums(model.data.people)
         )
 
     full = total(made.cases)
@@ -101,7 +101,7 @@ def run_mcmc(seed: int, case: str, length: int = 20_000) -> dict[str, Any]:
     inputs = replace(inputs_of(made), resolution=500, case_points=points)
     model = fit(inputs, knots=50, detail=detail)
     located = prepare_study(inputs, model.settings, PyprojProjections()).located
-    draws = sample_log_rates(model, length, seed, located)
+    draws = sample_log_rates(model.whole, length, seed, located)
     found, means = cells_of(model), Maps(model, MapSettings()).values("mean_risk")
     lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975], axis=0)
     return {

@@ -16,35 +16,35 @@ from scipy.spatial.distance import cdist
 from scipy.special import logsumexp
 
 from ..core.arrays import Array
-from ..core.inference import hyperpriors
-from ..core.inference.scales import Scales
-from ..core.model.design import TREND
-from ..core.model.detail_posterior import DetailPosterior
-from ..core.model.fitted import FittedModel
-from ..core.model.interior import Interiors, root
-from ..core.model.priors import PRECISIONS, Carried, Variances, within
+from ..core.distributions import covariance_root
+from ..core.fitting.fit import Fit
+from ..core.inference.variances import VarianceComponents
+from ..core.model.block_averages import BlockAverager
+from ..core.model.component import Context
 from ..core.model.samples import sample_points
-from ..core.model.sketch import Sketch
+from ..core.within.basis import AreaBases
+from ..core.within.posterior import Posterior
+from ..core.within.prior import BetweenVariances, WithinHyperprior, WithinPrior
 
 
 class _AtRange:
     """Arrays of cells have shape (areas, cells of an area, ...)."""
 
-    def __init__(self, model: FittedModel, sketch: Sketch, range_: float) -> None:
-        design, field = model.design, model.design.field(range_)
+    def __init__(self, context: Context) -> None:
+        design, range_ = context.design, context.range
+        field = design.field(range_)
         cells = design.pieces.cell.reshape(design.pieces.area_count, -1)
         white = field.whiten(field.basis(design.centres))
         self.columns = np.hstack([design.cell_columns(slice(None)), white])[cells]
-        self.missed = np.array(
+        self.residual = np.array(
             [
-                root(field.correlation(cdist(points, points) / range_) - rows @ rows.T)
+                covariance_root(field.correlation(cdist(points, points) / range_) - rows @ rows.T)
                 for points, rows in zip(design.centres[cells], white[cells])
             ]
         )
-        means = sketch.at(field)
-        self.within = means.within.mean()
-        self.scales = Scales.of(design, PRECISIONS, np.ones(len(cells)), means.missed)
-        self.log_prior = hyperpriors.RangePrior.of(design).log_density(np.log(range_))
+        self.variances = VarianceComponents.of(context)
+        self.within = np.mean(self.variances.sources[1].field_within)
+        self.log_prior = design.spatial_field.range_prior(design).log_density(np.log(range_))
 
 
 @dataclass(frozen=True)
@@ -57,24 +57,25 @@ class _Between:
     sds: Array
 
 
-def _sample_between(model: FittedModel, draws: int, random: np.random.Generator) -> list[_Between]:
+def _sample_between(model: Fit, draws: int, random: np.random.Generator) -> list[_Between]:
     """Hamiltonian within Gibbs. Latent variables are standard normal, scaled by the SDs."""
     study, design, width = model.study, model.design, model.design.width
-    people, y = study.people.reshape(study.pieces.area_count, -1), study.observations.low
+    people, y = study.people.reshape(study.pieces.area_count, -1), study.latest.outcomes.low
     samples = sample_points(study.pieces, study.pieces.shares(study.people), study.ground)
-    sketch = Sketch(samples, design.structure.knots, design.knot_spacing)
-    grid = hyperpriors.RangePrior.of(design).short * 2 ** np.arange(-4, 7, 0.25)
-    ranges = [_AtRange(model, sketch, range_) for range_ in grid]
+    averager = BlockAverager(samples, design.spatial_field.knots, design.knot_spacing)
+    grid = design.spatial_field.range_prior(design).short * 2 ** np.arange(-4, 7, 0.25)
     overall = np.log(y.sum() / people.sum())
-    sd_prior = hyperpriors.SdPrior.of(design, np.exp(overall) * people.sum(axis=1))
+    expected = np.exp(overall) * people.sum(axis=1)
+    ranges = [_AtRange(Context(design, model.settings, expected, averager, r)) for r in grid]
+    sd_prior = ranges[0].variances
 
     @lru_cache(maxsize=4)
     def given(at: int, *log_sds: float) -> tuple[Array, float]:
         """What multiplies each latent variable, and the log prior of the hyperparameters."""
-        prior = ranges[at].scales.prior(np.array(log_sds))
+        prior = ranges[at].variances.prior(np.array(log_sds))
         sizes = np.sqrt(np.concatenate([1 / prior.precision, prior.effect_variance]))
         sizes[0] = 0.3  # The intercept's prior is flat, so any scale will do.
-        return sizes, ranges[at].log_prior + sd_prior.log_density(np.array(log_sds))
+        return sizes, ranges[at].log_prior + sd_prior.log_hyperprior(np.array(log_sds))
 
     def evaluate(z: Array, at: int, log_sds: Array) -> tuple[float, Array, _Between]:
         sizes, log_prior = given(at, *log_sds)
@@ -82,8 +83,10 @@ def _sample_between(model: FittedModel, draws: int, random: np.random.Generator)
         eta = overall + ranges[at].columns @ theta + effects[:, None]
         expected = people * np.exp(np.clip(eta, -50, 50))
         means = expected.sum(axis=1)
-        pull = (expected * (y / means - 1)[:, None]).ravel()
-        gradient = sizes * np.concatenate([pull @ ranges[at].columns.reshape(-1, width), y - means])
+        score = (expected * (y / means - 1)[:, None]).ravel()
+        gradient = sizes * np.concatenate(
+            [score @ ranges[at].columns.reshape(-1, width), y - means]
+        )
         gradient[1:] -= z[1:]
         log_prior -= z[1:] @ z[1:] / 2
         draw = _Between(ranges[at], theta, np.log(means / people.sum(axis=1)), np.exp(log_sds))
@@ -116,24 +119,24 @@ def _sample_between(model: FittedModel, draws: int, random: np.random.Generator)
 
 
 class _Within:
-    def __init__(self, model: FittedModel) -> None:
+    def __init__(self, model: Fit) -> None:
         design, posterior = model.design, model.posterior
-        if not isinstance(posterior, DetailPosterior):
+        if not isinstance(posterior, Posterior):
             raise TypeError("the sampler is of the default variant")
-        self.design, self.prior = design, within(model.settings.detail)
+        self.design, self.prior = design, WithinHyperprior.of(model.settings.detail)
         self.shares = design.pieces.shares(model.study.people).reshape(design.pieces.area_count, -1)
-        made = Interiors(design, posterior, np.zeros(design.cell_count)).each()
-        interiors = sorted(made, key=lambda interior: int(interior.area))
-        self._unrelated = [
-            np.array([root(np.mean([i.unrelated(r) for r in reaches], axis=0)) for i in interiors])
-            for reaches in self.prior.reaches
+        made = AreaBases(design, posterior).each()
+        bases = sorted(made, key=lambda basis: int(basis.area))
+        self._independent = [
+            np.array([covariance_root(i.correlation(ranges)) for i in bases])
+            for ranges in self.prior.ranges
         ]
 
-    def _carried(self, between: _Between) -> Carried:
+    def _prior_given(self, between: _Between) -> WithinPrior:
         slopes = self.design.by_raster
         terms = between.at.columns[..., slopes] @ between.theta[slopes]
         terms -= (self.shares * terms).sum(axis=1, keepdims=True)
-        variances = Variances(
+        variances = BetweenVariances(
             field=between.sds[1] ** 2 * between.at.within,
             covariates=(self.shares * terms**2).sum(axis=1).mean(),
             levels=between.levels.var(),
@@ -144,29 +147,27 @@ class _Within:
     def contrasts(self, between: _Between, shared: Array, own: Array, rough: int) -> Array:
         """Each cell's log rate less its area's, from standard normals.
 
-        `shared` has those of k_c, k_f, the unevenness, the slopes' spread and the slopes. `own`
-        has, for each area, that of its unevenness and two for each cell.
+        `shared` has those of k_c, k_f, the factor on u, the slopes' spread and the slopes. `own`
+        has, for each area, that of its factor and two for each cell.
         """
-        design, carried, slopes = self.design, self._carried(between), self.design.by_raster
-        k_c, k_f = np.array([carried.covariates, carried.field]) * (1 + carried.doubt * shared[:2])
+        design, prior, slopes = self.design, self._prior_given(between), self.design.by_raster
+        k_c, k_f = np.array([prior.covariates, prior.field]) * (1 + prior.cv * shared[:2])
         theta = np.zeros(design.width)
-        doubt = self.prior.own_slope_doubt
-        spread = carried.own_slope * np.exp(doubt * (shared[3] - doubt / 2) / 2)
+        log_sd = self.prior.own_slope_log_sd
+        spread = prior.own_slope * np.exp(log_sd * (shared[3] - log_sd / 2) / 2)
         theta[slopes] = k_c * between.theta[slopes] + spread * shared[4:]
-        for part in (TREND, design.by_knot):
+        for part in (design.place(design.trend), design.by_knot):
             theta[part] = k_f * between.theta[part]
         first, second = np.split(own[:, 1:, None], 2, axis=1)
-        u = k_f * between.sds[1] * (between.at.missed @ first)
-        u += np.sqrt(carried.unrelated) * (self._unrelated[rough] @ second)
-        log_factor = self.prior.shared_unevenness * shared[2] + self.prior.unevenness * own[:, :1]
-        log_factor -= (self.prior.shared_unevenness**2 + self.prior.unevenness**2) / 2
+        u = k_f * between.sds[1] * (between.at.residual @ first)
+        u += np.sqrt(prior.independent) * (self._independent[rough] @ second)
+        log_factor = self.prior.shared_log_sd * shared[2] + self.prior.area_log_sd * own[:, :1]
+        log_factor -= (self.prior.shared_log_sd**2 + self.prior.area_log_sd**2) / 2
         contrasts = between.at.columns @ theta + np.exp(log_factor / 2) * u[..., 0]
         return contrasts - logsumexp(contrasts, axis=1, b=self.shares, keepdims=True)
 
 
-def sample_log_rates(
-    model: FittedModel, draws: int, seed: int, located: Array | None = None
-) -> Array:
+def sample_log_rates(model: Fit, draws: int, seed: int, located: Array | None = None) -> Array:
     """Of shape (draws, cells). `located` has the cases in each piece.
 
     Draws given the totals are proposals for a Metropolis sampler given the located cases too. The
@@ -176,7 +177,7 @@ def sample_log_rates(
     areas, size = inside.shares.shape
     cases = np.zeros((areas, size)) if located is None else located.reshape(areas, size)
     pool, sweeps = _sample_between(model, draws, random), 1 if located is None else 3
-    odds = np.exp(-inside.prior.roughness_cost * np.arange(len(inside.prior.reaches)))
+    odds = np.exp(-inside.prior.range_penalty * np.arange(len(inside.prior.ranges)))
 
     def stepped(normals: Array) -> Array:
         length = 1 if located is None else random.uniform(0.2, 0.9)

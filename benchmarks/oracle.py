@@ -6,7 +6,7 @@ import numpy as np
 from scipy.signal import fftconvolve
 
 from ..core.arrays import Array
-from ..core.model.distributions import Normal
+from ..core.distributions import Normal
 from ..core.simulation.designs import SIDE, Recipe, Simulation
 from ..core.simulation.fields import whittle
 

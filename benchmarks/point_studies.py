@@ -12,8 +12,8 @@ from shapely.geometry import Point
 from ..core.arrays import Array
 from ..core.grid.grid import Grid
 from ..core.inputs.sources import Features
-from ..core.prediction.maps import Maps
-from ..core.prediction.tables import within_effects
+from ..core.results.effects import within_effects
+from ..core.results.maps import Maps
 from ..core.settings import MapSettings
 from ..core.simulation.designs import Recipe, Simulation, simulate
 from ..core.simulation.fields import gaussian_field
@@ -89,7 +89,7 @@ def run_real(dataset: str, seed: int) -> dict[str, Any]:
     found: dict[str, Any] = {"located": len(cells)}
     for name, points in (("without", None), ("with", in_cells(cells, truth.grid))):
         maps = Maps(fit(replace(inputs, case_points=points)), MapSettings())
-        found[name] = truth.ratio(truth.at_cells(maps.image("risk"), maps.model.study.grid))
+        found[name] = truth.ratio(truth.at_cells(maps.image("risk"), maps.fit.data.grid))
     return {**found, "kernel": truth.ratio(kernel_ratio(truth, cells, random))}
 
 

@@ -8,27 +8,27 @@ from typing import Any
 import numpy as np
 
 from ..core.files.geodata.projections import PyprojProjections
-from ..core.inference.calibrated import fit_levels
-from ..core.inference.carry import carry_within
-from ..core.inference.fit import build_design, build_method
-from ..core.inputs.study import prepare_study
-from ..core.model.families import Poisson
-from ..core.model.priors import Within
-from ..core.pipeline import fit_detail
-from ..core.prediction.maps import Maps
+from ..core.fitting.pipeline import build_design, fit_within
+from ..core.inference.aggregation import Aggregation
+from ..core.inference.search import integrate
+from ..core.inputs.preparation import prepare_study
+from ..core.likelihoods.poisson import Poisson
+from ..core.results.maps import Maps
 from ..core.settings import MapSettings, ModelSettings
+from ..core.within.carry import prior_within
+from ..core.within.prior import WithinHyperprior
 from .finer_truth import SETS, Truth, geometric_mean, has_polygons, scored_inputs
 from .real_studies import fine_parts, score_intervals
 from .study import Records, Study, crossed, markdown
 
-WITHIN = Within()
+WITHIN = WithinHyperprior()
 MEANS = crossed(covariates=(0.7, 0.8, 0.9, 1), field=(0.5, 0.7, 0.9), steep=(0.25, 0.5, 1, 2, 1e9))
-SPREADS = crossed(times=(0.5, 1, 2), unevenness=(0.6, 1.2))
+SPREADS = crossed(times=(0.5, 1, 2), log_sd=(0.6, 1.2))
 
 
-def _spread(times: float, unevenness: float) -> Within:
+def _spread(times: float, log_sd: float) -> WithinHyperprior:
     names = ("of_field", "of_covariates", "of_error", "least")
-    return replace(WITHIN, unevenness=unevenness, **{n: times * getattr(WITHIN, n) for n in names})
+    return replace(WITHIN, area_log_sd=log_sd, **{n: times * getattr(WITHIN, n) for n in names})
 
 
 def run_priors(dataset: str) -> dict[str, Any]:
@@ -37,21 +37,25 @@ def run_priors(dataset: str) -> dict[str, Any]:
         prepare_study(scored_inputs(dataset), settings, PyprojProjections()), settings
     )
     study, pieces = design.study, design.pieces
-    levels = fit_levels(build_method(design, Poisson(), settings.method), settings, study.account)
-    pattern = design.pattern(levels.joint.mean, levels.hyperparameters.range)
+    levels = integrate(Aggregation.of(design, Poisson(), settings.method), settings, study.account)
+    pattern = design.pattern(levels.coefficients.mean, levels.estimates.range)
     columns = np.column_stack([design.cell_columns(slice(None))[:, design.by_raster], pattern])
     ratios = []
     for candidate in MEANS:
         # Within an area, the median is its level shared out by the mean contrasts.
-        within = carry_within(design, levels, replace(WITHIN, **candidate)).joint.mean
-        rates = np.exp(columns @ within[design.width :])[pieces.cell]
+        prior = prior_within(design, levels, replace(WITHIN, **candidate))
+        slopes = prior.covariates * levels.coefficients.mean[design.by_raster]
+        rates = np.exp(columns @ np.append(slopes, prior.field))[pieces.cell]
         totals = pieces.area_sums(rates * pieces.shares(study.people))
-        rates *= pieces.spread(np.exp(levels.area.mean) / totals)
+        rates *= pieces.spread(np.exp(levels.marginal(0).mean) / totals)
         image = study.grid.paint(pieces.cells, pieces.cell_means(rates))
         ratios.append(truth.ratio(truth.at_cells(image, study.grid)))
     intervals, parts = [], None
     for candidate in SPREADS if has_polygons(dataset) else ():
-        maps = Maps(fit_detail(design, levels, settings, {}, _spread(**candidate)), MapSettings())
+        maps = Maps(
+            fit_within(design, levels, Poisson.link, settings, {}, _spread(**candidate)).latest,
+            MapSettings(),
+        )
         parts = parts or fine_parts(dataset, maps)
         intervals.append(score_intervals(dataset, maps, parts))
     return {"ratios": ratios, "intervals": intervals}
@@ -73,7 +77,7 @@ def priors_table(records: Records) -> str:
         "Chosen without the set that is scored": (_left_out(ratios), _left_out(scores)),
         "As shipped": (
             MEANS.index(shipped),
-            SPREADS.index({"times": 1, "unevenness": WITHIN.unevenness}),
+            SPREADS.index({"times": 1, "log_sd": WITHIN.area_log_sd}),
         ),
         "The best for each set, with hindsight": (ratios.argmin(axis=1), scores.argmin(axis=1)),
     }

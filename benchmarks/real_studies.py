@@ -10,9 +10,9 @@ import numpy as np
 from ..core.account import Account
 from ..core.files.geodata.features import read_features
 from ..core.files.geodata.projections import PyprojProjections
-from ..core.prediction.maps import Maps
-from ..core.prediction.parts import Parts, overlay
-from ..core.prediction.zones import estimate_zones
+from ..core.inputs.supports import Supports, overlay
+from ..core.results.maps import Maps
+from ..core.results.zones import estimate_supports
 from ..core.settings import MapSettings
 from .baselines import BASELINES
 from .datasets import DATA, real_inputs
@@ -24,18 +24,18 @@ _RATIOS = ["`RISK`", "`MEAN_RISK`", "`EXPECTED_CASES`", "published", *BASELINES]
 _LEAST_EXPECTED = 5
 
 
-def fine_parts(dataset: str, maps: Maps) -> Parts:
+def fine_parts(dataset: str, maps: Maps) -> Supports:
     fine = read_features(DATA / dataset / "fine.gpkg")
-    return overlay(maps.model.study, fine, PyprojProjections(), Account())
+    return overlay(maps.fit.data, fine, PyprojProjections(), Account())
 
 
-def score_intervals(dataset: str, maps: Maps, parts: Parts) -> dict[str, float]:
+def score_intervals(dataset: str, maps: Maps, parts: Supports) -> dict[str, float]:
     """Of the 95% prediction intervals of `ssd:aggregate`, on the scale of log(1 + count)."""
-    zones = estimate_zones(maps, parts)
+    zones = estimate_supports(maps, parts)
     cases = np.array(read_features(DATA / dataset / "fine.gpkg").columns["cases"])
     lower, upper, true = (
         np.log1p(counts[zones["fitted"] >= _LEAST_EXPECTED])
-        for counts in (zones["pred_lo"], zones["pred_hi"], cases[np.unique(parts.zone)])
+        for counts in (zones["pred_lo"], zones["pred_hi"], cases[np.unique(parts.support)])
     )
     miss = np.abs(true - np.clip(true, lower, upper))
     return {"held": float(np.mean(miss == 0)), "score": float(np.mean(upper - lower + 40 * miss))}
@@ -46,7 +46,7 @@ def run_finer(dataset: str) -> dict[str, Any]:
     maps, published = (
         Maps(fit(inputs, variant=v), MapSettings()) for v in ("calibrated", "published")
     )
-    study = maps.model.study
+    study = maps.fit.data
     images = [
         *map(maps.image, ("risk", "mean_risk", "expected_cases")),
         published.image("risk"),
@@ -54,7 +54,7 @@ def run_finer(dataset: str) -> dict[str, Any]:
     ]
     rates = [truth.at_cells(image, study.grid) for image in images]
     rates[2] /= truth.people
-    found = {"areas": len(study.feature), **dict(zip(_RATIOS, map(truth.ratio, rates)))}
+    found = {"areas": len(study.area), **dict(zip(_RATIOS, map(truth.ratio, rates)))}
     if has_polygons(dataset):
         found.update(score_intervals(dataset, maps, fine_parts(dataset, maps)))
     return found

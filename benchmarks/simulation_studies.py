@@ -10,16 +10,15 @@ import numpy as np
 
 from ..core.account import Account
 from ..core.arrays import row_dots
+from ..core.distributions import Marginals, Normal
 from ..core.files.geodata.projections import PyprojProjections
-from ..core.inference.calibrated import fit_levels
-from ..core.inference.fit import build_design, build_method
-from ..core.inputs.study import prepare_study
-from ..core.model.design import TREND
-from ..core.model.distributions import Marginals, Normal
-from ..core.model.families import Poisson
-from ..core.model.fitted import FittedModel
-from ..core.model.plain_posterior import PlainPosterior
-from ..core.pipeline import fit_detail
+from ..core.fitting.fit import PeriodFit
+from ..core.fitting.pipeline import build_design, fit_within
+from ..core.inference.aggregation import Aggregation
+from ..core.inference.search import integrate
+from ..core.inputs.preparation import prepare_study
+from ..core.likelihoods.poisson import Poisson
+from ..core.published.posterior import PublishedPosterior
 from ..core.settings import ModelSettings
 from ..core.simulation.designs import Recipe, simulate
 from ..core.simulation.layers import inputs_of
@@ -64,18 +63,18 @@ CORRELATIONS = ("matern", "exponential")
 FITS: dict[str, dict[str, Any]] = {"`DETAIL=1`": {"detail": 1}, "default": {}}
 
 
-def spatial_term(model: FittedModel) -> Marginals:
+def spatial_term(model: PeriodFit) -> Marginals:
     """The published variant's centred trend and field, with the error that a cell has."""
-    posterior, design = model.posterior, model.design
-    if not isinstance(posterior, PlainPosterior):
+    posterior, design = model.whole.posterior, model.whole.design
+    if not isinstance(posterior, PublishedPosterior):
         raise TypeError("it is not of the published variant")
-    (component,) = posterior.components
-    field, rows = design.field(component.range), np.zeros((design.cell_count, design.width))
+    (at_range,) = posterior.ranges
+    field, rows = design.field(at_range.range), np.zeros((design.cell_count, design.width))
     rows[:, design.by_knot] = field.whiten(field.basis(design.centres))
-    rows[:, TREND] = design.cell_columns(slice(None))[:, TREND]
+    rows[:, design.place(design.trend)] = design.trend_columns(slice(None))
     rows -= rows.mean(axis=0)
-    variance = row_dots(rows @ component.covariance, rows) + component.local_variance
-    return Normal(rows @ component.mean, variance).marginals
+    variance = row_dots(rows @ at_range.covariance, rows) + at_range.local_variance
+    return Normal(rows @ at_range.mean, variance).marginals
 
 
 def run_paper(r: int, side: int, method: str, seed: int) -> dict[str, Any]:
@@ -94,7 +93,7 @@ def run_paper(r: int, side: int, method: str, seed: int) -> dict[str, Any]:
         "rate": (np.exp(rate.median) - np.exp(log_risk), rate, log_risk),
         "count": (
             model.area_values * side**2 - means,
-            model.posterior.area.marginals,
+            model.levels.marginals,
             np.log(means / side**2),
         ),
     }
@@ -159,10 +158,12 @@ def run_beyond(setting: int, seed: int, correlation: str) -> dict[str, Any]:
     made, settings = simulate(recipe), ModelSettings(correlation=correlation)
     truth = made.log_risk.ravel()[made.pieces.cells]
     design = build_design(prepare_study(inputs_of(made), settings, PyprojProjections()), settings)
-    levels = fit_levels(build_method(design, Poisson(), settings.method), settings, Account())
+    levels = integrate(Aggregation.of(design, Poisson(), settings.method), settings, Account())
     found = {"oracle": interval_score(oracle(made, recipe).marginals, truth)}
     for name, chosen in FITS.items():
-        cells = cells_of(fit_detail(design, levels, replace(settings, **chosen), {}))
+        cells = cells_of(
+            fit_within(design, levels, Poisson.link, replace(settings, **chosen), {}).latest
+        )
         found.update({name: interval_score(cells, truth), f"{name} covers": coverage(cells, truth)})
     return found
 

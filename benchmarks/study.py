@@ -12,13 +12,12 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..core.arrays import Array
+from ..core.distributions import Marginals
 from ..core.files.geodata.projections import PyprojProjections
+from ..core.fitting.fit import PeriodFit
+from ..core.fitting.pipeline import fit_study
+from ..core.inputs.preparation import prepare_study
 from ..core.inputs.sources import Inputs
-from ..core.inputs.study import prepare_study
-from ..core.model.distributions import Marginals
-from ..core.model.fitted import FittedModel
-from ..core.pipeline import fit_study
-from ..core.prediction.predictor import predictor_of
 from ..core.settings import ModelSettings
 
 Task = dict[str, Any]
@@ -41,13 +40,13 @@ def crossed(**factors: Iterable[Any]) -> list[Task]:
     return [dict(zip(factors, values)) for values in product(*factors.values())]
 
 
-def fit(inputs: Inputs, **chosen: Any) -> FittedModel:
+def fit(inputs: Inputs, **chosen: Any) -> PeriodFit:
     settings = ModelSettings(**chosen)
-    return fit_study(prepare_study(inputs, settings, PyprojProjections()), settings)
+    return fit_study(prepare_study(inputs, settings, PyprojProjections()), settings).latest
 
 
-def cells_of(model: FittedModel) -> Marginals:
-    return predictor_of(model).cells
+def cells_of(model: PeriodFit) -> Marginals:
+    return model.summaries.cells
 
 
 def coverage(estimate: Marginals, truth: Array, level: float = 0.95) -> float:

@@ -9,12 +9,12 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.files.geodata.projections import PyprojProjections
+from ..core.fitting.fit import Change, Fit, PeriodFit
+from ..core.fitting.pipeline import fit_study
+from ..core.inputs.preparation import prepare_study
 from ..core.inputs.sources import Inputs
-from ..core.model.fitted import FittedModel
-from ..core.prediction.maps import Maps
-from ..core.series.model import Series
-from ..core.series.pipeline import fit_series
-from ..core.series.rows import Timing
+from ..core.inputs.time.rows import Timing
+from ..core.results.maps import Maps
 from ..core.settings import MapSettings, ModelSettings
 from ..core.simulation.designs import Recipe, simulate
 from ..core.simulation.layers import features_of, inputs_of
@@ -29,9 +29,16 @@ SEEDS = range(1, 11)
 TOWNS = {"strong, local": (10.0, 0.7), "mild, broad": (20.0, 0.2)}
 
 
-def fit_long(inputs: Inputs, forecast: int = 0) -> Series:
+def fit_long(inputs: Inputs, forecast: int = 0) -> Fit:
     timing = Timing("period", forecast=forecast)
-    return fit_series(inputs, timing, ModelSettings(), PyprojProjections())
+    study = prepare_study(inputs, ModelSettings(), PyprojProjections(), timing)
+    return fit_study(study, ModelSettings())
+
+
+def _change(series: Fit) -> Change:
+    if series.change is None:
+        raise TypeError("it has only one period")
+    return series.change
 
 
 def _simulated(town: str, seed: int, course: Course) -> SimulatedSeries:
@@ -43,33 +50,34 @@ def _simulated(town: str, seed: int, course: Course) -> SimulatedSeries:
     )
 
 
-def _fit_simulated(made: SimulatedSeries) -> Series:
+def _fit_simulated(made: SimulatedSeries) -> Fit:
     areas = features_of(made.polygons, made.columns)
     return fit_long(replace(inputs_of(made.lasting), areas=areas))
 
 
-def _at(
-    made: SimulatedSeries, image: Array, model: FittedModel, cells: Array | None = None
-) -> Array:
+def _at(made: SimulatedSeries, image: Array, model: PeriodFit, cells: Array | None = None) -> Array:
     """The image in the model's cells, whose grid is a part of the simulation's."""
-    grid = model.study.grid
-    row, column = np.divmod(model.study.pieces.cells if cells is None else cells, grid.columns)
+    grid = model.data.grid
+    row, column = np.divmod(model.data.pieces.cells if cells is None else cells, grid.columns)
     x, y = made.lasting.grid.to_pixels(*grid.to_map(column + 0.5, row + 0.5))
     return image[y.astype(int), x.astype(int)]
 
 
-def _errors(made: SimulatedSeries, period: int, model: FittedModel, shift: float = 0) -> Array:
+def _errors(made: SimulatedSeries, period: int, model: PeriodFit, shift: float = 0) -> Array:
     """Mean squared errors of the log rate: of cells, and of the first period's areas."""
     image, town = made.log_risk[period], made.lasting
     in_cells = cells_of(model).median + shift - _at(made, image, model)
     rates = town.area_sums(town.population * np.exp(image)) / town.area_sums(town.population)
-    in_areas = model.posterior.area.mean + shift - np.log(rates)
+    in_areas = model.levels.mean + shift - np.log(rates)
     return np.array([np.mean(in_cells**2), np.mean(in_areas**2)])
 
 
-def _scores(made: SimulatedSeries, series: Series) -> dict[str, float]:
-    pairs = [(cells_of(m), _at(made, image, m)) for m, image in zip(series.models, made.log_risk)]
-    change = series.require_change()
+def _scores(made: SimulatedSeries, series: Fit) -> dict[str, float]:
+    pairs = [
+        (cells_of(m), _at(made, image, m))
+        for m, image in zip(map(series.period, range(PERIODS)), made.log_risk)
+    ]
+    change = _change(series)
     truth = _at(made, made.log_risk[-1] - made.log_risk[0], series.latest, change.cells)
     return {
         "error": float(np.mean([np.mean((cells.median - true) ** 2) for cells, true in pairs])),
@@ -88,7 +96,7 @@ def run_drift(town: str, seed: int) -> dict[str, Any]:
     alone = {k: fit(inputs_of(place, counts[k])) for k in SCORED}
     held = [coverage(cells_of(m), _at(made, made.log_risk[k], m)) for k, m in alone.items()]
     errors = {
-        "series": [_errors(made, k, series.model(k)) for k in SCORED],
+        "series": [_errors(made, k, series.period(k)) for k in SCORED],
         "separate": [_errors(made, k, alone[k]) for k in SCORED],
         "pooled": [_errors(made, k, pooled, shifts[k]) for k in SCORED],
     }
@@ -137,7 +145,7 @@ def drift_table(records: Records) -> str:
 def run_still(town: str, redraw: bool, seed: int) -> dict[str, Any]:
     made = _simulated(town, seed, Course(PERIODS, drift=0, hotspot=1, redraw=redraw))
     series = _fit_simulated(made)
-    change = series.require_change()
+    change = _change(series)
     people = _at(made, made.lasting.population, series.latest, change.cells)
     sure = np.abs(change.in_cells.mean) > Z95 * change.in_cells.sd
     return {"flagged": float(people[sure].sum() / people.sum())}
@@ -157,21 +165,19 @@ def run_real(dataset: str) -> dict[str, Any]:
     series, separate = fit_long(real.long(count)), [fit(real.alone(k)) for k in range(count)]
     for period, truth in enumerate(real.truths):
         images = (
-            (Maps(model, MapSettings()).image("risk"), model.study.grid)
-            for model in (series.model(period), replace(separate[period]))
+            (Maps(model, MapSettings()).image("risk"), model.data.grid)
+            for model in (series.period(period), separate[period])
         )
         ratios.append([truth.ratio(truth.at_cells(*image)) for image in images])
     if dataset == REDRAWN:
         return {"ratios": ratios}
-    ahead = fit_long(real.long(count - 1), forecast=1).model(-1)
+    ahead = fit_long(real.long(count - 1), forecast=1).period(-1)
     return {"ratios": ratios, **_forecast_scores(ahead, *separate[-2:])}
 
 
-def _forecast_scores(
-    ahead: FittedModel, before: FittedModel, last: FittedModel
-) -> dict[str, float]:
+def _forecast_scores(ahead: PeriodFit, before: PeriodFit, last: PeriodFit) -> dict[str, float]:
     """On the areas' counts. Each rate is applied to the last period's people."""
-    seen, earlier, level = last.study.observations, before.study.observations, ahead.posterior.area
+    seen, earlier, level = last.data.outcomes, before.data.outcomes, ahead.levels
     random = np.random.default_rng(1)
     rates = np.exp(random.normal(level.mean, level.sd, (4000, len(level.mean))))
     lower, upper = np.quantile(random.poisson(rates * seen.size), [0.025, 0.975], axis=0)

@@ -16,7 +16,7 @@ SEEDS = range(1001, 1013)  # Kept apart from those on which the priors were chos
 def run_truth(kind: str, seed: int) -> dict[str, Any]:
     made = town(kind, seed)
     model = fit(made.inputs)
-    cells, pieces, seen = cells_of(model), model.study.pieces, model.study.observations
+    cells, pieces, seen = cells_of(model), model.data.pieces, model.data.outcomes
     choropleth = pieces.cell_means(pieces.spread(np.log((seen.low + 0.5) / seen.size)))
     return {
         **{str(level): coverage(cells, made.log_risk, level) for level in LEVELS},

@@ -28,9 +28,6 @@ if TYPE_CHECKING:
     from .api.result import Result, disaggregate, load, spacetime
     from .errors import InputError
 else:
-    # Python binds a subpackage's name as it first loads, which would hide the function's.
-    import_module(".backtest", __name__)
-    del globals()["backtest"]
 
     def __getattr__(name: str) -> Any:
         if name not in __all__:

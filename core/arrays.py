@@ -84,7 +84,7 @@ def row_dots(left: Array, right: Array) -> Array:
     return np.einsum("...j,...j->...", left, right)
 
 
-def turned(matrices: Array) -> Array:
+def transpose(matrices: Array) -> Array:
     """This and the next three take one matrix, or a stack of them."""
     return matrices.swapaxes(-1, -2)
 
@@ -93,13 +93,13 @@ def diagonal(matrices: Array) -> Array:
     return np.diagonal(matrices, axis1=-2, axis2=-1)
 
 
-def applied(matrices: Array, vectors: Array) -> Array:
+def matvec(matrices: Array, vectors: Array) -> Array:
     return (matrices @ vectors.astype(matrices.dtype, copy=False)[..., None])[..., 0]
 
 
-def combined(weights: Array, matrices: Array) -> Array:
+def vecmat(weights: Array, matrices: Array) -> Array:
     """The weighted sum of the rows."""
-    return applied(turned(matrices), weights)
+    return matvec(transpose(matrices), weights)
 
 
 def weighted_quantiles(values: Array, weights: Array, levels: list[float]) -> Array:

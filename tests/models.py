@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from spatial_disaggregation.benchmarks.study import cells_of, width
-from spatial_disaggregation.core.inference.fit import build_design, build_method
-from spatial_disaggregation.core.inputs.study import prepare_study
-from spatial_disaggregation.core.model.families import family_for
-from spatial_disaggregation.core.pipeline import fit_study
+from spatial_disaggregation.core.account import Account
+from spatial_disaggregation.core.fitting.pipeline import build_design, fit_study
+from spatial_disaggregation.core.inference.aggregation import Aggregation
+from spatial_disaggregation.core.inputs.preparation import prepare_study
+from spatial_disaggregation.core.likelihoods import FAMILIES
+from spatial_disaggregation.core.results.results import Results
 from spatial_disaggregation.core.settings import ModelSettings
 from spatial_disaggregation.core.simulation.designs import Recipe, simulate
 from spatial_disaggregation.core.simulation.layers import ArrayRaster, features_of, inputs_of
@@ -22,15 +24,19 @@ def study_of(inputs, **chosen):
 
 
 def fit(inputs, **chosen):
-    return fit_study(study_of(inputs, **chosen), ModelSettings(**chosen))
+    """Its only period."""
+    return fit_study(study_of(inputs, **chosen), ModelSettings(**chosen)).latest
 
 
 def method_for(inputs, **chosen):
     settings = ModelSettings(**chosen)
     design = build_design(study_of(inputs, **chosen), settings)
-    return build_method(
-        design, family_for(settings.likelihood, design.study.observations), settings.method
-    )
+    family = FAMILIES[settings.likelihood].standardised_to(design.study.observations.outcomes)
+    return Aggregation.of(design, family, settings.method)
+
+
+def zones_of(maps, features):
+    return Results(maps.fit.whole, maps.settings).zones(features, None, Account())[0]
 
 
 def with_columns(made, columns, **changes):

@@ -5,8 +5,8 @@ from running import CASES, PEOPLE, POPULATION, SQUARES, TRANSFORM
 
 from spatial_disaggregation.core.files.geodata.projections import PyprojProjections
 from spatial_disaggregation.core.grid.grid import Grid
+from spatial_disaggregation.core.inputs.preparation import prepare_study
 from spatial_disaggregation.core.inputs.sources import Inputs
-from spatial_disaggregation.core.inputs.study import prepare_study
 from spatial_disaggregation.core.settings import ModelSettings
 from spatial_disaggregation.core.simulation.layers import ArrayRaster, features_of
 

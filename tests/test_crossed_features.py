@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 import pytest
-from crossing import AVERAGES, AXES, GAP, SERIES, UNPEOPLED, Case, refusals, supported, unsupported
+from crossing import AVERAGES, AXES, GAP, UNPEOPLED, Case, refusals, supported, unsupported
 from village import RATE, blocks, heard, stacked
 
 import spatial_disaggregation as ssd
@@ -80,7 +80,8 @@ def zones_add_up(run):
     np.testing.assert_allclose(observed.fitted, truth.cases.sum(), 2 * tolerance)
     # An absent feature has no row, and the tests among unknown people are in no zone.
     if not (case.has("absent_feature") or {"survey", "empty_population"} <= case.features):
-        np.testing.assert_allclose(run.by_period(run.fit.areas).fitted, observed.fitted, 5e-3)
+        districts = run.fit.areas[run.fit.areas.name != "the region"]
+        np.testing.assert_allclose(run.by_period(districts).fitted, observed.fitted, 5e-3)
     if not case.has("empty_population", *GAPS):
         cases = np.nansum(run.fit.raster("expected_cases"), axis=(-2, -1)).ravel()
         np.testing.assert_allclose(cases[: len(case.years)], truth.cases.sum(), 1e-3)
@@ -150,28 +151,6 @@ CHECKS = {
 }
 
 
-def known_failure(check, case):
-    """Why it fails today, if it does."""
-    if case.has("region_among_districts") and check in (
-        zones_add_up,
-        a_missing_population_is_never_zero,
-    ):
-        return "a region's people are counted twice"
-    averages_overlap = case.has("region_among_districts") and case.has(*AVERAGES)
-    if check is units_and_order_do_not_matter and averages_overlap:
-        return "under a region, rounding decides whose tails a cell takes"
-    if check is the_same_rasters_change_nothing:
-        if case.has(*SERIES) and {"linear", "smooth", "categorical"} & set(case.rasters):
-            return "a series' what-if has other bounds than its fit"
-        if (
-            case.has(*POOLS)
-            and case.has("field_and_raster", "expected_cases")
-            and not case.has(*AVERAGES)
-        ):
-            return "a what-if forgets the own populations of a pool's members"
-    return None
-
-
 def name_of(features):
     """Its features, but for the first of each axis, which is the plain one."""
     return "+".join(name for axis in AXES.values() for name in list(axis)[1:] if name in features)
@@ -181,13 +160,8 @@ def checks():
     for number, features in enumerate(SUPPORTED):
         case = Case(features, SEED * DRAWS + number)
         for check in (check for check, applies in CHECKS.items() if applies(case)):
-            marks = []
-            if reason := known_failure(check, case):
-                # What rounding decides may go either way.
-                strict = check is not units_and_order_do_not_matter
-                marks = [pytest.mark.xfail(reason=reason, strict=strict, raises=AssertionError)]
             name = f"{number}-{check.__name__}-{name_of(features)}"
-            yield pytest.param(case, check, marks=marks, id=name)
+            yield pytest.param(case, check, id=name)
 
 
 @pytest.fixture(scope="module")

@@ -83,12 +83,15 @@ def test_a_file_of_every_format_opens_whole(town, version):
     np.testing.assert_allclose(zones.table("OUTPUT")["fitted"], expected["fitted"], rtol=1e-5)
 
 
-def test_a_saved_series_opens_whole(town):
-    path = DATA / "format3_series.ssd"
+@pytest.mark.parametrize("version", range(3, FORMAT_VERSION + 1))
+def test_a_saved_series_opens_whole(town, version):
+    path = DATA / f"format{version}_series.ssd"
     model, expected = {"MODEL": str(path)}, json.loads(path.with_suffix(".json").read_text())
     found = run("ssd:predict", {**model, **dict.fromkeys(expected["maps"], "TEMPORARY_OUTPUT")})
     for name, values in expected["maps"].items():
         np.testing.assert_allclose(found.raster(name)[..., ::8, 5], values, 1e-5, err_msg=name)
+    what_if = run("ssd:predict", {**model, "LINEAR_COVARIATES": [town.raster(COVARIATE)]})
+    what_if.assert_repeats(found)
     zones = run("ssd:aggregate", {**model, "ZONES": town.areas(ZONES), "OUTPUT": "memory:"})
     assert list(zones.table("OUTPUT")["period"][::3]) == ["2017", "2018", "2020", "2021"]
     np.testing.assert_allclose(zones.table("OUTPUT")["fitted"], expected["fitted"], rtol=1e-5)

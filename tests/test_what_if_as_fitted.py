@@ -61,7 +61,7 @@ def test_the_same_rasters_change_nothing(fit, rasters, tmp_path):
             dialog.raster(name.upper()),
             by_command(fit, tmp_path, name, "--population-raster", people, "--linear", green),
         ):
-            np.testing.assert_allclose(found, fit.raster(name), rtol=1e-3)
+            np.testing.assert_allclose(found, fit.raster(name), rtol=1e-5)
     assert "'ages' is read as people per km2, as in the fit" in dialog.log
     assert "As in the fit, 7 in a raster means missing" in dialog.log
 

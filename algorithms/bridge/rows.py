@@ -17,7 +17,7 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QByteArray, QDate, QDateTime, QMetaType, Qt, QTime, QVariant
 
 from ...core.files.field_rules import Field, Format, lay_out
-from ...core.prediction.tables import Columns
+from ...core.results.columns import Columns
 
 if Qgis.QGIS_VERSION_INT >= 33800:
     _TYPES = {

@@ -23,7 +23,8 @@ from ...core.errors import InputError
 from ...core.files.claims import Claim
 from ...core.inputs.sources import Raster
 from ...core.passwords import without_passwords
-from ...core.tables.delimited import SUFFIXES, is_delimited
+from ...core.tables.compressed import SUFFIXES
+from ...core.tables.delimited import is_delimited
 from .origins import layer_claims
 from .projections import restore_crs
 from .rasters import open_raster, variable_layer

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..arrays import Array
-from ..inputs.study import Study
+from ..inputs.populated_areas import PopulatedAreas
 from ..report.html import bullets, paragraph, tag
 from ..report.palettes import Palette
 from .extras import require
@@ -36,7 +36,9 @@ class Summarised:
         return str(tag("div", paragraph(tag("b", title)), bullets(lines), *caution, css=plain))
 
 
-def plot_map(image: Array, study: Study, palette: Palette, title: str, axes: Axes | None) -> Axes:
+def plot_map(
+    image: Array, study: PopulatedAreas, palette: Palette, title: str, axes: Axes | None
+) -> Axes:
     """In the colours of the plugin's layers, and in the coordinates of the grid."""
     if axes is None:
         axes = require("matplotlib.pyplot").subplots(constrained_layout=True)[1]

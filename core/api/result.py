@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..files.claims import Claim
 from ..settings import check_choice
 from ..tasks.catalogue import TASKS
-from ..tasks.fitted import Fit, open_fit
+from ..tasks.fitted import Fitted, open_fit
 from ..tasks.task import Log
 from .call import Call, listed
 from .conversions import data_array, data_frame, geo_frame
@@ -44,9 +44,9 @@ _DEFAULT_RASTERS = [output.keyword for output in TASKS["spacetime"].outputs if o
 class Result(Summarised):
     """A fitted model and its maps."""
 
-    def __init__(self, fit: Fit, inputs: Sequence[Claim] = ()) -> None:
-        self._fit, self._inputs, numbers = fit, inputs, fit.atlas.numbers()
-        self.periods: tuple[str, ...] = tuple(period.name for period in fit.atlas.periods)
+    def __init__(self, fit: Fitted, inputs: Sequence[Claim] = ()) -> None:
+        self._fit, self._inputs, numbers = fit, inputs, fit.results.numbers()
+        self.periods: tuple[str, ...] = tuple(period.name for period in fit.results.periods)
         self.overall_change: float | None = numbers.get("OVERALL_CHANGE")
         self.transform: tuple[float, ...] = fit.grid.transform
         self.crs: str = fit.grid.crs
@@ -65,7 +65,7 @@ class Result(Summarised):
     def to_xarray(self, rasters: Sequence[str] | None = None) -> Dataset:
         """The maps as the variables of one data set: these, or all that have a meaning."""
         xarray, fit = require("xarray"), self._fit
-        names = listed(rasters) or filter(self._has_meaning, fit.atlas.rasters)
+        names = listed(rasters) or filter(self._has_meaning, fit.results.rasters)
         return xarray.Dataset({name: data_array(name, fit.image(name)) for name in names})
 
     def plot(self, name: str = "risk", ax: Axes | None = None, period: object = None) -> Axes:
@@ -74,7 +74,7 @@ class Result(Summarised):
         if not image.periods:
             if period is not None:
                 raise InputError(f"The map '{name}' has no periods. Leave 'period' out.")
-            return plot_map(image.values, self._fit.study(), image.palette(), image.title, ax)
+            return plot_map(image.values, self._fit.data(), image.palette(), image.title, ax)
         labels = [each.label for each in image.periods]
         observed = [each.label for each in image.periods if not each.is_forecast]
         label = observed[-1] if period is None else str(period)
@@ -82,7 +82,7 @@ class Result(Summarised):
         check_choice("period", label, labels)
         band = labels.index(label)
         title = image.title.replace("by period", image.band_names[band])
-        return plot_map(image.values[band], self._fit.study(band), image.palette(), title, ax)
+        return plot_map(image.values[band], self._fit.data(band), image.palette(), title, ax)
 
     @property
     def areas(self) -> GeoDataFrame:
@@ -121,10 +121,10 @@ class Result(Summarised):
     def write(self, folder: File, rasters: Sequence[str] | None = None) -> None:
         """Write each raster as `<name>.tif`: these, or those that the dialog makes by default."""
         if rasters is None:
-            rasters = [name for name in self._fit.atlas.rasters if name in _DEFAULT_RASTERS]
+            rasters = [name for name in self._fit.results.rasters if name in _DEFAULT_RASTERS]
         images = {}
         for name in listed(rasters):
-            check_choice("raster", name, self._fit.atlas.rasters)
+            check_choice("raster", name, self._fit.results.rasters)
             images[Path(folder) / f"{name}.tif"] = partial(self._fit.image, name)
         write_files(images, self._inputs, Log())
 
@@ -148,7 +148,7 @@ class Result(Summarised):
 
 
 def _result_of(call: Call, earlier_inputs: Sequence[Claim] = ()) -> Result:
-    return Result(cast(Fit, call.run().fit), [*earlier_inputs, *call.claims()])
+    return Result(cast(Fitted, call.run().fit), [*earlier_inputs, *call.claims()])
 
 
 @exposes(TASKS["disaggregate"])

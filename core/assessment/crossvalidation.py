@@ -9,26 +9,26 @@ from scipy.special import ndtri
 
 from ..account import Account
 from ..arrays import Array, blocks
+from ..distributions import Normal
 from ..errors import InputError
+from ..fitting.pipeline import build_design, fit_between
 from ..inference.aggregation import Aggregation
-from ..inference.carry import carry_within
-from ..inference.fit import build_design, build_method, fit_areas
 from ..inference.laplace import LinearModel, Prior, State, find_mode
-from ..inference.levels import Levels
-from ..inference.located import add_located
-from ..inputs.areas.observations import Observations, too_little
-from ..inputs.areas.pools import Members
+from ..inference.posterior import AreaPosterior
+from ..inference.variances import VarianceComponents
+from ..inputs.areas.attributes import too_little
 from ..inputs.study import Study
-from ..model.design import TREND
-from ..model.distributions import Normal
-from ..model.families import Family, family_for
+from ..likelihoods import FAMILIES, Family
+from ..likelihoods.likelihood import likelihood_of
+from ..likelihoods.outcomes import Outcomes
+from ..model.component import Context
 from ..model.knots import equal_shares
-from ..model.likelihoods import likelihood_of
-from ..model.priors import PRECISIONS, within
-from ..prediction.intervals import count_interval
-from ..prediction.tables import Columns, by_feature
 from ..progress import stage
+from ..results.columns import Columns, by_row
 from ..settings import FOLD_TYPES, ModelSettings, check_choice
+from ..within.carry import carry_within
+from ..within.located import add_located
+from ..within.prior import WithinHyperprior
 from ..wording import counted
 from .scores import log_predictive_density
 
@@ -61,35 +61,32 @@ class CrossValidation:
     fold: Array  # of each area, from 1; NaN for one that is not in the fit
     predictions: dict[str, Columns]  # by rival
 
+    @property
+    def family(self) -> Family:
+        return FAMILIES[self.settings.likelihood]
+
     def scores(self, rival: str) -> Scores:
         """A suppressed count has a log score, but no deviance or coverage."""
-        columns, observations = self.predictions[rival], self.study.observations
-        known = observations.used & ~observations.censored
+        columns, outcomes = self.predictions[rival], self.study.latest.outcomes
+        known = outcomes.used & ~outcomes.censored
         log_score = float(np.nanmean(columns["log_score"]))
         if not known.any():
             return Scores(log_score, np.nan, np.nan)
-        y, family = observations.low[known], family_for(self.settings.likelihood, observations)
-        deviance = family.deviance(y, observations.size[known], columns["predicted"][known]).sum()
+        y, family = outcomes.low[known], self.family
+        deviance = family.deviance(y, outcomes.size[known], columns["predicted"][known]).sum()
         inside = (columns["pred_lo"][known] <= y) & (y <= columns["pred_hi"][known])
         return Scores(log_score, float(deviance), float(inside.mean()))
 
     def table(self) -> Columns:
         """A pool's features have its fold and log score, and their people's share of its counts."""
-        study, observations = self.study, self.study.observations
-        observed = np.where(observations.censored, np.nan, observations.low)
-        columns = {"fold": self.fold, "observed": observed, **self.predictions["model"]}
-        members = study.members or Members.alone(study.feature)
-        share = members.share if family_for(self.settings.likelihood, observations).counts else 1
-        columns = {
-            name: column[members.area] * (share if name in _COUNTS else 1)
-            for name, column in columns.items()
-        }
-        return by_feature(columns, members.feature, study.feature_count)
+        data = self.study.latest
+        columns = {"fold": self.fold, "observed": data.outcomes.exact, **self.predictions["model"]}
+        return by_row(columns, data, lambda name: self.family.is_extensive and name in _COUNTS)
 
 
-def unscored_ranges(observations: Observations) -> str:
+def unscored_ranges(outcomes: Outcomes) -> str:
     """What the deviance and the coverage leave out, if anything."""
-    ranges, used = int(observations.censored.sum()), int(observations.used.sum())
+    ranges, used = int(outcomes.censored.sum()), int(outcomes.used.sum())
     if ranges == used:
         return (
             "Every count is a range, so the deviance and the coverage do not exist: they need "
@@ -118,7 +115,7 @@ def cross_validate(
 ) -> CrossValidation:
     """Every fold is a whole refit, hyperparameters included."""
     check_choice("fold type", fold_type, FOLD_TYPES)
-    observations, used = study.observations, study.observations.used
+    outcomes, used = study.latest.outcomes, study.latest.outcomes.used
     if not 2 <= folds <= used.sum():
         raise InputError(
             f"{folds} folds were asked for, of {used.sum()} areas. Give 2 to {used.sum()}."
@@ -126,7 +123,7 @@ def cross_validate(
     fold = np.full(len(used), np.nan)
     fold[used] = 1 + assign_folds(study.area_centres()[used], folds, fold_type, settings.seed)
     for number in range(1, folds + 1):
-        if problem := too_little(observations.without(fold == number), settings.likelihood):
+        if problem := too_little(outcomes.without(fold == number), FAMILIES[settings.likelihood]):
             raise InputError(f"Without fold {number}, {problem}. Use more folds, or random ones.")
 
     design, random = build_design(study, settings), np.random.default_rng(settings.seed)
@@ -134,12 +131,13 @@ def cross_validate(
     for number in range(1, folds + 1):
         with stage((number - 1) / folds, number / folds, f"Fold {number} of {folds}"):
             held_out, said = fold == number, Account()
-            family = family_for(settings.likelihood, observations.without(held_out))
-            method = build_method(design, family, settings.method, held_out)
-            covariates = np.delete(np.arange(design.by_area.stop), TREND)
+            training = study.observations.of(~held_out[study.observations.area])
+            family = FAMILIES[settings.likelihood].standardised_to(training.outcomes)
+            method = Aggregation.of(design, family, settings.method, training)
+            covariates = np.append(0, design.columns_of(design.terms))
             rivals = {
-                "glm": _glm(method, family, covariates),
-                "constant": _glm(method, family, covariates[:1]),
+                "glm": _glm(method, settings, covariates),
+                "constant": _glm(method, settings, covariates[:1]),
             }
             rivals["model"] = _refit(method, settings, held_out, said)
         design.study.account.warnings.extend(
@@ -148,10 +146,10 @@ def cross_validate(
         for rival, area in rivals.items():
             prediction = Normal(area.mean[held_out], area.variance[held_out])
             for name, values in _predict(
-                family, observations.of(held_out), prediction, level, random
+                family, outcomes.of(held_out), prediction, level, random
             ).items():
                 predictions[rival].setdefault(name, np.full(len(used), np.nan))[held_out] = values
-    if unscored := unscored_ranges(observations):
+    if unscored := unscored_ranges(outcomes):
         design.study.account.notes.append(unscored)
     return CrossValidation(design.study, settings, fold_type, level, fold, predictions)
 
@@ -159,50 +157,57 @@ def cross_validate(
 def _refit(method: Aggregation, settings: ModelSettings, held_out: Array, said: Account) -> Normal:
     """The held-out areas' located cases are held out with them."""
     design, located = method.design, method.design.study.located
-    between = fit_areas(method, settings, said)
-    if located is None or not isinstance(between, Levels):
-        return between.area
-    prior = within(settings.detail)
-    posterior = carry_within(design, between, prior)
-    pattern = design.pattern(posterior.pattern, between.hyperparameters.range)
+    between = fit_between(method, settings, said)
+    if located is None or not isinstance(between, AreaPosterior):
+        return between.marginal(0)
+    hyperprior = WithinHyperprior.of(settings.detail)
+    posterior = carry_within(design, between, hyperprior, method.link)
     kept = located * design.pieces.spread(~held_out)
-    return add_located(design, posterior, pattern, kept, prior, said).area
+    return add_located(design, posterior, kept, hyperprior, said).marginal(0)
 
 
-def _glm(method: Aggregation, family: Family, columns: Array) -> Normal:
-    """A GLM on area-averaged columns. Only averages get a residual variance, which they need."""
-    model = LinearModel(method.likelihood, method.averaging.columns[:, columns])
-    areas, roles = len(model.jacobian), method.design.roles[columns]
-    precision = np.array([PRECISIONS.get(role, 1.0) for role in roles])
-    prior = Prior(precision, np.full(areas, 1e-12 if family.counts else 1.0))
+def _glm(method: Aggregation, settings: ModelSettings, columns: Array) -> Normal:
+    """A GLM on area-averaged columns. A linear model's residual variance is estimated by EM."""
+    model, has_residual = (
+        LinearModel(method.likelihood, method.averaging.columns[:, columns]),
+        method.link.is_linear,
+    )
+    context, areas = (
+        Context(method.design, settings, method.information, None, np.nan),
+        len(model.jacobian),
+    )
+    variances = VarianceComponents.of(context).fixed[columns]
+    # A curve's own SD is not estimated here.
+    precision = 1 / np.where(variances > 0, variances, 1)
+    prior = Prior(precision, np.full(areas, 1.0 if has_residual else 1e-12))
     state = State(np.zeros(len(columns)), np.zeros(areas))
-    state.coefficients[0] = method.level
+    state.coefficients[0] = method.overall_level
     laplace = find_mode(model, prior, state)
-    for _ in range(0 if family.counts else 20):
+    for _ in range(20 * has_residual):
         seen = laplace.weights > 0
-        moment = laplace.state.effects**2 + laplace.passed * prior.effect_variance
-        moment += (1 - laplace.passed) ** 2 * laplace.leverage
+        moment = laplace.state.effects**2 + laplace.shrinkage * prior.effect_variance
+        moment += (1 - laplace.shrinkage) ** 2 * laplace.regression_variance
         prior = replace(prior, effect_variance=np.full(areas, max(moment[seen].mean(), 1e-10)))
         laplace = find_mode(model, prior, laplace.state)
-    return laplace.area
+    return laplace.marginals
 
 
 def _predict(
     family: Family,
-    observations: Observations,
+    outcomes: Outcomes,
     area: Normal,
     level: float,
     random: np.random.Generator,
 ) -> Columns:
-    link, size = family.link, family.sizes(observations)
+    link, size = family.link, family.sizes(outcomes)
     bounds = np.empty((2, len(size)))
     for block in blocks(len(size), len(_QUANTILES)):
         t = area.mean[block, None] + area.sd[block, None] * _QUANTILES
-        bounds[:, block] = count_interval(family, size[block], t, level, random)
+        bounds[:, block] = family.prediction_interval(size[block], t, level, random)
     return {
         "predicted": link.inverse(area.mean + link.shift(area.mean, area.variance))
         * family.exposure(size),
         "pred_lo": bounds[0],
         "pred_hi": bounds[1],
-        "log_score": -log_predictive_density(likelihood_of(family, observations), area),
+        "log_score": -log_predictive_density(likelihood_of(family, outcomes), area),
     }

@@ -9,8 +9,8 @@ from scipy import sparse
 from scipy.spatial import cKDTree
 
 from ..arrays import Array, blocks
-from ..model.fitted import FittedModel
-from ..model.likelihoods import completed, likelihood_of
+from ..fitting.fit import PeriodFit
+from ..likelihoods.likelihood import imputed, likelihood_of
 from .scores import log_predictive_density
 
 NEIGHBOURS = 6
@@ -62,21 +62,21 @@ def morans_i(values: Array, points: Array, seed: int) -> Moran:
     return Moran(found, (1 + as_large) / (1 + PERMUTATIONS))
 
 
-def diagnose(model: FittedModel) -> Diagnostics:
-    study, family, left_out = model.study, model.family, model.posterior.left_out
-    used, likelihood = study.observations.used, likelihood_of(family, study.observations)
+def diagnose(fit: PeriodFit) -> Diagnostics:
+    data, family, left_out = fit.data, fit.family, fit.left_out
+    used, likelihood = data.outcomes.used, likelihood_of(family, data.outcomes)
     densities = log_predictive_density(likelihood, left_out)[used]
-    t = model.link.apply(model.area_values)
-    observed = completed(family, study.observations, t)[used]
-    exposure = family.exposure(study.observations.size[used])
+    t = fit.link.apply(fit.area_values)
+    observed = imputed(family, data.outcomes, t)[used]
+    exposure = family.exposure(data.outcomes.size[used])
 
     # Pearson residuals against what the other areas predict, with that prediction's variance.
     score, information = (values[used] for values in likelihood.derivatives(left_out.mean))
     residuals = score / np.sqrt(information * (1 + information * left_out.variance[used]) + 1e-300)
-    centres = study.area_centres()[used]
+    centres = data.area_centres()[used]
     return Diagnostics(
         looic=float(-2 * densities.sum()),
         looic_se=float(2 * np.sqrt(len(densities)) * densities.std()),
-        raw=morans_i(observed / exposure, centres, model.settings.seed),
-        residual=morans_i(residuals, centres, model.settings.seed),
+        raw=morans_i(observed / exposure, centres, fit.settings.seed),
+        residual=morans_i(residuals, centres, fit.settings.seed),
     )

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import logsumexp
 
 from ..arrays import Array
-from ..model.distributions import Normal
-from ..model.likelihoods import NODES, WEIGHTS, Likelihood
+from ..distributions import Normal
+from ..likelihoods.likelihood import NODES, WEIGHTS, Likelihood
 
 
 def log_predictive_density(likelihood: Likelihood, prediction: Normal) -> Array:

@@ -17,15 +17,14 @@ import numpy as np
 
 from ..about import VERSION
 from ..errors import InputError
-from ..model.fitted import FittedModel
+from ..fitting.fit import Fit
 from ..progress import checkpoint
-from ..series.model import Series
 from ..settings import MapSettings
 from .model_checks import check_consistency, check_sizes
 from .model_format import from_document, to_document
 
 FORMAT = "spatial-disaggregation-model"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _DOCUMENT = "model.json"
 _CHUNK = 1 << 24
 
@@ -34,9 +33,7 @@ class _NotReadableError(InputError):
     """The file is sound, but not one for this release."""
 
 
-def write_model(
-    path: str | os.PathLike[str], model: FittedModel | Series, shown: MapSettings
-) -> None:
+def write_model(path: str | os.PathLike[str], model: Fit, shown: MapSettings) -> None:
     members: dict[int, str] = {}  # Periods share most of their arrays.
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
 
@@ -63,7 +60,7 @@ def write_model(
         archive.writestr(zipfile.ZipInfo(_DOCUMENT), text)
 
 
-def read_model(path: str | os.PathLike[str]) -> tuple[FittedModel | Series, MapSettings]:
+def read_model(path: str | os.PathLike[str]) -> tuple[Fit, MapSettings]:
     """The model, and the settings that its maps were first made with."""
     try:
         with zipfile.ZipFile(path) as archive:

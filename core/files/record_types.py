@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+_ALIASES = {"AnySurfaces": "Surfaces | CellSurfaces"}
 _SEQUENCE = re.compile(r"(?:tuple|list|Sequence)\[(\w+)(.*)\]")
 
 
@@ -20,6 +21,7 @@ def check_types(build: Any, values: dict[str, Any]) -> None:
 
 def _is(value: Any, annotation: str) -> bool:
     """Annotations are read as text: Python 3.9 cannot evaluate `float | None`."""
+    annotation = _ALIASES.get(annotation, annotation)
     if " | " in annotation:
         return any(_is(value, each) for each in annotation.split(" | "))
     if annotation == "None":
@@ -31,8 +33,9 @@ def _is(value: Any, annotation: str) -> bool:
         ):
             return False
         return all(_is(each, item) for each in value)
-    if annotation == "dict[str, str]":
-        return isinstance(value, dict) and all(isinstance(each, str) for each in value.values())
+    if annotation.startswith("dict[str, "):
+        item = annotation[len("dict[str, ") : -1]
+        return isinstance(value, dict) and all(_is(each, item) for each in value.values())
     if annotation == "Array":
         return isinstance(value, np.ndarray) and value.ndim > 0
     if annotation in ("int", "float"):

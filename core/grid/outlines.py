@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from shapely.geometry import MultiPolygon, Polygon
 
-from ..arrays import Array, ranks_within
+from ..arrays import Array, chosen_runs, ranks_within
 from ..progress import checkpoint
 from .grid import Bounds
 from .wkb import rings_in
@@ -45,6 +45,23 @@ class Outlines:
                 holes.append(is_hole)
         starts = np.concatenate([[0], np.cumsum([len(ring) for ring in rings])])
         return cls(np.concatenate(rings).astype(float), starts, np.array(shapes), np.array(holes))
+
+    @classmethod
+    def joined(cls, parts: Sequence[Outlines]) -> Outlines:
+        firsts = np.cumsum([0, *map(len, parts)])
+        return cls(
+            np.concatenate([part.points for part in parts]),
+            np.cumsum(np.concatenate([[0], *(np.diff(part.ring_starts) for part in parts)])),
+            np.concatenate([part.ring_shape + first for part, first in zip(parts, firsts)]),
+            np.concatenate([part.ring_is_hole for part in parts]),
+        )
+
+    def subset(self, shapes: Array) -> Outlines:
+        first_rings = np.searchsorted(self.ring_shape, range(len(self) + 1))
+        rings, firsts = chosen_runs(first_rings, shapes)
+        points, starts = chosen_runs(self.ring_starts, rings)
+        shape = np.repeat(np.arange(len(shapes)), np.diff(firsts))
+        return Outlines(self.points[points], starts, shape, self.ring_is_hole[rings])
 
     def __len__(self) -> int:
         return int(self.ring_shape[-1]) + 1

@@ -66,6 +66,13 @@ class Pieces:
         piece, starts = chosen_runs(self.starts, areas)
         return Pieces(starts, self.cell[piece], self.fraction[piece], self.cells), piece
 
+    def subset(self, areas: Array) -> Pieces:
+        """Those of some areas, on their own cells."""
+        some = self.of_areas(areas)[0]
+        cell, index = np.unique(some.cell, return_inverse=True)
+        starts = some.starts.astype(np.int32)
+        return Pieces(starts, index.astype(np.int32), some.fraction, self.cells[cell])
+
     def holding(self, parts: Pieces, area_of: Array, grid: Grid) -> Array:
         """For each piece of a part of an area, the area's piece in the same cell."""
         size, area = grid.rows * grid.columns, parts.spread(area_of).astype(np.int64)

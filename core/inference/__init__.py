@@ -1,7 +1,7 @@
-"""From a design to a posterior. `fit` takes the steps.
+"""From a design to the posterior of the areas' levels, in the manner of INLA (Rue et al. 2009).
 
-`laplace` is the one solver, of the linear model that an `aggregation` makes. The `published`
-variant searches in its own way. The `calibrated` one integrates over the range, and at each range
-over the `conditional` posterior of the `scales`, under `hyperpriors`. That gives the areas'
-`levels`. It goes on to `carry` the patterns into the areas, and to add any `located` cases.
+An `aggregation` makes a linear model of the levels. `laplace` approximates its posterior, given
+the `variances`; `blocks` does so where an area has an effect in each period. The SDs are integrated
+out by `hyperparameters`, and the range by `search`. `mixture` reduces the result to one normal
+`posterior`, and `temporal` gives its forecasts and its change.
 """

@@ -1,4 +1,4 @@
-"""How an area's value follows from its cells: the exact method, or an approximate one."""
+"""How an area's level follows from its pieces: the paper's exact method, or an approximate one."""
 
 from __future__ import annotations
 
@@ -6,13 +6,15 @@ from abc import ABC, abstractmethod
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
-from ..arrays import Array, blocks, task_blocks
+from ..arrays import Array, task_blocks
+from ..inputs.populated_areas import PopulatedAreas
+from ..inputs.study import Observations
+from ..likelihoods import Family
+from ..likelihoods.likelihood import likelihood_of, overall_value
+from ..likelihoods.links import Aggregate
 from ..model.basis import Averaging, Basis
 from ..model.design import Design
-from ..model.likelihoods import Likelihood
-from ..model.links import Aggregate, Link
 from ..progress import checkpoint
 from ..threads import in_threads
 from .laplace import Laplace, LinearModel, Prior, State, find_mode, line_search
@@ -20,66 +22,84 @@ from .laplace import Laplace, LinearModel, Prior, State, find_mode, line_search
 _MOST_LINEARISATIONS = 60
 
 
+def method_shares(areas: PopulatedAreas, method: str, people: Array | None = None) -> Array:
+    """v: each piece's weight in its area."""
+    people = areas.people if people is None else people
+    return areas.pieces.shares(areas.pieces.fraction if method == "unweighted" else people)
+
+
 class Aggregation(ABC):
     """Holds the current linear model, and the basis of the range that is being tried."""
 
     basis: Basis
-    model: LinearModel
+    columns: Array  # (areas, width): the design's columns, averaged with `weights`
 
     def __init__(
-        self, design: Design, link: Link, likelihood: Likelihood, shares: Array, level: float
+        self, design: Design, family: Family, observations: Observations, shares: Array
     ) -> None:
-        self.design, self.link, self.likelihood, self.shares = design, link, likelihood, shares
+        self.design, self.link, self.shares = design, family.link, shares
         self.weights = shares
         self.averaging = Averaging.of(design, shares)
         self.converged = True
-        self.level = level
-        self.information = self._information_at(level)
+        areas, periods, outcomes = (
+            len(design.pieces.sizes),
+            len(design.study.observed),
+            observations.outcomes,
+        )
+        # Suppressed counts start at the top of their range.
+        overall = overall_value(family, outcomes, observations.population, 0 * outcomes.low)
+        self.overall_level = float(self.link.apply(np.array(overall)))
+        level = observations.area.astype(np.int64) * periods + observations.period
+        self.likelihood = likelihood_of(family, outcomes, level)
+        information = self.likelihood.derivatives(np.full(areas * periods, self.overall_level))[1]
+        self.information = information.reshape(areas, periods).sum(axis=1)
+        self.model = LinearModel(self.likelihood, np.empty((areas, 0)))
 
-    def _information_at(self, level: float) -> Array:
-        return self.likelihood.derivatives(np.full(self.design.pieces.area_count, level))[1]
+    @staticmethod
+    def of(
+        design: Design, family: Family, method: str, observations: Observations | None = None
+    ) -> Aggregation:
+        """Of the study's observations, or of some of them."""
+        study, kind = design.study, Exact if method == "exact" else Approximate
+        return kind(
+            design, family, observations or study.observations, method_shares(study, method)
+        )
 
     def move_to(self, range_: float, state: State | None) -> State:
-        """Change the range. Returns a start at which every area keeps its value."""
-        if state is None:
-            state = State(np.zeros(self.design.width), np.zeros(self.design.pieces.area_count))
-            state.coefficients[0] = self.level
-        if not hasattr(self, "model"):
-            self.basis = Basis(self.design, range_)
-            self.model = LinearModel(self.likelihood, self.basis.average(self.averaging))
-            return state
-        sums = self.model.sums(state)
-        del self.basis  # two at once would double the peak memory
+        """Changes the range. Returns a start at which every area keeps its level."""
+        sums = None if state is None else self.model.sums(state)
+        vars(self).pop("basis", None)  # Two at once would double the peak memory.
         self.basis = Basis(self.design, range_)
-        self.model = replace(self.model, jacobian=self.basis.average(self.averaging))
-        return State(state.coefficients, sums - self.model.jacobian @ state.coefficients)
+        self.columns = self.basis.average(self.averaging)
+        self.model = self.model.with_columns(self.columns)
+        if state is None:
+            state = self.model.zeros()
+            state.coefficients[0] = self.overall_level
+            return state
+        return State(state.coefficients, sums - self.model.times(state.coefficients))
 
     def aggregate(self, state: State) -> Aggregate:
-        """What the cells of each area really add up to."""
+        """The levels as the model states them, and the gradient of their time-invariant part."""
         pieces, by_cell = self.design.pieces, self.basis.in_cells(state.coefficients)
-        by_area = self.design.area_part(state.coefficients) + state.effects
+        by_area = self.design.area_part(state.coefficients) + self.model.invariant_effects(state)
         (value, slope), weights = np.empty((2, len(by_area))), np.empty(len(self.shares))
 
         def fill(areas: slice) -> None:
             own, piece = pieces.of_areas(np.arange(areas.start, areas.stop))
             eta = by_cell[own.cell] + own.spread(by_area[areas])
-            found = self.link.aggregate(eta, self.shares[piece], own)
+            found = self.link.aggregate_areas(eta, self.shares[piece], own)
             value[areas], weights[piece], slope[areas] = found.value, found.weights, found.slope
 
         in_threads(fill, task_blocks(len(by_area), len(weights) // len(by_area)))
-        return Aggregate(value, weights, slope)
+        return Aggregate(self.model.with_changes(value, state), weights, slope)
 
     @abstractmethod
     def refine(self, laplace: Laplace, tolerance: float) -> Laplace:
         """From the mode of the current linear model to the method's own mode."""
 
-    def observed(self, laplace: Laplace) -> LinearModel:
-        """The linear model, with the observed Hessian in place of the Fisher information."""
-        return laplace.model
-
 
 class Approximate(Aggregation):
-    """The mean is taken on the additive scale, so the model is linear as it stands."""
+    """The level is sum v eta, so the model is linear as it stands."""
 
     def refine(self, laplace: Laplace, tolerance: float) -> Laplace:
         self.converged = laplace.newton_step()[1] < 1e-3
@@ -87,7 +107,10 @@ class Approximate(Aggregation):
 
 
 class Exact(Aggregation):
-    """Fisher scoring: the approximate method, with weights tilted by the current surface."""
+    """The level is g(sum v g^-1(eta)), and its mode is found by Fisher scoring.
+
+    Each linearisation is the approximate method, with weights tilted by the current surface.
+    """
 
     def refine(self, laplace: Laplace, tolerance: float) -> Laplace:
         prior, state = laplace.prior, laplace.state
@@ -95,67 +118,26 @@ class Exact(Aggregation):
         for _ in range(_MOST_LINEARISATIONS):
             self._linearise(state, objective.aggregate(state))
             laplace = self.model.laplace(prior, state)
-            step, gain = laplace.newton_step()
-            if gain < tolerance:
+            step, decrement = laplace.newton_step()
+            if decrement < tolerance:
                 break
-            if gain > 1:
+            if decrement > 1:
                 mode = find_mode(self.model, prior, state.moved(step, 0.5), 1e-2).state
                 step = mode.moved(state, -1)
             better = line_search(objective, state, step)
             if better is None:
                 break
             state = better
-        self.converged = gain < max(tolerance, 0.05)
+        self.converged = decrement < max(tolerance, 0.05)
         return laplace
-
-    def observed(self, laplace: Laplace) -> LinearModel:
-        # For the log link: less each residual times the columns' covariance within its area.
-        design, model, lattice = self.design, laplace.model, self.design.lattice
-        residuals = self.likelihood.derivatives(laplace.values)[0]
-        by_cell = design.pieces.cell_sums(self.weights * design.pieces.spread(residuals))
-        moment = np.zeros((design.width, design.width))
-        cross = np.zeros((len(lattice.nodes), design.by_cell.stop))
-        for block, columns in design.cell_blocks():
-            weighted = by_cell[block, None] * columns
-            moment[design.by_cell, design.by_cell] += columns.T @ weighted
-            cross += lattice.interpolation[block].T @ weighted
-        whiten = self.basis.field.whiten
-        moment[design.by_knot, design.by_knot] = whiten(whiten(self._basis_moment(by_cell)).T)
-        for block in blocks(*self.basis.shape):
-            moment[design.by_cell, design.by_knot] += whiten(cross[block].T @ self.basis.at(block))
-        moment[design.by_knot, design.by_cell] = moment[design.by_cell, design.by_knot].T
-        curvature = model.jacobian.T @ (residuals[:, None] * model.jacobian) - moment
-        curvature[design.by_area] = curvature[:, design.by_area] = 0
-        return replace(model, curvature=curvature)
-
-    def _basis_moment(self, by_cell: Array) -> Array:
-        """The sum over cells of `by_cell` times the outer product of the basis."""
-        basis, lattice = self.basis, self.design.lattice
-        moment = np.zeros((basis.shape[1], basis.shape[1]))
-        if not lattice.is_exact:
-            pairs = (
-                lattice.interpolation.T @ sparse.diags(by_cell) @ lattice.interpolation
-            ).tocsr()
-            for block in blocks(*basis.shape):
-                moment += basis.at(block).T @ basis.weighted_sums(pairs[block])
-            return moment
-        # A symmetric product for each sign takes half the time of one general product.
-        for sign in (1, -1):
-            cells = np.flatnonzero(sign * by_cell > 0)
-            for block in blocks(len(cells), len(moment)):
-                rows = basis.at(cells[block])
-                rows *= np.sqrt(sign * by_cell[cells[block], None])
-                moment += sign * (rows.T @ rows)
-        return moment
 
     def _linearise(self, state: State, aggregate: Aggregate) -> None:
         checkpoint()
         self.weights = aggregate.weights
         self.averaging = Averaging.of(self.design, aggregate.weights)
-        model = LinearModel(
-            self.likelihood, self.basis.average(self.averaging), 0.0, aggregate.slope
-        )
-        self.model = replace(model, offset=aggregate.value - model.values(state))
+        self.columns = self.basis.average(self.averaging)
+        model = self.model.with_columns(self.columns, aggregate.slope)
+        self.model = replace(model, offset=aggregate.value - model.to_levels(model.sums(state)))
 
 
 class _Objective:

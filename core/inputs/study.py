@@ -1,57 +1,52 @@
-"""From the user's layers to a study: checked numbers on one grid."""
+"""A study: checked numbers on one grid, for any number of periods.
+
+*Areas* are the different polygons of all periods, and carry the model's effects. *Observations*
+are the outcomes that were reported. Each has a period, and a support of one area or several.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
-from .. import limits
 from ..account import Account
-from ..arrays import Array
-from ..grid.pieces import cut_into_pieces
-from ..progress import advance
-from ..settings import POPULATION_UNITS, ModelSettings, check_choice, check_positive
-from .areas.faults import account_for_shapeless, warn_of_geometry
-from .areas.observations import (
-    Observations,
-    check_combination,
-    check_people,
-    describe,
-    read_table,
-    settle,
-)
-from .areas.plausibility import check_counts
-from .areas.pool_rows import pool_rows
-from .areas.pools import Members, pool_shapes, pooled_names, share_among_members
-from .areas.repeats import shape_of_each, warn_of_repeats, warn_of_split_areas
-from .areas.shapes import read_shapes
-from .covariates.values import Covariate, field_covariate, put_on_scale, read_covariate
-from .place.layout import describe_grid, lay_out
-from .place.site import Site
-from .points.layers import read_cases
-from .points.located import place_cases
-from .population.people import describe_population, read_people, share_people
-from .rasters.bands import population_bands
-from .sources import Inputs, Projections, Raster
-from .support import Support
+from ..arrays import Array, chosen_runs
+from ..grid.pieces import Pieces
+from ..likelihoods.outcomes import Outcomes
+from .areas.atoms import Atoms
+from .areas.pools import Members
+from .areas.totals import Totals
+from .covariates.values import Covariate
+from .populated_areas import PopulatedAreas
+from .time.periods import Period
 
 
 @dataclass(frozen=True)
-class Study(Support):
-    """Areas are the features that have a surface, or pools of them, in the layer's order."""
+class CrossSection(PopulatedAreas):
+    """One period of a study: its own areas and cells, with their people, covariates and outcomes.
 
-    observations: Observations
+    Its rows are the user's features that are of this period.
+    """
+
+    period: Period | None  # None where the data name none
+    area: Array  # this and the next three, of each area: its index in the study
+    names: tuple[str, ...]
+    outcomes: Outcomes
+    raster_population: Array  # by the raster alone. Without one NaN, or 0 where the field says so
     covariates: tuple[Covariate, ...]
-    feature: Array  # of each area; a pool's first
-    feature_count: int
-    # Of each area by the raster alone. Without one it is NaN, or 0 where the field says so.
-    raster_population: Array
-    knots: Array | None  # the user's own, on the ground
-    account: Account
-    names: tuple[str, ...]  # of each area
-    members: Members | None  # where features are pooled
-    located: Array | None = None  # cases in each piece. A fitted model never keeps them
+    feature: Array  # of each row: its index in the user's layer
+    members: Members  # the rows that make up each area
+    totals: Totals | None = None  # the rows that are regions of several areas
+    # Of each piece: the factor on its people that gives a pool's members their own populations.
+    member_factor: Array | None = None
+
+    @property
+    def is_forecast(self) -> bool:
+        return self.period is not None and self.period.is_forecast
 
     @property
     def people_unknown(self) -> Array:
@@ -63,117 +58,175 @@ class Study(Support):
         """The areas in which no raster says where the people live."""
         return (self.population > 0) & ~(self.raster_population > 0)
 
+    def shares_of_cells(self, chosen: Array | slice = slice(None)) -> Array:
+        """Each piece's share of its cell's people, or of its surface where nobody lives.
 
-def check_inputs(inputs: Inputs, settings: ModelSettings) -> None:
-    """The checks that read no geometry and no raster."""
-    check_positive("cell size", inputs.resolution)
-    check_choice("population units", inputs.population_units, POPULATION_UNITS)
-    check_combination(inputs, settings)
-    limits.check_feature_count(inputs.areas.name, len(inputs.areas.ids), limits.MAX_AREAS)
-    if points := inputs.case_points:
-        limits.check_point_count(points.name, len(points.ids))
+        `chosen` has all the pieces of its cells.
+        """
+        people, cell = self.people[chosen], self.pieces.cell[chosen]
+        is_lived_in = (np.bincount(cell, people) > 0)[cell]
+        amounts = np.where(is_lived_in, people, self.pieces.fraction[chosen])
+        return amounts / np.bincount(cell, amounts)[cell]
 
 
-def prepare_study(inputs: Inputs, settings: ModelSettings, projections: Projections) -> Study:
-    check_inputs(inputs, settings)
-    areas, account = inputs.areas, Account()
-    table = read_table(inputs, settings, account)
-    shapes = drawn = read_shapes(areas, account)
-    pooled = None
-    if inputs.pool_field:
-        averages = settings.likelihood == "gaussian"
-        shape = shape_of_each(len(areas.ids), drawn.feature, drawn.outlines)
-        rows = pool_rows(inputs, table, shape, np.zeros_like(shape), averages, account)
-        pooled = pool_shapes(drawn, rows.lead, rows.own_population)
-        table, shapes = rows.table, pooled.shapes
-    feature = shapes.feature
-    check_people(inputs, settings, table)
-    account_for_shapeless(inputs, drawn.feature, table.has_cases, account)
-    repeated = warn_of_repeats(areas, feature, shapes.outlines, account)
-    split = not repeated and warn_of_split_areas(
-        areas, inputs.count_field, table.observations.low, feature, account
-    )
+@dataclass(frozen=True)
+class Observations:
+    """Every outcome of a study that is not missing."""
 
-    site = Site.of(inputs, shapes.outlines, projections, account)
-    crs, region = site.crs, site.region
-    population = None
-    if source := inputs.population_raster:
-        bands = population_bands(source, inputs.population_bands, account)
-        population = site.place(source, account, bands)
-    rasters = [(kind, site.place(raster, account)) for kind, raster in covariate_rasters(inputs)]
+    outcomes: Outcomes
+    period: Array
+    support: sparse.csr_matrix  # (observations, areas): 1 for each area whose people it counts
+    population: Array
 
-    def listing(chosen: Array) -> str:
-        return areas.listing(feature[chosen])
-
-    layout = lay_out(shapes.outlines, crs, inputs.resolution, population, region, listing, account)
-    knots = site.knots(layout, account)
-    advance(0.2)
-    pieces = cut_into_pieces(layout.outlines, layout.grid)
-    warn_of_geometry(pieces, repeated, account)
-
-    advance(0.4)
-    by_field = None if table.population is None else table.population[feature]
-    by_raster = None
-    if population is not None:
-        by_raster = read_people(
-            population, inputs.population_units, layout.grid, layout.outlines, pieces
-        )
-    has_cases, counts = table.has_cases[feature], table.observations.low[feature]
-    shared = share_people(
-        inputs, by_field, by_raster, has_cases, feature, layout, pieces, account, counts
-    )
-    seen, people = table.observations.of(feature), shared.by_piece
-    observations = settle(
-        inputs, settings, seen, shared.by_area, shared.estimated, feature, account
-    )
-    # Parts with the count of the whole look like rates too.
-    if settings.likelihood != "gaussian" and not split:
-        exact = np.where(observations.censored, np.nan, observations.low)
-        check_counts(inputs.count_field, exact, observations.size, listing, account)
-    members = Members.alone(feature)
-    if pooled:
-        outlines = region.move_outlines(drawn.outlines, crs, layout.grid.crs)
-        members, people = share_among_members(
-            pooled, drawn.feature, outlines, layout.grid, pieces, people
+    def of(self, these: Array) -> Observations:
+        return Observations(
+            self.outcomes.of(these), self.period[these], self.support[these], self.population[these]
         )
 
-    support = Support(layout.grid, layout.ground, layout.outlines, pieces, people)
-    covariates = []
-    for done, (kind, raster) in enumerate(rasters):
-        advance(0.6 + 0.4 * done / len(rasters))
-        covariates.append(read_covariate(raster, kind, support))
-    for field in inputs.field_covariates:
-        covariates.append(field_covariate(inputs, field, members, support, account))
-    scaled = put_on_scale(covariates, inputs.log_covariates, support, observations.used, account)
-
-    account.facts.extend(
-        [
-            f"Areas: {len(areas.ids):,} read from '{areas.name}', {observations.used.sum():,} in "
-            "the fit.",
-            describe(observations, settings.likelihood),
-            describe_population(inputs, by_field, by_raster),
-            describe_grid(layout, len(pieces.cells)),
-        ]
-    )
-    names, located = pooled_names(areas, members), None
-    if layer := inputs.case_points:
-        points = read_cases(layer, inputs.point_count_field, inputs.marks, projections, account)
-        located = place_cases(points, support, observations, names, site.layers[0], region, account)
-    return Study(
-        **vars(support),
-        observations=observations,
-        covariates=scaled,
-        feature=feature,
-        feature_count=len(areas.ids),
-        raster_population=shared.by_raster,
-        knots=knots,
-        account=account,
-        names=names,
-        members=members if pooled else None,
-        located=located,
-    )
+    @property
+    def area(self) -> Array:
+        """The first of each support."""
+        return self.support.indices[self.support.indptr[:-1]]
 
 
-def covariate_rasters(inputs: Inputs) -> list[tuple[str, Raster]]:
-    kinds = {"linear": inputs.linear, "smooth": inputs.smooth, "categorical": inputs.categorical}
-    return [(kind, raster) for kind, given in kinds.items() for raster in given]
+@dataclass(frozen=True)
+class Study(PopulatedAreas):
+    """Its `people` and `covariates` are the means over the periods."""
+
+    sections: tuple[CrossSection, ...]  # forecasts last
+    knots: Array | None  # the user's own, on the ground
+    account: Account
+    located: Array | None = None  # cases in each piece. A fitted model never keeps them
+
+    @classmethod
+    def of(cls, data: CrossSection, knots: Array | None, account: Account) -> Study:
+        """Of one period."""
+        return cls(
+            data.grid, data.ground, data.outlines, data.pieces, data.people, (data,), knots, account
+        )
+
+    @property
+    def periods(self) -> tuple[Period, ...]:
+        """Empty where the data name none."""
+        return tuple(data.period for data in self.sections if data.period)
+
+    @property
+    def labels(self) -> list[str]:
+        """Of all periods, for messages."""
+        return [period.label for period in self.periods] or [""]
+
+    @property
+    def observed(self) -> tuple[CrossSection, ...]:
+        return tuple(data for data in self.sections if not data.is_forecast)
+
+    @property
+    def latest(self) -> CrossSection:
+        return self.observed[-1]
+
+    @cached_property
+    def observations(self) -> Observations:
+        """Those of single areas. A total of several repeats their cases, so it is not fitted."""
+        sections = self.observed
+        area = np.concatenate([data.area for data in sections])
+        everything = Observations(
+            Outcomes.joined([data.outcomes for data in sections]),
+            np.repeat(np.arange(len(sections)), [len(data.area) for data in sections]),
+            sparse.identity(self.pieces.area_count, format="csr")[area],
+            np.concatenate([data.population for data in sections]),
+        )
+        return everything.of(everything.outcomes.used)
+
+    @cached_property
+    def atoms(self) -> Atoms | None:
+        """None where all periods have the same areas."""
+        zonings = {np.sort(data.area).tobytes(): data.area for data in self.sections}
+        return Atoms.of(self.pieces, list(zonings.values())) if len(zonings) > 1 else None
+
+    @cached_property
+    def overlaps(self) -> sparse.csr_matrix:
+        """(areas, areas): the share of each one's people who are in the other in some period."""
+        if self.atoms is None:
+            return sparse.identity(self.pieces.area_count, format="csr")
+        return self.atoms.overlaps(self.pieces, self.pieces.shares(self.people))
+
+    def pieces_of(self, data: CrossSection) -> Array | slice:
+        """Where a period's pieces are among the study's."""
+        if data.pieces.cell is self.pieces.cell:
+            return slice(None)
+        return chosen_runs(self.pieces.starts, data.area)[0]
+
+    def cells_of(self, data: CrossSection) -> Array | slice:
+        """Where a period's cells are among the study's."""
+        if len(data.pieces.cells) == len(self.pieces.cells):
+            return slice(None)
+        return np.searchsorted(self.pieces.cells, data.pieces.cells)
+
+    @cached_property
+    def people_by_period(self) -> list[Array]:
+        """In all the study's pieces: a period's own, and the mean in the areas that it lacks."""
+        return [_overlaid(self.people, self.pieces_of(data), data.people) for data in self.sections]
+
+    def covariates_in(self, data: CrossSection) -> tuple[Covariate, ...]:
+        """Likewise, in all the study's cells or areas."""
+        return tuple(
+            replace(mean, values=_overlaid(mean.values, self._places(data, own), own.values))
+            if own.name in self.changing
+            else mean
+            for mean, own in zip(self.covariates, data.covariates)
+        )
+
+    @cached_property
+    def covariates(self) -> tuple[Covariate, ...]:
+        """Classes have no mean, and take the latest."""
+        if len(self.sections) == 1:
+            return self.latest.covariates
+        found = []
+        for by_period in zip(*(data.covariates for data in self.observed)):
+            last = by_period[-1]
+            size = self.pieces.area_count if last.kind == "field" else len(self.pieces.cells)
+            latest, sums, counts = np.zeros((3, size))
+            for data, own in zip(self.observed, by_period):
+                places = self._places(data, own)
+                latest[places] = own.values
+                sums[places] += own.values
+                counts[places] += 1
+            means = sums / counts
+            is_steady = not last.is_continuous or _are_equal(means, latest)
+            found.append(replace(last, values=latest.copy() if is_steady else means))
+        return tuple(found)
+
+    @cached_property
+    def changing(self) -> frozenset[str]:
+        """The names of the covariates that differ between periods."""
+        return frozenset(
+            own.name
+            for data in self.sections
+            for mean, own in zip(self.covariates, data.covariates)
+            if own is not mean and not _are_equal(mean.values[self._places(data, own)], own.values)
+        )
+
+    def _places(self, data: CrossSection, covariate: Covariate) -> Array | slice:
+        return data.area if covariate.kind == "field" else self.cells_of(data)
+
+
+def mean_people(pieces: Pieces, sections: Sequence[CrossSection]) -> Array:
+    """Over the periods that have the piece's area."""
+    if len(sections) == 1:
+        return sections[0].people
+    people = np.zeros(len(pieces.cell))
+    for data in sections:
+        people[pieces.of_areas(data.area)[1]] += data.people
+    return people / pieces.spread(np.bincount(np.concatenate([data.area for data in sections])))
+
+
+def _overlaid(values: Array, places: Array | slice, own: Array) -> Array:
+    if isinstance(places, slice):
+        return own
+    values = values.copy()
+    values[places] = own
+    return values
+
+
+def _are_equal(first: Array, second: Array) -> bool:
+    """But for the rounding of a mean."""
+    return bool(np.abs(first - second).max() <= 1e-13 * np.abs(first).max())

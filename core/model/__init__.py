@@ -1,7 +1,6 @@
-"""What is fitted. `priors` states the default model on one page: start there.
+"""What is fitted. Start at `formula`, which lists the `components` of the model.
 
-A `design` has the columns: `terms`, and a `field` of `correlations` on `knots`, whose means over
-areas come from a `basis` on a `lattice`, or from a `sketch` of `samples`. `families` pair `links`
-with `likelihoods`. A `fitted` model holds a `detail_posterior`, which gives each area's `interior`,
-or a `plain_posterior`. Both are made of `distributions`.
+A `design` gives their columns over a study. The spatial field is a `predictive_process` on `knots`;
+its means over areas come from a `basis` on a `lattice`, or from `block_averages` over `samples`.
+The components that change with time follow `processes`.
 """

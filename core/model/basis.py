@@ -1,4 +1,4 @@
-"""A design at one range: the spatial basis at the lattice's nodes, and its means over areas."""
+"""A design at one range: the field's basis at the lattice's nodes, and all columns' area means."""
 
 from __future__ import annotations
 
@@ -15,11 +15,9 @@ _MOST_KEPT_VALUES = 200_000_000
 
 
 class Basis:
-    """A design at one range."""
-
     def __init__(self, design: Design, range_: float) -> None:
         self.design, self.field = design, design.field(range_)
-        self.shape = len(design.lattice.nodes), len(design.structure.knots)
+        self.shape = len(design.lattice.nodes), design.spatial_field.size
         fits = self.shape[0] * self.shape[1] <= _MOST_KEPT_VALUES
         self._kept = self.field.basis(design.lattice.nodes) if fits else None
 

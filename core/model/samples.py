@@ -1,4 +1,4 @@
-"""A few points that stand for all the people of an area."""
+"""Systematic samples: a few points or pieces that stand for all the people of an area."""
 
 from __future__ import annotations
 
@@ -46,18 +46,18 @@ def dither(cells: Array, columns: int) -> Array:
     return (0.5 + row / _PLASTIC + column / _PLASTIC**2) % 1
 
 
-def thin_each(chances: Array, dithered: Array) -> tuple[Array, Array]:
-    """For each row: the indices taken, and how many each stands for; none, where it only fills."""
-    taken = [thin(*row) for row in zip(chances, dithered)]
+def thin_each(probabilities: Array, dithered: Array) -> tuple[Array, Array]:
+    """For each row: the indices taken, and their Horvitz-Thompson weights; 0 in padding."""
+    taken = [thin(*row) for row in zip(probabilities, dithered)]
     counts = np.array([len(indices) for indices in taken])
     chosen = np.repeat([[indices[0]] for indices in taken], counts.max(), axis=1)
     is_taken, stands_for = np.arange(counts.max()) < counts[:, None], np.zeros(chosen.shape)
     chosen[is_taken] = np.concatenate(taken)
-    stands_for[is_taken] = 1 / np.minimum(np.take_along_axis(chances, chosen, 1)[is_taken], 1)
+    stands_for[is_taken] = 1 / np.minimum(np.take_along_axis(probabilities, chosen, 1)[is_taken], 1)
     return chosen, stands_for
 
 
-def thin(chances: Array, dithered: Array) -> Array:
-    """Indices, each taken with its chance, and never none."""
-    taken = np.flatnonzero(dithered < chances)
-    return taken if len(taken) else np.array([chances.argmax()])
+def thin(probabilities: Array, dithered: Array) -> Array:
+    """Indices, each taken with its probability, and never none."""
+    taken = np.flatnonzero(dithered < probabilities)
+    return taken if len(taken) else np.array([probabilities.argmax()])

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..backtest.finer import BLOCK
-from ..backtest.run import Backtest
-from ..backtest.scoring import FEWEST_CLUSTERS
+from ..assessment.backtest.finer import BLOCK
+from ..assessment.backtest.run import Backtest
+from ..assessment.backtest.scoring import FEWEST_CLUSTERS
+from ..likelihoods import FAMILIES
 from ..provenance import describe_settings
 from ..wording import amount, counted
 from .common import data_section, repeat_section, warnings_box
@@ -102,7 +103,7 @@ def _cautions(result: Backtest) -> list[str]:
                 "With so few, the interval reflects only the units inside them, and other areas "
                 "may well differ."
             )
-    if result.settings.likelihood == "gaussian":
+    if not FAMILIES[result.settings.likelihood].is_extensive:
         if result.fine:
             lines.append("The finer values are taken as exact. Noise in them lowers the coverage.")
         return lines
@@ -136,7 +137,7 @@ def _method(result: Backtest) -> str:
             f"The model was fitted to the areas, without '{result.fine.layer.name}'. Its map was "
             f"scored on that layer's {units}, the units."
         )
-    error = "squared error" if result.settings.likelihood == "gaussian" else "deviance"
+    error = FAMILIES[result.settings.likelihood].words.deviance
     return (
         f"{fitted} Both the map and a choropleth were first made to match the true total of each "
         f"fitted area, so only the detail inside areas counts. The ratio is the map's {error} over "

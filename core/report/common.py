@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..about import PAPER, VERSION
 from ..account import Account
-from ..prediction.maps import Maps
+from ..results.maps import Maps
 from ..settings import CHOICES
 from ..wording import amount
 from .html import Html, bullets, paragraph, section, table, tag
@@ -12,7 +12,7 @@ from .html import Html, bullets, paragraph, section, table, tag
 
 def readable(maps: Maps) -> Maps:
     """A small rate reads better for many people than for one."""
-    if not maps.model.family.counts or maps.per or maps.overall >= 0.01:
+    if not maps.fit.family.is_extensive or maps.per or maps.overall >= 0.01:
         return maps
     return maps.per_people(100_000 if maps.overall < 0.001 else 1_000)
 

@@ -6,9 +6,11 @@ import numpy as np
 
 from ..arrays import Array
 from ..inputs.covariates.values import Covariate
-from ..model.terms import Categorical, Linear, Smooth
-from ..prediction.maps import Maps
-from ..prediction.tables import Effect, effects
+from ..model.components.categorical import Categorical
+from ..model.components.linear import Linear
+from ..model.components.smooth import Smooth
+from ..results.effects import Effect, effects
+from ..results.maps import Maps
 from ..wording import amount
 from . import figures
 from .common import with_bounds

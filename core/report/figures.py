@@ -11,10 +11,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import CancelledError
-from ..inputs.support import Support
-from ..prediction.tables import Effect
-from ..prediction.targeting import Targeting
+from ..inputs.populated_areas import PopulatedAreas
 from ..progress import checkpoint
+from ..results.effects import Effect
+from ..results.targeting import Targeting
 from .charts import DASHED, DOTTED, GREY, Axis, Chart
 from .html import Html, MapPng, Picture, join, key, scale_bar
 from .palettes import Palette
@@ -41,7 +41,9 @@ def picture(draw: Callable[..., Picture]) -> Callable[..., Picture]:
 
 
 @picture
-def map_picture(image: Array, palette: Palette, study: Support, *, keyed: bool = True) -> Picture:
+def map_picture(
+    image: Array, palette: Palette, study: PopulatedAreas, *, keyed: bool = True
+) -> Picture:
     sheet = sheet_of(study)
     shown = sheet.sampled(image)
     classes, blank = _classes(shown, palette), np.isnan(shown)
@@ -55,7 +57,7 @@ def map_picture(image: Array, palette: Palette, study: Support, *, keyed: bool =
 
 
 @picture
-def choropleth_picture(values: Array, palette: Palette, study: Support) -> Picture:
+def choropleth_picture(values: Array, palette: Palette, study: PopulatedAreas) -> Picture:
     """Of one value for each area, which may be NaN. It has no legend."""
     count = len(palette.colours)
     classes = np.append(np.where(np.isnan(values), count, _classes(values, palette)), count + 1)
@@ -69,7 +71,7 @@ def _classes(values: Array, palette: Palette) -> Array:
     return classes
 
 
-def _map(classes: Array, colours: tuple[str, ...], study: Support, legend: Html) -> MapPng:
+def _map(classes: Array, colours: tuple[str, ...], study: PopulatedAreas, legend: Html) -> MapPng:
     """The class after the last colour is the paper's."""
     sheet = sheet_of(study)
     span, metres = WIDTH * sheet.dot, bool(study.grid.crs)

@@ -6,10 +6,10 @@ import numpy as np
 
 from ..arrays import weighted_quantiles
 from ..assessment.diagnostics import NEIGHBOURS, Moran, diagnose
+from ..fitting.fit import PeriodFit
 from ..model import correlations
-from ..model.detail_posterior import DetailPosterior
-from ..model.fitted import FittedModel
-from ..prediction.maps import MAIN_RASTERS, Maps
+from ..results.maps import MAIN_RASTERS, Maps
+from ..within.posterior import Posterior
 from ..wording import amount, counted, percent
 from . import figures
 from .common import data_section, readable, repeat_section, warnings_box
@@ -23,12 +23,14 @@ from .targeting import targeting_section
 
 
 def fit_report(rasters: Maps) -> str:
-    maps, model = readable(rasters), rasters.model
-    subject = f"{model.provenance.get('COUNT_FIELD', '')} in {model.provenance.get('INPUT', '')}"
+    maps, fit = readable(rasters), rasters.fit
+    subject = (
+        f"{fit.whole.provenance.get('COUNT_FIELD', '')} in {fit.whole.provenance.get('INPUT', '')}"
+    )
     return page(
         f"{maps.words.mapped.capitalize()} map: {subject}",
         _headline(maps, rescaled=maps is not rasters),
-        warnings_box(model.study.account),
+        warnings_box(fit.whole.study.account),
         before_and_after(maps),
         highest_areas(maps),
         _finding(maps),
@@ -38,9 +40,9 @@ def fit_report(rasters: Maps) -> str:
         located_section(maps),
         _spatial_section(maps),
         _fit_section(maps),
-        surprises_section(model),
-        data_section(model.study.account),
-        repeat_section("ssd:disaggregate", rasters.run_settings(), model.settings.variant),
+        surprises_section(fit.whole),
+        data_section(fit.whole.study.account),
+        repeat_section("ssd:disaggregate", rasters.run_settings(), fit.settings.variant),
     )
 
 
@@ -55,7 +57,7 @@ def _headline(maps: Maps, *, rescaled: bool) -> Html:
 
 
 def _finding(maps: Maps) -> Html:
-    words, people, counts = maps.words, maps.cell_people, maps.model.family.counts
+    words, people, counts = maps.words, maps.cell_people, maps.fit.family.is_extensive
     exceedance = maps.values("exceedance")
     above, below = (
         _share(people[where].sum() / people.sum())
@@ -85,8 +87,8 @@ def _finding(maps: Maps) -> Html:
 
 def _sure_areas(maps: Maps) -> Html:
     """Said first: that no cell is surely high does not mean that no area is."""
-    people = maps.model.study.population
-    sure = maps.exceedance(maps.model.posterior.area.marginals) > 0.95
+    people = maps.fit.data.population
+    sure = maps.exceedance(maps.fit.levels.marginals) > 0.95
     held = f", with {percent(people[sure].sum() / people.sum())} of the population,"
     areas = counted(int(sure.sum()), "area") + held if sure.any() else "no area"
     return paragraph(
@@ -107,15 +109,15 @@ def _source_of_detail(maps: Maps) -> str:
         )
     return (
         "Nothing was observed inside an area. The detail there comes from the covariates and from "
-        f"smoothness. {_how_far_carried(maps.model)}"
+        f"smoothness. {_how_far_carried(maps.fit)}"
     )
 
 
-def _how_far_carried(model: FittedModel) -> str:
-    detail = model.settings.detail
+def _how_far_carried(fit: PeriodFit) -> str:
+    detail = fit.settings.detail
     if detail == 0:
         return "As the detail is set to 0, no pattern between areas is carried into them."
-    if detail == 1 or not isinstance(model.posterior, DetailPosterior):
+    if detail == 1 or not isinstance(fit.whole.posterior, Posterior):
         return "A pattern seen between areas is assumed to hold within them."
     if detail is not None:
         return f"A pattern seen between areas is carried into them at {detail:.0%} of its strength."
@@ -137,7 +139,7 @@ def _maps_section(maps: Maps) -> Html:
     for name in MAIN_RASTERS:
         image = maps.image(name)
         if name in captions:
-            png = figures.map_picture(image, palette_for(maps, name, image), maps.model.study)
+            png = figures.map_picture(image, palette_for(maps, name, image), maps.fit.data)
             pictures.append(figure(png, maps.title(name), captions[name]))
         show = "{:.3f}".format if name == "exceedance" else amount
         values = image[np.isfinite(image)]
@@ -148,20 +150,18 @@ def _maps_section(maps: Maps) -> Html:
 
 
 def _spatial_section(maps: Maps) -> Html:
-    model, estimates = maps.model, maps.model.posterior.hyperparameters
-    correlation = correlations.BY_NAME[model.settings.correlation]
-    scale, unit = (1000, "km") if model.study.grid.crs else (1, "layer units")
+    fit, estimates = maps.fit, maps.fit.whole.posterior.estimates
+    correlation = correlations.BY_NAME[fit.settings.correlation]
+    scale, unit = (1000, "km") if fit.data.grid.crs else (1, "layer units")
     halved = correlations.reach(correlation, 0.5) * estimates.range
     distances = np.linspace(0, correlations.reach(correlation, 0.02) * estimates.range, 200)
     png = figures.correlation_picture(
         distances / scale, correlation(distances / estimates.range), unit
     )
-    on_scale = {"poisson": "log rate", "binomial": "log odds", "gaussian": "value"}[
-        model.settings.likelihood
-    ]
+    on_scale = maps.words.predictor
     local = (
         "each area's own effect"
-        if model.settings.variant == "calibrated"
+        if fit.settings.variant == "calibrated"
         else "each cell's own error"
     )
     rows = [
@@ -189,7 +189,7 @@ def _spatial_section(maps: Maps) -> Html:
 
 
 def _fit_section(maps: Maps) -> Html:
-    found, words = diagnose(maps.model), maps.words
+    found, words = diagnose(maps.fit), maps.words
     verdict = (
         "Neighbouring areas still err in the same direction, so the model misses some pattern. "
         "Try more knots or another covariate."
@@ -221,17 +221,17 @@ def _fit_section(maps: Maps) -> Html:
 
 def _left_out_figure(maps: Maps) -> Html:
     """Of rates: counts would follow the areas' sizes along the diagonal, whatever the model."""
-    model, observed, value = maps.model, observed_values(maps), maps.words.value
-    known, left_out = np.isfinite(observed), model.posterior.left_out
+    fit, observed, value = maps.fit, observed_values(maps), maps.words.value
+    known, left_out = np.isfinite(observed), fit.left_out
     if not known.any():
         return Html()
-    predicted = model.link.inverse(left_out.mean)  # the median, as in the table of surprises
+    predicted = fit.link.inverse(left_out.mean)  # the median, as in the table of surprises
     png = figures.left_out_picture(
         predicted[known] * maps.settings.rate_per,
         observed[known],
-        model.study.population[known],
+        fit.data.population[known],
         value,
-        roots=model.family.counts,
+        roots=fit.family.is_extensive,
     )
     return figure(
         png,
@@ -239,7 +239,7 @@ def _left_out_figure(maps: Maps) -> Html:
         "Each area is predicted with its own value left out. Larger points have more people, and "
         "scatter less by chance. It tests whole areas, and not the detail inside them."
         + " Suppressed counts are not drawn."
-        * bool(model.study.observations.censored.any()),
+        * bool(fit.data.outcomes.censored.any()),
     )
 
 

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from ..model.detail_posterior import DetailPosterior
-from ..prediction.maps import Maps
-from ..prediction.tables import WithinEffect, within_effects
+from ..results.effects import WithinEffect, within_effects
+from ..results.maps import Maps
+from ..within.posterior import Posterior
 from .effects import comparisons, interval
 from .html import Html, paragraph, section, table
 
 
 def located_cases(maps: Maps) -> float:
-    posterior = maps.model.posterior
-    evidence = posterior.evidence if isinstance(posterior, DetailPosterior) else None
-    return evidence.cases if evidence else 0.0
+    posterior = maps.fit.whole.posterior
+    sites = posterior.sites if isinstance(posterior, Posterior) else None
+    return sites.cases if sites else 0.0
 
 
 def located_section(maps: Maps) -> Html:
@@ -38,7 +38,7 @@ def located_section(maps: Maps) -> Html:
     return section(
         "Located cases",
         paragraph(
-            f"{cases:,.0f} located cases, {cases / maps.model.area_counts.sum():.1%} of all, shape "
+            f"{cases:,.0f} located cases, {cases / maps.fit.area_counts.sum():.1%} of all, shape "
             "the map inside their areas. Every case of an area is assumed equally likely to be "
             "located."
         ),

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
-from ..prediction.maps import Maps
+from ..results.maps import Maps
 from ..wording import amount
 from . import figures
 from .common import probability, with_bounds
@@ -17,19 +17,18 @@ _MOST_NAMED = 10
 
 def observed_values(maps: Maps) -> Array:
     """For each area, in the units of the maps. NaN where it is missing or suppressed."""
-    seen = maps.model.study.observations
-    exact = np.where(seen.censored, np.nan, seen.low)
-    exposure = maps.model.family.exposure(seen.size)
-    return exact / np.where(exposure > 0, exposure, np.nan) * maps.settings.rate_per
+    seen = maps.fit.data.outcomes
+    exposure = maps.fit.family.exposure(seen.size)
+    return seen.exact / np.where(exposure > 0, exposure, np.nan) * maps.settings.rate_per
 
 
 def before_and_after(maps: Maps) -> Html:
-    study, image, observed = maps.model.study, maps.image("risk"), observed_values(maps)
+    data, image, observed = maps.fit.data, maps.image("risk"), observed_values(maps)
     palette, value = palette_for(maps, "risk", image), f"{maps.words.value}{maps.per}"
-    after = figures.map_picture(image, palette, study, keyed=False)
+    after = figures.map_picture(image, palette, data, keyed=False)
     pictures = [
         figure(
-            figures.choropleth_picture(observed, palette, study),
+            figures.choropleth_picture(observed, palette, data),
             f"What went in: each area's observed {value}",
             "Small areas stand out by chance.",
         ),
@@ -44,28 +43,28 @@ def before_and_after(maps: Maps) -> Html:
 
 
 def highest_areas(maps: Maps) -> Html:
-    model, words, per = maps.model, maps.words, maps.settings.rate_per
-    study, marginals = model.study, model.posterior.area.marginals
+    fit, words, per = maps.fit, maps.words, maps.settings.rate_per
+    data, marginals = fit.data, fit.levels.marginals
     seen, observed, exceedance = (
-        study.observations,
+        data.outcomes,
         observed_values(maps),
         maps.exceedance(marginals),
     )
-    lower, upper = (model.link.inverse(bound) * per for bound in maps.bounds(marginals))
-    # An area without data can be among the highest only by the model's doubt about it.
+    lower, upper = (fit.link.inverse(bound) * per for bound in maps.bounds(marginals))
+    # An area without data can be among the highest only by the model's uncertainty about it.
     known = np.flatnonzero(seen.used)
     rows = []
-    for area in known[np.argsort(-model.area_values[known], kind="stable")][:_MOST_NAMED]:
+    for area in known[np.argsort(-fit.area_values[known], kind="stable")][:_MOST_NAMED]:
         given = amount(seen.low[area]) + f" to {amount(seen.high[area])}" * bool(
             seen.censored[area]
         )
         own = "" if seen.censored[area] else amount(observed[area])
-        estimate = with_bounds(model.area_values[area] * per, lower[area], upper[area])
-        data = (given, own) if model.family.counts else (given,)
-        rows.append((study.names[area], *data, estimate, probability(exceedance[area])))
+        estimate = with_bounds(fit.area_values[area] * per, lower[area], upper[area])
+        shown = (given, own) if fit.family.is_extensive else (given,)
+        rows.append((data.names[area], *shown, estimate, probability(exceedance[area])))
     header = [
         "Area",
-        *[words.observation.capitalize()] * model.family.counts,
+        *[words.observation.capitalize()] * fit.family.is_extensive,
         f"Observed {words.value}",
         f"Estimate ({maps.level} interval)",
         "Chance above",

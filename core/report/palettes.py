@@ -8,10 +8,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..arrays import Array
-from ..model.distributions import Marginals
-from ..prediction.maps import Maps
+from ..distributions import Marginals
 from ..progress import checkpoint
-from ..series.maps import ChangeMaps
+from ..results.change import CHANGE_RASTERS, ChangeMaps
+from ..results.maps import Maps
+from ..results.results import Results
 
 VIRIDIS = (
     "#440154",
@@ -71,6 +72,15 @@ def palette_for(maps: Maps, name: str, image: Array, cells: Marginals | None = N
     return _shared(maps, cells or _sampled_cells(maps))
 
 
+def raster_palette(results: Results, name: str, image: Array) -> Palette:
+    """One for all periods. `image` is the raster's, if it has no bands."""
+    if results.change and name in CHANGE_RASTERS:
+        return change_palette(results.change, name)
+    if not results.periods:
+        return palette_for(results.latest, name, image)
+    return palette_for(results.latest, name, results.latest.values(name), results.sampled_cells)
+
+
 def change_palette(change: ChangeMaps, name: str) -> Palette:
     like = "exceedance" if name == "change_probability" else "relative_risk"
     return palette_for(change.latest, like, change.values("change"))
@@ -94,7 +104,7 @@ def _shared(maps: Maps, cells: Marginals) -> Palette:
         min(np.quantile(lower, 0.25), inner[0] - step),
         max(np.quantile(upper, 0.75), inner[-1] + step),
     )
-    breaks = maps.model.link.inverse(np.array([ends[0], *inner, ends[1]])) * maps.settings.rate_per
+    breaks = maps.fit.link.inverse(np.array([ends[0], *inner, ends[1]])) * maps.settings.rate_per
     return Palette(_rounded(breaks), VIRIDIS)
 
 
@@ -103,7 +113,7 @@ def _fading(maps: Maps, cells: Marginals) -> Palette:
     low, high = _span(maps, cells)
     map_sd = (high - low) / (2 * ndtri(_SPANNED))
     widths = 2 * ndtri((1 + maps.settings.level) / 2) * map_sd * np.array([0.4, 0.7, 1.1, 1.7])
-    return Palette(_rounded(maps.model.link.effect(widths)), GREYS[:5], fades=_FADES)
+    return Palette(_rounded(maps.fit.link.effect(widths)), GREYS[:5], fades=_FADES)
 
 
 def _sampled_cells(maps: Maps) -> Marginals:

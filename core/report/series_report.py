@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Array
-from ..model.distributions import Marginals
-from ..model.likelihoods import overall_value
-from ..prediction.maps import Maps
-from ..series.maps import ChangeMaps
-from ..series.model import Series, overall_level
+from ..fitting.fit import Change
+from ..results.change import ChangeMaps
+from ..results.maps import Maps
+from ..results.results import Results
 from ..wording import amount, percent
 from . import figures
 from .charts import DASHED, Axis, Chart
@@ -26,24 +24,23 @@ _MOST_NAMED = 5
 _SURE = 0.95
 
 
-def series_report(series: Series, maps_at: Callable[[int], Maps], pooled: Marginals) -> str:
-    """`pooled` has cells of all periods, for one colour scale."""
-    rasters = maps_at(series.observed - 1)
-    maps, given = readable(rasters), rasters.model.provenance
-    change = ChangeMaps(series, maps)
+def series_report(results: Results, found: Change) -> str:
+    rasters, given = results.latest, results.fit.provenance
+    maps = readable(rasters)
+    change = ChangeMaps(found, maps)
     subject = f"{given.get('COUNT_FIELD', 'counts')} in {given.get('INPUT', '')}"
     return page(
         f"{maps.words.mapped.capitalize()} over time: {subject}",
         _finding(change, rescaled=maps is not rasters),
-        warnings_box(maps.model.study.account),
+        warnings_box(maps.fit.whole.study.account),
         _change_section(change),
-        _trend_section(series, maps),
+        _trend_section(results, maps),
         _areas_section(change),
-        _periods_section(series, maps, maps_at, pooled),
+        _periods_section(results, maps),
         effects_section(maps),
         _variation_section(change),
-        data_section(maps.model.study.account),
-        repeat_section("ssd:spacetime", rasters.run_settings(), maps.model.settings.variant),
+        data_section(maps.fit.whole.study.account),
+        repeat_section("ssd:spacetime", rasters.run_settings(), maps.fit.settings.variant),
     )
 
 
@@ -58,7 +55,8 @@ def _finding(change: ChangeMaps, *, rescaled: bool) -> Html:
         "div",
         paragraph(
             tag("b", f"The overall {maps.words.value} {verb} {change.span}"),
-            f". The {change.unit} is {with_bounds(*overall)}, with its {maps.level} interval, and "
+            f". The {maps.words.change} is {with_bounds(*overall)}, with its {maps.level} "
+            "interval, and "
             f"the latest {maps.words.value} is {amount(maps.overall)}{maps.per}.",
             f" This page gives figures{maps.per}; the rasters hold them per person." * rescaled,
         ),
@@ -73,11 +71,11 @@ def _finding(change: ChangeMaps, *, rescaled: bool) -> Html:
 
 def _change_section(change: ChangeMaps) -> Html:
     captions = {
-        "change": f"The {change.unit}. Red is a rise, and striped blue a fall.",
+        "change": f"The {change.latest.words.change}. Red is a rise, and striped blue a fall.",
         "change_probability": "Dark red very likely rose, striped dark blue very likely fell, and "
         "grey is undecided.",
     }
-    study = change.latest.model.study
+    study = change.latest.fit.data
     pictures = (
         figure(
             figures.map_picture(change.image(n), change_palette(change, n), study),
@@ -89,15 +87,12 @@ def _change_section(change: ChangeMaps) -> Html:
     return tag("div", *pictures, css="together")
 
 
-def _trend_section(series: Series, latest: Maps) -> Html:
+def _trend_section(results: Results, latest: Maps) -> Html:
     numbers, rows = [], []
-    for index, period in enumerate(series.periods):
-        model = series.model(index)
-        level, seen, observed = overall_level(model), model.study.observations, np.nan
-        if seen.used.any():
-            levels = model.link.apply(model.area_values)
-            observed = overall_value(model.family, seen, model.study.population, levels)
-        ends = model.link.inverse(np.concatenate([level.mean, *latest.bounds(level.marginals)]))
+    for index, period in enumerate(results.periods):
+        fit = results.fit.period(index)
+        level, seen, observed = fit.overall_level, fit.data.outcomes, fit.observed_overall
+        ends = fit.link.inverse(np.concatenate([level.mean, *latest.bounds(level.marginals)]))
         numbers.append(np.append(ends, observed) * latest.settings.rate_per)
         counted = "" if period.is_forecast else f"{seen.used.sum():,} of {len(seen.low):,}"
         shown = amount(numbers[-1][3]) if seen.used.any() else ""
@@ -108,9 +103,9 @@ def _trend_section(series: Series, latest: Maps) -> Html:
         f"The line and its {latest.level} band are for all areas, with or without data, and "
         "discount what chance explains. Dots are what was observed."
     )
-    if series.periods[-1].is_forecast:
+    if results.periods[-1].is_forecast:
         caption += " The dashed forecast extends a steady overall trend, and knows no seasons."
-    chart = _trend_picture(series, np.array(numbers), value.capitalize())
+    chart = _trend_picture(results, np.array(numbers), value.capitalize())
     return section(
         "The overall trend",
         figure(chart, f"The overall {value}", caption),
@@ -119,10 +114,13 @@ def _trend_section(series: Series, latest: Maps) -> Html:
 
 
 @figures.picture
-def _trend_picture(series: Series, numbers: Array, title: str) -> Picture:
+def _trend_picture(results: Results, numbers: Array, title: str) -> Picture:
     """`numbers` has each period's estimate, bounds and observed value."""
-    times, last = np.array([period.time for period in series.periods]), series.observed - 1
-    labels = [period.label for period in series.periods]
+    times, last = (
+        np.array([period.time for period in results.periods]),
+        len(results.fit.study.observed) - 1,
+    )
+    labels = [period.label for period in results.periods]
     x = replace(Axis.linear("Period", times), ticks=times, labels=labels)
     chart, (estimate, lower, upper, observed) = Chart(x, Axis.linear(title, numbers)), numbers.T
     chart.band(times, lower, upper)
@@ -133,16 +131,20 @@ def _trend_picture(series: Series, numbers: Array, title: str) -> Picture:
 
 
 def _areas_section(change: ChangeMaps) -> Html:
-    maps, relative = change.latest, change.series.require_change().against_trend
+    maps, relative = change.latest, change.change.against_trend
     *estimates, chance = change.estimates(relative)
-    names, order = maps.model.study.names, np.argsort(relative.mean, kind="stable")
+    names, order = maps.fit.data.names, np.argsort(relative.mean, kind="stable")
 
     def listing(areas: Array, heading: str, chances: Array) -> Html:
         rows = [
             (names[k], with_bounds(*(each[k] for each in estimates)), probability(chances[k]))
             for k in areas[chances[areas] > 0.5][:_MOST_NAMED]
         ]
-        header = heading, f"{change.unit.capitalize()} ({maps.level} interval)", "Probability"
+        header = (
+            heading,
+            f"{change.latest.words.change.capitalize()} ({maps.level} interval)",
+            "Probability",
+        )
         return tag("figure", table(header, rows))
 
     sure = np.count_nonzero((chance > _SURE) | (chance < 1 - _SURE))
@@ -164,18 +166,23 @@ def _areas_section(change: ChangeMaps) -> Html:
     )
 
 
-def _periods_section(
-    series: Series, latest: Maps, maps_at: Callable[[int], Maps], pooled: Marginals
-) -> Html:
-    count, palette = len(series.periods), palette_for(latest, "risk", np.empty(0), pooled)
-    ahead = list(range(series.observed, count))
-    spread = np.linspace(0, series.observed - 1, _MOST_MAPS - len(ahead[:1])).round().astype(int)
+def _periods_section(results: Results, latest: Maps) -> Html:
+    count, palette = (
+        len(results.periods),
+        palette_for(latest, "risk", np.empty(0), results.sampled_cells),
+    )
+    ahead = list(range(len(results.fit.study.observed), count))
+    spread = (
+        np.linspace(0, len(results.fit.study.observed) - 1, _MOST_MAPS - len(ahead[:1]))
+        .round()
+        .astype(int)
+    )
     shown, pictures = [*np.unique(spread), *ahead[:1]], []
     for period in shown:
-        maps = maps_at(period)
+        maps = results.at(period)
         image = maps.image("risk") * (latest.settings.rate_per / maps.settings.rate_per)
-        png = figures.map_picture(image, palette, maps.model.study, keyed=False)
-        pictures.append(figure(png, series.periods[period].name))
+        png = figures.map_picture(image, palette, maps.fit.data, keyed=False)
+        pictures.append(figure(png, results.periods[period].name))
     return section(
         "Each period",
         paragraph(
@@ -190,16 +197,15 @@ def _periods_section(
 
 
 def _variation_section(change: ChangeMaps) -> Html:
-    line, *others = change.series.require_change().sds
-    sds = np.reshape(others, (3, 2))
-    sds[0, 0] = np.hypot(line, sds[0, 0])
+    found = change.change.sds
+    sds = np.array(
+        [[found[f"{part} walk"], found[f"{part} iid"]] for part in ("common", "field", "own")]
+    )
+    sds[0, 0] = np.hypot(found["common line"], sds[0, 0])
     kinds = "Common to all areas", "Shared by neighbours", "An area's own"
     header = "Kind of change", f"Lasting, {change.span}", "Passing, in one period"
-    scale = {"poisson": "log rate", "binomial": "log odds", "gaussian": "value"}
     return section(
         "What kind of change there is",
-        paragraph(
-            f"As standard deviations of the {scale[change.latest.model.settings.likelihood]}."
-        ),
+        paragraph(f"As standard deviations of the {change.latest.words.predictor}."),
         table(header, ((kind, *(amount(sd, 2) for sd in row)) for kind, row in zip(kinds, sds))),
     )

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array, blocks, ranks_within
-from ..inputs.support import Support
+from ..inputs.populated_areas import PopulatedAreas
 
 WIDTH = 672
 _MOST_ACROSS, _MOST_DOWN = 664, 704
@@ -21,7 +21,7 @@ _SHADES, _DARKEST = 8, 0.5
 _SHEETS: dict[int, Sheet] = {}
 
 
-def sheet_of(study: Support) -> Sheet:
+def sheet_of(study: PopulatedAreas) -> Sheet:
     """The maps of a study share one, which is kept as long as the study is."""
     if id(study) not in _SHEETS:
         _SHEETS[id(study)] = Sheet(study)
@@ -32,7 +32,7 @@ def sheet_of(study: Support) -> Sheet:
 class Sheet:
     """Dots over the study's grid, which are square on the ground."""
 
-    def __init__(self, study: Support) -> None:
+    def __init__(self, study: PopulatedAreas) -> None:
         grid = study.grid
         middle, right, below = study.ground.at(
             grid.columns / 2 + np.array([0, 1, 0]), grid.rows / 2 + np.array([0, 0, 1])

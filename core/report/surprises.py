@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from ..assessment.surprises import find_surprises
-from ..model.fitted import FittedModel
+from ..fitting.fit import Fit
+from ..fitting.surprises import find_surprises
 from ..wording import amount
 from .html import Html, paragraph, section, table
 
 _UNUSUAL_SCORE = 3
 
 
-def surprises_section(model: FittedModel) -> Html:
-    found = find_surprises(model)
+def surprises_section(fit: Fit) -> Html:
+    found = find_surprises(fit)
     rows = [
         (
             surprise.name,

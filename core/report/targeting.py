@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from ..prediction.maps import Maps
-from ..prediction.targeting import MARKS, targeting_curve
+from ..results.maps import Maps
+from ..results.targeting import MARKS, targeting_curve
 from ..wording import amount
 from . import figures
 from .html import Html, figure, paragraph, section, table, tag
@@ -12,7 +12,7 @@ _QUOTED = 0.2
 
 
 def targeting_section(maps: Maps) -> Html:
-    if not maps.model.family.counts:
+    if not maps.fit.family.is_extensive:
         return Html()
     curve, words = targeting_curve(maps), maps.words
 

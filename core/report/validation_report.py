@@ -5,9 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..assessment.crossvalidation import RIVALS, CrossValidation, unscored_ranges
-from ..model.families import family_for
 from ..provenance import describe_settings
-from ..vocabulary import WORDS
 from ..wording import amount
 from . import figures
 from .common import data_section, repeat_section, warnings_box
@@ -15,8 +13,8 @@ from .html import Html, figure, page, paragraph, section, table, tag
 
 
 def validation_report(result: CrossValidation, provenance: dict[str, str]) -> str:
-    settings, observations = result.settings, result.study.observations
-    words, counts = WORDS[settings.likelihood], settings.likelihood != "gaussian"
+    settings, observations = result.settings, result.study.latest.outcomes
+    words, counts = result.family.words, result.family.is_extensive
     names = {
         "model": "This model",
         "glm": "Covariates only (GLM)",
@@ -87,8 +85,8 @@ def validation_report(result: CrossValidation, provenance: dict[str, str]) -> st
 
 def _held_out_figure(result: CrossValidation) -> Html:
     """Of rates: counts would follow the areas' sizes along the diagonal, whatever the model."""
-    seen, likelihood = result.study.observations, result.settings.likelihood
-    family, value = family_for(likelihood, seen), WORDS[likelihood].value
+    seen = result.study.latest.outcomes
+    family, value = result.family, result.family.words.value
     known = seen.used & ~seen.censored
     exposure = family.exposure(seen.size)[known]
     png = figures.left_out_picture(
@@ -96,7 +94,7 @@ def _held_out_figure(result: CrossValidation) -> Html:
         seen.low[known] / exposure,
         result.study.population[known],
         value,
-        roots=family.counts,
+        roots=family.is_extensive,
     )
     return figure(
         png,

@@ -14,7 +14,7 @@ def run(job: Job) -> Outcome:
     fit, zones, account = read_fit(job), job["ZONES"], Account()
     fit.refuse_what_if("Aggregating")
     with stage(0.05, 1):
-        joined = fit.atlas.zones(zones.read(), job.projections, account)
+        joined = fit.results.zones(zones.read(), job.projections, account)
     job.log(account)
     return Outcome({"OUTPUT": lambda: fit.estimates("zone", zones, joined)})
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from ..backtest.finer import FinerCounts
-from ..backtest.run import REPEATS, check_repeats, run_backtest
+from ..assessment.backtest.finer import FinerCounts
+from ..assessment.backtest.run import REPEATS, check_repeats, run_backtest
 from ..errors import InputError
 from ..progress import stage
 from ..provenance import describe_inputs

@@ -2,22 +2,16 @@
 
 from __future__ import annotations
 
-from ..atlas.over_time import atlas_of
-from ..inference.fit import build_design
-from ..pipeline import fit_design
-from ..prediction.maps import EXTRA_RASTERS, MAIN_RASTERS
-from ..progress import stage
-from ..provenance import describe_inputs
+from ..results.maps import EXTRA_RASTERS, MAIN_RASTERS
 from . import parameters as p
-from .fit import check_fit, data_parameters, model_parameters, read_settings, read_study
-from .fitted import Fit
+from .fit import check_fit, data_parameters, model_parameters
+from .fitted import fit_job
 from .maps import (
     MAP_NUMBERS,
     check_maps,
     map_parameters,
     mask_parameter,
     raster_parameters,
-    read_map_settings,
 )
 from .task import Job, Outcome, Task
 
@@ -28,15 +22,7 @@ def check(job: Job) -> None:
 
 
 def run(job: Job) -> Outcome:
-    settings = read_settings(job)
-    inputs, study = read_study(job)
-    with stage(0.1, 0.12, "Placing knots"):
-        design = build_design(study, settings)
-    job.log(design.study.account)
-    with stage(0.12, 1):
-        model = fit_design(design, settings, describe_inputs(inputs))
-    job.log(model.study.account)
-    return Fit(atlas_of(model, read_map_settings(job)), job["INPUT"]).outcome()
+    return fit_job(job).outcome()
 
 
 TASK = Task(

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from .. import limits
 from ..account import Account
-from ..inputs.areas.observations import check_people, read_table
+from ..inputs.areas.attributes import check_people, read_table
 from ..inputs.place.crs import known
 from ..inputs.place.layout import check_resolution
+from ..inputs.preparation import check_inputs, prepare_study
 from ..inputs.sources import Features, Inputs
-from ..inputs.study import Study, check_inputs, prepare_study
+from ..inputs.study import Study
+from ..inputs.time.rows import Timing
 from ..progress import stage
 from ..settings import (
     CORRELATIONS,
@@ -297,7 +299,7 @@ def read_inputs(job: Job, *, preview: bool = False) -> Inputs:
 def check_fit(job: Job) -> None:
     """Those of the study's checks that a preview allows."""
     settings, inputs = read_settings(job), read_inputs(job, preview=True)
-    check_inputs(inputs, settings)
+    check_inputs(inputs, settings, len(inputs.areas.ids))
     numbers = read_table(inputs, settings, Account())
     if not inputs.pool_field:
         check_people(inputs, settings, numbers)
@@ -306,10 +308,10 @@ def check_fit(job: Job) -> None:
         check_resolution(corners, crs, inputs.resolution, job.projections)
 
 
-def read_study(job: Job) -> tuple[Inputs, Study]:
+def read_study(job: Job, timing: Timing | None = None) -> tuple[Inputs, Study]:
     """Takes the first tenth of the progress."""
     with stage(0, 0.1, "Reading the inputs"):
         inputs = read_inputs(job)
-        study = prepare_study(inputs, read_settings(job), job.projections)
+        study = prepare_study(inputs, read_settings(job), job.projections, timing)
     job.log(study.account)
     return inputs, study

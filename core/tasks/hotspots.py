@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from ..prediction.hotspots import SIDES, HotspotSettings
 from ..progress import stage
+from ..results.hotspots import SIDES, HotspotSettings
 from . import parameters as p
 from .fitted import read_fit
 from .maps import map_parameters
@@ -19,14 +19,14 @@ def run(job: Job) -> Outcome:
     fit = read_fit(job)
     fit.refuse_what_if("Finding hotspots")
     with stage(0.05, 1):
-        found = fit.atlas.hotspots(read_settings(job))
+        found = fit.results.hotspots(read_settings(job))
 
     def table() -> Table:
         return Table(
             found.title + ": none found" * (not len(found)),
             found.columns,
             Ranks(is_high=job["SIDE"] == "high"),
-            fit.atlas.periods,
+            fit.results.periods,
             shapes=[shape.wkb for shape in found.geometries],
             crs=fit.grid.crs,
         )

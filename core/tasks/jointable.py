@@ -6,7 +6,8 @@ from ..inputs.sources import Features
 from ..progress import stage
 from ..report.palettes import sequential
 from ..settings import ABSENT_ROWS
-from ..tables.join import EXPECTED_TITLE, check_join, join, no_raster
+from ..tables.checks import check_join
+from ..tables.join import EXPECTED_TITLE, join, no_raster
 from ..tables.sources import PERIOD_LENGTHS, JoinInputs
 from . import parameters as p
 from .marks import mark_parameters, read_marks

@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 
 from ..errors import InputError
-from ..prediction.maps import EXTRA_RASTERS, MAIN_RASTERS, check_meaning
+from ..likelihoods import FAMILIES
+from ..results.maps import EXTRA_RASTERS, MAIN_RASTERS
 from ..settings import THRESHOLD_TYPES, MapSettings
 from . import parameters as p
 from .parameters import Parameter
@@ -145,4 +146,4 @@ def read_map_settings(job: Job, saved: MapSettings | None = None) -> MapSettings
 def check_maps(job: Job) -> None:
     """Before a fit: refuse settings and rasters that have no meaning under its likelihood."""
     wanted = [name.lower() for name in job.wanted]
-    check_meaning(job["LIKELIHOOD"], read_map_settings(job), wanted)
+    FAMILIES[job["LIKELIHOOD"]].check_maps(read_map_settings(job), wanted)

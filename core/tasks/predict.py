@@ -8,8 +8,8 @@ from dataclasses import replace
 from ..account import Account
 from ..inputs.fields.cells import split_list, text_of
 from ..inputs.fields.marks import Codes, Marks
-from ..prediction.scenario import Replacements
 from ..progress import stage
+from ..results.scenario import Replacements
 from . import parameters as p
 from .fit import KINDS, population_bands, population_units
 from .fitted import read_fit
@@ -35,10 +35,10 @@ def run(job: Job) -> Outcome:
     if replacements := _read_replacements(job, fit.provenance, account):
         fit.refuse_what_if("Replacing rasters")
         with stage(0.05, 1, "Predicting cells"):
-            fit = replace(fit, atlas=fit.atlas.what_if(replacements, job.projections, account))
+            fit = replace(fit, results=fit.results.what_if(replacements, job.projections, account))
         fit.check_rasters(job.wanted)  # A what-if has fewer.
     job.log(account)
-    numbers = fit.atlas.numbers()
+    numbers = fit.results.numbers()
     return Outcome(fit.images(), lambda: {name: numbers[name] for name in MAP_NUMBERS}, fit=fit)
 
 

@@ -6,16 +6,14 @@ from dataclasses import replace
 
 from .. import limits
 from ..account import Account
-from ..atlas.over_time import atlas_of
-from ..inputs.areas.observations import read_table
-from ..series.pipeline import fit_series
-from ..series.rows import Timing, check_timing, read_rows
-from ..series.study import check_rows
+from ..inputs.areas.attributes import read_table
+from ..inputs.preparation import check_inputs
+from ..inputs.time.rows import Timing, check_timing, read_rows
 from . import disaggregate
 from . import parameters as p
 from .fit import read_inputs, read_settings
-from .fitted import Fit
-from .maps import change_parameters, check_maps, read_map_settings
+from .fitted import fit_job
+from .maps import change_parameters, check_maps
 from .parameters import Parameter
 from .task import Job, Outcome, Task
 
@@ -31,15 +29,12 @@ def check(job: Job) -> None:
     check_timing(inputs, timing)
     if len(inputs.areas.ids):
         rows = read_rows(inputs, timing, settings, Account())
-        check_rows(rows, settings)
+        check_inputs(rows.inputs, settings, rows.most_areas)
         read_table(rows.inputs, settings, Account())
 
 
 def run(job: Job) -> Outcome:
-    inputs, timing, settings = read_inputs(job), read_timing(job), read_settings(job)
-    series = fit_series(inputs, timing, settings, job.projections, job.log)
-    job.log(series.latest.study.account)
-    return Fit(atlas_of(series, read_map_settings(job)), job["INPUT"]).outcome()
+    return fit_job(job, read_timing(job)).outcome()
 
 
 _BANDS = "one band, or one for each period: named as the periods are, or in their order."

@@ -12,7 +12,7 @@ from .parameters import Parameter
 from .products import Image, Product, Table
 
 if TYPE_CHECKING:
-    from .fitted import Fit
+    from .fitted import Fitted
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Outcome:
     products: Mapping[str, Callable[[], Product]]  # by the outputs' names, in the order to write
     numbers: Callable[[], dict[str, float]] = dict
     summary: Callable[[], str] = str  # the last lines of the log
-    fit: Fit | None = None  # for Python, which asks it further questions
+    fit: Fitted | None = None  # for Python, which asks it further questions
 
     def table(self, name: str) -> Table:
         return cast(Table, self.products[name]())

@@ -30,7 +30,7 @@ from qgis.core import (
 from running import CASES, POPULATION, Log, Town, read_raster, read_table, run
 
 from spatial_disaggregation.core.files.staging import check_writable, staged_files
-from spatial_disaggregation.core.tasks import disaggregate
+from spatial_disaggregation.core.tasks import fitted
 
 MORE_FORMATS = ("gdb", "dbf", "json", "mif", "SHP", "geojsonl")
 
@@ -170,7 +170,7 @@ def test_a_failing_picture_costs_nothing_else(town, clean, monkeypatch, broken, 
 
 
 def test_an_output_that_cannot_be_made_costs_no_other(town, clean, monkeypatch):
-    monkeypatch.setattr("spatial_disaggregation.core.atlas.single.fit_report", lambda maps: 1 / 0)
+    monkeypatch.setattr("spatial_disaggregation.core.tasks.fitted.fit_report", lambda maps: 1 / 0)
     found = town.run(REPORT="TEMPORARY_OUTPUT", AREAS="memory:")
     found.assert_repeats(clean)
     assert len(found.table("AREAS")["risk"]) == 16
@@ -179,9 +179,7 @@ def test_an_output_that_cannot_be_made_costs_no_other(town, clean, monkeypatch):
 
 
 def test_a_fault_after_the_outputs_keeps_them(town, clean, monkeypatch):
-    monkeypatch.setattr(
-        "spatial_disaggregation.core.prediction.maps.Maps.summary", lambda maps: 1 / 0
-    )
+    monkeypatch.setattr("spatial_disaggregation.core.results.maps.Maps.summary", lambda maps: 1 / 0)
     with pytest.raises(QgsProcessingException, match="ZeroDivisionError") as told:
         town.run(AREAS="memory:")
     kept = Path(re.search("results are in '(.*)'", str(told.value))[1])
@@ -292,7 +290,7 @@ def test_a_run_leaves_no_raster_open(town, monkeypatch, request, end):
     }
     parameters, feedback = town.parameters(**changes.get(end, {})), Log()
     if end == "fault":
-        monkeypatch.setattr(disaggregate, "fit_design", None)
+        monkeypatch.setattr(fitted, "fit_design", None)
     if end == "cancel":
         feedback.progressChanged.connect(feedback.cancel)
     context, held = QgsProcessingContext(), None

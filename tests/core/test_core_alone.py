@@ -15,18 +15,19 @@ from spatial_disaggregation.core import InputError, disaggregate, join_table
 from spatial_disaggregation.core.account import Account
 from spatial_disaggregation.core.assessment.crossvalidation import cross_validate
 from spatial_disaggregation.core.files.model_file import read_model, write_model
+from spatial_disaggregation.core.fitting.pipeline import fit_study
 from spatial_disaggregation.core.grid.grid import Grid, Mesh
 from spatial_disaggregation.core.grid.outlines import Outlines
 from spatial_disaggregation.core.grid.pieces import cut_into_pieces
 from spatial_disaggregation.core.inputs.areas import shapes
 from spatial_disaggregation.core.model.samples import sample_points
-from spatial_disaggregation.core.pipeline import fit_study
-from spatial_disaggregation.core.prediction.maps import EXTRA_RASTERS, MAIN_RASTERS, Maps
-from spatial_disaggregation.core.prediction.tables import area_table, effect_table
-from spatial_disaggregation.core.prediction.zones import aggregate_zones
 from spatial_disaggregation.core.provenance import describe_inputs
 from spatial_disaggregation.core.report.fit_report import fit_report
 from spatial_disaggregation.core.report.validation_report import validation_report
+from spatial_disaggregation.core.results.areas import area_table
+from spatial_disaggregation.core.results.effects import effect_table
+from spatial_disaggregation.core.results.maps import EXTRA_RASTERS, MAIN_RASTERS
+from spatial_disaggregation.core.results.results import Results
 from spatial_disaggregation.core.settings import MapSettings, ModelSettings
 from spatial_disaggregation.core.simulation.layers import features_of, inputs_of
 
@@ -46,10 +47,11 @@ def test_a_fit_gives_every_output(tmp_path):
         fit_study(study_of(inputs), SETTINGS, describe_inputs(inputs)),
         MapSettings(),
     )
-    maps = Maps(*read_model(tmp_path / "m.ssd"))
+    results = Results(*read_model(tmp_path / "m.ssd"))
+    maps = results.latest
     assert all(np.isfinite(maps.image(name)).any() for name in MAIN_RASTERS + EXTRA_RASTERS)
     assert effect_table(maps)["lower"][0] < np.exp(-1.5) < effect_table(maps)["upper"][0]
-    zones = aggregate_zones(maps, inputs.areas, None, Account())
+    zones = results.zones(inputs.areas, None, Account())[0]
     np.testing.assert_allclose(zones["fitted"], area_table(maps)["fitted"], rtol=1e-3)
     held_out = cross_validate(study_of(inputs), SETTINGS, 2, "random", 0.95)
     for page in (fit_report(maps), validation_report(held_out, describe_inputs(inputs))):
@@ -82,7 +84,10 @@ def test_a_table_is_joined_and_a_missing_raster_is_refused(data):
 
 def test_a_released_model_file_opens():
     path = ROOT / "tests" / "data" / "format2.ssd"
-    maps, expected = Maps(*read_model(path)), json.loads(path.with_suffix(".json").read_text())
+    maps, expected = (
+        Results(*read_model(path)).latest,
+        json.loads(path.with_suffix(".json").read_text()),
+    )
     np.testing.assert_allclose(maps.image("risk")[::8, 5], expected["RISK"], rtol=1e-6)
     assert "could not be drawn" not in fit_report(maps)
 

@@ -21,7 +21,7 @@ from ...errors import InputError
 from ...inputs.sources import Features
 from ...limits import MAX_TABLE_ROWS
 from ...passwords import without_passwords
-from ...prediction.tables import Columns
+from ...results.columns import Columns
 from ...tables.delimited import DelimitedText, is_delimited, table_name
 from ...tables.sources import ColumnTable, Table
 from ...wording import quoted

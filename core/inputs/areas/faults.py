@@ -8,9 +8,7 @@ from ...account import Account
 from ...arrays import Array
 from ...grid.pieces import Pieces
 from ..sources import Inputs
-from .observations import (
-    refuse,
-)
+from .attributes import refuse
 
 
 def account_for_shapeless(

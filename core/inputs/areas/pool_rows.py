@@ -11,10 +11,12 @@ import numpy as np
 from ...account import Account
 from ...arrays import Array
 from ...errors import InputError
+from ...likelihoods import Family
+from ...likelihoods.outcomes import Outcomes
 from ...wording import counted
 from ..fields.cells import is_missing, text_of
 from ..sources import Features, Inputs
-from .observations import Observations, Table
+from .attributes import Table
 
 # The chance of what a reading does not expect: a mistyped count, an empty row, a lopsided split.
 _UNEXPECTED = 0.02
@@ -29,16 +31,16 @@ class PooledRows:
 
 
 def pool_rows(
-    inputs: Inputs, table: Table, shape: Array, period: Array, averages: bool, account: Account
+    inputs: Inputs, table: Table, shape: Array, period: Array, family: Family, account: Account
 ) -> PooledRows:
     """Rows with the same polygon have the same `shape`, and those with none have -1."""
-    areas, field, seen = inputs.areas, str(inputs.pool_field), table.observations
+    areas, field, seen = inputs.areas, str(inputs.pool_field), table.outcomes
     pools = _find_pools(areas, field, shape >= 0, period, account)
     lead = np.arange(len(shape))
     for pool in pools:
         lead[pool] = pool[0]
 
-    low, high, added = _pool_counts(areas, field, pools, seen, shape, averages, account)
+    low, high, added = _pool_counts(areas, field, pools, seen, shape, family, account)
     if added:
         _warn_of_absent_rows(areas, field, lead, shape, account)
     population, own = None, np.full(len(shape), np.nan)
@@ -50,8 +52,7 @@ def pool_rows(
     # The positives are among those tested, so rows that are alike in them go as their counts do.
     summed = _are_own_sizes(areas, "number tested", seen.size, pools, period, added, account)
     tested, errors = _totals(seen.size, pools, summed), _totals(seen.standard_error, pools, False)
-    has_cases = np.isfinite(low) if averages else low > 0
-    pooled = Table(Observations(low, high, tested, errors), population, has_cases)
+    pooled = Table(Outcomes(low, high, tested, errors), population, family.is_present(low))
     return PooledRows(pooled, lead, own)
 
 
@@ -94,16 +95,16 @@ def _pool_counts(
     areas: Features,
     field: str,
     pools: list[Array],
-    seen: Observations,
+    seen: Outcomes,
     shape: Array,
-    averages: bool,
+    family: Family,
     account: Account,
 ) -> tuple[Array, Array, bool | None]:
     """The ends of each count; and whether rows were added up, or None if nothing repeats either."""
-    filled = [pool[seen.used[pool] & (averages | (seen.high[pool] > 0))] for pool in pools]
+    filled = [pool[family.is_present(seen.high[pool])] for pool in pools]
     several = [rows for rows in filled if len(rows) > 1]
     differing = [rows for rows in several if np.ptp(seen.low[rows]) or np.ptp(seen.high[rows])]
-    added = not averages and (
+    added = family.is_extensive and (
         2 * len(differing) > len(several) or _log_odds_of_joint(pools, seen, shape) < 0
     )
     if differing and not added:
@@ -114,7 +115,7 @@ def _pool_counts(
         raise InputError(
             f"The {areas.listing(differing[0])} are one pool by '{field}', but their "
             "values differ, so it is not clear what the pool reported. Give its value in one of "
-            f"its rows, or the same in all.{how_to_add * (not averages)}"
+            f"its rows, or the same in all.{how_to_add * family.is_extensive}"
         )
     if several:
         account.notes.append(
@@ -127,13 +128,18 @@ def _pool_counts(
         account.notes.append(
             f"A pool's sum is missing where one of its rows has no count: {areas.listing(gaps)}."
         )
+    elif gaps and family.is_extensive:
+        account.notes.append(
+            f"A pool's count is taken from its other rows where one is empty: "
+            f"{areas.listing(gaps)}. If such a row's cases are not in that count, empty them all."
+        )
     low, high = _totals(seen.low, pools, added), _totals(seen.high, pools, added)
     for pool in pools:
         low[pool[1:]] = high[pool[1:]] = np.nan
     return low, high, added if added or several else None
 
 
-def _log_odds_of_joint(pools: list[Array], seen: Observations, shape: Array) -> float:
+def _log_odds_of_joint(pools: list[Array], seen: Outcomes, shape: Array) -> float:
     """That a pool's count stands in one of its rows or in all, against each row having its own.
 
     Small counts often agree by chance, so agreement is weighed by how rarely a multinomial split

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,6 +28,16 @@ class Members:
     @classmethod
     def alone(cls, feature: Array) -> Members:
         return cls(feature, np.arange(len(feature)), np.ones(len(feature)))
+
+    @classmethod
+    def joined(cls, parts: Sequence[Members]) -> Members:
+        """With their areas end to end."""
+        firsts = np.cumsum([0, *(part.area.max() + 1 for part in parts)])
+        return cls(
+            np.concatenate([part.feature for part in parts]),
+            np.concatenate([first + part.area for first, part in zip(firsts, parts)]),
+            np.concatenate([part.share for part in parts]),
+        )
 
     def mean(self, by_feature: Array) -> Array:
         """For each area, over its members that have a value."""

@@ -41,13 +41,6 @@ def first_of_same_shape(outlines: Outlines) -> Array:
     return first[same.ravel()]
 
 
-def shape_of_each(count: int, feature: Array, outlines: Outlines) -> Array:
-    """For each of `count` features, a number that equal shapes share; -1 for none."""
-    shape = np.full(count, -1)
-    shape[feature] = first_of_same_shape(outlines)
-    return shape
-
-
 def warn_of_repeats(areas: Features, feature: Array, outlines: Outlines, account: Account) -> bool:
     repeats = np.flatnonzero(first_of_same_shape(outlines) != np.arange(len(feature)))
     if len(repeats):

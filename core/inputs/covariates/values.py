@@ -18,9 +18,9 @@ from ...wording import counted
 from ..areas.pools import Members
 from ..fields.fill_codes import without_fill_codes
 from ..fields.numbers import cells_of, read_cells
+from ..populated_areas import PopulatedAreas
 from ..rasters.placed import PlacedRaster
 from ..sources import Inputs
-from ..support import Support
 from .categories import holds_categories, read_categories
 from .scaling import Scaling, scale_field, scale_raster
 
@@ -44,7 +44,7 @@ class Covariate:
         return self.kind != "categorical" and not self.categories
 
 
-def read_covariate(raster: PlacedRaster, kind: str, support: Support) -> Covariate:
+def read_covariate(raster: PlacedRaster, kind: str, support: PopulatedAreas) -> Covariate:
     grid, cells, categorical = support.grid, support.pieces.cells, kind == "categorical"
     raster = raster.screened(support.outlines, grid.crs, kind)
     if categorical:
@@ -73,7 +73,7 @@ def read_covariate(raster: PlacedRaster, kind: str, support: Support) -> Covaria
 
 
 def field_covariate(
-    inputs: Inputs, field: str, members: Members, support: Support, account: Account
+    inputs: Inputs, field: str, members: Members, support: PopulatedAreas, account: Account
 ) -> Covariate:
     areas, marks = inputs.areas, inputs.marks
     categories: tuple[str, ...] = ()
@@ -101,7 +101,7 @@ def field_covariate(
 def put_on_scale(
     covariates: Sequence[Covariate],
     logarithms: Sequence[str],
-    support: Support,
+    support: PopulatedAreas,
     fitted: Array,
     account: Account,
 ) -> tuple[Covariate, ...]:

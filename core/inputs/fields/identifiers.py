@@ -35,7 +35,8 @@ def sign_of_identifiers(field: str, values: Array) -> str:
     # Real counts may well be consecutive, but seldom many of them, or in the order of the rows.
     in_a_run = np.mean(np.diff(different) == 1)
     in_order = len(different) >= 8 and (np.diff(first) > 0).all()
-    evenly = np.mean(times == np.median(times)) >= 0.9
+    # Row numbers fill much of their span, even in a selection.
+    evenly = np.mean(times == np.median(times)) >= 0.9 and np.ptp(different) < 20 * len(different)
     if evenly and ((in_order and in_a_run >= 0.8) or (len(different) >= 12 and in_a_run >= 0.95)):
         return f"it counts from {different[0]:.0f} to {different[-1]:.0f}"
     words = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", field.strip()).lower()

@@ -11,7 +11,7 @@ from ...account import Account
 from ...arrays import Array
 from ...errors import InputError
 from ...progress import checkpoint
-from ..areas.observations import refuse
+from ..areas.attributes import refuse
 from ..areas.shapes import load_geometry
 from ..fields.marks import Marks
 from ..fields.numbers import read_numbers

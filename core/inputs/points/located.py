@@ -14,10 +14,10 @@ from ...arrays import Array
 from ...errors import InputError
 from ...grid.containing import locate
 from ...grid.grid import Bounds
+from ...likelihoods.outcomes import Outcomes
 from ...wording import amount, counted
-from ..areas.observations import Observations
 from ..place.crs import Placed, Region, assume_crs, crs_name
-from ..support import Support
+from ..populated_areas import PopulatedAreas
 from .fringes import move_from_fringes
 from .layers import Points
 from .piles import level_piles
@@ -28,8 +28,8 @@ _IN_PILES, _SURPLUS = "in piles", "beyond their area's count"
 
 def place_cases(
     points: Points,
-    support: Support,
-    observations: Observations,
+    support: PopulatedAreas,
+    outcomes: Outcomes,
     names: Sequence[str],
     areas: Placed,
     region: Region,
@@ -78,9 +78,9 @@ def place_cases(
                 "Located cases where the population has next to nobody, moved to the nearest "
                 f"people of their area: {moved:,.0f}."
             )
-        located = _within_counts(located, support, observations, names, account)
+        located = _within_counts(located, support, outcomes, names, account)
         left_out[_SURPLUS] = piles.cases.sum() - located.sum()
-    _account_for_use(points.name, given, left_out, pieces.area_sums(located), observations, account)
+    _account_for_use(points.name, given, left_out, pieces.area_sums(located), outcomes, account)
     return located if located.any() else None
 
 
@@ -117,14 +117,14 @@ def _account_for_piles(
 
 def _within_counts(
     cases: Array,
-    support: Support,
-    observations: Observations,
+    support: PopulatedAreas,
+    outcomes: Outcomes,
     names: Sequence[str],
     account: Account,
 ) -> Array:
     """The points are among the counted cases, so together they weigh no more than those."""
     totals = support.pieces.area_sums(cases)
-    most = np.where(observations.used, observations.high, np.inf)
+    most = np.where(outcomes.used, outcomes.high, np.inf)
     over = totals > most + 1e-6
     # A case on a border or a rounded count may put an area just over.
     clearly = np.flatnonzero(totals >= most + 1 - 1e-6)
@@ -144,7 +144,7 @@ def _account_for_use(
     given: float,
     left_out: dict[str, float],
     by_area: Array,
-    observations: Observations,
+    outcomes: Outcomes,
     account: Account,
 ) -> None:
     account.facts.append(
@@ -161,7 +161,7 @@ def _account_for_use(
         )
     elif reasons:
         account.notes.append(f"Located cases left out: {reasons}.")
-    hidden = (by_area > 0) & (observations.censored | ~observations.used)
+    hidden = (by_area > 0) & (outcomes.censored | ~outcomes.used)
     if hidden.any():
         account.notes.append(
             f"Located cases in {counted(hidden.sum(), 'area')} with a suppressed or missing count "

@@ -15,7 +15,7 @@ from ...grid.outlines import Outlines
 from ...grid.pieces import Pieces
 from ...grid.resample import Reader, nan_to_zero, resample_sum, sum_over_shapes
 from ...wording import amount, counted
-from ..areas.observations import refuse
+from ..areas.attributes import refuse
 from ..place.layout import Layout
 from ..rasters.placed import PlacedRaster
 from ..sources import Inputs

@@ -15,10 +15,11 @@ from spatial_disaggregation.core.account import Account
 from spatial_disaggregation.core.errors import InputError
 from spatial_disaggregation.core.files.geodata.projections import PyprojProjections
 from spatial_disaggregation.core.files.model_file import read_model, write_model
-from spatial_disaggregation.core.pipeline import fit_study
-from spatial_disaggregation.core.prediction.maps import MAIN_RASTERS, Maps
-from spatial_disaggregation.core.prediction.tables import area_table, effect_table
-from spatial_disaggregation.core.prediction.zones import aggregate_zones
+from spatial_disaggregation.core.fitting.pipeline import fit_study
+from spatial_disaggregation.core.results.areas import area_table
+from spatial_disaggregation.core.results.effects import effect_table
+from spatial_disaggregation.core.results.maps import MAIN_RASTERS
+from spatial_disaggregation.core.results.results import Results
 from spatial_disaggregation.core.settings import MapSettings, ModelSettings
 
 ODD = [None, "", "x", -1, 0, 2.5, 10**30, float("nan"), True, [], [1], {}, {"$type": "grid"}]
@@ -42,12 +43,12 @@ def saved(tmp_path_factory):
 
 def use(path):
     with np.errstate(all="ignore"):
-        maps = Maps(*read_model(path))
+        results = Results(*read_model(path))
+        maps = results.latest
         images = [maps.image(name) for name in MAIN_RASTERS]
         area_table(maps), effect_table(maps), maps.metadata("risk")
-        aggregate_zones(
-            maps,
-            replace(areas().subset([0]), crs=maps.model.study.grid.crs),
+        results.zones(
+            replace(areas().subset([0]), crs=maps.fit.data.grid.crs),
             PyprojProjections(),
             Account(),
         )

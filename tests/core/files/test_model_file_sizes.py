@@ -12,7 +12,7 @@ from studies import areas, raster, study
 
 from spatial_disaggregation.core.errors import InputError
 from spatial_disaggregation.core.files.model_file import read_model, write_model
-from spatial_disaggregation.core.pipeline import fit_study
+from spatial_disaggregation.core.fitting.pipeline import fit_study
 from spatial_disaggregation.core.settings import MapSettings, ModelSettings
 
 LARGE = 40_000_000
@@ -70,7 +70,7 @@ def test_a_member_is_not_unpacked_beyond_its_stated_size(tmp_path, method):
 
 
 def test_a_model_that_was_unzipped_and_zipped_again_opens(tmp_path):
-    assert read_model(repacked(tmp_path, "format3_series.ssd", {}))[0].observed > 1
+    assert read_model(repacked(tmp_path, "format3_series.ssd", {}))[0].change
 
 
 def test_a_model_of_very_even_inputs_is_far_from_being_refused(tmp_path):
@@ -81,4 +81,4 @@ def test_a_model_of_very_even_inputs_is_far_from_being_refused(tmp_path):
     with zipfile.ZipFile(tmp_path / "model.ssd") as archive:
         unpacked = sum(member.file_size for member in archive.infolist())
     assert unpacked < 15 * (tmp_path / "model.ssd").stat().st_size
-    assert read_model(tmp_path / "model.ssd")[0].study.names == model.study.names
+    assert read_model(tmp_path / "model.ssd")[0].study.latest.names == model.study.latest.names

@@ -9,35 +9,40 @@ from scipy import stats
 from scipy.special import logsumexp
 
 from spatial_disaggregation.core.assessment.scores import log_predictive_density
-from spatial_disaggregation.core.inference import hyperpriors, published
-from spatial_disaggregation.core.inference.calibrated import gauss_rule
-from spatial_disaggregation.core.inference.conditional import Conditional, Point
+from spatial_disaggregation.core.distributions import Normal
+from spatial_disaggregation.core.inference.hyperparameters import (
+    HyperparameterPosterior,
+    IntegrationPoint,
+)
 from spatial_disaggregation.core.inference.laplace import Laplace, State, find_mode
-from spatial_disaggregation.core.inference.scales import Scales
+from spatial_disaggregation.core.inference.search import gauss_rule
+from spatial_disaggregation.core.inference.variances import VarianceComponents
+from spatial_disaggregation.core.likelihoods import Binomial, Gaussian, Poisson
+from spatial_disaggregation.core.likelihoods.likelihood import Censored, Uncensored
+from spatial_disaggregation.core.likelihoods.links import Identity
 from spatial_disaggregation.core.model import correlations
-from spatial_disaggregation.core.model.distributions import Normal
-from spatial_disaggregation.core.model.families import Binomial, Gaussian, Poisson
-from spatial_disaggregation.core.model.likelihoods import Censored, Known
-from spatial_disaggregation.core.model.links import Identity
-from spatial_disaggregation.core.model.priors import PRECISIONS
+from spatial_disaggregation.core.model.block_averages import BlockAverager
+from spatial_disaggregation.core.model.component import Context
 from spatial_disaggregation.core.model.samples import sample_points
-from spatial_disaggregation.core.model.sketch import Sketch
+from spatial_disaggregation.core.published import search as published
+from spatial_disaggregation.core.published.hessian import with_observed_hessian
+from spatial_disaggregation.core.settings import ModelSettings
 
-LOG_SDS = np.log([0.2, 1.8, 0.3])
+LOG_SDS = np.log([0.3, 0.2, 1.8])  # of the curve, the error and the field
 SIZES = np.array([20.0, 50, 9])
 LIKELIHOODS = {
-    "poisson": Known(Poisson(), np.array([0, 3.5, 40]), SIZES),
-    "binomial": Known(Binomial(), np.array([0, 3, 9]), SIZES),
-    "gaussian": Known(Gaussian(Identity(2, 3)), np.array([-1, 3, 9]), SIZES / 10),
+    "poisson": Uncensored(Poisson(), np.array([0, 3.5, 40]), SIZES),
+    "binomial": Uncensored(Binomial(), np.array([0, 3, 9]), SIZES),
+    "gaussian": Uncensored(Gaussian(Identity(2, 3)), np.array([-1, 3, 9]), SIZES / 10),
     "censored poisson": Censored(Poisson(), np.array([0, 1, 5]), np.array([4, 9, 6]), SIZES),
     "censored binomial": Censored(Binomial(), np.array([0, 1, 5]), np.array([4, 9, 12]), SIZES),
 }
 
 
-def sketch_of(method):
+def averager_of(method):
     design = method.design
     samples = sample_points(design.pieces, method.shares, design.study.ground)
-    return Sketch(samples, design.structure.knots, design.knot_spacing)
+    return BlockAverager(samples, design.spatial_field.knots, design.knot_spacing)
 
 
 def problem(likelihood="poisson", method="exact"):
@@ -62,10 +67,10 @@ def problem(likelihood="poisson", method="exact"):
     )
     found = method_for(inputs, likelihood=likelihood, method=method, knots=12, spline_size=5)
     state, design = found.move_to(900.0, None), found.design
-    missed = sketch_of(found).at(found.basis.field).missed
-    scales = Scales.of(design, PRECISIONS, np.ones(len(values)), missed)
-    laplace = found.refine(find_mode(found.model, scales.prior(LOG_SDS), state, 1e-13), 1e-13)
-    return found, scales, laplace
+    context = Context(design, ModelSettings(), found.information, averager_of(found), 900.0)
+    variances = VarianceComponents.of(context)
+    laplace = found.refine(find_mode(found.model, variances.prior(LOG_SDS), state, 1e-13), 1e-13)
+    return found, variances, laplace
 
 
 def flat(state):
@@ -75,7 +80,7 @@ def flat(state):
 def dense_hessian(laplace):
     model, prior = laplace.model, laplace.prior
     design = np.hstack([model.jacobian, np.eye(len(model.jacobian))])
-    information = model.likelihood.derivatives(laplace.values)[1] * model.slope**2
+    information = model.likelihood.derivatives(laplace.levels)[1] * model.slope**2
     hessian = design.T @ (information[:, None] * design)
     hessian += np.diag(np.concatenate([prior.precision, 1 / prior.effect_variance]))
     if model.curvature is not None:
@@ -155,13 +160,13 @@ def test_schur_solver_equals_a_dense_one(likelihood):
     gradient = numeric_gradient(
         lambda x: model.log_joint(State(x[:width], x[width:]), prior), flat(laplace.state)
     )
-    step, gain = laplace.newton_step()
+    step, decrement = laplace.newton_step()
     np.testing.assert_allclose(flat(step), np.linalg.solve(hessian, gradient), atol=1e-6)
-    assert gain == pytest.approx(gradient @ flat(step) / 2, rel=1e-5)
+    assert decrement == pytest.approx(gradient @ flat(step) / 2, rel=1e-5)
     covariance = np.linalg.inv(hessian)
     np.testing.assert_allclose(laplace.covariance, covariance[:width, :width], atol=1e-9)
     np.testing.assert_allclose(
-        laplace.sum_variance, np.diag(design @ covariance @ design.T), rtol=1e-7
+        laplace.level_variance, model.slope**2 * np.diag(design @ covariance @ design.T), rtol=1e-7
     )
     determinants = (
         np.log(prior.precision).sum()
@@ -185,7 +190,9 @@ def test_observed_hessian():
     method, _, laplace = problem()
     objective, point = exact_objective(method, laplace), flat(laplace.state)
     fisher = dense_hessian(laplace)[1]
-    observed = dense_hessian(Laplace(method.observed(laplace), laplace.prior, laplace.state))[1]
+    observed = dense_hessian(
+        Laplace(with_observed_hessian(method, laplace), laplace.prior, laplace.state)
+    )[1]
     directions = np.random.default_rng(0).normal(0, 1e-4, (10, len(point)))
     found = [2 * objective(point) - objective(point + h) - objective(point - h) for h in directions]
     np.testing.assert_allclose(np.diag(directions @ observed @ directions.T), found, rtol=2e-6)
@@ -194,26 +201,24 @@ def test_observed_hessian():
 
 @pytest.mark.parametrize("likelihood", ["poisson", "binomial", "gaussian"])
 def test_hyperparameter_gradients(likelihood):
-    method, scales, laplace = problem(likelihood)
-    given = Conditional(
-        scales, hyperpriors.SdPrior.of(method.design, method.information), np.ones(3, bool)
-    )
+    _, variances, laplace = problem(likelihood)
+    given = HyperparameterPosterior(variances, np.ones(3, bool))
 
     def moving(log_sds):
-        return Point(
-            given, log_sds, find_mode(laplace.model, scales.prior(log_sds), laplace.state, 1e-18)
+        return IntegrationPoint(
+            given, log_sds, find_mode(laplace.model, variances.prior(log_sds), laplace.state, 1e-18)
         )
 
     def held(log_sds):
-        return Laplace(laplace.model, scales.prior(log_sds), laplace.state).log_marginal
+        return Laplace(laplace.model, variances.prior(log_sds), laplace.state).log_marginal
 
     np.testing.assert_allclose(
         moving(LOG_SDS).gradient,
-        numeric_gradient(lambda x: moving(x).value, LOG_SDS, 1e-3),
+        numeric_gradient(lambda x: moving(x).log_density, LOG_SDS, 1e-3),
         atol=1e-3,
     )
     np.testing.assert_allclose(
-        scales.gradient(laplace, LOG_SDS, moving_mode=False),
+        variances.gradient(laplace, LOG_SDS, moving_mode=False),
         numeric_gradient(held, LOG_SDS),
         atol=1e-5,
     )
@@ -230,11 +235,13 @@ def test_published_prior_gradient():
 
 def test_leaving_out_equals_a_refit_for_averages():
     method, _, laplace = problem("gaussian")
-    areas, known = method.likelihood.parts[0]
+    areas, known = method.likelihood.factors[0]
     without = replace(
-        method.likelihood, parts=((areas[1:], replace(known, y=known.y[1:], n=known.n[1:])),)
+        method.likelihood, factors=((areas[1:], replace(known, y=known.y[1:], n=known.n[1:])),)
     )
-    refit = find_mode(replace(laplace.model, likelihood=without), laplace.prior, laplace.state).area
+    refit = find_mode(
+        replace(laplace.model, likelihood=without), laplace.prior, laplace.state
+    ).marginals
     assert laplace.left_out.mean[areas[0]] == pytest.approx(refit.mean[areas[0]])
     assert laplace.left_out.variance[areas[0]] == pytest.approx(refit.variance[areas[0]])
 
@@ -259,7 +266,7 @@ def test_correlation_values():
 
 
 @pytest.mark.parametrize("range_", [300.0, 1000, 5000])
-def test_missed_variance_is_near_that_of_all_cells(range_):
+def test_residual_variance_is_near_that_of_all_cells(range_):
     method = method_for(with_columns(SQUARES, {"cases": SQUARES.cases}), knots=50)
     design, field = method.design, method.design.field(range_)
     exact = []
@@ -270,16 +277,16 @@ def test_missed_variance_is_near_that_of_all_cells(range_):
             correlations.between(field.correlation, points, points, range_).mean()
             - (carried**2).sum()
         )
-    assert sketch_of(method).at(field).missed.mean() == pytest.approx(np.mean(exact), rel=0.2)
+    assert averager_of(method).at(field).residual.mean() == pytest.approx(np.mean(exact), rel=0.2)
 
 
 @pytest.mark.parametrize("correlation", correlations.BY_NAME)
 @pytest.mark.parametrize("range_", [200.0, 2000, 20_000])
-def test_the_sketch_gives_the_means_over_its_points(correlation, range_):
+def test_block_averages_are_the_means_over_their_points(correlation, range_):
     method = method_for(with_columns(TOWN, {"cases": TOWN.cases}), correlation=correlation)
     design, field = method.design, method.design.field(range_)
     samples = sample_points(design.pieces, method.shares, design.study.ground)
     plain = field.whiten(np.array([field.basis(points).mean(axis=0) for points in samples]))
     # Two distances cannot follow the kink where the circular correlation ends.
-    error = np.linalg.norm(sketch_of(method).at(field).white - plain, axis=1).mean()
+    error = np.linalg.norm(averager_of(method).at(field).basis - plain, axis=1).mean()
     assert error < (0.02 if correlation == "circular" else 0.01)

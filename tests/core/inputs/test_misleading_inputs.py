@@ -8,15 +8,15 @@ from shapely.geometry import MultiPolygon, Polygon, box
 from studies import areas, notes_of, raster, study, warnings_of
 
 from spatial_disaggregation.core.account import Account
-from spatial_disaggregation.core.assessment.surprises import find_surprises
 from spatial_disaggregation.core.errors import InputError
 from spatial_disaggregation.core.files.geodata.features import read_features
 from spatial_disaggregation.core.files.geodata.rasters import FileRaster
+from spatial_disaggregation.core.fitting.pipeline import fit_study
+from spatial_disaggregation.core.fitting.surprises import find_surprises
 from spatial_disaggregation.core.inputs.areas.plausibility import check_counts
 from spatial_disaggregation.core.inputs.fields.fill_codes import Extremes
 from spatial_disaggregation.core.inputs.fields.marks import Marks
 from spatial_disaggregation.core.inputs.sources import guess_name_field
-from spatial_disaggregation.core.pipeline import fit_study
 from spatial_disaggregation.core.settings import ModelSettings
 from spatial_disaggregation.core.simulation.layers import features_of
 
@@ -85,9 +85,9 @@ def test_a_pool_is_the_union_of_its_areas(counts):
     union = [SQUARES[0].union(SQUARES[1]), *SQUARES[2:]]
     twin = study(features_of(union, {"cases": [90, *CASES[2:]]}))
     found = study(areas(cases=[*counts, *CASES[2:]], pool=POOL), pool_field="pool")
-    np.testing.assert_array_equal(found.observations.low, twin.observations.low)
+    np.testing.assert_array_equal(found.latest.outcomes.low, twin.latest.outcomes.low)
     np.testing.assert_allclose(found.people, twin.people)
-    assert found.names[:2] == ("ward 1 + ward 2", "ward 3")
+    assert found.latest.names[:2] == ("ward 1 + ward 2", "ward 3")
     assert not warnings_of(found)
 
 
@@ -111,7 +111,7 @@ def test_each_member_of_a_pool_keeps_its_own_people(town):
 
 def test_pools_may_be_numbered_from_zero():
     found = study(areas(pool=[k // 2 for k in range(16)]), pool_field="pool")
-    np.testing.assert_array_equal(found.observations.low, np.reshape(CASES, (8, 2)).sum(axis=1))
+    np.testing.assert_array_equal(found.latest.outcomes.low, np.reshape(CASES, (8, 2)).sum(axis=1))
 
 
 def test_pools_that_disagree_are_refused():
@@ -187,7 +187,7 @@ def test_the_name_field_is_guessed_or_chosen(town):
     columns = {"NAME_1": ["x"] * 4, "economy": [1, 2, 3, 4], "NAME_2": list("abcd")}
     assert guess_name_field(columns) == "NAME_2"
     assert guess_name_field({"cases": [1, 2, 3], "ward": ["a", "b", "c"]}) == "ward"
-    assert study(features_of(SQUARES, {"cases": CASES})).names[0] == "feature 1"
+    assert study(features_of(SQUARES, {"cases": CASES})).latest.names[0] == "feature 1"
     marked = town.areas(cases=changed(CASES, at0=None), label=[f"<i>{k}" for k in range(16)])
     found = town.run(INPUT=marked, NAME_FIELD="label", REPORT=town.path("report.html"))
     assert "feature 1 (<i>0)" in found.warnings

@@ -21,15 +21,15 @@ from shapely.affinity import affine_transform
 
 from spatial_disaggregation.benchmarks.study import cells_of, coverage
 from spatial_disaggregation.core import limits
-from spatial_disaggregation.core.inference import aggregation, calibrated, conditional, laplace
-from spatial_disaggregation.core.inference.fit import build_design
-from spatial_disaggregation.core.model import basis, correlations, design, interior, samples
+from spatial_disaggregation.core.fitting.pipeline import build_design, fit_design
+from spatial_disaggregation.core.inference import aggregation, hyperparameters, laplace, search
+from spatial_disaggregation.core.model import basis, correlations, design, samples
+from spatial_disaggregation.core.model.component import Model
 from spatial_disaggregation.core.model.design import Design
 from spatial_disaggregation.core.model.lattice import automatic_stride
-from spatial_disaggregation.core.pipeline import fit_design
-from spatial_disaggregation.core.prediction.maps import Maps
-from spatial_disaggregation.core.prediction.plain.draws import draw
-from spatial_disaggregation.core.prediction.tables import effects
+from spatial_disaggregation.core.published.draws import draw
+from spatial_disaggregation.core.results.effects import effects
+from spatial_disaggregation.core.results.maps import Maps
 from spatial_disaggregation.core.settings import (
     CORRELATIONS,
     METHODS,
@@ -40,6 +40,7 @@ from spatial_disaggregation.core.settings import (
 from spatial_disaggregation.core.simulation.designs import Recipe, simulate
 from spatial_disaggregation.core.simulation.fields import gaussian_field
 from spatial_disaggregation.core.simulation.layers import inputs_of
+from spatial_disaggregation.core.within import basis as within_basis
 
 
 @pytest.fixture(scope="module")
@@ -81,14 +82,14 @@ def test_every_method_and_correlation_finds_the_pattern(variant, method, correla
     truth, found = TOWN.log_risk.ravel()[TOWN.pieces.cells], cells_of(model)
     assert np.corrcoef(found.median, truth)[0, 1] > 0.6
     assert coverage(found, truth) > 0.85
-    assert model.area_values @ model.study.population == pytest.approx(TOWN.cases.sum(), rel=0.005)
+    assert model.area_values @ model.data.population == pytest.approx(TOWN.cases.sum(), rel=0.005)
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_expected_cases_add_up_area_by_area(variant):
     model = fit(inputs_of(SQUARES), knots=40, variant=variant)
-    by_piece = Maps(model, MapSettings()).values("expected_cases")[model.study.pieces.cell]
-    np.testing.assert_allclose(model.study.pieces.area_sums(by_piece), SQUARES.cases, rtol=1e-6)
+    by_piece = Maps(model, MapSettings()).values("expected_cases")[model.data.pieces.cell]
+    np.testing.assert_allclose(model.data.pieces.area_sums(by_piece), SQUARES.cases, rtol=1e-6)
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
@@ -128,14 +129,19 @@ def test_no_convergence_is_said(monkeypatch):
     monkeypatch.setattr(laplace, "_MOST_STEPS", 1)
     monkeypatch.setattr(aggregation, "_MOST_LINEARISATIONS", 1)
     model = fit(inputs_of(TOWN), variant="published", knots=20, fixed_range=900)
-    assert "did not converge" in model.study.account.warnings[0]
+    assert "did not converge" in model.whole.study.account.warnings[0]
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_a_range_at_its_bound_is_said(variant):
     steep = np.round(1000 * np.exp(np.arange(25) // 5 - 2.0))
     model = fit(inputs_of(SQUARES, steep), variant=variant, knots=20)
-    assert "at its bound" in " ".join(model.study.account.warnings)
+    assert "at its bound" in " ".join(model.whole.study.account.warnings)
+
+
+def with_stride(chosen, stride):
+    *others, field = chosen.model.components
+    return Design(Model((*others, replace(field, stride=stride))), chosen.study)
 
 
 class TestShortcuts:
@@ -147,11 +153,11 @@ class TestShortcuts:
     def test_interpolated_basis(self, variant, stride, per_knot):
         settings = ModelSettings(variant=variant, knots=60)
         chosen = build_design(study_of(replace(inputs_of(TOWN), resolution=34.5)), settings)
-        plain, coarse = (
-            Design(replace(chosen.structure, stride=s), chosen.study) for s in (1, stride)
-        )
+        plain, coarse = (with_stride(chosen, s) for s in (1, stride))
         assert len(coarse.lattice.nodes) < (per_knot + 1) * 60
-        assert_same_surface(fit_design(plain, settings, {}), fit_design(coarse, settings, {}))
+        assert_same_surface(
+            fit_design(plain, settings, {}).latest, fit_design(coarse, settings, {}).latest
+        )
 
     @given(st.integers(1, limits.MAX_CELLS_IN_AREAS), st.integers(1, limits.MAX_KNOTS))
     def test_no_lattice_is_coarser_than_the_tested_one(self, cells, knots):
@@ -165,18 +171,18 @@ class TestShortcuts:
     def test_a_basis_too_large_to_keep(self, variant, stride, monkeypatch):
         settings = ModelSettings(variant=variant, knots=20)
         chosen = build_design(study_of(inputs_of(TOWN)), settings)
-        columns = Design(replace(chosen.structure, stride=stride), chosen.study)
-        kept = fit_design(columns, settings, {})
+        columns = with_stride(chosen, stride)
+        kept = fit_design(columns, settings, {}).latest
         monkeypatch.setattr(basis, "_MOST_KEPT_VALUES", 0)
-        assert_same_surface(kept, fit_design(columns, settings, {}), 1e-6, 1e-6)
+        assert_same_surface(kept, fit_design(columns, settings, {}).latest, 1e-6, 1e-6)
 
     def test_three_ranges(self, town_fit, monkeypatch):
-        monkeypatch.setattr(calibrated, "RANGE_POINTS", 7)
+        monkeypatch.setattr(search, "RANGE_POINTS", 7)
         assert_same_surface(town_fit, fit(inputs_of(TOWN)))
 
     def test_last_steps_with_an_old_hessian(self, town_fit, monkeypatch):
-        monkeypatch.setattr(conditional, "_MODE_TOLERANCE", 0)
-        monkeypatch.setattr(laplace.Laplace, "towards", lambda own, _: own.newton_step()[0])
+        monkeypatch.setattr(hyperparameters, "_MODE_TOLERANCE", 0)
+        monkeypatch.setattr(laplace.Laplace, "step_under", lambda own, _: own.newton_step()[0])
         assert_same_surface(town_fit, fit(inputs_of(TOWN)))
 
     def test_interpolated_pattern(self, monkeypatch):
@@ -184,11 +190,11 @@ class TestShortcuts:
         interpolated = fit(inputs, knots=20)
         monkeypatch.setattr(design, "_NODES_PER_KNOT", 10**9)
         plain = fit(inputs, knots=20)
-        assert (interpolated.surfaces.pattern != plain.surfaces.pattern).mean() > 0.5
+        assert (interpolated.whole.posterior.pattern != plain.whole.posterior.pattern).mean() > 0.5
         assert_same_surface(interpolated, plain)
 
     def test_areas_in_stacks(self, town_fit, monkeypatch):
-        monkeypatch.setattr(interior, "_MOST_STACKED", 1)
+        monkeypatch.setattr(within_basis, "_MOST_STACKED", 1)
         assert_same_surface(town_fit, fit(inputs_of(TOWN)), 1e-4, 1e-4)
 
     def test_sampled_points(self, town_fit, monkeypatch):
@@ -207,14 +213,16 @@ class TestShortcuts:
 
     def test_draws_in_single_precision(self):
         town_fit = fit(inputs_of(TOWN), variant="published", knots=20)
-        pieces = town_fit.study.pieces
-        batch = next(draw(town_fit.design, town_fit.posterior, 64, np.random.default_rng(0)))
+        pieces = town_fit.data.pieces
+        batch = next(
+            draw(town_fit.whole.design, town_fit.whole.posterior, 64, np.random.default_rng(0))
+        )
         single = np.vstack([eta for _, eta in batch.predictors(pieces.cell, pieces.area)])[:, 0]
         double = batch.basis.predictor(batch.coefficients[:, 0], batch.effects[:, 0])
-        centre = pieces.spread(batch.component.area.mean)
+        centre = pieces.spread(batch.at_range.area.mean)
         np.testing.assert_allclose(
             single,
-            centre + pieces.spread(batch.component.flattening) * (double - centre),
+            centre + pieces.spread(batch.at_range.flattening) * (double - centre),
             atol=1e-4,
         )
 
@@ -226,7 +234,7 @@ class TestOtherLikelihoods:
 
         def total(mark):
             model = fit(inputs_of(made, [mark(n) if n < 5 else n for n in made.cases]), knots=60)
-            return np.exp(cells_of(model).median) @ model.study.pieces.cell_sums(model.study.people)
+            return np.exp(cells_of(model).median) @ model.data.pieces.cell_sums(model.data.people)
 
         full = total(lambda n: n)
         assert total(lambda n: "<5") == pytest.approx(full, rel=0.05)
@@ -241,7 +249,7 @@ class TestOtherLikelihoods:
         maps = Maps(fit(inputs, likelihood="binomial", knots=60), MapSettings())
         lower, risk, upper = map(maps.values, ("lower", "risk", "upper"))
         assert np.all((lower >= 0) & (lower < risk) & (risk < upper) & (upper <= 1))
-        assert np.abs(maps.model.area_values - positives / 30).max() < 0.15
+        assert np.abs(maps.fit.area_values - positives / 30).max() < 0.15
 
     def test_a_rare_prevalence_is_a_poisson_rate(self):
         inputs = inputs_of(replace(TOWN, population=TOWN.population * 1000))
@@ -264,7 +272,7 @@ class TestOtherLikelihoods:
             detail=1,
         )
 
-        study, points = model.study, model.design.centres
+        study, points = model.data, model.whole.design.centres
         averaging = study.pieces.matrix(study.pieces.shares(study.people)).toarray()
         columns = np.column_stack([points, study.covariates[0].values])
         columns = np.column_stack(

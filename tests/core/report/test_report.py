@@ -11,14 +11,15 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from spatial_disaggregation.core.assessment.diagnostics import morans_i
-from spatial_disaggregation.core.prediction import targeting
-from spatial_disaggregation.core.prediction.cell_zones import parts_of_cells, parts_of_pieces
-from spatial_disaggregation.core.prediction.maps import Maps
-from spatial_disaggregation.core.prediction.tables import area_table, effects
-from spatial_disaggregation.core.prediction.targeting import targeting_curve
+from spatial_disaggregation.core.inputs.supports import Supports
 from spatial_disaggregation.core.report import figures
 from spatial_disaggregation.core.report.fit_report import fit_report
 from spatial_disaggregation.core.report.palettes import EXCEEDANCE, Palette
+from spatial_disaggregation.core.results import targeting
+from spatial_disaggregation.core.results.areas import area_table
+from spatial_disaggregation.core.results.effects import effects
+from spatial_disaggregation.core.results.maps import Maps
+from spatial_disaggregation.core.results.targeting import targeting_curve
 from spatial_disaggregation.core.settings import MapSettings
 from spatial_disaggregation.core.wording import amount
 
@@ -56,10 +57,11 @@ def test_the_curve_adds_up_the_rasters(maps):
 def test_the_band_is_that_of_two_zones_drawn_in_full(maps):
     curve = targeting_curve(maps)
     at = curve.index(0.2)
-    parts = parts_of_cells(maps.model.study, (maps.values("risk") < curve.least_risk[at]) * 1)
+    side = (maps.values("risk") < curve.least_risk[at]) * 1
+    parts = Supports.of_pieces(maps.fit.data, side[maps.fit.data.pieces.cell])
     people = parts.pieces.area_sums(parts.people)
-    adding = sparse.csr_matrix((people, (parts.zone, np.arange(len(people)))))
-    drawn = maps.predictor.zones(parts, adding, 2000, np.random.default_rng(5))[1]
+    adding = sparse.csr_matrix((people, (parts.support, np.arange(len(people)))))
+    drawn = maps.summaries.sums(parts, adding, 2000, np.random.default_rng(5))[1]
     low, high = np.quantile(drawn[0] / drawn.sum(axis=0), [0.025, 0.975])
     assert [curve.lower[at], curve.upper[at]] == pytest.approx([low, high], abs=0.15 * (high - low))
     sampled = targeting_curve(maps, most_split=len(NAMES) // 2)
@@ -88,7 +90,7 @@ def test_an_area_that_is_not_split_needs_only_two_pieces(variant, maps, monkeypa
 
     def in_full(study, band, is_split):
         zone = band * study.pieces.spread(is_split)
-        return parts_of_pieces(study, np.where(study.people > 0, zone, -1))
+        return Supports.of_pieces(study, np.where(study.people > 0, zone, -1))
 
     short = targeting_curve(maps, most_split=4)
     monkeypatch.setattr(targeting, "_parts", in_full)
@@ -97,9 +99,9 @@ def test_an_area_that_is_not_split_needs_only_two_pieces(variant, maps, monkeypa
 
 def test_another_unit_keeps_the_threshold(maps):
     shown = MapSettings(rate_per=1000, threshold=maps.overall, threshold_type="absolute")
-    first = Maps(maps.model, shown)
+    first = Maps(maps.fit, shown)
     chances, other = first.values("exceedance"), first.per_people(10)
-    np.testing.assert_allclose(Maps(maps.model, other.settings).values("exceedance"), chances)
+    np.testing.assert_allclose(Maps(maps.fit, other.settings).values("exceedance"), chances)
     np.testing.assert_allclose(other.values("upper"), first.values("upper") / 100)
 
 
@@ -115,7 +117,7 @@ def test_the_finding_counts_the_areas_that_are_surely_high(maps, page):
 
 def test_an_effect_spans_the_middle_eight_tenths_of_the_people(maps, page):
     (unit,), (spread,) = effects(maps), effects(maps, across_usual=True)
-    values, people = maps.model.study.covariates[0].values, maps.cell_people
+    values, people = maps.fit.data.covariates[0].values, maps.cell_people
     shares = [people[values <= end].sum() / people.sum() for end in spread.usual]
     assert shares == pytest.approx([0.1, 0.9], abs=0.005)
     assert spread.upper == pytest.approx(unit.upper ** np.ptp(spread.usual))
@@ -123,7 +125,7 @@ def test_an_effect_spans_the_middle_eight_tenths_of_the_people(maps, page):
 
 
 def test_the_choropleth_and_the_map_draw_the_same_values_alike(maps):
-    study, palette = maps.model.study, Palette((0.5, 1.5), ("#ff0000", "#00ff00", "#0000ff"))
+    study, palette = maps.fit.data, Palette((0.5, 1.5), ("#ff0000", "#00ff00", "#0000ff"))
     values = np.arange(len(NAMES)) % 3.0
     image = study.grid.paint(
         study.pieces.cells, study.pieces.cell_means(study.pieces.spread(values))
@@ -136,7 +138,7 @@ def test_the_choropleth_and_the_map_draw_the_same_values_alike(maps):
 
 
 def test_low_and_high_probabilities_differ_in_grey(maps):
-    study = maps.model.study
+    study = maps.fit.data
     low, high = (
         pixels(figures.map_picture(np.full(study.grid.shape, p), EXCEEDANCE, study)) for p in (0, 1)
     )
@@ -146,11 +148,11 @@ def test_low_and_high_probabilities_differ_in_grey(maps):
 def test_the_scatter_is_of_predictions_that_left_the_area_out(maps, monkeypatch):
     drawn = []
     monkeypatch.setattr(figures, "left_out_picture", lambda *given, **_: drawn.append(given) or "")
-    model, area = maps.model, int(np.argsort(TOWN.cases)[-len(NAMES) // 2])
+    model, area = maps.fit, int(np.argsort(TOWN.cases)[-len(NAMES) // 2])
     fit_report(maps)
     hidden = np.where(np.arange(len(NAMES)) == area, None, TOWN.cases)
     refit = fit(with_columns(TOWN, {"cases": hidden}), knots=30)
-    median = np.exp(refit.posterior.area.marginals.median)
+    median = np.exp(refit.levels.marginals.median)
     predicted, observed = drawn[0][:2]
-    np.testing.assert_allclose(observed, 1000 * TOWN.cases / model.study.population)
+    np.testing.assert_allclose(observed, 1000 * TOWN.cases / model.data.population)
     assert predicted[area] == pytest.approx(1000 * median[area], rel=0.05)

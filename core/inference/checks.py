@@ -1,0 +1,46 @@
+"""What any fit between areas must say of itself."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from ..account import Account
+from ..errors import InputError
+from .aggregation import Aggregation
+from .posterior import Estimates
+
+_LARGEST_TRUSTED_SD = 2.0
+_FEW_AREAS, _FEW_CASES = 10, 30
+
+
+@contextmanager
+def refusing_singular() -> Iterator[None]:
+    try:
+        yield
+    except np.linalg.LinAlgError as error:
+        raise InputError(
+            "The model is numerically singular with these settings. Clear any fixed range or "
+            "SD, or try fewer knots or covariates."
+        ) from error
+
+
+def warn_of_weak_fit(method: Aggregation, estimates: Estimates, account: Account) -> None:
+    if method.information.sum() < _FEW_CASES or np.count_nonzero(method.information) < _FEW_AREAS:
+        account.warnings.append(
+            f"There are fewer than {_FEW_AREAS} areas or about {_FEW_CASES} cases, so this map "
+            "shows the model's assumptions more than the data. Add areas, or pool several years."
+        )
+    if not method.converged:
+        account.warnings.append(
+            "The fit did not converge, so do not rely on this map. Try an approximate method, "
+            "fewer covariates or a fixed range."
+        )
+    if estimates.spatial_sd > _LARGEST_TRUSTED_SD and not method.link.is_linear:
+        account.warnings.append(
+            f"The spatial SD is {estimates.spatial_sd:.1f}, too large to trust the detail inside "
+            "areas: rates differ by orders of magnitude. Read the intervals, not the central map, "
+            "and check for areas that did not report."
+        )

@@ -1,0 +1,152 @@
+"""The mixture over the integration points, reduced to one normal by matching its moments."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import linalg
+
+from ..arrays import Array
+from ..distributions import MultivariateNormal, Normal
+from ..likelihoods.likelihood import ExpectedLogLikelihood
+from ..model.components.area_effect import ERROR
+from ..model.components.spatial_field import SPATIAL
+from ..model.predictive_process import PredictiveProcess
+from ..progress import advance
+from .aggregation import Aggregation
+from .hyperparameters import IntegrationPoint
+from .laplace import Laplace, LinearModel, find_mode
+from .posterior import AreaPeriod, AreaPosterior, Estimates, Levels
+from .temporal import TemporalDesign, TemporalMixture
+
+
+@dataclass(frozen=True)
+class _AtRange:
+    model: LinearModel
+    shrinkage: Array  # the mean over the SDs, which change it too little for more to matter
+    covariance: Array  # weighted: of its own coefficients with those at the estimated range
+
+
+class Mixture:
+    """Gathers the points one at a time, as each holds large matrices."""
+
+    def __init__(self, method: Aggregation, range_: float, temporal: TemporalDesign | None) -> None:
+        self._method, self._design, self._field = method, method.design, method.design.field(range_)
+        self._temporal = TemporalMixture(temporal) if temporal else None
+        self._ranges: list[_AtRange] = []
+        self._covariance: Array | float = 0.0  # the mean of the points' own
+        self._weights: list[float] = []
+        self._means: list[Array] = []
+        self._levels: list[Normal] = []
+        self._left_out: list[Normal] = []
+        self._log_sds: list[Array] = []
+        self._within: list[float] = []
+
+    def add(
+        self,
+        weight: float,
+        mode: IntegrationPoint,
+        points: Iterable[tuple[float, IntegrationPoint]],
+    ) -> None:
+        """The points of the method's current range, around their `mode`."""
+        self._variances, at_mode = mode.variances, mode.laplace
+        convert = self._conversion(self._method.basis.field, len(at_mode.state.coefficients))
+        mean, spatial = variational_mean(at_mode), mode.variances.index(SPATIAL)
+        shift = mean.state.moved(at_mode.state, -1)
+        within = np.mean(mode.variances.sources[spatial].field_within)
+        covariance, shrinkage = np.zeros(convert.shape), np.zeros(at_mode.shrinkage.shape)
+        for done, (share, point) in enumerate(points):
+            advance(done / (2 * len(mode.log_sds) + 1))
+            fit = point.laplace
+            covariance += share * fit.covariance
+            shrinkage += share * fit.shrinkage
+            self._weights.append(weight * share)
+            self._means.append(convert @ (fit.state.coefficients + shift.coefficients))
+            self._levels.append(
+                Normal(fit.levels + mean.levels - at_mode.levels, fit.level_variance)
+            )
+            self._left_out.append(fit.left_out)
+            self._log_sds.append(point.log_sds)
+            self._within.append(np.exp(2 * point.log_sds[spatial]) * within)
+            if self._temporal:
+                self._temporal.add(weight * share, point, fit.state.moved(shift))
+        converted = weight * covariance @ convert.T
+        self._covariance += convert @ converted
+        self._ranges.append(_AtRange(at_mode.model, shrinkage, converted))
+
+    def reduced(self) -> AreaPosterior:
+        """Covariances are the mean of the points' own, plus the covariance of their means."""
+        weights, width = np.array(self._weights), self._design.width
+        mean = weights @ self._means
+        apart = weights[:, None] * (self._means - mean)
+        covariance = self._covariance + (self._means - mean).T @ apart
+        factor = linalg.cholesky(covariance, lower=True, check_finite=False)
+        # A covariance with the coefficients, times this, is a loading on the normals.
+        whiten = linalg.lapack.dtrtri(factor, lower=1)[0].T
+        ranges = [replace(each, covariance=each.covariance @ whiten) for each in self._ranges]
+        apart = apart @ whiten
+
+        levels, left_out = (
+            Normal.mix(self._weights, each) for each in (self._levels, self._left_out)
+        )
+        count, periods = len(self._design.study.observed), []
+        for period in range(count):
+            own = slice(period, None, count)
+            loading = (
+                np.array([each.mean[own] - levels.mean[own] for each in self._levels]).T @ apart
+            )
+            for each in ranges:
+                loading += each.model.sensitivity(each.shrinkage, period, each.covariance)
+            periods.append(
+                AreaPeriod(Levels(levels.of(own), loading.astype("f4")), left_out.of(own))
+            )
+
+        log_sds, unit = np.array(self._log_sds), self._method.link.unit
+        spatial, error = (log_sds[:, self._variances.index(name)] for name in (SPATIAL, ERROR))
+        log_within = np.log(np.maximum(self._within, 1e-300))
+        log_within -= weights @ log_within
+        posterior = AreaPosterior(
+            MultivariateNormal(mean[:width], factor[:width, :width]),
+            tuple(periods),
+            Estimates(
+                self._field.range, *(float(np.exp(weights @ s) * unit) for s in (spatial, error))
+            ),
+            error_variance=float(weights @ np.exp(2 * error)),
+            field_variance=float(weights @ np.exp(log_within + 2 * weights @ spatial)),
+            field_within=float(weights @ self._within),
+            log_variance=float(weights @ log_within**2),
+        )
+        if self._temporal is None:
+            return posterior
+        (only,) = ranges
+        return self._temporal.completed(
+            posterior,
+            mean,
+            only.shrinkage,
+            self._ranges[0].covariance,
+            only.covariance,
+            apart,
+            unit,
+        )
+
+    def _conversion(self, field: PredictiveProcess, width: int) -> Array:
+        """To the coefficients that give the same values at the knots, at the estimated range."""
+        by_knot, convert = self._design.by_knot, np.eye(width)
+        if field.range != self._field.range:
+            # The intercept takes a longer range's common level, which would sag between the knots.
+            share = max(1 - self._field.range / field.range, 0)
+            convert[0, by_knot] = field.factor.mean(axis=0) * share
+            convert[by_knot, by_knot] = self._field.whiten((field.factor - convert[0, by_knot]).T).T
+        return convert
+
+
+def variational_mean(mode: Laplace) -> Laplace:
+    """The normal of this covariance that maximises the evidence lower bound.
+
+    With few cases the posterior is skewed, and a normal at its mode would expect too many (van
+    Niekerk and Rue 2024).
+    """
+    expected = ExpectedLogLikelihood(mode.model.likelihood, mode.marginals.sd)
+    return find_mode(replace(mode.model, likelihood=expected), mode.prior, mode.state, 1e-3)

@@ -1,0 +1,169 @@
+"""The integration over the field's range, which is the one hyperparameter that changes columns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.interpolate import CubicSpline, make_interp_spline
+
+from ..account import Account
+from ..arrays import Array
+from ..model import correlations
+from ..model.block_averages import BlockAverager
+from ..model.component import Context
+from ..model.samples import sample_points
+from ..progress import advance, stage
+from ..settings import ModelSettings
+from .aggregation import Aggregation
+from .hyperparameters import HyperparameterPosterior, IntegrationPoint
+from .laplace import Laplace, State
+from .mixture import Mixture
+from .posterior import AreaPosterior
+from .temporal import TemporalDesign
+from .variances import VarianceComponents
+
+# With several periods a point costs much more, and the range is held at its posterior mean.
+RANGE_POINTS, RANGE_POINTS_OVER_TIME = 3, 1
+_SCAN_STEP = np.log(2)
+_NEGLIGIBLE = 7.0  # a fall in log posterior beyond which the scan stops
+
+
+def integrate(method: Aggregation, settings: ModelSettings, account: Account) -> AreaPosterior:
+    """The posterior between areas, with the range and the SDs integrated out."""
+    search = Search(method, settings)
+    with stage(0, 0.55):
+        log_ranges, weights, guesses = range_quadrature(search, settings, account)
+    mixture = Mixture(method, float(np.exp(weights @ log_ranges)), search.temporal)
+    lengths = np.full((search.free.sum(), 2), np.nan)
+    for done, (log_range, weight, guess) in enumerate(zip(log_ranges, weights, guesses)):
+        with stage(0.55 + 0.45 * done / len(weights), 0.55 + 0.45 * (done + 1) / len(weights)):
+            mode = search.optimise(log_range, guess, 2e-3)
+            mixture.add(float(weight), mode, mode.posterior.integration_points(mode, lengths))
+        del mode
+    del search
+    return mixture.reduced()
+
+
+class Search:
+    """Finds the SDs' mode at one range after another, starting each from the one before."""
+
+    def __init__(self, method: Aggregation, settings: ModelSettings) -> None:
+        self.method, design = method, method.design
+        field = design.spatial_field
+        self.range_prior = field.range_prior(design)
+        samples = sample_points(design.pieces, method.shares, design.study.ground)
+        precision = correlations.PRECISION.get(correlations.BY_NAME[field.correlation], float)
+        averager = BlockAverager(samples, field.knots, design.knot_spacing, precision)
+        self._context = Context(design, settings, method.information, averager, np.nan)
+        self.temporal = TemporalDesign.of(self._context)
+        if self.temporal:
+            method.model = self.temporal.linear_model(method.likelihood)
+        variances = self._variances(replace(self._context, averager=None))
+        fixed = variances.fixed_log_sds(method.link.unit)
+        self.free = np.isnan(fixed)
+        self.start = np.where(self.free, variances.start(), fixed)
+        self._state: State | None = None
+
+    def _variances(self, context: Context) -> VarianceComponents:
+        temporal = self.temporal.variances if self.temporal else ()
+        return VarianceComponents.of(context, temporal, len(context.design.study.observed))
+
+    def _at(self, log_range: float) -> tuple[HyperparameterPosterior, Array]:
+        """The SDs' posterior, and the block averages of the field's basis."""
+        context = replace(self._context, range=float(np.exp(log_range)))
+        posterior = HyperparameterPosterior(self._variances(context), self.free)
+        return posterior, context.block_averages.basis  # type: ignore[union-attr]
+
+    def optimise(self, log_range: float, guess: Array, tolerance: float) -> IntegrationPoint:
+        """With the method's own aggregation."""
+        method, (posterior, averages) = self.method, self._at(log_range)
+        state = method.move_to(float(np.exp(log_range)), self._state)
+        mode = posterior.optimise(method, guess, state, tolerance)
+        self._state, by_knot = mode.laplace.state, method.design.by_knot
+        self._discrepancy = (method.columns[:, by_knot] - averages) @ self._state.coefficients[
+            by_knot
+        ]
+        return mode
+
+    def approximate(self, log_range: float, guess: Array, before: Laplace) -> IntegrationPoint:
+        """With block averages, and an offset for what they missed at the last optimised range."""
+        posterior, averages = self._at(log_range)
+        model = self.method.model.with_columns(np.hstack([self.method.averaging.columns, averages]))
+        offset = model.offset + model.to_levels(model.as_sums(self._discrepancy))
+        model, coefficients = replace(model, offset=offset), before.state.coefficients
+        effects = model.to_sums(before.levels - offset) - model.times(coefficients)
+        start = posterior.evaluate(model, guess, State(coefficients, effects))
+        return posterior.optimise_linear(start, 0.1)
+
+
+@dataclass(frozen=True)
+class _Scanned:
+    log_density: float  # of the log range, with the SDs integrated out
+    log_sds: Array
+
+
+def range_quadrature(
+    search: Search, settings: ModelSettings, account: Account
+) -> tuple[Array, Array, Array]:
+    """Log ranges that integrate over the range, their weights, and the log SDs to start from."""
+    if settings.fixed_range:
+        return np.log([settings.fixed_range]), np.ones(1), search.start[None]
+    scan = _scan(search)
+    scanned = np.array(sorted(scan))
+    log_densities = np.array([scan[at].log_density for at in scanned])
+    if log_densities.argmax() == 0:
+        account.warnings.append(
+            "The range is at its bound, the shortest that is tried. More knots may show more "
+            "detail."
+        )
+    elif log_densities.argmax() == len(scanned) - 1:
+        account.warnings.append(
+            "The range is at its bound, the longest that is tried. A broad trend dominates."
+        )
+    fine = np.linspace(scanned[0], scanned[-1], 2000)
+    interpolated = CubicSpline(scanned, log_densities)(fine)
+    density = np.exp(interpolated - interpolated.max())
+    count = RANGE_POINTS_OVER_TIME if search.temporal else RANGE_POINTS
+    log_ranges, weights = gauss_rule(fine, density / density.sum(), count)
+    guess = make_interp_spline(scanned, [scan[at].log_sds for at in scanned], k=1)
+    return log_ranges, weights, guess(log_ranges)
+
+
+def _scan(search: Search) -> dict[float, _Scanned]:
+    """The log posterior at ranges a factor of 2 apart, outwards until it is negligible."""
+    prior, diagonal = search.range_prior, search.method.design.diagonal
+    middle = np.log(2 * prior.short)
+    ends = np.log(prior.short / 20), np.log(max(4 * diagonal, 10 * prior.short))
+    scan: dict[float, _Scanned] = {}
+    first = search.optimise(middle, search.start, 0.1)
+    for direction in (-1, 1):
+        last = first.laplace
+        log_range = middle + (direction > 0) * _SCAN_STEP
+        guess = scan[middle].log_sds if scan else first.log_sds
+        before = guess if scan else None
+        while ends[0] <= log_range <= ends[1]:
+            advance(len(scan) / (len(scan) + 3))
+            point = search.approximate(log_range, guess, last)
+            last = point.laplace
+            log_density = point.log_integral + prior.log_density(log_range)
+            scan[log_range] = _Scanned(float(log_density), point.log_sds)
+            # The SDs change steadily with the range, so the next guess carries on in step.
+            drift = 0 if before is None else np.clip(point.log_sds - before, -0.5, 0.5)
+            guess, before = point.log_sds + drift, point.log_sds
+            del point
+            if log_density < max(each.log_density for each in scan.values()) - _NEGLIGIBLE:
+                break
+            log_range += direction * _SCAN_STEP
+    return scan
+
+
+def gauss_rule(values: Array, probabilities: Array, count: int) -> tuple[Array, Array]:
+    """Nodes and weights that share the first 2 count - 1 moments of a discrete distribution.
+
+    They come from the eigenvalues of its Jacobi matrix (Golub and Welsch 1969).
+    """
+    powers = np.vander(values - values @ probabilities, count, increasing=True)
+    polynomials = np.linalg.qr(np.sqrt(probabilities)[:, None] * powers)[0]
+    nodes, vectors = np.linalg.eigh(polynomials.T @ (values[:, None] * polynomials))
+    return nodes, vectors[0] ** 2

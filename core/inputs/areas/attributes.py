@@ -1,0 +1,181 @@
+"""The numbers in the areas' attribute table, checked against the family that is to explain them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ... import limits
+from ...account import Account
+from ...arrays import Array
+from ...errors import InputError
+from ...likelihoods import FAMILIES, Family
+from ...likelihoods.outcomes import Outcomes
+from ...settings import ModelSettings
+from ...wording import counted
+from ..fields.fill_codes import without_fill_codes
+from ..fields.marks import suppressed_range
+from ..fields.numbers import IF_IT_HIDES, cells_of, read_cells, read_numbers
+from ..sources import Features, Inputs
+
+
+@dataclass(frozen=True)
+class Table:
+    """The numbers of the attribute table, for each feature. `size` is NaN until it is known."""
+
+    outcomes: Outcomes
+    population: Array | None
+    has_cases: Array
+
+    def of(self, rows: Array) -> Table:
+        population = None if self.population is None else self.population[rows]
+        return Table(self.outcomes.of(rows), population, self.has_cases[rows])
+
+
+def check_combination(inputs: Inputs, settings: ModelSettings) -> None:
+    """The checks that need no data."""
+    takes = FAMILIES[settings.likelihood].takes
+    if not inputs.population_field and inputs.population_raster is None:
+        raise InputError("No population is given. Choose a population field, a raster, or both.")
+    if inputs.tested_field and "tested" not in takes:
+        raise InputError(
+            "A number tested belongs to the binomial likelihood. Choose that, or clear the field."
+        )
+    if inputs.standard_error_field and "standard errors" not in takes:
+        raise InputError(
+            "Standard errors belong to the Gaussian likelihood. Choose that, or clear the field."
+        )
+    if inputs.case_points and (settings.variant != "calibrated" or "located cases" not in takes):
+        raise InputError(
+            "Located cases belong to counts (Poisson) and the calibrated variant. Choose those, "
+            "or clear the case points."
+        )
+    if inputs.point_count_field and not inputs.case_points:
+        raise InputError(
+            "A count for each point needs case points. Choose them, or clear the field."
+        )
+    if suppressed_range(inputs.suppressed_range):
+        _check_suppression_allowed("A range is given for empty cells", settings)
+
+
+def read_table(inputs: Inputs, settings: ModelSettings, account: Account) -> Table:
+    areas, field, family = inputs.areas, inputs.count_field, FAMILIES[settings.likelihood]
+    hidden = suppressed_range(inputs.suppressed_range)
+    column = read_cells(
+        cells_of(areas, field), inputs.marks, account, counts=True, suppressed=hidden
+    )
+    ranged = column.high > column.low
+    if ranged.any():
+        cause = f"Field '{field}' holds a range in {areas.listing(np.flatnonzero(ranged))}"
+        _check_suppression_allowed(cause, settings)
+    if family.is_extensive:
+        _refuse_negative(areas, field, column.low, IF_IT_HIDES)
+    exact = np.where(ranged, np.nan, column.low)
+    exact = without_fill_codes(exact, areas.where(field), account)
+
+    def optional(name: str | None) -> Array | None:
+        if not name:
+            return None
+        values = _refuse_negative(areas, name, read_numbers(areas, name, inputs.marks, account))
+        return without_fill_codes(values, areas.where(name), account)
+
+    population = optional(inputs.population_field)
+    tested, errors = optional(inputs.tested_field), optional(inputs.standard_error_field)
+    outcomes = Outcomes(
+        np.where(ranged, column.low, exact),
+        np.where(ranged, column.high, exact),
+        np.full(len(areas.ids), np.nan) if tested is None else tested,
+        np.zeros(len(areas.ids)) if errors is None else errors,
+    )
+    return Table(outcomes, population, family.is_present(outcomes.low))
+
+
+def check_people(inputs: Inputs, settings: ModelSettings, table: Table) -> None:
+    if table.population is not None:
+        refuse(
+            inputs.areas,
+            np.flatnonzero(table.has_cases & (table.population == 0)),
+            f"has {'cases' if FAMILIES[settings.likelihood].is_extensive else 'a value'} where "
+            f"'{inputs.population_field}' is 0",
+            "Correct the population, or pool these areas with a neighbour (POOL_FIELD).",
+        )
+
+
+def refuse(areas: Features, features: Array, problem: str, remedy: str) -> None:
+    if len(features):
+        raise InputError(f"Layer '{areas.name}' {problem}: {areas.listing(features)}. {remedy}")
+
+
+def screen(
+    inputs: Inputs,
+    settings: ModelSettings,
+    outcomes: Outcomes,
+    population: Array,
+    estimated: Array,
+    feature: Array,
+    account: Account,
+) -> Outcomes:
+    """Decide which areas enter the fit. None does whose `population` is NaN or `estimated`."""
+    areas, family = inputs.areas, FAMILIES[settings.likelihood]
+    size = outcomes.size if inputs.tested_field else population
+    refuse(
+        areas,
+        feature[family.is_impossible(replace(outcomes, size=size)) & ~estimated],
+        "has more positives than people tested",
+        "Correct them, or choose the Poisson likelihood if these are counts of events.",
+    )
+    for reason, left_out in (
+        (f"no value in '{inputs.count_field}'", ~outcomes.used),
+        ("no population", ~(population > 0) | estimated),
+        ("nobody tested", ~(size > 0)),
+        ("no standard error", np.isnan(outcomes.standard_error)),
+    ):
+        newly = left_out & (outcomes.used | reason.startswith("no value"))
+        if newly.any():
+            account.warnings.append(
+                f"Left out of the fit, and still mapped: {counted(newly.sum(), 'area')} with "
+                f"{reason}: {areas.listing(feature[newly], most=30)}."
+            )
+        outcomes = outcomes.without(left_out)
+    outcomes = replace(outcomes, size=np.nan_to_num(size))
+    problem = too_little(outcomes, family)
+    if problem:
+        raise InputError(
+            f"Field '{inputs.count_field}' of layer '{areas.name}' cannot be mapped: {problem}. "
+            "Check the field, the join, and the layer's filter and selection."
+        )
+    return outcomes
+
+
+def too_little(outcomes: Outcomes, family: Family) -> str:
+    """Why no model can be fitted to these, or an empty string."""
+    used = outcomes.of(outcomes.used)
+    if len(used.low) < limits.MIN_AREAS:
+        return f"at least three usable areas are needed, and there are {len(used.low)}"
+    return family.why_uninformative(used)
+
+
+def _check_suppression_allowed(cause: str, settings: ModelSettings) -> None:
+    if "ranges" not in FAMILIES[settings.likelihood].takes:
+        raise InputError(
+            f"{cause}, but only counts can be suppressed, not averages. Choose the Poisson or "
+            "binomial likelihood, or leave these values empty."
+        )
+    if settings.variant == "published":
+        raise InputError(
+            f"{cause}, but the published variant has no suppressed counts. "
+            "Choose the calibrated variant."
+        )
+
+
+def _refuse_negative(areas: Features, field: str, values: Array, more: str = "") -> Array:
+    negative = np.flatnonzero(values < 0)
+    refuse(
+        areas,
+        negative,
+        f"has negative values in '{field}', such as {values[negative].min(initial=0):g}",
+        "If that is a code for 'missing', declare it (MISSING_CODES) or make those values NULL; "
+        f"otherwise correct them.{more}",
+    )
+    return values

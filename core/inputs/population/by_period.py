@@ -1,0 +1,103 @@
+"""Each period's people."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...account import Account
+from ...arrays import Array
+from ...grid.outlines import Outlines
+from ...grid.pieces import Pieces
+from ...progress import advance
+from ..areas.faults import warn_of_geometry
+from ..areas.pools import Members, share_among_members
+from ..areas.zonings import Zoning
+from ..place.layout import Layout
+from ..place.site import Site
+from ..rasters.placed import PlacedRaster
+from .gaps import from_nearest_period
+from .people import People, RasterPeople, read_people, share_people
+
+
+@dataclass(frozen=True)
+class PeriodPeople:
+    """In one period's own areas and cells."""
+
+    outlines: Outlines
+    pieces: Pieces
+    shared: People
+    by_piece: Array  # once a pool's members have their own
+    members: Members  # whose features are places among the period's rows
+    by_raster: RasterPeople | None
+
+    @property
+    def member_factor(self) -> Array | None:
+        before = self.shared.by_piece
+        if self.by_piece is before:
+            return None
+        return np.divide(self.by_piece, before, out=np.ones(len(before)), where=before > 0)
+
+
+def people_by_period(
+    site: Site,
+    layout: Layout,
+    pieces: Pieces,
+    zonings: Sequence[Zoning],
+    times: Array,
+    rasters: Sequence[PlacedRaster],
+    accounts: Sequence[Account],
+) -> list[PeriodPeople]:
+    """`rasters` has none, one for all periods, or one for each."""
+    inputs, every_area = site.inputs, np.arange(pieces.area_count)
+    by_field = [z.table.population for z in zonings if z.table.population is not None]
+    nearest = from_nearest_period(by_field, [z.area for z in zonings], times) if by_field else []
+    # Periods with the same areas share their outlines and pieces.
+    cut = {every_area.tobytes(): (layout.outlines, pieces)}
+    found, in_all_areas = [], None
+    for period, (zoning, account) in enumerate(zip(zonings, accounts)):
+        advance(period / len(zonings))
+        key, table = zoning.area.astype(every_area.dtype).tobytes(), zoning.table
+        if key not in cut:
+            cut[key] = layout.outlines.subset(zoning.area), pieces.subset(zoning.area)
+        outlines, own = cut[key]
+        warn_of_geometry(own, zoning.is_repeated, account)
+        if period < len(rasters):
+            units = inputs.population_units
+            in_all_areas = read_people(rasters[period], units, layout.grid, layout.outlines, pieces)
+        by_raster = in_all_areas
+        if by_raster is not None and own is not pieces:
+            by_piece = by_raster.by_piece[pieces.of_areas(zoning.area)[1]]
+            by_raster = RasterPeople(
+                by_piece, by_raster.by_area[zoning.area], by_raster.just_outside
+            )
+        shared = share_people(
+            inputs,
+            table.population,
+            by_raster,
+            table.has_cases,
+            zoning.row,
+            layout,
+            own,
+            account,
+            table.outcomes.low,
+            nearest[period] if nearest else None,
+        )
+        members, people = _among_members(site, layout, zoning, own, shared.by_piece)
+        found.append(PeriodPeople(outlines, own, shared, people, members, by_raster))
+    return found
+
+
+def _among_members(
+    site: Site, layout: Layout, zoning: Zoning, pieces: Pieces, people: Array
+) -> tuple[Members, Array]:
+    if zoning.pools is None:
+        return Members.alone(np.searchsorted(zoning.rows, zoning.row[zoning.own])), people
+    pooled, drawn = zoning.pools
+    outlines = site.region.move_outlines(drawn.outlines, site.crs, layout.grid.crs)
+    members, by_member = share_among_members(
+        pooled, drawn.feature, outlines, layout.grid, pieces, people
+    )
+    return members, np.where(pieces.spread(zoning.own), by_member, people)

@@ -1,0 +1,119 @@
+"""Supports: the sets of people over which the posterior is summed.
+
+Zones, hotspots, regions and the units of a backtest are all supports. Each is made of *parts*: its
+overlaps with the areas, as weights on their pieces.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from shapely.geometry import MultiPolygon
+from shapely.ops import unary_union
+
+from .. import limits
+from ..account import Account
+from ..arrays import Array
+from ..errors import InputError
+from ..grid.outlines import Outlines, polygons_of
+from ..grid.pieces import Pieces, cut_into_pieces
+from ..progress import advance
+from .areas.shapes import read_shapes, repaired
+from .place.crs import Placed, describe_extent
+from .place.placing import place_on_model
+from .populated_areas import PopulatedAreas
+from .sources import Features, Projections
+
+_SLIVER = 1e-9
+
+
+@dataclass(frozen=True)
+class Supports:
+    support: Array  # this and the next, of each part. This ascends
+    area: Array
+    pieces: Pieces  # of the parts, on the study's cells
+    piece: Array  # the study's piece that each of those lies in
+    people: Array  # in each of them
+    coverage: Array  # of each support: the share of its surface that is in the areas
+
+    @classmethod
+    def of_pieces(
+        cls, areas: PopulatedAreas, support: Array, piece: Array | None = None
+    ) -> Supports:
+        """From the support of each piece, or of each of these: numbered from 0, or -1 for none."""
+        whole, kept = areas.pieces, np.flatnonzero(support >= 0)
+        kept = kept[np.argsort(support[kept], kind="stable")]
+        support, piece = support[kept], kept if piece is None else piece[kept]
+        area = whole.area[piece]
+        firsts = np.flatnonzero(
+            (np.diff(support, prepend=-1) != 0) | (np.diff(area, prepend=-1) != 0)
+        )
+        starts = np.append(firsts, len(piece))
+        pieces = Pieces(starts, whole.cell[piece], whole.fraction[piece], whole.cells)
+        coverage = np.ones(support[-1] + 1)
+        return cls(support[firsts], area[firsts], pieces, piece, areas.people[piece], coverage)
+
+    @classmethod
+    def of_areas(cls, areas: PopulatedAreas, support: Array, area: Array) -> Supports:
+        """From pairs of a support and an area that is in it whole."""
+        own, piece = areas.pieces.of_areas(area)
+        return cls.of_pieces(areas, own.spread(support), piece)
+
+    def peopled_as(self, data: PopulatedAreas) -> Supports:
+        """Each piece of a part takes its share of the people of the area's piece in that cell."""
+        shares = np.minimum(self.pieces.fraction / data.pieces.fraction[self.piece], 1)
+        return replace(self, people=data.people[self.piece] * shares)
+
+    def share_of_area(self, data: PopulatedAreas) -> Array:
+        """Of its area's people, for each part."""
+        people, whole = self.pieces.area_sums(self.people), data.population[self.area]
+        return np.divide(people, whole, out=np.zeros(len(people)), where=whole > 0)
+
+    def is_cut(self, data: PopulatedAreas) -> Array:
+        """False for an area's only part, if it holds all its people. That is drawn as the area."""
+        return (np.bincount(self.area) > 1)[self.area] | (self.share_of_area(data) < 1 - 1e-9)
+
+
+def overlay(
+    data: PopulatedAreas, zones: Features, projections: Projections, account: Account
+) -> Supports:
+    """Polygons are intersected exactly, so a zone takes nobody from across a border."""
+    limits.check_feature_count(zones.name, len(zones.ids), limits.MAX_ZONES)
+    grid, shapes = data.grid, read_shapes(zones, account)
+    own = Placed(zones.name, zones.crs, shapes.outlines.bounds)
+    crs, region = place_on_model(own, data, projections, account)
+    moved = region.move_outlines(shapes.outlines, crs, grid.crs)
+    placed = np.isfinite(moved.boxes()).all(axis=1)
+    moved = moved.moved(lambda x, y: (np.nan_to_num(x), np.nan_to_num(y)))
+
+    areas, boxes = [repaired(area) for area in data.outlines.geometries()], data.outlines.boxes()
+    coverage, found = np.zeros(len(zones.ids)), []
+    for index, (geometry, bounds) in enumerate(zip(moved.geometries(), moved.boxes())):
+        advance(index / len(moved))
+        near = np.all((boxes[:, :2] < bounds[2:]) & (boxes[:, 2:] > bounds[:2]), axis=1)
+        if not (placed[index] and near.any()):
+            continue
+        zone, feature, inside = repaired(geometry), shapes.feature[index], []
+        for area in np.flatnonzero(near):
+            part = MultiPolygon(polygons_of(zone.intersection(areas[area])))
+            if part.area > _SLIVER * min(zone.area, areas[area].area):
+                found.append((feature, area, part))
+                inside.append(part)
+        if inside:
+            coverage[feature] = min(
+                (unary_union(inside) if len(inside) > 1 else inside[0]).area / zone.area, 1
+            )
+    if not found:
+        raise InputError(
+            f"No zone of '{zones.name}' overlaps the fitted region. The zones cover "
+            f"{describe_extent(own.bounds, crs)}; the model "
+            f"{describe_extent(grid.bounds, grid.crs)}. Choose zones of this region, or correct "
+            "their CRS."
+        )
+    zone_of, area_of, geometries = zip(*found)
+    cut = cut_into_pieces(Outlines.of(geometries), grid)
+    piece = data.pieces.holding(cut, np.array(area_of), grid)
+    pieces = Pieces(cut.starts, data.pieces.cell[piece], cut.fraction, data.pieces.cells)
+    parts = Supports(np.array(zone_of), np.array(area_of), pieces, piece, np.empty(0), coverage)
+    return parts.peopled_as(data)

@@ -1,1 +1,0 @@
-"""From a posterior to maps and tables."""

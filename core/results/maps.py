@@ -1,0 +1,199 @@
+"""The rasters that users get."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from ..about import VERSION
+from ..arrays import Array, blocks
+from ..distributions import Marginals
+from ..fitting.fit import PeriodFit, Scenario, Summaries
+from ..likelihoods.vocabulary import Vocabulary
+from ..progress import checkpoint
+from ..provenance import describe_settings
+from ..settings import MapSettings
+from ..wording import amount
+
+MAIN_RASTERS = ("risk", "lower", "upper", "exceedance")
+EXTRA_RASTERS = ("relative_risk", "spatial_effect", "expected_cases", "mean_risk", "uncertainty")
+
+
+@dataclass(frozen=True)
+class Maps:
+    """One period of a fit, as it is to be shown."""
+
+    fit: PeriodFit
+    settings: MapSettings
+
+    @property
+    def words(self) -> Vocabulary:
+        return self.fit.family.words
+
+    @property
+    def scenario(self) -> Scenario | None:
+        return self.fit.whole.scenario
+
+    @property
+    def overall(self) -> float:
+        """In the units of the maps."""
+        return self.fit.overall * self.settings.rate_per
+
+    @property
+    def threshold(self) -> float:
+        """For each person."""
+        if self.settings.threshold_type == "relative":
+            return self.settings.threshold * self.fit.overall
+        return self.settings.threshold / self.settings.rate_per
+
+    @property
+    def per(self) -> str:
+        return "" if self.settings.rate_per == 1 else f" per {self.settings.rate_per:,.10g}"
+
+    @property
+    def level(self) -> str:
+        return f"{self.settings.level * 100:.4g}%"
+
+    @property
+    def threshold_text(self) -> str:
+        if self.settings.threshold_type == "absolute":
+            return f"{self.settings.threshold:g}{self.per}"
+        times = "" if self.settings.threshold == 1 else f"{self.settings.threshold:g} times "
+        return f"{times}the overall {self.words.value}"
+
+    @property
+    def summaries(self) -> Summaries:
+        return self.fit.summaries
+
+    @cached_property
+    def cell_people(self) -> Array:
+        return self.fit.data.pieces.cell_sums(self.fit.people)
+
+    @property
+    def cells(self) -> Marginals:
+        return self.summaries.cells
+
+    @property
+    def _score(self) -> float:
+        return float(ndtri((1 + self.settings.level) / 2))
+
+    def bounds(self, marginals: Marginals) -> tuple[Array, Array]:
+        """The credible interval, on the additive scale."""
+        return marginals.at(-self._score), marginals.at(self._score)
+
+    def exceedance(self, marginals: Marginals) -> Array:
+        return ndtr(-marginals.score(self.fit.link.apply(np.array(self.threshold))))
+
+    @cached_property
+    def _cell_exceedance(self) -> Array:
+        probabilities = np.empty(len(self.cells.median))
+        for block in blocks(len(probabilities), elements=1 << 15):
+            probabilities[block] = self.exceedance(self.cells.of(block))
+        probabilities.flags.writeable = False
+        return probabilities
+
+    def per_people(self, per: float) -> Maps:
+        """The same maps in another unit, which share what is already worked out."""
+        shown = self.settings
+        factor = per / shown.rate_per if shown.threshold_type == "absolute" else 1
+        shown = replace(shown, rate_per=per, threshold=shown.threshold * factor)
+        other = replace(self, settings=shown)
+        for name in {"cell_people", "_cell_exceedance"} & set(vars(self)):
+            vars(other)[name] = vars(self)[name]
+        return other
+
+    def values(self, name: str) -> Array:
+        """Of one raster, in the cells of the areas."""
+        self.fit.family.check_maps(self.settings, [name])
+        checkpoint()
+        link, cells, per = self.fit.link, self.cells, self.settings.rate_per
+        return {
+            "risk": lambda: link.inverse(cells.median) * per,
+            "lower": lambda: link.inverse(cells.at(-self._score)) * per,
+            "upper": lambda: link.inverse(cells.at(self._score)) * per,
+            "exceedance": lambda: self._cell_exceedance,
+            "relative_risk": lambda: link.inverse(cells.median) / self.fit.overall,
+            "spatial_effect": lambda: link.effect(self.summaries.spatial.astype(float)),
+            "expected_cases": self._expected_cases,
+            "mean_risk": lambda: self._mean_values() * per,
+            "uncertainty": lambda: link.effect(np.subtract(*self.bounds(cells)[::-1])),
+        }[name]()
+
+    def _mean_values(self) -> Array:
+        fit = self.fit
+        return fit.data.pieces.cell_sums(fit.data.shares_of_cells() * self.summaries.piece_means)
+
+    def _expected_cases(self) -> Array:
+        """Each area's count, shared as its mean rates are. A scenario changes rates and people."""
+        fit, pieces = self.fit, self.fit.data.pieces
+        fitted = fit.data.population * fit.area_values
+        # An area where nobody lived has no count to share: a scenario's people there take its rate.
+        factor = np.divide(fit.area_counts, fitted, out=np.ones(len(fitted)), where=fitted > 0)
+        cases = pieces.cell_sums(self.summaries.piece_means * fit.people * pieces.spread(factor))
+        is_unknown = pieces.cell_sums(pieces.spread(1.0 * fit.data.people_unknown)) > 0
+        return np.where(is_unknown & (self.cell_people == 0), np.nan, cases)
+
+    def image(self, name: str) -> Array:
+        values, data = self.values(name), self.fit.data
+        if self.settings.mask_unpopulated:
+            values = np.where(self.cell_people > 0, values, np.nan)
+        return data.grid.paint(data.pieces.cells, values)
+
+    def title(self, name: str) -> str:
+        words = self.words
+        mapped = words.mapped.capitalize() + self.per
+        title = {
+            "risk": mapped,
+            "lower": f"{mapped}, lower {self.level} bound",
+            "upper": f"{mapped}, upper {self.level} bound",
+            "exceedance": f"Exceedance probability (above {self.threshold_text})",
+            "relative_risk": words.relative.capitalize(),
+            "spatial_effect": f"Spatial effect ({words.effect})",
+            "expected_cases": f"Expected {words.observation} in each cell",
+            "mean_risk": f"{mapped}, posterior mean",
+            "uncertainty": f"Uncertainty (width of the {self.level} interval)",
+        }[name]
+        return title + (", what-if" if self.scenario else "")
+
+    def unit(self, name: str) -> str:
+        """What a raster's numbers are, for its legend."""
+        words = self.words
+        return {
+            "exceedance": "probability",
+            "relative_risk": f"times the overall {words.value}",
+            "spatial_effect": words.effect,
+            "expected_cases": f"{words.observation} in each cell",
+            "uncertainty": words.width,
+        }.get(name, self.fit.family.unit(self.per, self.fit.whole.provenance))
+
+    def run_settings(self) -> dict[str, str]:
+        fit = self.fit
+        changed = {"REPLACED": "; ".join(self.scenario.replaced)} if self.scenario else {}
+        return {
+            **fit.whole.provenance,
+            **describe_settings(fit.settings),
+            "KNOTS": str(fit.whole.design.spatial_field.size),
+            **describe_settings(self.settings),
+            **changed,
+        }
+
+    def numbers(self) -> dict[str, float]:
+        estimates = {k.upper(): v for k, v in vars(self.fit.whole.posterior.estimates).items()}
+        return {"OVERALL_RATE": self.overall, **estimates}
+
+    def metadata(self, name: str) -> dict[str, str]:
+        numbers = {key: f"{value:.10g}" for key, value in self.numbers().items()}
+        software = f"Spatial Disaggregation {VERSION}"
+        return {"TITLE": self.title(name), "SOFTWARE": software, **self.run_settings(), **numbers}
+
+    def summary(self) -> str:
+        estimates = self.fit.whole.posterior.estimates
+        unit = " m" if self.fit.data.grid.crs else ""
+        return (
+            f"Overall {self.words.value}: {amount(self.overall)}{self.per}. "
+            f"Range {amount(estimates.range)}{unit}, spatial SD {amount(estimates.spatial_sd)}, "
+            f"error SD {amount(estimates.error_sd)}."
+        )

@@ -1,0 +1,200 @@
+"""All that can be asked of a fit. Where it has named periods, each has a band and rows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from contextlib import AbstractContextManager
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..account import Account
+from ..arrays import Array
+from ..distributions import Marginals
+from ..errors import InputError
+from ..fitting.fit import Fit
+from ..inputs.sources import Features, Projections
+from ..inputs.supports import Supports, overlay
+from ..inputs.time.accounts import merge_accounts
+from ..inputs.time.periods import Period
+from ..progress import advance, stage
+from ..settings import MapSettings
+from .areas import area_table
+from .change import CHANGE_RASTERS, ChangeMaps
+from .columns import Columns, stacked
+from .hotspots import Hotspots, HotspotSettings, find_hotspots, over_periods
+from .maps import EXTRA_RASTERS, MAIN_RASTERS, Maps
+from .scenario import Replacements, under_scenario
+from .zones import account_for_coverage, warn_of_people, zone_table
+
+# New columns for a layer, and the feature that each of their rows is about.
+Joined = tuple[Columns, Array]
+_MOST_KEPT_PIECES = 5_000_000
+_MOST_SAMPLED_CELLS = 200_000
+
+
+@dataclass(frozen=True)
+class RasterResult:
+    image: Any  # an array; with `periods`, whatever gives that of each by its index
+    metadata: dict[str, str]
+    unit: str
+    periods: tuple[Period, ...] = ()
+
+    def array(self) -> Array:
+        bands = [self.image[band] for band in range(len(self.periods))]
+        return np.array(bands) if bands else self.image
+
+
+@dataclass(frozen=True)
+class Results:
+    fit: Fit
+    settings: MapSettings
+
+    def __post_init__(self) -> None:
+        self.fit.family.check_maps(self.settings)
+
+    @property
+    def periods(self) -> tuple[Period, ...]:
+        return self.fit.study.periods
+
+    @property
+    def rasters(self) -> tuple[str, ...]:
+        return MAIN_RASTERS + EXTRA_RASTERS + CHANGE_RASTERS * (self.change is not None)
+
+    @cached_property
+    def latest(self) -> Maps:
+        """Of the last observed period."""
+        return Maps(self.fit.latest, self.settings)
+
+    def at(self, period: int) -> Maps:
+        if period == self.latest.fit.number:
+            return self.latest
+        maps = self._kept.get(period) or Maps(self.fit.period(period), self.settings)
+        if (len(self._kept) + 1) * len(maps.fit.people) <= _MOST_KEPT_PIECES:
+            self._kept[period] = maps
+        return maps
+
+    @cached_property
+    def _kept(self) -> dict[int, Maps]:
+        """As many periods as memory allows, since every raster asks for each."""
+        return {}
+
+    @cached_property
+    def change(self) -> ChangeMaps | None:
+        change = self.fit.change
+        return ChangeMaps(change, self.latest) if change and not self.fit.scenario else None
+
+    @cached_property
+    def sampled_cells(self) -> Marginals:
+        """Of all periods, for one colour scale."""
+        count = len(self.fit.surfaces)
+        step = max(1, len(self.latest.cells.median) * count // _MOST_SAMPLED_CELLS)
+        every = (self.at(period).cells.of(np.s_[::step]) for period in range(count))
+        return Marginals.joined(every)
+
+    def shown_as(self, settings: MapSettings) -> Results:
+        return replace(self, settings=settings)
+
+    def what_if(self, given: Replacements, projections: Projections, account: Account) -> Results:
+        if not given.covariates and given.population is None:
+            return self
+        return replace(self, fit=under_scenario(self.fit, given, projections, account))
+
+    def check_rasters(self, names: Iterable[str]) -> None:
+        """Refuses those that have no meaning for this fit."""
+        self.fit.family.check_maps(self.settings, names := set(names))
+        if names & set(CHANGE_RASTERS) and self.change is None:
+            raise InputError(
+                "Only a model of several periods has a change, and a what-if map has none. Skip "
+                "the outputs of the change."
+            )
+
+    def raster(self, name: str) -> RasterResult:
+        maps = self.latest
+        if self.change and name in CHANGE_RASTERS:
+            metadata = {**maps.metadata("risk"), "TITLE": self.change.title(name)}
+            unit = "probability" if name == "change_probability" else maps.words.change
+            return RasterResult(self.change.image(name), metadata, unit)
+        if not self.periods:
+            return RasterResult(maps.image(name), maps.metadata(name), maps.unit(name))
+        metadata = {
+            **maps.metadata(name),
+            "TITLE": _of_its_period(maps.title(name)) + ", by period",
+        }
+        return RasterResult(
+            _Bands(self, name), metadata, _of_its_period(maps.unit(name)), self.periods
+        )
+
+    def areas(self) -> Joined:
+        sections = self.fit.study.observed
+        tables = [area_table(self.at(period)) for period in range(len(sections))]
+        return stacked(tables, self.periods), np.concatenate([data.feature for data in sections])
+
+    def zones(self, zones: Features, projections: Projections, account: Account) -> Joined:
+        tables, accounts = [], []
+        # Periods with the same boundaries share their outlines, in a file too.
+        overlaid: dict[int, tuple[Supports, Account]] = {}
+        for period, data in enumerate(self.fit.study.sections):
+            maps, key = self.at(period), id(data.outlines.points)
+            with self._stage(period):
+                if key not in overlaid:
+                    with stage(0, 0.25, "Overlaying the zones"):
+                        said = Account()
+                        overlaid = {key: (overlay(data, zones, projections, said), said)}
+                    account_for_coverage(zones, overlaid[key][0].coverage, said)
+                supports, said = overlaid[key][0].peopled_as(data), deepcopy(overlaid[key][1])
+                warn_of_people(zones, maps, supports, said)
+                with stage(0.25, 1, "Drawing from the posterior" * (not self.periods)):
+                    tables.append(zone_table(maps, supports))
+            accounts.append(said)
+        account.facts.extend(accounts[self.latest.fit.number].facts)
+        merge_accounts(account, accounts, self.fit.study.labels)
+        return stacked(tables, self.periods), np.tile(np.arange(len(zones.ids)), len(tables))
+
+    def hotspots(self, settings: HotspotSettings) -> Hotspots:
+        found = []
+        for period in range(len(self.fit.surfaces)):
+            with self._stage(period):
+                one = find_hotspots(self.at(period), settings)
+            # Only the latest keeps its maps, as all of them may not fit in memory.
+            found.append(one if one.maps is self.latest else one.without_cells(self.latest))
+        return over_periods(found, self.periods) if self.periods else found[0]
+
+    def _stage(self, period: int) -> AbstractContextManager[None]:
+        count, name = len(self.fit.surfaces), ""
+        if self.periods:
+            name = f"Period {self.periods[period].name}"
+        return stage(period / count, (period + 1) / count, name)
+
+    def numbers(self) -> dict[str, float]:
+        if self.fit.change is None:
+            return self.latest.numbers()
+        overall = ChangeMaps(self.fit.change, self.latest).overall()[0]
+        return {**self.latest.numbers(), "OVERALL_CHANGE": overall}
+
+    def summary(self) -> str:
+        summary = self.latest.summary()
+        if period := self.latest.fit.data.period:
+            summary = f"In {period.label}: {summary}"
+        if self.fit.change:
+            summary = f"{ChangeMaps(self.fit.change, self.latest).summary()} {summary}"
+        return summary
+
+
+@dataclass(frozen=True)
+class _Bands:
+    """Made one at a time, as all of them may not fit in memory."""
+
+    results: Results
+    name: str
+
+    def __getitem__(self, period: int) -> Array:
+        advance(period / len(self.results.periods))
+        return self.results.at(period).image(self.name)
+
+
+def _of_its_period(text: str) -> str:
+    return text.replace("the overall", "the period's overall")

@@ -1,0 +1,180 @@
+"""What if: the fitted model over other covariates or another population, with no refit."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..account import Account
+from ..arrays import Array
+from ..errors import InputError
+from ..fitting.fit import Fit
+from ..inputs.covariates.scaling import account_for_held
+from ..inputs.covariates.values import Covariate, read_covariate
+from ..inputs.fields.marks import NO_MARKS, Marks
+from ..inputs.place.placing import place_on_model
+from ..inputs.population.people import read_people
+from ..inputs.rasters.bands import band_items, population_bands
+from ..inputs.rasters.placed import PlacedRaster, position_of
+from ..inputs.sources import Projections, Raster
+from ..inputs.study import CrossSection, Study
+from ..inputs.time.accounts import merge_accounts
+from ..inputs.time.bands import by_period
+from ..model.components.term import Term
+from ..progress import advance, stage
+
+
+@dataclass(frozen=True)
+class Replacements:
+    covariates: Sequence[tuple[str, Raster]] = ()  # each with its kind
+    names: Sequence[str] = ()  # of the covariates that they replace, where layer names do not say
+    population: Raster | None = None
+    population_units: str = "count"
+    population_bands: Any = None
+    marks: Marks = NO_MARKS
+
+
+def under_scenario(
+    fit: Fit, given: Replacements, projections: Projections, account: Account
+) -> Fit:
+    study, names = fit.study, _match(fit, given)
+    terms = {term.name: term for term in fit.design.terms}
+    sections: list[CrossSection] = []
+    accounts = [Account() for _ in study.sections]
+    for data, own, said in zip(study.sections, _by_period(given, study, account), accounts):
+        advance(0.3 * len(sections) / len(accounts))
+        sections.append(_replaced(data, own, [terms[name] for name in names], projections, said))
+    merge_accounts(account, accounts, study.labels)
+    replaced = [f"the population by {given.population.name}"] if given.population else []
+    replaced += [f"{name} by {raster.name}" for name, (_, raster) in zip(names, given.covariates)]
+    account.facts.append(f"What if: replaced {', '.join(replaced)}.")
+    with stage(0.3, 1):
+        study = replace(study, sections=tuple(sections))
+        return fit.what_if(study, tuple(replaced), new_covariates=bool(names))
+
+
+def _by_period(given: Replacements, study: Study, account: Account) -> list[Replacements]:
+    """Forecasts take the last observed period's band, unless there are bands for them too."""
+    count = len(study.sections)
+    if count == 1:
+        return [given]
+
+    def bands(raster: Raster) -> list[Raster]:
+        labels = study.labels if raster.bands == count else study.labels[: len(study.observed)]
+        found = by_period(raster, labels, account)
+        return found + found[-1:] * (count - len(found))
+
+    covariates = [(kind, bands(raster)) for kind, raster in given.covariates]
+    people: Sequence[Raster | None] = [given.population] * count
+    if given.population is not None and not band_items(given.population_bands):
+        people = bands(given.population)
+    return [
+        replace(given, covariates=[(kind, own[k]) for kind, own in covariates], population=raster)
+        for k, raster in enumerate(people)
+    ]
+
+
+def _replaced(
+    data: CrossSection,
+    given: Replacements,
+    terms: Sequence[Term],
+    projections: Projections,
+    account: Account,
+) -> CrossSection:
+    """`terms` has the one that each of the given covariates replaces."""
+
+    def place(raster: Raster, bands: Sequence[int] = (1,)) -> PlacedRaster:
+        crs, region = place_on_model(position_of(raster, projections), data, projections, account)
+        placed = PlacedRaster.of(raster, crs, region, account, given.marks, bands)
+        placed.in_pixels(data.outlines, data.grid.crs)  # refuses a raster of another region
+        return placed
+
+    if given.population is not None:
+        bands = population_bands(given.population, given.population_bands, account)
+        people = _new_people(data, place(given.population, bands), given.population_units, account)
+        data = replace(data, people=people)
+    covariates = {covariate.name: covariate for covariate in data.covariates}
+    for term, (kind, raster) in zip(terms, given.covariates):
+        values = read_covariate(place(raster), kind, data).values
+        covariates[term.name] = _on_the_fitted_scale(covariates[term.name], values, account)
+        _check_range(term, covariates[term.name], raster.name, account)
+    return replace(data, covariates=tuple(covariates.values()))
+
+
+def _match(fit: Fit, replacements: Replacements) -> list[str]:
+    """Which covariate each raster replaces: by name, or the only one of its kind."""
+    fitted = {term.name for term in fit.design.terms}
+    kinds = {c.name: c.kind for c in fit.study.covariates if c.name in fitted and c.kind != "field"}
+    listing = ", ".join(f"'{name}' ({kind})" for name, kind in kinds.items()) or "none"
+    given = replacements.names or [raster.name for _, raster in replacements.covariates]
+    if len(given) != len(replacements.covariates):
+        raise InputError(
+            f"{len(given)} names are given for {len(replacements.covariates)} replacement rasters. "
+            f"Give one for each. The model's raster covariates are: {listing}."
+        )
+    names: list[str] = []
+    for wanted, (kind, raster) in zip(given, replacements.covariates):
+        of_kind = [name for name in kinds if kinds[name] == kind]
+        guess = len(of_kind) == 1 and not replacements.names and wanted not in kinds
+        name = of_kind[0] if guess else wanted
+        if name not in of_kind or name in names:
+            raise InputError(
+                f"It is not clear which {kind} covariate '{raster.name}' replaces. The model's "
+                f"raster covariates are: {listing}. Put it in the list of its kind, and give it "
+                "the name of the one that it replaces, or list that under the replaced names."
+            )
+        names.append(name)
+    return names
+
+
+def _on_the_fitted_scale(fitted: Covariate, values: Array, account: Account) -> Covariate:
+    scaling = fitted.scaling
+    if scaling is None:
+        return replace(fitted, values=values)
+    # A cell that the fit held stays so, or the same raster would change the map.
+    was_held = (fitted.values == scaling.floor) | (fitted.values == scaling.ceiling)
+    if not was_held.all():
+        account_for_held(fitted.name, values[~was_held], "cell", scaling.widened(), account)
+    held = np.where(was_held, scaling.held(values), scaling.widened().held(values))
+    return replace(fitted, values=held)
+
+
+def _check_range(term: Term, covariate: Covariate, layer: str, account: Account) -> None:
+    unseen = term.unseen(covariate.values)
+    if not unseen.any():
+        return
+    low, high = covariate.values[unseen].min(), covariate.values[unseen].max()
+    if covariate.kind == "categorical":
+        raise InputError(
+            f"Raster '{layer}' has category {low:g}, which the model never saw. Reclassify it to "
+            "one of the fitted categories, or fit the model again."
+        )
+    held = ", and held where they are far outside" if covariate.scaling else ""
+    account.warnings.append(
+        f"Raster '{layer}' is outside the fitted range of '{covariate.label}' in "
+        f"{unseen.mean():.1%} of the cells (taken as {low:.4g} to {high:.4g}{held}). The effect is "
+        "extrapolated there, as a straight line that the data do not support."
+    )
+
+
+def _new_people(data: CrossSection, raster: PlacedRaster, units: str, account: Account) -> Array:
+    """Scaled in each area as the fitted raster was, so that the same raster changes nothing."""
+    new, old = (
+        read_people(raster, units, data.grid, data.outlines, data.pieces),
+        data.raster_population,
+    )
+    scaled = (old > 0) & (data.population > 0)
+    factor = np.divide(data.population, old, out=np.ones(len(old)), where=scaled)
+    if not np.allclose(factor, 1):
+        account.notes.append(
+            "The fit scaled its population raster to a field. The new one is scaled by the same "
+            "factor in each area."
+        )
+    spread_evenly = data.pieces.spread((old == 0) & (new.by_area == 0))
+    people = new.by_piece * data.pieces.spread(factor)
+    if data.member_factor is not None:
+        people *= data.member_factor
+    return np.where(spread_evenly, data.people, people)

@@ -1,1 +1,0 @@
-"""Risk over time: a series of periods, fitted together. `priors` states the model."""

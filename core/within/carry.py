@@ -1,0 +1,130 @@
+"""From the posterior between areas to the one within them, where no case is located.
+
+The outcomes say nothing of k_c, k_f, the slopes' own parts and u, so those keep their priors. Their
+hyperparameters are plug-in estimates from the posterior between areas.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import linalg
+
+from ..arrays import Array
+from ..distributions import MultivariateNormal
+from ..inference.posterior import AreaPeriod, AreaPosterior, Levels, TemporalPart
+from ..likelihoods.links import Link
+from ..model.design import Design
+from ..model.samples import sample_pieces
+from .posterior import PeriodPosterior, Posterior, ResidualField, node_count
+from .prior import BetweenVariances, WithinHyperprior, WithinPrior
+
+_SAMPLED_PIECES = 34
+
+
+def carry_within(
+    design: Design, between: AreaPosterior, hyperprior: WithinHyperprior, link: Link
+) -> Posterior:
+    prior, areas = prior_within(design, between, hyperprior), design.pieces.area_count
+    coefficients = _with_attenuations(design, between.coefficients, prior)
+    added = coefficients.factor.shape[1] - design.width
+
+    def carried(period: AreaPeriod) -> PeriodPosterior:
+        loading = np.insert(period.levels.loading, [design.width] * added, 0, axis=1)
+        found = PeriodPosterior(Levels(period.levels.marginal, loading), period.left_out)
+        if period.temporal is None:
+            return found
+        variance = transient_variance(design, period.temporal, hyperprior, prior.field)
+        return replace(found, field=period.temporal.field, transient=variance)
+
+    log_variance = between.log_variance + hyperprior.area_log_sd**2 + hyperprior.shared_log_sd**2
+    posterior = Posterior(
+        coefficients,
+        tuple(map(carried, between.periods)),
+        between.estimates,
+        between.coefficients.mean,
+        design.pattern(between.coefficients.mean, between.estimates.range),
+        attenuation=float(prior.field),
+        nodes=node_count(areas),
+        residual=ResidualField(
+            of_field=float(prior.field**2 * (1 + prior.cv**2)) * between.field_variance,
+            independent=prior.independent,
+            ranges=hyperprior.ranges[0],
+            factor=np.ones(areas),
+            log_sd=np.full(areas, np.sqrt(log_variance)),
+        ),
+    )
+    if hyperprior.detail == 0:  # Areas are to stay flat.
+        return posterior
+    return replace(posterior, atom_offset=_atom_offset(design, posterior, link))
+
+
+def prior_within(
+    design: Design, between: AreaPosterior, hyperprior: WithinHyperprior
+) -> WithinPrior:
+    study, pieces, seen = design.study, design.pieces, design.study.observations
+    chosen = sample_pieces(pieces, pieces.shares(study.people), study.ground, _SAMPLED_PIECES)
+    columns = design.raster_columns(pieces.cell[chosen[np.unique(seen.area)].ravel()])
+    terms = columns @ between.coefficients.mean[design.by_raster]
+    levels = [between.marginal(k).of(seen.area[seen.period == k]) for k in np.unique(seen.period)]
+    variances = BetweenVariances(
+        field=between.field_within,
+        covariates=float(terms.reshape(-1, _SAMPLED_PIECES).var(axis=1).mean()),
+        levels=float(np.mean([each.mean.var() + each.variance.mean() for each in levels])),
+        error=between.error_variance,
+    )
+    return hyperprior.given(variances)
+
+
+def _with_attenuations(
+    design: Design, between: MultivariateNormal, prior: WithinPrior
+) -> MultivariateNormal:
+    """Appends gamma and k_f. The product k_c beta is linearised at both means.
+
+    The normals gain one for each slope of its own, one for k_f and one for k_c.
+    """
+    slopes, k_c, k_f = design.by_raster, prior.covariates, prior.field
+    is_penalised = np.concatenate([[], *(term.is_penalised for term in design.raster_terms)])
+    beta, own = between.mean[slopes], prior.own_slope * (1 - is_penalised)
+    factor = linalg.block_diag(between.factor, np.diag([*own, k_f * prior.cv]), np.zeros((0, 1)))
+    gamma = slice(design.width, -1)
+    factor[gamma, : design.width] = k_c * between.factor[slopes]
+    factor[gamma, -1] = k_c * prior.cv * beta
+    return MultivariateNormal(np.concatenate([between.mean, k_c * beta, [k_f]]), factor)
+
+
+def transient_variance(
+    design: Design, part: TemporalPart, hyperprior: WithinHyperprior, attenuation: float
+) -> Array:
+    """What the temporal components leave unknown within each area.
+
+    Of their fields, that is the prior variance less the variance of the posterior mean, by the law
+    of total variance. They also have an independent part, by the same rule as u.
+    """
+    pieces, values = design.pieces, part.field[design.pieces.cell]
+    shares = pieces.shares(design.study.people)
+    values = values - pieces.spread(pieces.area_sums(shares * values))
+    explained = pieces.area_sums(shares * values**2).mean() / max(part.field_within.mean(), 1e-300)
+    variances = BetweenVariances(float(part.field_within.mean()), 0.0, 0.0, part.error)
+    independent = replace(hyperprior, least=0.0).given(variances).independent
+    return attenuation**2 * part.field_within * max(1 - explained, 0) + independent
+
+
+def _atom_offset(design: Design, posterior: Posterior, link: Link) -> Array | None:
+    """Each atom's time-invariant level, less the aggregate of the attenuated contrast over it."""
+    study, pieces, mean = design.study, design.pieces, posterior.coefficients.mean
+    if (atoms := study.atoms) is None:
+        return None
+    weights = study.people + 1e-9 * study.people.mean() * pieces.fraction
+    weights /= np.bincount(atoms.atom, weights)[atoms.atom]
+
+    def aggregate(slopes: Array, of_pattern: float) -> Array:
+        coefficients = np.zeros(design.width)
+        coefficients[design.by_raster] = slopes
+        eta = mean[0] + design.cell_part(coefficients) + of_pattern * posterior.pattern
+        return link.apply(np.bincount(atoms.atom, weights * link.inverse(eta[pieces.cell])))
+
+    effects = atoms.areas[:, design.area_effect.shared] @ mean[design.place(design.area_effect)]
+    levels = aggregate(mean[design.by_raster], 1.0) + effects
+    return (levels - aggregate(mean[posterior.slopes], mean[-1]))[atoms.atom].astype(np.float32)

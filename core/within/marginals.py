@@ -1,0 +1,114 @@
+"""The shape of the marginal posteriors in an area: skewed, and with heavy tails.
+
+The constant c is not linear in the contrasts, and u is a scale mixture of normals. What those do
+is integrated by quasi-Monte Carlo over a sample of the pieces, once for each area. The same points
+serve every area, so no seed or order shows in a map. That an area's pieces and periods share one
+shape is our heuristic: it is tested against joint draws and against MCMC.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..arrays import Array, diagonal
+from ..distributions import PROBABILITIES, SCORES, covariance_root
+from ..model.samples import thin_each
+from .predictor import PiecePosterior
+
+SAMPLED_PIECES = 24
+POINTS = 2048
+_TILT = 0.8  # importance sampling towards large factors on u, which make the tails
+_REACH, _BINS = 12, 2400
+_MIDDLE = np.linspace(0.45, 0.55, 21)  # steadier than the median of the points alone
+
+
+@dataclass(frozen=True)
+class Shape:
+    """Of a stack of areas, each with one row."""
+
+    median_shift: Array  # (areas, 1): the median, less the location
+    nonlinear_variance: Array  # (areas, 1): beyond that of the linearised predictor
+    quantiles: Array  # (areas, PROBABILITIES): standardised, around the median
+    variance: Array  # (areas, 1): of a typical piece
+
+    def with_normal(self, added: Array) -> Array:
+        """The quantiles once an independent normal of this variance joins, added in quadrature."""
+        kept = self.variance / (self.variance + np.maximum(added, 0)[:, None])
+        return np.sign(SCORES) * np.sqrt(kept * self.quantiles**2 + (1 - kept) * SCORES**2)
+
+
+@dataclass(frozen=True)
+class _Rule:
+    """Weighted points for a mean over standard normals. The last axis of each is the points."""
+
+    weights: Array
+    factor: Array
+    shared: Array
+    own: Array
+
+
+@lru_cache(maxsize=2)
+def _rule(points: int, pieces: int) -> _Rule:
+    """Richtmyer's sequence and its mirror image, whitened so that its second moments are exact."""
+    numbers = np.arange(2, 40 * pieces)
+    primes = numbers[(numbers[:, None] % numbers == 0).sum(axis=1) == 1][: 2 * pieces + 1]
+    steps = np.arange(points // 2) + 0.5
+    normals = ndtri(np.outer(np.sqrt(primes), steps) % 1)
+    factor = ndtri(steps / len(steps)) + _TILT
+    weights = np.exp(-_TILT * factor)
+    # Both the plain and the tilted second moments matter, so each gets half of the whitening.
+    halves = (weights / weights.sum() + 1 / len(steps)) / 2
+    normals = np.linalg.solve(np.linalg.cholesky((normals * halves) @ normals.T), normals)
+    normals = np.hstack([normals, -normals]).astype(np.float32)
+    weights = np.tile(weights / weights.sum() / 2, 2)
+    return _Rule(weights, np.tile(factor, 2), normals[::2], normals[1::2])
+
+
+def shape_of(pieces: PiecePosterior) -> Shape:
+    rule = _rule(POINTS, 2 * SAMPLED_PIECES)
+    probabilities, dithered = SAMPLED_PIECES * pieces.weights, pieces.basis.dithered
+    while (too_many := (dithered < probabilities).sum(axis=1) > len(rule.own)).any():
+        probabilities[too_many] *= 0.8
+    chosen, stands_for = thin_each(probabilities, dithered)
+    location = np.take_along_axis(pieces.location, chosen, 1)
+    shares = np.take_along_axis(pieces.shares, chosen, 1) * stands_for
+    shared, own = pieces.covariances(chosen, pieces.tilted(shares, location))
+
+    count, log_sd = chosen.shape[1], pieces.nodes.log_sd[:, None, None]
+    drawn = covariance_root(shared).astype(np.float32) @ rule.shared[: count + 1]
+    level, contrasts = drawn[:, 0], covariance_root(own).astype(np.float32) @ rule.own[:count]
+    contrasts *= np.exp(log_sd * (rule.factor - log_sd / 2) / 2, dtype=np.float32)
+    contrasts += drawn[:, 1:]
+    eta = pieces.predictors(location, shares, contrasts, level)
+    # The error of the linearisation is the same in all pieces.
+    nonlinear = eta[:, 0] - location[:, :1] - contrasts[:, 0] - level
+    shift = (nonlinear @ rule.weights)[:, None]
+    nonlinear_variance = ((nonlinear - shift) ** 2 @ rule.weights)[:, None]
+
+    linear = diagonal(shared)[:, 1:] + 2 * shared[:, 0, 1:] + shared[:, 0, :1] + diagonal(own)
+    sds, taken = np.sqrt(linear + nonlinear_variance), stands_for > 0
+    quantiles = _standard_quantiles(eta, location + shift, sds, taken.sum(axis=1), rule.weights)
+    median = quantiles[:, len(PROBABILITIES) // 2, None]
+    sd = (sds * taken).sum(axis=1, keepdims=True) / taken.sum(axis=1, keepdims=True)
+    return Shape(shift + median * sd, nonlinear_variance, quantiles - median + 1e-6 * SCORES, sd**2)
+
+
+def _standard_quantiles(
+    values: Array, centres: Array, sds: Array, counts: Array, weights: Array
+) -> Array:
+    """Over each area's first rows, from a histogram: sorting would take several times as long."""
+    values -= (centres - _REACH * sds).astype(np.float32)[..., None]
+    values *= (_BINS / _REACH / 2 / sds).astype(np.float32)[..., None]
+    masses, edges = np.tile(weights, values.shape[1]), np.linspace(-_REACH, _REACH, _BINS + 1)
+    found = []
+    for own, count in zip(values, counts):
+        bins = np.clip(own[:count].astype(np.int32), 0, _BINS - 1).ravel()
+        below = np.append(0, np.cumsum(np.bincount(bins, masses[: len(bins)], _BINS)))
+        quantiles = np.interp(count * PROBABILITIES, below, edges)
+        quantiles[len(PROBABILITIES) // 2] = np.interp(count * _MIDDLE, below, edges).mean()
+        found.append(quantiles)
+    return np.array(found)

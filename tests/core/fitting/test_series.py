@@ -1,0 +1,264 @@
+"""The model over time: against a dense Gaussian process, and against known truths."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from models import numeric_gradient
+
+from spatial_disaggregation.core.account import Account
+from spatial_disaggregation.core.errors import InputError
+from spatial_disaggregation.core.files.geodata.projections import PyprojProjections
+from spatial_disaggregation.core.files.model_file import read_model, write_model
+from spatial_disaggregation.core.fitting.pipeline import build_design, fit_study
+from spatial_disaggregation.core.inference.aggregation import Aggregation
+from spatial_disaggregation.core.inference.mixture import Mixture
+from spatial_disaggregation.core.inference.search import Search
+from spatial_disaggregation.core.inputs.preparation import prepare_study
+from spatial_disaggregation.core.inputs.study import Study
+from spatial_disaggregation.core.inputs.time.rows import Timing
+from spatial_disaggregation.core.likelihoods import Binomial, Poisson
+from spatial_disaggregation.core.model.basis import Averaging, Basis
+from spatial_disaggregation.core.model.design import Design
+from spatial_disaggregation.core.results.results import Results
+from spatial_disaggregation.core.results.scenario import Replacements
+from spatial_disaggregation.core.settings import MapSettings, ModelSettings
+from spatial_disaggregation.core.simulation.designs import Recipe
+from spatial_disaggregation.core.simulation.layers import ArrayRaster, features_of, inputs_of
+from spatial_disaggregation.core.simulation.series import Course, simulate_series
+
+SQUARES = Recipe("paper", area_size=20, variance=0.3, intercept=-1.5)
+QUICK = ModelSettings(knots=25)
+
+
+def long_inputs(made, **columns):
+    areas = features_of(made.polygons, {**made.columns, **columns})
+    return replace(inputs_of(made.lasting), areas=areas)
+
+
+def study_of(inputs, settings=QUICK, forecast=0):
+    return prepare_study(inputs, settings, PyprojProjections(), Timing("period", forecast=forecast))
+
+
+def fit(inputs, settings=QUICK, forecast=0):
+    return fit_study(study_of(inputs, settings, forecast), settings)
+
+
+class Dense:
+    """The model as `model.formula` states it, over all areas and periods at once.
+
+    Its periods are uneven, one count is missing, and the covariate changes. The last is a forecast.
+    """
+
+    TIMES = np.array([2001, 2002, 2005, 2006, 2008])
+
+    def __init__(self):
+        made, settings = (
+            simulate_series(SQUARES, Course(4, drift=0.6)),
+            replace(QUICK, method="weighted"),
+        )
+        cases = made.columns["cases"].astype(object)
+        cases[30] = None
+        bands = np.array([np.roll(made.lasting.covariate, 5 * k, axis=0) for k in range(4)])
+        inputs = replace(
+            long_inputs(made, cases=cases, period=np.repeat(self.TIMES[:4], 25)),
+            linear=[ArrayRaster("x", made.lasting.grid, bands, 4)],
+        )
+        self.study = study = study_of(inputs, settings, forecast=1)
+        self.study = study = replace(study, sections=(*study.observed, self._later(study)))
+        design = build_design(study, settings)
+        self.method = Aggregation.of(design, Poisson(), settings.method)
+        self.search = Search(self.method, settings)
+        mode = self.search.optimise(np.log(1500), self.search.start, 1e-2)
+        self.mode = mode.posterior.evaluate(self.method.model, mode.log_sds, mode.laplace.state)
+        self._solve(self._prior(design))
+
+    def _later(self, study):
+        forecast = study.sections[-1]
+        return replace(forecast, period=replace(forecast.period, time=self.TIMES[4]))
+
+    def _prior(self, design):
+        columns, field = [], self.search.temporal.expansions[2][1]
+        for data in self.study.sections:
+            alone = replace(data, period=None)
+            own = Design(design.model, Study.of(alone, None, Account()))
+            averaging = Averaging.of(own, data.pieces.shares(data.people))
+            columns.append(Basis(own, 1500).average(averaging))
+        columns = np.stack(columns, axis=1).reshape(125, -1)
+        variances = np.exp(2 * self.mode.log_sds)
+        residual = self.mode.variances.sources[1].effects
+        prior = columns / self.mode.laplace.prior.precision[: design.width] @ columns.T
+        prior += np.kron(np.diag(variances[0] + variances[1] * residual), np.ones((5, 5)))
+
+        since = (self.TIMES - self.TIMES[0]) / (self.TIMES[3] - self.TIMES[0])
+        centring = np.eye(5) - [0.25, 0.25, 0.25, 0.25, 0]
+        walk, noise = centring @ np.minimum.outer(since, since) @ centring.T, centring @ centring.T
+        field = field.patterns @ field.patterns.T + np.diag(field.residual)
+        spaces = np.ones((25, 25)), field, np.eye(25)
+        for space, noises, (of_walk, of_noise) in zip(
+            spaces, (noise, noise, np.eye(5)), variances[3:].reshape(3, 2)
+        ):
+            prior += np.kron(space, of_walk * walk + of_noise * noises)
+        line = np.tile(centring @ since, 25)
+        return prior + variances[2] * np.outer(line, line)
+
+    def _solve(self, prior):
+        seen, (cases, people) = self.study.observations, np.zeros((2, 125))
+        place = 5 * seen.area + seen.period
+        cases[place], people[place] = seen.outcomes.low, seen.outcomes.size
+        mean = np.full(125, np.log(cases.sum() / people.sum()))
+        for _ in range(30):
+            expected = people * np.exp(mean)
+            narrowing = np.eye(125) + expected[:, None] * prior
+            weights = np.linalg.solve(narrowing, expected * mean + cases - expected)
+            mean = prior @ weights
+        used = people > 0
+        fit = Poisson().log_density(cases[used], people[used], mean[used]).sum()
+        self.log_marginal = fit - (weights @ mean + np.linalg.slogdet(narrowing)[1]) / 2
+        self.mean = mean.reshape(25, 5)
+        self.covariance = np.linalg.solve(narrowing.T, prior).reshape(25, 5, 25, 5)
+
+    def of(self, weights):
+        """Each area's weighted sum over the periods: its mean and SD."""
+        return self.mean @ weights, np.einsum(
+            "isit,s,t->i", self.covariance, weights, weights
+        ) ** 0.5
+
+    def posterior(self):
+        """At the same SDs."""
+        mixture = Mixture(self.method, 1500, self.search.temporal)
+        mixture.add(1.0, self.mode, [(1.0, self.mode)])
+        return mixture.reduced()
+
+
+@pytest.fixture(scope="module")
+def dense():
+    return Dense()
+
+
+def test_the_blocks_give_the_dense_posterior(dense):
+    found = dense.mode.laplace
+    assert found.log_marginal == pytest.approx(dense.log_marginal, abs=2e-3)
+    for period in range(4):
+        mean, sd = dense.of(np.eye(5)[period])
+        np.testing.assert_allclose(found.marginals.mean[period::4], mean, atol=1e-3)
+        np.testing.assert_allclose(found.marginals.sd[period::4], sd, rtol=1e-3)
+
+
+def test_the_change_and_the_forecast_are_those_of_the_dense_posterior(dense):
+    posterior = dense.posterior()
+    mean, sd = dense.of(np.array([-1, 0, 0, 1, 0]))
+    # Both have the shift to the variational mean, which the dense mode lacks.
+    change = posterior.change.levels.marginal
+    np.testing.assert_allclose(change.mean, mean, atol=0.1 * sd.min())
+    np.testing.assert_allclose(change.sd, sd, rtol=1e-3)
+    mean, sd = dense.of(np.eye(5)[4])
+    ahead = posterior.marginal(4)
+    np.testing.assert_allclose(ahead.sd, sd, rtol=2e-3)
+    np.testing.assert_allclose(ahead.mean, mean, atol=0.1 * sd.min())
+
+
+@pytest.mark.parametrize("family", [Poisson(), Binomial()], ids=["poisson", "binomial"])
+def test_the_gradient_in_the_sds_is_that_of_the_value(family):
+    """With the exact method over redrawn areas, so a prevalence has slopes other than 1."""
+    made = simulate_series(replace(SQUARES, variance=1.5, intercept=-3), Course(3, redraw=True))
+    inputs = long_inputs(made, cases=np.minimum(made.columns["cases"], 100))
+    method = Aggregation.of(build_design(study_of(inputs), QUICK), family, "exact")
+    search = Search(method, QUICK)
+    mode = search.optimise(np.log(1500), search.start, 1e-2)
+
+    def at(log_sds):
+        fit = mode.posterior.evaluate(method.model, log_sds, mode.laplace.state).laplace
+        return mode.posterior.evaluate(method.model, log_sds, fit.state.moved(fit.newton_step()[0]))
+
+    start = mode.log_sds + 0.5
+    slopes = numeric_gradient(lambda log_sds: at(log_sds).log_density, start, 0.01)
+    np.testing.assert_allclose(at(start).gradient, slopes, atol=5e-3)
+    # The linear model is the tangent of the exact one.
+    state, step = mode.laplace.state, at(start).laplace.state.moved(mode.laplace.state, -1)
+    exact = method.aggregate(state.moved(step, 1e-4)).value - method.aggregate(state).value
+    linear = method.model.to_levels(method.model.sums(step))
+    np.testing.assert_allclose(exact / 1e-4, linear, atol=2e-3 * np.abs(linear).max())
+
+
+@pytest.fixture(scope="module")
+def emerging():
+    made = simulate_series(
+        replace(SQUARES, area_size=12, intercept=0), Course(4, 0, 5, redraw=True)
+    )
+    return made, Results(fit(long_inputs(made), replace(QUICK, knots=60), 1), MapSettings())
+
+
+def test_an_emerging_hotspot_is_found_across_redrawn_boundaries(emerging):
+    made, results = emerging
+    truth, chance = made.log_risk[-1] - made.log_risk[0], results.raster("change_probability").image
+    assert chance[truth > 1.2].mean() > 0.95
+    assert (np.abs(chance[truth < 0.01] - 0.5) > 0.475).mean() < 0.05
+    risks = results.raster("risk").array()
+    np.testing.assert_allclose(results.raster("change").image, risks[3] / risks[0], rtol=1e-4)
+    lower, upper = (np.log(results.raster(name).array()) for name in ("lower", "upper"))
+    assert ((lower[:4] < made.log_risk) & (made.log_risk < upper[:4])).mean() > 0.9
+    assert (upper - lower)[4].mean() > (upper - lower)[3].mean()
+
+
+def test_each_period_adds_up_to_its_own_counts(emerging):
+    made, results = emerging
+    totals = made.columns["cases"].reshape(4, -1).sum(axis=1)
+    np.testing.assert_allclose(
+        results.raster("expected_cases").array()[:4].sum(axis=(1, 2)), totals, rtol=1e-4
+    )
+    np.testing.assert_allclose(
+        results.raster("mean_risk").array()[:4].sum(axis=(1, 2)), totals, rtol=0.02
+    )
+
+
+def test_joint_draws_in_a_cell_agree_with_its_band(emerging):
+    from shapely.geometry import box
+
+    made, results = emerging
+    places = np.random.default_rng(0).integers(0, 25, (2, 12))
+    x, y = made.lasting.grid.to_map(*places)
+    cells = features_of([box(a, b - 100, a + 100, b) for a, b in zip(x, y)], {})
+    columns = results.zones(cells, PyprojProjections(), Account())[0]
+    lower, upper = (
+        np.log(results.raster(n).array()[:, places[1], places[0]]) for n in ("lower", "upper")
+    )
+    for name, bound in (("risk_lo", lower), ("risk_hi", upper)):
+        apart = (np.log(columns[name]).reshape(5, -1) - bound) / (upper - lower)
+        assert np.abs(apart).mean(axis=1).max() < 0.05
+
+
+def test_redrawing_alone_shows_no_change():
+    made = simulate_series(replace(SQUARES, variance=1, intercept=2), Course(2, 0, 1, redraw=True))
+    chance = Results(fit(long_inputs(made)), MapSettings()).raster("change_probability").image
+    assert (np.abs(chance - 0.5) > 0.475).mean() < 0.05
+
+
+def test_a_saved_series_gives_the_same_maps_and_holds_shared_arrays_once(emerging, tmp_path):
+    results = emerging[1]
+    write_model(tmp_path / "series.ssd", results.fit, MapSettings())
+    saved = Results(*read_model(tmp_path / "series.ssd"))
+    for name in ("upper", "change_lower"):
+        np.testing.assert_array_equal(saved.raster(name).array(), results.raster(name).array())
+    first, second = saved.fit.study.sections[:2]
+    assert first.pieces.fraction is second.pieces.fraction
+
+
+def test_a_what_if_with_the_same_raster_changes_nothing(emerging):
+    made, results = emerging
+    given = Replacements([("linear", inputs_of(made.lasting).linear[0])])
+    same = results.what_if(given, PyprojProjections(), Account())
+    for name in ("risk", "lower", "upper", "spatial_effect", "expected_cases"):
+        np.testing.assert_allclose(same.raster(name).array(), results.raster(name).array(), 1e-5)
+
+
+def test_a_series_whose_parts_disagree_is_refused(emerging, tmp_path):
+    series = emerging[1].fit
+    for broken in (
+        replace(series, surfaces=series.surfaces[1:]),
+        replace(series, change=None),
+        replace(series, change=replace(series.change, cells=series.change.cells + 10**6)),
+    ):
+        write_model(tmp_path / "broken.ssd", broken, MapSettings())
+        with pytest.raises(InputError, match="do not fit together"):
+            read_model(tmp_path / "broken.ssd")
