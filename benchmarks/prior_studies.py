@@ -37,7 +37,7 @@ def run_priors(dataset: str) -> dict[str, Any]:
         prepare_study(scored_inputs(dataset), settings, PyprojProjections()), settings
     )
     study, pieces = design.study, design.pieces
-    levels = integrate(Aggregation.of(design, Poisson(), settings.method), settings, study.account)
+    levels = integrate(Aggregation.of(design, Poisson(), settings.method), settings, study.run_log)
     pattern = design.pattern(levels.coefficients.mean, levels.estimates.range)
     columns = np.column_stack([design.cell_columns(slice(None))[:, design.by_raster], pattern])
     ratios = []

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..core.account import Account
 from ..core.files.geodata.features import read_features
 from ..core.files.geodata.projections import PyprojProjections
 from ..core.inputs.supports import Supports, overlay
 from ..core.results.maps import Maps
 from ..core.results.zones import estimate_supports
+from ..core.run_log import RunLog
 from ..core.settings import MapSettings
 from .baselines import BASELINES
 from .datasets import DATA, real_inputs
@@ -26,7 +26,7 @@ _LEAST_EXPECTED = 5
 
 def fine_parts(dataset: str, maps: Maps) -> Supports:
     fine = read_features(DATA / dataset / "fine.gpkg")
-    return overlay(maps.fit.data, fine, PyprojProjections(), Account())
+    return overlay(maps.fit.data, fine, PyprojProjections(), RunLog())
 
 
 def score_intervals(dataset: str, maps: Maps, parts: Supports) -> dict[str, float]:

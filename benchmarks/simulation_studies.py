@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from ..core.account import Account
 from ..core.arrays import row_dots
 from ..core.distributions import Marginals, Normal
 from ..core.files.geodata.projections import PyprojProjections
@@ -19,6 +18,7 @@ from ..core.inference.search import integrate
 from ..core.inputs.preparation import prepare_study
 from ..core.likelihoods.poisson import Poisson
 from ..core.published.posterior import PublishedPosterior
+from ..core.run_log import RunLog
 from ..core.settings import ModelSettings
 from ..core.simulation.designs import Recipe, simulate
 from ..core.simulation.layers import inputs_of
@@ -158,7 +158,7 @@ def run_beyond(setting: int, seed: int, correlation: str) -> dict[str, Any]:
     made, settings = simulate(recipe), ModelSettings(correlation=correlation)
     truth = made.log_risk.ravel()[made.pieces.cells]
     design = build_design(prepare_study(inputs_of(made), settings, PyprojProjections()), settings)
-    levels = integrate(Aggregation.of(design, Poisson(), settings.method), settings, Account())
+    levels = integrate(Aggregation.of(design, Poisson(), settings.method), settings, RunLog())
     found = {"oracle": interval_score(oracle(made, recipe).marginals, truth)}
     for name, chosen in FITS.items():
         cells = cells_of(

@@ -52,20 +52,20 @@ def _simulated(town: str, seed: int, course: Course) -> SimulatedSeries:
 
 def _fit_simulated(made: SimulatedSeries) -> Fit:
     areas = features_of(made.polygons, made.columns)
-    return fit_long(replace(inputs_of(made.lasting), areas=areas))
+    return fit_long(replace(inputs_of(made.town), areas=areas))
 
 
 def _at(made: SimulatedSeries, image: Array, model: PeriodFit, cells: Array | None = None) -> Array:
     """The image in the model's cells, whose grid is a part of the simulation's."""
     grid = model.data.grid
     row, column = np.divmod(model.data.pieces.cells if cells is None else cells, grid.columns)
-    x, y = made.lasting.grid.to_pixels(*grid.to_map(column + 0.5, row + 0.5))
+    x, y = made.town.grid.to_pixels(*grid.to_map(column + 0.5, row + 0.5))
     return image[y.astype(int), x.astype(int)]
 
 
 def _errors(made: SimulatedSeries, period: int, model: PeriodFit, shift: float = 0) -> Array:
     """Mean squared errors of the log rate: of cells, and of the first period's areas."""
-    image, town = made.log_risk[period], made.lasting
+    image, town = made.log_risk[period], made.town
     in_cells = cells_of(model).median + shift - _at(made, image, model)
     rates = town.area_sums(town.population * np.exp(image)) / town.area_sums(town.population)
     in_areas = model.levels.mean + shift - np.log(rates)
@@ -89,7 +89,7 @@ def _scores(made: SimulatedSeries, series: Fit) -> dict[str, float]:
 
 def run_drift(town: str, seed: int) -> dict[str, Any]:
     made = _simulated(town, seed, Course(PERIODS))
-    series, place = _fit_simulated(made), made.lasting
+    series, place = _fit_simulated(made), made.town
     counts = made.columns["cases"].reshape(PERIODS, -1)
     pooled = fit(inputs_of(place, counts.sum(axis=0)))
     shifts = np.log(counts.sum(axis=1) / counts.sum())
@@ -146,7 +146,7 @@ def run_still(town: str, redraw: bool, seed: int) -> dict[str, Any]:
     made = _simulated(town, seed, Course(PERIODS, drift=0, hotspot=1, redraw=redraw))
     series = _fit_simulated(made)
     change = _change(series)
-    people = _at(made, made.lasting.population, series.latest, change.cells)
+    people = _at(made, made.town.population, series.latest, change.cells)
     sure = np.abs(change.in_cells.mean) > Z95 * change.in_cells.sd
     return {"flagged": float(people[sure].sum() / people.sum())}
 

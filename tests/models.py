@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from spatial_disaggregation.benchmarks.study import cells_of, width
-from spatial_disaggregation.core.account import Account
 from spatial_disaggregation.core.fitting.pipeline import build_design, fit_study
 from spatial_disaggregation.core.inference.aggregation import Aggregation
 from spatial_disaggregation.core.inputs.preparation import prepare_study
 from spatial_disaggregation.core.likelihoods import FAMILIES
 from spatial_disaggregation.core.results.results import Results
+from spatial_disaggregation.core.run_log import RunLog
 from spatial_disaggregation.core.settings import ModelSettings
 from spatial_disaggregation.core.simulation.designs import Recipe, simulate
 from spatial_disaggregation.core.simulation.layers import ArrayRaster, features_of, inputs_of
@@ -36,7 +36,7 @@ def method_for(inputs, **chosen):
 
 
 def zones_of(maps, features):
-    return Results(maps.fit.whole, maps.settings).zones(features, None, Account())[0]
+    return Results(maps.fit.whole, maps.settings).zones(features, None, RunLog())[0]
 
 
 def with_columns(made, columns, **changes):

@@ -30,8 +30,8 @@ def study(features=None, *, likelihood="poisson", **changes):
 
 
 def warnings_of(found):
-    return "\n".join(found.account.warnings)
+    return "\n".join(found.run_log.warnings)
 
 
 def notes_of(found):
-    return "\n".join(found.account.notes)
+    return "\n".join(found.run_log.notes)

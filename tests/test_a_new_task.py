@@ -5,9 +5,9 @@ import pytest
 from running import CASES, read_table, run
 
 from spatial_disaggregation.algorithms.algorithm import all_algorithms
-from spatial_disaggregation.core.account import Account
 from spatial_disaggregation.core.cli.main import main
 from spatial_disaggregation.core.errors import InputError
+from spatial_disaggregation.core.run_log import RunLog
 from spatial_disaggregation.core.tasks import parameters as p
 from spatial_disaggregation.core.tasks.catalogue import TASKS
 from spatial_disaggregation.core.tasks.products import Graduated, Page, Table
@@ -26,7 +26,7 @@ def made(monkeypatch):
 
     def scale(job):
         scaled = job["FACTOR"] * np.array(job["INPUT"].read().column(job["FIELD"]))
-        job.log(Account(warnings=["A caution."]))
+        job.log(RunLog(warnings=["A caution."]))
 
         def table():
             made.append("OUTPUT")

@@ -15,8 +15,8 @@ from typing import Any
 
 from qgis.core import QgsFields, QgsProviderRegistry
 
-from ...core.account import Account
 from ...core.errors import InputError
+from ...core.run_log import RunLog
 from ...core.tables.delimited import DelimitedText, is_delimited
 from ...core.tables.sources import Table
 from .gdal_calls import layer_names, try_to_open
@@ -29,7 +29,7 @@ class GeoPackageTable:
     table: str
     fields: Sequence[str]
 
-    def rows(self, wanted: Sequence[str], account: Account) -> Iterator[Sequence[Any]]:
+    def rows(self, wanted: Sequence[str], run_log: RunLog) -> Iterator[Sequence[Any]]:
         yield self.fields
         query = ["SELECT", ", ".join(map(_quoted, self.fields)), "FROM", _quoted(self.table)]
         try:

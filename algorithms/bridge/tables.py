@@ -8,9 +8,9 @@ from typing import Any
 
 from qgis.core import QgsFeatureRequest, QgsProcessingFeatureSource
 
-from ...core.account import Account
 from ...core.errors import InputError
 from ...core.passwords import without_passwords
+from ...core.run_log import RunLog
 from ...core.tables.delimited import DelimitedText, table_name
 from ...core.tables.sources import Table
 from .features import plain_value
@@ -40,11 +40,11 @@ class LayerTable:
         self.name = values.layer_name(parameter) or without_passwords(self._source.sourceName())
         self._file = table_file(values.whole_layer(parameter), self.name)
 
-    def rows(self, wanted: Sequence[str], account: Account) -> Iterator[Sequence[Any]]:
+    def rows(self, wanted: Sequence[str], run_log: RunLog) -> Iterator[Sequence[Any]]:
         # Names that GDAL made up for a file without a header are not in the file.
         numbered = self._source is not None and any(map(_NUMBERED_FIELD.fullmatch, wanted))
         if self._file and not numbered:
-            yield from self._file.rows(wanted, account)
+            yield from self._file.rows(wanted, run_log)
             return
         yield self._source.fields().names()
         request = QgsFeatureRequest().setFlags(QgsFeatureRequest.Flag.NoGeometry)

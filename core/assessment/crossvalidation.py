@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtri
 
-from ..account import Account
 from ..arrays import Array, blocks
 from ..distributions import Normal
 from ..errors import InputError
@@ -25,6 +24,7 @@ from ..model.component import Context
 from ..model.knots import equal_shares
 from ..progress import stage
 from ..results.columns import Columns, by_row
+from ..run_log import RunLog
 from ..settings import FOLD_TYPES, ModelSettings, check_choice
 from ..within.carry import carry_within
 from ..within.located import add_located
@@ -130,7 +130,7 @@ def cross_validate(
     predictions: dict[str, Columns] = {rival: {} for rival in RIVALS}
     for number in range(1, folds + 1):
         with stage((number - 1) / folds, number / folds, f"Fold {number} of {folds}"):
-            held_out, said = fold == number, Account()
+            held_out, said = fold == number, RunLog()
             training = study.observations.of(~held_out[study.observations.area])
             family = FAMILIES[settings.likelihood].standardised_to(training.outcomes)
             method = Aggregation.of(design, family, settings.method, training)
@@ -140,7 +140,7 @@ def cross_validate(
                 "constant": _glm(method, settings, covariates[:1]),
             }
             rivals["model"] = _refit(method, settings, held_out, said)
-        design.study.account.warnings.extend(
+        design.study.run_log.warnings.extend(
             f"Fold {number}: {warning}" for warning in said.warnings
         )
         for rival, area in rivals.items():
@@ -150,11 +150,11 @@ def cross_validate(
             ).items():
                 predictions[rival].setdefault(name, np.full(len(used), np.nan))[held_out] = values
     if unscored := unscored_ranges(outcomes):
-        design.study.account.notes.append(unscored)
+        design.study.run_log.notes.append(unscored)
     return CrossValidation(design.study, settings, fold_type, level, fold, predictions)
 
 
-def _refit(method: Aggregation, settings: ModelSettings, held_out: Array, said: Account) -> Normal:
+def _refit(method: Aggregation, settings: ModelSettings, held_out: Array, said: RunLog) -> Normal:
     """The held-out areas' located cases are held out with them."""
     design, located = method.design, method.design.study.located
     between = fit_between(method, settings, said)

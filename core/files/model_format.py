@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any
 
-from ..account import Account
 from ..distributions import MultivariateNormal, Normal
 from ..fitting.fit import Change, Fit
 from ..grid.grid import Grid, Mesh
@@ -35,6 +34,7 @@ from ..model.components.spatial_field import SpatialField
 from ..model.components.time_trend import TimeTrend
 from ..model.components.trend import Trend
 from ..published.posterior import AtRange, CellShape, CellSurfaces, PublishedPosterior
+from ..run_log import RunLog
 from ..settings import MapSettings, ModelSettings
 from ..within.posterior import GaussianSites, PeriodPosterior, Posterior, ResidualField, Surfaces
 from . import old_formats
@@ -66,7 +66,7 @@ _RECORDS = {
         MapSettings, "threshold threshold_type rate_per level mask_unpopulated"
     ),
     # The study
-    "panel": _Record(Study, f"{_AREAS} sections knots account"),
+    "panel": _Record(Study, f"{_AREAS} sections knots account:run_log"),
     "cross_section": _Record(
         CrossSection,
         f"{_AREAS} period area names outcomes raster_population covariates feature members totals "
@@ -82,7 +82,7 @@ _RECORDS = {
     "observations": _Record(Outcomes, "low high size standard_error"),
     "covariate": _Record(Covariate, "name kind values scaling categories"),
     "scaling": _Record(Scaling, "floor ceiling shift"),
-    "account": _Record(Account, "facts notes warnings"),
+    "account": _Record(RunLog, "facts notes warnings"),
     # The model
     "components": _Record(Model, "components"),
     "intercept": _Record(Intercept),

@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..account import Account
 from ..arrays import Array
 from ..inference.aggregation import Aggregation
 from ..inference.checks import refusing_singular, warn_of_weak_fit
@@ -22,6 +21,7 @@ from ..progress import stage
 from ..published.posterior import PublishedPosterior
 from ..published.search import fit_published
 from ..published.surfaces import predict_cells
+from ..run_log import RunLog
 from ..settings import ModelSettings
 from ..threads import own_threads
 from ..within.carry import carry_within
@@ -47,8 +47,8 @@ def fit_study(
 
 
 def build_design(study: Study, settings: ModelSettings) -> Design:
-    """Over a study with an account of its own, which gains what is said of this fit."""
-    study = replace(study, account=deepcopy(study.account))
+    """Over a study with a log of its own, which gains what is said of this fit."""
+    study = replace(study, run_log=deepcopy(study.run_log))
     return Design(build_model(study, settings), study)
 
 
@@ -58,12 +58,12 @@ def fit_design(design: Design, settings: ModelSettings, provenance: dict[str, st
     family = FAMILIES[settings.likelihood].standardised_to(study.observations.outcomes)
     with stage(0, 0.65, "Fitting the model"):
         between = fit_between(
-            Aggregation.of(design, family, settings.method), settings, study.account
+            Aggregation.of(design, family, settings.method), settings, study.run_log
         )
     with stage(0.65, 1, "Predicting cells"):
         if isinstance(between, PublishedPosterior):
             cells = predict_cells(design, between)
-            _warn_if_uninformative(cells.predictor.sd, study.account)
+            _warn_if_uninformative(cells.predictor.sd, study.run_log)
             fit = Fit(settings, provenance, study, design.model, between, (cells,))
         else:
             fit = fit_within(design, between, family.link, settings, provenance)
@@ -72,15 +72,15 @@ def fit_design(design: Design, settings: ModelSettings, provenance: dict[str, st
 
 
 def fit_between(
-    method: Aggregation, settings: ModelSettings, account: Account
+    method: Aggregation, settings: ModelSettings, run_log: RunLog
 ) -> AreaPosterior | PublishedPosterior:
     """The posterior given the areas' outcomes."""
     with refusing_singular():
         if settings.variant == "published":
-            posterior: AreaPosterior | PublishedPosterior = fit_published(method, settings, account)
+            posterior: AreaPosterior | PublishedPosterior = fit_published(method, settings, run_log)
         else:
-            posterior = integrate(method, settings, account)
-    warn_of_weak_fit(method, posterior.estimates, account)
+            posterior = integrate(method, settings, run_log)
+    warn_of_weak_fit(method, posterior.estimates, run_log)
     return posterior
 
 
@@ -98,20 +98,20 @@ def fit_within(
     start = 0.2 if study.located is None else 0.7
     if study.located is not None:
         with stage(0.2, start):
-            posterior = add_located(design, posterior, study.located, hyperprior, study.account)
+            posterior = add_located(design, posterior, study.located, hyperprior, study.run_log)
         study = replace(study, located=None)
     with stage(start, 1):
         surfaces = predict_surfaces(design, posterior, link)
-    _warn_if_uninformative(surfaces[len(study.observed) - 1].scale, study.account)
+    _warn_if_uninformative(surfaces[len(study.observed) - 1].scale, study.run_log)
     fit = Fit(settings, provenance, study, design.model, posterior, surfaces)
     if between.change is None:
         return fit
     return replace(fit, change=find_change(fit, design, posterior, between.change, hyperprior))
 
 
-def _warn_if_uninformative(sds: Array, account: Account) -> None:
+def _warn_if_uninformative(sds: Array, run_log: RunLog) -> None:
     if np.median(sds) > _UNINFORMATIVE_SD:
-        account.warnings.append(
+        run_log.warnings.append(
             "In most cells the interval is so wide that the data say next to nothing about the "
             "value there. Do not rank places by the central map."
         )

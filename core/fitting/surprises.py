@@ -81,7 +81,7 @@ def warn_of_surprises(fit: Fit) -> None:
     field = fit.provenance.get("COUNT_FIELD")
     what = f"The value of '{field}'" if field else "The count"
     more = ", and perhaps others" if len(suspects) == _MOST_NAMED else ""
-    fit.study.account.warnings.append(
+    fit.study.run_log.warnings.append(
         f"{what} is far from what the other areas predict: {listing}{more}. Check it, "
         "and leave it empty if it was not reported. If it is right, no change is needed."
     )

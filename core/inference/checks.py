@@ -7,8 +7,8 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from ..account import Account
 from ..errors import InputError
+from ..run_log import RunLog
 from .aggregation import Aggregation
 from .posterior import Estimates
 
@@ -27,19 +27,19 @@ def refusing_singular() -> Iterator[None]:
         ) from error
 
 
-def warn_of_weak_fit(method: Aggregation, estimates: Estimates, account: Account) -> None:
+def warn_of_weak_fit(method: Aggregation, estimates: Estimates, run_log: RunLog) -> None:
     if method.information.sum() < _FEW_CASES or np.count_nonzero(method.information) < _FEW_AREAS:
-        account.warnings.append(
+        run_log.warnings.append(
             f"There are fewer than {_FEW_AREAS} areas or about {_FEW_CASES} cases, so this map "
             "shows the model's assumptions more than the data. Add areas, or pool several years."
         )
     if not method.converged:
-        account.warnings.append(
+        run_log.warnings.append(
             "The fit did not converge, so do not rely on this map. Try an approximate method, "
             "fewer covariates or a fixed range."
         )
     if estimates.spatial_sd > _LARGEST_TRUSTED_SD and not method.link.is_linear:
-        account.warnings.append(
+        run_log.warnings.append(
             f"The spatial SD is {estimates.spatial_sd:.1f}, too large to trust the detail inside "
             "areas: rates differ by orders of magnitude. Read the intervals, not the central map, "
             "and check for areas that did not report."

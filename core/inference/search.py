@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.interpolate import CubicSpline, make_interp_spline
 
-from ..account import Account
 from ..arrays import Array
 from ..model import correlations
 from ..model.block_averages import BlockAverager
 from ..model.component import Context
 from ..model.samples import sample_points
 from ..progress import advance, stage
+from ..run_log import RunLog
 from ..settings import ModelSettings
 from .aggregation import Aggregation
 from .hyperparameters import HyperparameterPosterior, IntegrationPoint
@@ -29,11 +29,11 @@ _SCAN_STEP = np.log(2)
 _NEGLIGIBLE = 7.0  # a fall in log posterior beyond which the scan stops
 
 
-def integrate(method: Aggregation, settings: ModelSettings, account: Account) -> AreaPosterior:
+def integrate(method: Aggregation, settings: ModelSettings, run_log: RunLog) -> AreaPosterior:
     """The posterior between areas, with the range and the SDs integrated out."""
     search = Search(method, settings)
     with stage(0, 0.55):
-        log_ranges, weights, guesses = range_quadrature(search, settings, account)
+        log_ranges, weights, guesses = range_quadrature(search, settings, run_log)
     mixture = Mixture(method, float(np.exp(weights @ log_ranges)), search.temporal)
     lengths = np.full((search.free.sum(), 2), np.nan)
     for done, (log_range, weight, guess) in enumerate(zip(log_ranges, weights, guesses)):
@@ -104,7 +104,7 @@ class _Scanned:
 
 
 def range_quadrature(
-    search: Search, settings: ModelSettings, account: Account
+    search: Search, settings: ModelSettings, run_log: RunLog
 ) -> tuple[Array, Array, Array]:
     """Log ranges that integrate over the range, their weights, and the log SDs to start from."""
     if settings.fixed_range:
@@ -113,12 +113,12 @@ def range_quadrature(
     scanned = np.array(sorted(scan))
     log_densities = np.array([scan[at].log_density for at in scanned])
     if log_densities.argmax() == 0:
-        account.warnings.append(
+        run_log.warnings.append(
             "The range is at its bound, the shortest that is tried. More knots may show more "
             "detail."
         )
     elif log_densities.argmax() == len(scanned) - 1:
-        account.warnings.append(
+        run_log.warnings.append(
             "The range is at its bound, the longest that is tried. A broad trend dominates."
         )
     fine = np.linspace(scanned[0], scanned[-1], 2000)

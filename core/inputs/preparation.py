@@ -8,13 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from .. import limits
-from ..account import Account
 from ..arrays import Array
 from ..errors import InputError
 from ..grid.pieces import cut_into_pieces
 from ..likelihoods import FAMILIES
 from ..likelihoods.outcomes import Outcomes
 from ..progress import stage
+from ..run_log import RunLog
 from ..settings import POPULATION_UNITS, ModelSettings, check_choice, check_positive
 from ..wording import amount, counted
 from .areas.attributes import check_combination, read_table, screen
@@ -32,9 +32,9 @@ from .rasters.bands import band_items, population_bands
 from .rasters.placed import PlacedRaster
 from .sources import Inputs, Projections, Raster
 from .study import CrossSection, Study, mean_people
-from .time.accounts import merge_accounts
 from .time.bands import by_period
 from .time.rows import Rows, Timing, read_rows
+from .time.run_logs import merge_logs
 from .time.running_totals import warn_of_running_totals
 
 
@@ -51,24 +51,24 @@ def check_inputs(inputs: Inputs, settings: ModelSettings, areas: int) -> None:
 def prepare_study(
     inputs: Inputs, settings: ModelSettings, projections: Projections, timing: Timing | None = None
 ) -> Study:
-    account = Account()
-    rows = read_rows(inputs, timing, settings, account)
+    run_log = RunLog()
+    rows = read_rows(inputs, timing, settings, run_log)
     inputs = rows.inputs
     check_inputs(inputs, settings, rows.most_areas)
-    accounts = [Account() for _ in rows.labels] if rows.observed > 1 else [account]
-    table = read_table(inputs, settings, account)
-    outlines, zonings = read_zonings(rows, table, settings, account, accounts)
+    run_logs = [RunLog() for _ in rows.labels] if rows.observed > 1 else [run_log]
+    table = read_table(inputs, settings, run_log)
+    outlines, zonings = read_zonings(rows, table, settings, run_log, run_logs)
 
-    site = Site.of(inputs, outlines, projections, account)
-    populations, rasters = _place_rasters(site, rows, account, accounts)
-    layout = _lay_out(site, rows, zonings, populations, account)
-    knots = site.knots(layout, account)
+    site = Site.of(inputs, outlines, projections, run_log)
+    populations, rasters = _place_rasters(site, rows, run_log, run_logs)
+    layout = _lay_out(site, rows, zonings, populations, run_log)
+    knots = site.knots(layout, run_log)
     with stage(0.2, 0.4):
         pieces = cut_into_pieces(layout.outlines, layout.grid)
-        zonings = with_gaps_filled(zonings, pieces, rows, account)
+        zonings = with_gaps_filled(zonings, pieces, rows, run_log)
     with stage(0.4, 0.6):
-        people = people_by_period(site, layout, pieces, zonings, rows.times, populations, accounts)
-        outcomes = _screen(rows, settings, zonings, people, account)
+        people = people_by_period(site, layout, pieces, zonings, rows.times, populations, run_logs)
+        outcomes = _screen(rows, settings, zonings, people, run_log)
 
     members = [_rows_of_areas(zoning, own.members) for zoning, own in zip(zonings, people)]
     sections = tuple(
@@ -93,15 +93,15 @@ def prepare_study(
     )
     in_all = mean_people(pieces, sections)
     study = Study(
-        layout.grid, layout.ground, layout.outlines, pieces, in_all, sections, knots, account
+        layout.grid, layout.ground, layout.outlines, pieces, in_all, sections, knots, run_log
     )
     with stage(0.6, 1):
         study = with_covariates(study, inputs, rasters, Members.joined(members))
     if rows.observed > 1:
-        merge_accounts(account, accounts, rows.labels)
+        merge_logs(run_log, run_logs, rows.labels)
 
     in_last = describe_population(inputs, zonings[-1].table.population, people[-1].by_raster)
-    account.facts.extend(
+    run_log.facts.extend(
         [
             *_describe_areas(study, rows),
             FAMILIES[settings.likelihood].describe(study.observations.outcomes),
@@ -118,19 +118,19 @@ def prepare_study(
 
 
 def _place_rasters(
-    site: Site, rows: Rows, account: Account, accounts: Sequence[Account]
+    site: Site, rows: Rows, run_log: RunLog, run_logs: Sequence[RunLog]
 ) -> tuple[list[PlacedRaster], list[tuple[str, list[PlacedRaster]]]]:
     """The population, and each covariate with its kind: one band, or one for each period."""
     inputs, populations = site.inputs, []
 
     def placed(raster: Raster) -> list[PlacedRaster]:
-        bands = by_period(raster, rows.labels, account) if rows.observed > 1 else [raster]
-        return list(map(site.place, bands, accounts if len(bands) > 1 else [account]))
+        bands = by_period(raster, rows.labels, run_log) if rows.observed > 1 else [raster]
+        return list(map(site.place, bands, run_logs if len(bands) > 1 else [run_log]))
 
     if source := inputs.population_raster:
         if rows.observed == 1 or band_items(inputs.population_bands):
-            chosen = population_bands(source, inputs.population_bands, account)
-            populations = [site.place(source, account, chosen)]
+            chosen = population_bands(source, inputs.population_bands, run_log)
+            populations = [site.place(source, run_log, chosen)]
         else:
             populations = placed(source)
     kinds = {"linear": inputs.linear, "smooth": inputs.smooth, "categorical": inputs.categorical}
@@ -142,7 +142,7 @@ def _lay_out(
     rows: Rows,
     zonings: Sequence[Zoning],
     populations: Sequence[PlacedRaster],
-    account: Account,
+    run_log: RunLog,
 ) -> Layout:
     last_row = np.zeros(len(site.outlines), int)
     for zoning in zonings:
@@ -154,7 +154,7 @@ def _lay_out(
         populations[0] if populations else None,
         site.region,
         lambda chosen: site.inputs.areas.listing(last_row[chosen]),
-        account,
+        run_log,
     )
     grid, surfaces, periods = layout.grid, layout.outlines.areas(), len(rows.periods)
     cells = max(surfaces[z.area].sum() for z in zonings) / abs(
@@ -178,7 +178,7 @@ def _screen(
     settings: ModelSettings,
     zonings: Sequence[Zoning],
     people: Sequence[PeriodPeople],
-    account: Account,
+    run_log: RunLog,
 ) -> list[Outcomes]:
     """Each period's outcomes. They are judged together, as one period may well have no case."""
     inputs, own = rows.inputs, np.concatenate([zoning.own for zoning in zonings])
@@ -186,7 +186,7 @@ def _screen(
     totals = np.concatenate([each.shared.by_area for each in people])
     estimated = np.concatenate([each.shared.estimated for each in people])
     row = np.concatenate([zoning.row for zoning in zonings])[own]
-    kept = screen(inputs, settings, given.of(own), totals[own], estimated[own], row, account)
+    kept = screen(inputs, settings, given.of(own), totals[own], estimated[own], row, run_log)
 
     outcomes = replace(given, size=np.nan_to_num(given.size if inputs.tested_field else totals))
     outcomes.low[own], outcomes.high[own] = kept.low, kept.high
@@ -195,15 +195,15 @@ def _screen(
     # Parts with the count of the whole look like rates too.
     if FAMILIES[settings.likelihood].is_extensive and not any(z.is_split for z in zonings):
         field, layer = inputs.count_field, inputs.areas
-        check_counts(field, kept.exact, kept.size, lambda k: layer.listing(row[k]), account)
+        check_counts(field, kept.exact, kept.size, lambda k: layer.listing(row[k]), run_log)
         counts = np.full((max(zoning.area.max() for zoning in zonings) + 1, len(found)), np.nan)
         for period, zoning in enumerate(zonings):
             counts[zoning.area, period] = found[period].exact
         # Running totals of positives come with running totals of tests.
         if not inputs.tested_field or found[-1].size.sum() > found[0].size.sum():
-            warn_of_running_totals(counts, layer.where(field), account)
+            warn_of_running_totals(counts, layer.where(field), run_log)
     if blank := [rows.labels[end] for end in (0, -1) if not found[end].used.any()]:
-        account.warnings.append(
+        run_log.warnings.append(
             f"There is no count in {' or '.join(blank)}, so the change from the first period to "
             "the last is partly a forecast. Filter out the periods at either end that have no data."
         )
@@ -239,7 +239,7 @@ def _describe_areas(study: Study, rows: Rows) -> list[str]:
 
 def _locate(study: Study, site: Site) -> Array | None:
     """The located cases of all periods together, in each piece."""
-    inputs, account, seen = site.inputs, study.account, study.observations
+    inputs, run_log, seen = site.inputs, study.run_log, study.observations
     if inputs.case_points is None:
         return None
     if study.atoms is not None:
@@ -249,13 +249,13 @@ def _locate(study: Study, site: Site) -> Array | None:
             "one set of boundaries."
         )
     points = read_cases(
-        inputs.case_points, inputs.point_count_field, inputs.marks, site.projections, account
+        inputs.case_points, inputs.point_count_field, inputs.marks, site.projections, run_log
     )
     totals = Outcomes(*(seen.support.T @ column for column in vars(seen.outcomes).values()))
     # The cases of a period with no count may be among the points.
     totals = totals.without(seen.support.getnnz(axis=0) < len(study.sections))
     names = [study.latest.names[place] for place in np.argsort(study.latest.area)]
-    located = place_cases(points, study, totals, names, site.layers[0], site.region, account)
+    located = place_cases(points, study, totals, names, site.layers[0], site.region, run_log)
     if len(study.sections) > 1:
-        account.notes.append("Located cases shape the lasting detail in areas, and not its change.")
+        run_log.notes.append("Located cases shape the lasting detail in areas, and not its change.")
     return located

@@ -13,10 +13,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..account import Account
 from ..arrays import Array, chosen_runs
 from ..grid.pieces import Pieces
 from ..likelihoods.outcomes import Outcomes
+from ..run_log import RunLog
 from .areas.atoms import Atoms
 from .areas.pools import Members
 from .areas.totals import Totals
@@ -95,14 +95,14 @@ class Study(PopulatedAreas):
 
     sections: tuple[CrossSection, ...]  # forecasts last
     knots: Array | None  # the user's own, on the ground
-    account: Account
+    run_log: RunLog
     located: Array | None = None  # cases in each piece. A fitted model never keeps them
 
     @classmethod
-    def of(cls, data: CrossSection, knots: Array | None, account: Account) -> Study:
+    def of(cls, data: CrossSection, knots: Array | None, run_log: RunLog) -> Study:
         """Of one period."""
         return cls(
-            data.grid, data.ground, data.outlines, data.pieces, data.people, (data,), knots, account
+            data.grid, data.ground, data.outlines, data.pieces, data.people, (data,), knots, run_log
         )
 
     @property

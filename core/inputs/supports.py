@@ -13,12 +13,12 @@ from shapely.geometry import MultiPolygon
 from shapely.ops import unary_union
 
 from .. import limits
-from ..account import Account
 from ..arrays import Array
 from ..errors import InputError
 from ..grid.outlines import Outlines, polygons_of
 from ..grid.pieces import Pieces, cut_into_pieces
 from ..progress import advance
+from ..run_log import RunLog
 from .areas.shapes import read_shapes, repaired
 from .place.crs import Placed, describe_extent
 from .place.placing import place_on_model
@@ -76,13 +76,13 @@ class Supports:
 
 
 def overlay(
-    data: PopulatedAreas, zones: Features, projections: Projections, account: Account
+    data: PopulatedAreas, zones: Features, projections: Projections, run_log: RunLog
 ) -> Supports:
     """Polygons are intersected exactly, so a zone takes nobody from across a border."""
     limits.check_feature_count(zones.name, len(zones.ids), limits.MAX_ZONES)
-    grid, shapes = data.grid, read_shapes(zones, account)
+    grid, shapes = data.grid, read_shapes(zones, run_log)
     own = Placed(zones.name, zones.crs, shapes.outlines.bounds)
-    crs, region = place_on_model(own, data, projections, account)
+    crs, region = place_on_model(own, data, projections, run_log)
     moved = region.move_outlines(shapes.outlines, crs, grid.crs)
     placed = np.isfinite(moved.boxes()).all(axis=1)
     moved = moved.moved(lambda x, y: (np.nan_to_num(x), np.nan_to_num(y)))

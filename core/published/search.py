@@ -13,7 +13,6 @@ from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 from scipy.special import expit
 
-from ..account import Account
 from ..arrays import Array
 from ..distributions import Normal
 from ..inference.aggregation import Aggregation
@@ -25,6 +24,7 @@ from ..model.components.area_effect import ERROR
 from ..model.components.spatial_field import SPATIAL
 from ..model.design import Design
 from ..progress import advance
+from ..run_log import RunLog
 from ..settings import ModelSettings
 from .hessian import with_observed_hessian
 from .posterior import AtRange, PublishedPosterior
@@ -58,7 +58,7 @@ def _published_priors(method: Aggregation, settings: ModelSettings) -> VarianceC
 
 
 def fit_published(
-    method: Aggregation, settings: ModelSettings, account: Account
+    method: Aggregation, settings: ModelSettings, run_log: RunLog
 ) -> PublishedPosterior:
     design = method.design
     variances = _published_priors(method, settings)
@@ -94,7 +94,7 @@ def fit_published(
     best = max(candidates, key=lambda candidate: candidate.value)
     if len(ranges) > 1 and best.range in (ranges[0], ranges[-1]):
         end = "longest" if best.range == ranges[0] else "shortest"
-        account.warnings.append(
+        run_log.warnings.append(
             f"The range is at its bound, the {end} that the published search tries. "
             "The data do not settle it."
         )
@@ -103,7 +103,7 @@ def fit_published(
     try:
         laplace = Laplace(with_observed_hessian(method, laplace), laplace.prior, laplace.state)
     except np.linalg.LinAlgError:
-        account.notes.append("The observed Hessian is indefinite; the Fisher information is used.")
+        run_log.notes.append("The observed Hessian is indefinite; the Fisher information is used.")
     return _posterior(laplace, variances, best)
 
 

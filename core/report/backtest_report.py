@@ -62,10 +62,10 @@ def backtest_report(result: Backtest, provenance: dict[str, str]) -> str:
     return page(
         f"Backtest: {provenance['COUNT_FIELD']} in {provenance['INPUT']}",
         tag("div", paragraph(tag("b", first)), *map(paragraph, rest), css="finding"),
-        warnings_box(result.account),
+        warnings_box(result.run_log),
         section("How far this test can be trusted", bullets(_cautions(result))),
         section("What was done", paragraph(_method(result)), _scores(result)),
-        data_section(result.account),
+        data_section(result.run_log),
         repeat_section(
             "ssd:backtest",
             {

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from ..about import PAPER, VERSION
-from ..account import Account
 from ..results.maps import Maps
+from ..run_log import RunLog
 from ..settings import CHOICES
 from ..wording import amount
 from .html import Html, bullets, paragraph, section, table, tag
@@ -25,24 +25,24 @@ def with_bounds(estimate: float, lower: float, upper: float) -> str:
     return f"{amount(estimate)} ({amount(lower)} to {amount(upper)})"
 
 
-def warnings_box(account: Account) -> Html:
-    if not account.warnings:
+def warnings_box(run_log: RunLog) -> Html:
+    if not run_log.warnings:
         return Html()
     return tag(
-        "div", paragraph(tag("b", "Read before use")), bullets(account.warnings), css="warnings"
+        "div", paragraph(tag("b", "Read before use")), bullets(run_log.warnings), css="warnings"
     )
 
 
-def data_section(account: Account) -> Html:
+def data_section(run_log: RunLog) -> Html:
     repairs = (
-        [paragraph("Repaired, filled or assumed:"), bullets(account.notes)] if account.notes else []
+        [paragraph("Repaired, filled or assumed:"), bullets(run_log.notes)] if run_log.notes else []
     )
     warned = (
         "The warnings are at the top of this page."
-        if account.warnings
+        if run_log.warnings
         else "There were no warnings."
     )
-    return section("The data", bullets(account.facts), *repairs, paragraph(warned))
+    return section("The data", bullets(run_log.facts), *repairs, paragraph(warned))
 
 
 def repeat_section(algorithm: str, settings: dict[str, str], variant: str) -> Html:

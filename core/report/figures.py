@@ -15,10 +15,10 @@ from ..inputs.populated_areas import PopulatedAreas
 from ..progress import checkpoint
 from ..results.effects import Effect
 from ..results.targeting import Targeting
+from .canvas import WIDTH, canvas_of
 from .charts import DASHED, DOTTED, GREY, Axis, Chart
 from .html import Html, MapPng, Picture, join, key, scale_bar
 from .palettes import Palette
-from .sheet import WIDTH, sheet_of
 
 NO_VALUE = "#d9d9d9"
 _PAPER = "#ffffff"
@@ -44,11 +44,11 @@ def picture(draw: Callable[..., Picture]) -> Callable[..., Picture]:
 def map_picture(
     image: Array, palette: Palette, study: PopulatedAreas, *, keyed: bool = True
 ) -> Picture:
-    sheet = sheet_of(study)
-    shown = sheet.sampled(image)
+    canvas = canvas_of(study)
+    shown = canvas.sampled(image)
     classes, blank = _classes(shown, palette), np.isnan(shown)
     if palette.striped:
-        rows, columns = np.ogrid[: sheet.rows, : sheet.columns]
+        rows, columns = np.ogrid[: canvas.rows, : canvas.columns]
         on_stripe = ((rows % 10).astype(np.uint8) + (columns % 10).astype(np.uint8)) % 10 < 2
         blank |= on_stripe & (classes < palette.striped)
     classes[blank] = len(palette.colours)
@@ -61,7 +61,7 @@ def choropleth_picture(values: Array, palette: Palette, study: PopulatedAreas) -
     """Of one value for each area, which may be NaN. It has no legend."""
     count = len(palette.colours)
     classes = np.append(np.where(np.isnan(values), count, _classes(values, palette)), count + 1)
-    return _map(classes[sheet_of(study).areas], (*palette.colours, NO_VALUE), study, Html())
+    return _map(classes[canvas_of(study).areas], (*palette.colours, NO_VALUE), study, Html())
 
 
 def _classes(values: Array, palette: Palette) -> Array:
@@ -73,15 +73,15 @@ def _classes(values: Array, palette: Palette) -> Array:
 
 def _map(classes: Array, colours: tuple[str, ...], study: PopulatedAreas, legend: Html) -> MapPng:
     """The class after the last colour is the paper's."""
-    sheet = sheet_of(study)
-    span, metres = WIDTH * sheet.dot, bool(study.grid.crs)
+    canvas = canvas_of(study)
+    span, metres = WIDTH * canvas.dot, bool(study.grid.crs)
     length = float(f"{span / 6:.0e}")
     label = (
         f"{length / 1000:g} km"
         if metres and length >= 1000
         else f"{length:g} {'m' if metres else 'units'}"
     )
-    png = MapPng(sheet.png(classes, (*colours, _PAPER)))
+    png = MapPng(canvas.png(classes, (*colours, _PAPER)))
     png.below = join([scale_bar(length / span, label), legend])
     return png
 

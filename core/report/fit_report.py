@@ -30,7 +30,7 @@ def fit_report(rasters: Maps) -> str:
     return page(
         f"{maps.words.mapped.capitalize()} map: {subject}",
         _headline(maps, rescaled=maps is not rasters),
-        warnings_box(fit.whole.study.account),
+        warnings_box(fit.whole.study.run_log),
         before_and_after(maps),
         highest_areas(maps),
         _finding(maps),
@@ -41,7 +41,7 @@ def fit_report(rasters: Maps) -> str:
         _spatial_section(maps),
         _fit_section(maps),
         surprises_section(fit.whole),
-        data_section(fit.whole.study.account),
+        data_section(fit.whole.study.run_log),
         repeat_section("ssd:disaggregate", rasters.run_settings(), fit.settings.variant),
     )
 

@@ -32,14 +32,14 @@ def series_report(results: Results, found: Change) -> str:
     return page(
         f"{maps.words.mapped.capitalize()} over time: {subject}",
         _finding(change, rescaled=maps is not rasters),
-        warnings_box(maps.fit.whole.study.account),
+        warnings_box(maps.fit.whole.study.run_log),
         _change_section(change),
         _trend_section(results, maps),
         _areas_section(change),
         _periods_section(results, maps),
         effects_section(maps),
         _variation_section(change),
-        data_section(maps.fit.whole.study.account),
+        data_section(maps.fit.whole.study.run_log),
         repeat_section("ssd:spacetime", rasters.run_settings(), maps.fit.settings.variant),
     )
 

@@ -59,7 +59,7 @@ def validation_report(result: CrossValidation, provenance: dict[str, str]) -> st
             ),
             css="finding",
         ),
-        warnings_box(result.study.account),
+        warnings_box(result.study.run_log),
         section(
             "Scores",
             paragraph(
@@ -74,7 +74,7 @@ def validation_report(result: CrossValidation, provenance: dict[str, str]) -> st
             ),
             _held_out_figure(result) if has_exact else Html(),
         ),
-        data_section(result.study.account),
+        data_section(result.study.run_log),
         repeat_section(
             "ssd:crossvalidate",
             {**provenance, **describe_settings(settings), **run},

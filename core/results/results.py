@@ -11,16 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from ..account import Account
 from ..arrays import Array
 from ..distributions import Marginals
 from ..errors import InputError
 from ..fitting.fit import Fit
 from ..inputs.sources import Features, Projections
 from ..inputs.supports import Supports, overlay
-from ..inputs.time.accounts import merge_accounts
 from ..inputs.time.periods import Period
+from ..inputs.time.run_logs import merge_logs
 from ..progress import advance, stage
+from ..run_log import RunLog
 from ..settings import MapSettings
 from .areas import area_table
 from .change import CHANGE_RASTERS, ChangeMaps
@@ -28,7 +28,7 @@ from .columns import Columns, stacked
 from .hotspots import Hotspots, HotspotSettings, find_hotspots, over_periods
 from .maps import EXTRA_RASTERS, MAIN_RASTERS, Maps
 from .scenario import Replacements, under_scenario
-from .zones import account_for_coverage, warn_of_people, zone_table
+from .zones import log_coverage, warn_of_people, zone_table
 
 # New columns for a layer, and the feature that each of their rows is about.
 Joined = tuple[Columns, Array]
@@ -98,10 +98,10 @@ class Results:
     def shown_as(self, settings: MapSettings) -> Results:
         return replace(self, settings=settings)
 
-    def what_if(self, given: Replacements, projections: Projections, account: Account) -> Results:
+    def what_if(self, given: Replacements, projections: Projections, run_log: RunLog) -> Results:
         if not given.covariates and given.population is None:
             return self
-        return replace(self, fit=under_scenario(self.fit, given, projections, account))
+        return replace(self, fit=under_scenario(self.fit, given, projections, run_log))
 
     def check_rasters(self, names: Iterable[str]) -> None:
         """Refuses those that have no meaning for this fit."""
@@ -133,25 +133,25 @@ class Results:
         tables = [area_table(self.at(period)) for period in range(len(sections))]
         return stacked(tables, self.periods), np.concatenate([data.feature for data in sections])
 
-    def zones(self, zones: Features, projections: Projections, account: Account) -> Joined:
-        tables, accounts = [], []
+    def zones(self, zones: Features, projections: Projections, run_log: RunLog) -> Joined:
+        tables, run_logs = [], []
         # Periods with the same boundaries share their outlines, in a file too.
-        overlaid: dict[int, tuple[Supports, Account]] = {}
+        overlaid: dict[int, tuple[Supports, RunLog]] = {}
         for period, data in enumerate(self.fit.study.sections):
             maps, key = self.at(period), id(data.outlines.points)
             with self._stage(period):
                 if key not in overlaid:
                     with stage(0, 0.25, "Overlaying the zones"):
-                        said = Account()
+                        said = RunLog()
                         overlaid = {key: (overlay(data, zones, projections, said), said)}
-                    account_for_coverage(zones, overlaid[key][0].coverage, said)
+                    log_coverage(zones, overlaid[key][0].coverage, said)
                 supports, said = overlaid[key][0].peopled_as(data), deepcopy(overlaid[key][1])
                 warn_of_people(zones, maps, supports, said)
                 with stage(0.25, 1, "Drawing from the posterior" * (not self.periods)):
                     tables.append(zone_table(maps, supports))
-            accounts.append(said)
-        account.facts.extend(accounts[self.latest.fit.number].facts)
-        merge_accounts(account, accounts, self.fit.study.labels)
+            run_logs.append(said)
+        run_log.facts.extend(run_logs[self.latest.fit.number].facts)
+        merge_logs(run_log, run_logs, self.fit.study.labels)
         return stacked(tables, self.periods), np.tile(np.arange(len(zones.ids)), len(tables))
 
     def hotspots(self, settings: HotspotSettings) -> Hotspots:

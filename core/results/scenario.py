@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..account import Account
 from ..arrays import Array
 from ..errors import InputError
 from ..fitting.fit import Fit
-from ..inputs.covariates.scaling import account_for_held
+from ..inputs.covariates.scaling import log_held
 from ..inputs.covariates.values import Covariate, read_covariate
 from ..inputs.fields.marks import NO_MARKS, Marks
 from ..inputs.place.placing import place_on_model
@@ -21,10 +20,11 @@ from ..inputs.rasters.bands import band_items, population_bands
 from ..inputs.rasters.placed import PlacedRaster, position_of
 from ..inputs.sources import Projections, Raster
 from ..inputs.study import CrossSection, Study
-from ..inputs.time.accounts import merge_accounts
 from ..inputs.time.bands import by_period
+from ..inputs.time.run_logs import merge_logs
 from ..model.components.term import Term
 from ..progress import advance, stage
+from ..run_log import RunLog
 
 
 @dataclass(frozen=True)
@@ -37,26 +37,24 @@ class Replacements:
     marks: Marks = NO_MARKS
 
 
-def under_scenario(
-    fit: Fit, given: Replacements, projections: Projections, account: Account
-) -> Fit:
+def under_scenario(fit: Fit, given: Replacements, projections: Projections, run_log: RunLog) -> Fit:
     study, names = fit.study, _match(fit, given)
     terms = {term.name: term for term in fit.design.terms}
     sections: list[CrossSection] = []
-    accounts = [Account() for _ in study.sections]
-    for data, own, said in zip(study.sections, _by_period(given, study, account), accounts):
-        advance(0.3 * len(sections) / len(accounts))
+    run_logs = [RunLog() for _ in study.sections]
+    for data, own, said in zip(study.sections, _by_period(given, study, run_log), run_logs):
+        advance(0.3 * len(sections) / len(run_logs))
         sections.append(_replaced(data, own, [terms[name] for name in names], projections, said))
-    merge_accounts(account, accounts, study.labels)
+    merge_logs(run_log, run_logs, study.labels)
     replaced = [f"the population by {given.population.name}"] if given.population else []
     replaced += [f"{name} by {raster.name}" for name, (_, raster) in zip(names, given.covariates)]
-    account.facts.append(f"What if: replaced {', '.join(replaced)}.")
+    run_log.facts.append(f"What if: replaced {', '.join(replaced)}.")
     with stage(0.3, 1):
         study = replace(study, sections=tuple(sections))
         return fit.what_if(study, tuple(replaced), new_covariates=bool(names))
 
 
-def _by_period(given: Replacements, study: Study, account: Account) -> list[Replacements]:
+def _by_period(given: Replacements, study: Study, run_log: RunLog) -> list[Replacements]:
     """Forecasts take the last observed period's band, unless there are bands for them too."""
     count = len(study.sections)
     if count == 1:
@@ -64,7 +62,7 @@ def _by_period(given: Replacements, study: Study, account: Account) -> list[Repl
 
     def bands(raster: Raster) -> list[Raster]:
         labels = study.labels if raster.bands == count else study.labels[: len(study.observed)]
-        found = by_period(raster, labels, account)
+        found = by_period(raster, labels, run_log)
         return found + found[-1:] * (count - len(found))
 
     covariates = [(kind, bands(raster)) for kind, raster in given.covariates]
@@ -82,25 +80,25 @@ def _replaced(
     given: Replacements,
     terms: Sequence[Term],
     projections: Projections,
-    account: Account,
+    run_log: RunLog,
 ) -> CrossSection:
     """`terms` has the one that each of the given covariates replaces."""
 
     def place(raster: Raster, bands: Sequence[int] = (1,)) -> PlacedRaster:
-        crs, region = place_on_model(position_of(raster, projections), data, projections, account)
-        placed = PlacedRaster.of(raster, crs, region, account, given.marks, bands)
+        crs, region = place_on_model(position_of(raster, projections), data, projections, run_log)
+        placed = PlacedRaster.of(raster, crs, region, run_log, given.marks, bands)
         placed.in_pixels(data.outlines, data.grid.crs)  # refuses a raster of another region
         return placed
 
     if given.population is not None:
-        bands = population_bands(given.population, given.population_bands, account)
-        people = _new_people(data, place(given.population, bands), given.population_units, account)
+        bands = population_bands(given.population, given.population_bands, run_log)
+        people = _new_people(data, place(given.population, bands), given.population_units, run_log)
         data = replace(data, people=people)
     covariates = {covariate.name: covariate for covariate in data.covariates}
     for term, (kind, raster) in zip(terms, given.covariates):
         values = read_covariate(place(raster), kind, data).values
-        covariates[term.name] = _on_the_fitted_scale(covariates[term.name], values, account)
-        _check_range(term, covariates[term.name], raster.name, account)
+        covariates[term.name] = _on_the_fitted_scale(covariates[term.name], values, run_log)
+        _check_range(term, covariates[term.name], raster.name, run_log)
     return replace(data, covariates=tuple(covariates.values()))
 
 
@@ -130,19 +128,19 @@ def _match(fit: Fit, replacements: Replacements) -> list[str]:
     return names
 
 
-def _on_the_fitted_scale(fitted: Covariate, values: Array, account: Account) -> Covariate:
+def _on_the_fitted_scale(fitted: Covariate, values: Array, run_log: RunLog) -> Covariate:
     scaling = fitted.scaling
     if scaling is None:
         return replace(fitted, values=values)
     # A cell that the fit held stays so, or the same raster would change the map.
     was_held = (fitted.values == scaling.floor) | (fitted.values == scaling.ceiling)
     if not was_held.all():
-        account_for_held(fitted.name, values[~was_held], "cell", scaling.widened(), account)
+        log_held(fitted.name, values[~was_held], "cell", scaling.widened(), run_log)
     held = np.where(was_held, scaling.held(values), scaling.widened().held(values))
     return replace(fitted, values=held)
 
 
-def _check_range(term: Term, covariate: Covariate, layer: str, account: Account) -> None:
+def _check_range(term: Term, covariate: Covariate, layer: str, run_log: RunLog) -> None:
     unseen = term.unseen(covariate.values)
     if not unseen.any():
         return
@@ -153,14 +151,14 @@ def _check_range(term: Term, covariate: Covariate, layer: str, account: Account)
             "one of the fitted categories, or fit the model again."
         )
     held = ", and held where they are far outside" if covariate.scaling else ""
-    account.warnings.append(
+    run_log.warnings.append(
         f"Raster '{layer}' is outside the fitted range of '{covariate.label}' in "
         f"{unseen.mean():.1%} of the cells (taken as {low:.4g} to {high:.4g}{held}). The effect is "
         "extrapolated there, as a straight line that the data do not support."
     )
 
 
-def _new_people(data: CrossSection, raster: PlacedRaster, units: str, account: Account) -> Array:
+def _new_people(data: CrossSection, raster: PlacedRaster, units: str, run_log: RunLog) -> Array:
     """Scaled in each area as the fitted raster was, so that the same raster changes nothing."""
     new, old = (
         read_people(raster, units, data.grid, data.outlines, data.pieces),
@@ -169,7 +167,7 @@ def _new_people(data: CrossSection, raster: PlacedRaster, units: str, account: A
     scaled = (old > 0) & (data.population > 0)
     factor = np.divide(data.population, old, out=np.ones(len(old)), where=scaled)
     if not np.allclose(factor, 1):
-        account.notes.append(
+        run_log.notes.append(
             "The fit scaled its population raster to a field. The new one is scaled by the same "
             "factor in each area."
         )

@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from ..account import Account
 from ..arrays import Array, blocks
 from ..inputs.sources import Features
 from ..inputs.study import CrossSection
 from ..inputs.supports import Supports
 from ..likelihoods.family import Family
 from ..progress import stage
+from ..run_log import RunLog
 from ..wording import counted
 from .columns import Columns, by_feature, estimate_columns
 from .maps import Maps
@@ -106,7 +106,7 @@ def _over_unknown_people(data: CrossSection, parts: Supports) -> tuple[Array, Ar
     return np.flatnonzero(reaches), np.flatnonzero(of_zone > 1 - _SLIVERS)
 
 
-def warn_of_people(zones: Features, maps: Maps, parts: Supports, account: Account) -> None:
+def warn_of_people(zones: Features, maps: Maps, parts: Supports, run_log: RunLog) -> None:
     """Where the model does not know how many people a zone has, or how many were tested."""
     data, people = maps.fit.data, parts.pieces.area_sums(parts.people)
 
@@ -118,14 +118,14 @@ def warn_of_people(zones: Features, maps: Maps, parts: Supports, account: Accoun
         return f"{counted(len(chosen), 'zone')}, {zones.listing(chosen, 5)}"
 
     if len(unknown := _over_unknown_people(data, parts)[0]):
-        account.warnings.append(
+        run_log.warnings.append(
             f"In areas whose people are unknown: {named(unknown)}. Their population and counts "
             "leave those people out, and are NULL for a zone that has no others. Fill in the "
             "population field, or add a population raster that covers them, and fit again."
         )
     cut = np.minimum(people, data.population[parts.area] - people)
     if len(guessed := resting_on(cut * data.spread_evenly[parts.area])):
-        account.warnings.append(
+        run_log.warnings.append(
             "People were spread evenly over each area for which no population raster says where "
             f"they live, so population and counts may be far off in {named(guessed)}. Fit again "
             "with a population raster (POPULATION_RASTER). If the zones have their own "
@@ -133,27 +133,27 @@ def warn_of_people(zones: Features, maps: Maps, parts: Supports, account: Accoun
         )
     untested = resting_on(people * (data.outcomes.size[parts.area] == 0))
     if "tested" in maps.fit.family.takes and len(untested):
-        account.warnings.append(
+        run_log.warnings.append(
             f"In areas with no number tested: {named(untested)}. Counts are of positives among "
             "those tested, so they have none from there. For the cases among all people, "
             "multiply 'risk' by 'population'."
         )
 
 
-def account_for_coverage(zones: Features, coverage: Array, account: Account) -> None:
+def log_coverage(zones: Features, coverage: Array, run_log: RunLog) -> None:
     partly, outside = (
         np.flatnonzero((coverage > 0) & (coverage < _COMPLETE)),
         np.flatnonzero(coverage == 0),
     )
-    account.facts.append(f"Zones: {len(coverage):,} read from '{zones.name}'.")
+    run_log.facts.append(f"Zones: {len(coverage):,} read from '{zones.name}'.")
     if len(partly):
-        account.warnings.append(
+        run_log.warnings.append(
             f"Partly outside the fitted region: {counted(len(partly), 'zone')}, "
             f"{zones.listing(partly)}. Their figures are for the part inside, whose share is in "
             "the field 'coverage'."
         )
     if len(outside):
-        account.warnings.append(
+        run_log.warnings.append(
             f"Outside the fitted region, and left NULL: {counted(len(outside), 'zone')}, "
             f"{zones.listing(outside)}."
         )

@@ -49,7 +49,7 @@ class Course:
 
 @dataclass(frozen=True)
 class SimulatedSeries:
-    lasting: Simulation
+    town: Simulation
     log_risk: Array  # (periods, rows, columns)
     polygons: list[Any]  # one for each area and period, as the columns are
     columns: dict[str, Array]

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..account import Account
 from ..arrays import Array
 from ..errors import InputError
+from ..run_log import RunLog
 from ..wording import counted, quoted
 from .boundaries import Boundaries
 from .coded import Matches, match_column
@@ -34,11 +34,11 @@ class _Places:
 
 
 def areas_of(
-    inputs: JoinInputs, columns: Columns, matches: Matches, boundaries: Boundaries, account: Account
+    inputs: JoinInputs, columns: Columns, matches: Matches, boundaries: Boundaries, run_log: RunLog
 ) -> tuple[Array, list[str]]:
     """Each row's area, and the areas' codes: the boundaries', then those only in the table."""
     own = boundaries.codes
-    places = _places(inputs, columns, matches, boundaries, account)
+    places = _places(inputs, columns, matches, boundaries, run_log)
     spelling = Factor([*map(folded, places.labels)], np.arange(len(places.area))).tidied().index
     area = _uncontested(inputs, columns, places, spelling)
     unclear = np.flatnonzero(area == UNCLEAR)
@@ -50,7 +50,7 @@ def areas_of(
             "boundaries, as text, or choose the larger area that tells them apart (PARENT_FIELD, "
             "TABLE_PARENT_FIELD)."
         )
-    _account_for_matches(places, area, own, matches.rules, account)
+    _log_matches(places, area, own, matches.rules, run_log)
     unmatched = np.flatnonzero(area == UNMATCHED)
     _, once, place = np.unique(spelling[unmatched], return_index=True, return_inverse=True)
     area[unmatched] = len(own) + place
@@ -58,10 +58,10 @@ def areas_of(
 
 
 def _places(
-    inputs: JoinInputs, columns: Columns, matches: Matches, boundaries: Boundaries, account: Account
+    inputs: JoinInputs, columns: Columns, matches: Matches, boundaries: Boundaries, run_log: RunLog
 ) -> _Places:
     code = columns.chosen[inputs.table_id_field]
-    parent, ours, theirs = _parents(inputs, columns, boundaries, account)
+    parent, ours, theirs = _parents(inputs, columns, boundaries, run_log)
     by_key: dict[tuple[str, int], int] = {}
     in_parent = defaultdict(list)
     for area, key in enumerate(zip(boundaries.codes, ours)):
@@ -90,7 +90,7 @@ def _places(
 
 
 def _parents(
-    inputs: JoinInputs, columns: Columns, boundaries: Boundaries, account: Account
+    inputs: JoinInputs, columns: Columns, boundaries: Boundaries, run_log: RunLog
 ) -> tuple[Factor, list[int], list[int]]:
     """The table's parents; and a number for each area's, and the same for each of the table's."""
     count = len(boundaries.codes)
@@ -108,7 +108,7 @@ def _parents(
     loose = np.flatnonzero((found.code >= 0) & (found.how >= BY_LETTERS))
     if len(loose):
         pairs = [(theirs.values[k], ours.values[found.code[k]]) for k in loose]
-        account.notes.append(f"Matched the larger areas {_listed(pairs)}.")
+        run_log.notes.append(f"Matched the larger areas {_listed(pairs)}.")
     empty = ours.values.index("") if "" in ours.values else UNMATCHED
     numbers = [k if value else empty for k, value in zip(found.code.tolist(), theirs.values)]
     return theirs, ours.index.tolist(), numbers
@@ -142,26 +142,26 @@ def _uncontested(inputs: JoinInputs, columns: Columns, places: _Places, spelling
     return area
 
 
-def _account_for_matches(
-    places: _Places, area: Array, own: list[str], rules: list[str], account: Account
+def _log_matches(
+    places: _Places, area: Array, own: list[str], rules: list[str], run_log: RunLog
 ) -> None:
     def pairs(chosen: Array) -> list[tuple[str, str]]:
         found = ((places.codes[k], own[area[k]]) for k in np.flatnonzero(chosen & (area >= 0)))
         return [pair for pair in dict.fromkeys(found) if pair[0] != pair[1]]
 
     if found := pairs(places.how < BY_LETTERS):
-        account.notes.append(
+        run_log.notes.append(
             f"Matched {counted(len(found), 'code')} in spite of leading zeros, case or spaces, "
             f"such as {_listed(found[:1])}."
         )
     if found := pairs(places.how == BY_LETTERS):
-        account.notes.append(
+        run_log.notes.append(
             f"Matched {counted(len(found), 'name')} in spite of accents or punctuation: "
             f"{_listed(found)}."
         )
     for number, rule in enumerate(rules, BY_RULE):
         if found := pairs(places.how == number):
-            account.notes.append(
+            run_log.notes.append(
                 f"Matched {counted(len(found), 'code')} by {rule}, such as {_listed(found[:3])}."
             )
 

@@ -9,11 +9,11 @@ import numpy as np
 from shapely.geometry import MultiPolygon
 from shapely.ops import unary_union
 
-from ..account import Account
 from ..arrays import Array
 from ..grid.outlines import polygons_of
 from ..inputs.areas.shapes import read_shapes
 from ..inputs.sources import Features
+from ..run_log import RunLog
 from ..wording import counted
 from .codes import exact, folded
 
@@ -33,7 +33,7 @@ class Boundaries:
 
 
 def read_boundaries(
-    layer: Features, id_field: str, parent_field: str | None, account: Account
+    layer: Features, id_field: str, parent_field: str | None, run_log: RunLog
 ) -> Boundaries:
     own = list(map(exact, layer.column(id_field)))
     parents = layer.column(parent_field) if parent_field else [""] * len(own)
@@ -46,10 +46,10 @@ def read_boundaries(
     geometries = list(areas.geometries)
     for area in merged:
         if any(layer.geometries[index] for index in groups[area]):
-            parts = read_shapes(layer.subset(groups[area]), account).outlines.geometries()
+            parts = read_shapes(layer.subset(groups[area]), run_log).outlines.geometries()
             geometries[area] = MultiPolygon(polygons_of(unary_union(parts))).wkb
     if merged:
-        account.notes.append(
+        run_log.notes.append(
             f"Features that share a code are merged, so that its count is taken once: "
             f"{counted(len(merged), 'area')}, at {areas.listing(merged)}."
         )

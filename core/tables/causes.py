@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..account import Account
 from ..arrays import Array
 from ..inputs.fields.cells import tidy
+from ..run_log import RunLog
 from ..wording import quoted
 from .cube import CASES, HIGH, LOW, Cube
 from .labels import span_of
@@ -33,7 +33,7 @@ def are_causes(labels: Sequence[str]) -> bool:
 
 
 def nested_causes(
-    cube: Cube, name: str, labels: Sequence[str], account: Account
+    cube: Cube, name: str, labels: Sequence[str], run_log: RunLog
 ) -> dict[int, Array]:
     """Each cause that lies in no other, and those within it. Warns of any other overlap."""
     if not are_causes(labels):
@@ -62,12 +62,12 @@ def nested_causes(
     outermost = {whole: np.array(found) for whole, found in within.items() if whole not in parts}
     if outermost:
         whole = next(iter(outermost))
-        account.notes.append(
+        run_log.notes.append(
             f"Some codes of '{name}' lie within others, such as '{labels[outermost[whole][0]]}' "
             f"within '{labels[whole]}'. They are not counted again."
         )
     if twice := [pair for pair in overlapping if not parts.intersection(pair)]:
-        account.warnings.append(
+        run_log.warnings.append(
             f"Some codes of '{name}' overlap or lie within others, such as "
             f"{quoted(labels[k] for k in twice[0])}, and all are added up. If they share cases, "
             "those are counted twice: choose causes that do not (TABLE_FILTER)."

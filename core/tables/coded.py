@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..account import Account
 from ..arrays import Array
 from ..errors import InputError
 from ..inputs.fields.cells import is_missing, is_number, parse_range, text_of, tidy, without_flag
+from ..run_log import RunLog
 from ..wording import quoted
 from .code_parts import find_rule
 from .codes import BY_RULE, UNMATCHED, exact, match_codes
@@ -44,7 +44,7 @@ def match_column(own: list[str], values: list[object]) -> Matches:
     return Matches(own, code, how, rules)
 
 
-def coded_rows(inputs: JoinInputs, columns: Columns, account: Account) -> tuple[Columns, Matches]:
+def coded_rows(inputs: JoinInputs, columns: Columns, run_log: RunLog) -> tuple[Columns, Matches]:
     """Without the notes, repeated headers and empty rows."""
     code, own = columns.chosen[inputs.table_id_field], own_codes(inputs)
     found = match_column(own, list(code.values))
@@ -63,12 +63,12 @@ def coded_rows(inputs: JoinInputs, columns: Columns, account: Account) -> tuple[
             f"{columns.listing(too_long)}. Put quotes around values that hold the separator, or "
             "give each column a name."
         )
-    rows = _data_rows(inputs, columns, matched, account)
+    rows = _data_rows(inputs, columns, matched, run_log)
     kept = np.bincount(code.index[rows], minlength=len(code.values)) > 0
     return columns.of(rows), Matches(own, found.code[kept], found.how[kept], found.rules)
 
 
-def _data_rows(inputs: JoinInputs, columns: Columns, matched: Array, account: Account) -> Array:
+def _data_rows(inputs: JoinInputs, columns: Columns, matched: Array, run_log: RunLog) -> Array:
     """A row with neither an area's code nor a count is a note, a header again, or empty."""
     code = columns.chosen[inputs.table_id_field]
     coded = code.where(exact)
@@ -87,7 +87,7 @@ def _data_rows(inputs: JoinInputs, columns: Columns, matched: Array, account: Ac
     kept = matched | counts
     notes = np.flatnonzero(~kept & (coded | filled))
     if len(notes):
-        account.notes.append(
+        run_log.notes.append(
             f"Left out, with no known code and no count: {columns.listing(notes)} of "
             f"'{columns.name}', such as {quoted([exact(code.values[code.index[notes[0]]])])}."
         )

@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 
 from .. import limits
-from ..account import Account
 from ..arrays import Array
 from ..errors import InputError
 from ..inputs.fields.cells import is_number, text_of, tidy
 from ..inputs.fields.headers import HEADER_ROWS, no_such_field, place_in_header
 from ..inputs.fields.numbers import Cells
 from ..progress import checkpoint
+from ..run_log import RunLog
 from ..wording import quoted
 from .header import find_header
 from .sources import Table
@@ -117,9 +117,9 @@ class Columns:
 
 
 def read_columns(
-    table: Table, wanted: Sequence[str], account: Account, counts_in_row: int = 1
+    table: Table, wanted: Sequence[str], run_log: RunLog, counts_in_row: int = 1
 ) -> Columns:
-    rows = table.rows(wanted, account)
+    rows = table.rows(wanted, run_log)
     top = list(islice(rows, HEADER_ROWS))
     above, places = find_header(table.name, top, wanted)
     header, rows = [text_of(cell).strip() for cell in top[above]], chain(top[above + 1 :], rows)
@@ -131,7 +131,7 @@ def read_columns(
     names = [n if n and times[n] == 1 else f"column {k + 1}" for k, n in enumerate(header)]
     others = {names[place]: factor for place, factor in found.items() if place not in needed}
     if above:
-        account.notes.append(f"The header of '{table.name}' is in row {above + 1}.")
+        run_log.notes.append(f"The header of '{table.name}' is in row {above + 1}.")
     number = np.arange(len(fingerprint), dtype=np.int32) + above + 2
     return Columns(table.name, chosen, others, number, fingerprint, too_long)
 

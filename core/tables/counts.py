@@ -8,12 +8,12 @@ from itertools import permutations
 
 import numpy as np
 
-from ..account import Account
 from ..arrays import Array
 from ..inputs.areas.plausibility import sign_of_rates
 from ..inputs.fields.cells import readings, text_of, tidy
 from ..inputs.fields.identifiers import sign_of_identifiers
 from ..inputs.fields.marks import suppressed_range
+from ..run_log import RunLog
 from .columns import Columns, groups_of
 from .cube import LOW, known
 from .labels import names_serial
@@ -24,15 +24,15 @@ _MOST_FIELDS = 20
 _NAMES_COUNT = re.compile(r"(new_?|n_?)?(cases|count|deaths|casos|cas|anzahl|n|number|value)")
 
 
-def read_counts(inputs: JoinInputs, columns: Columns, area: Array, account: Account) -> Array:
+def read_counts(inputs: JoinInputs, columns: Columns, area: Array, run_log: RunLog) -> Array:
     """Each row's lowest and highest possible count."""
     if inputs.is_line_list:
-        _account_for_line_list(columns, area, account)
+        _log_line_list(columns, area, run_log)
         return np.ones((len(area), 2))
     hidden, field = suppressed_range(inputs.suppressed_range), inputs.count_field
-    ends = read_ends(columns, field, inputs.marks, account, True, hidden, inputs.corrections)
+    ends = read_ends(columns, field, inputs.marks, run_log, True, hidden, inputs.corrections)
     if _is_serial(field, known(ends), area):
-        account.warnings.append(
+        run_log.warnings.append(
             f"{columns.where(field)} looks like a serial number or an id, and not a count. If so, "
             "'cases' is wrong. Where each row is one case, choose no count (COUNT_FIELD)."
         )
@@ -50,7 +50,7 @@ def _is_serial(field: str, counts: Array, area: Array) -> bool:
     return names_serial(field) or (is_long and bool((np.diff(sample) >= 0).all()))
 
 
-def _account_for_line_list(columns: Columns, area: Array, account: Account) -> None:
+def _log_line_list(columns: Columns, area: Array, run_log: RunLog) -> None:
     text = f"With no count field, each row of '{columns.name}' is one case."
     rows = np.unique(area, return_counts=True)[1]
     named = [
@@ -61,18 +61,18 @@ def _account_for_line_list(columns: Columns, area: Array, account: Account) -> N
     ]
     if named or (len(rows) > 5 and np.mean(rows == np.median(rows)) > 0.95):
         reason = f"it has a field '{named[0]}'" if named else "nearly every area has as many rows"
-        account.warnings.append(
+        run_log.warnings.append(
             f"{text} But {reason}. If a field holds the counts, choose it (COUNT_FIELD)."
         )
     else:
-        account.notes.append(text)
+        run_log.notes.append(text)
     serials = [
         n for n, f in columns.others.items() if names_serial(n) and _is_nearly_unique(f.index)
     ]
     if serials:
         first = groups_of([np.unique(columns.fingerprint, return_inverse=True)[1]])[0]
         if len(copies := np.setdiff1d(np.arange(len(area)), first)):
-            account.warnings.append(
+            run_log.warnings.append(
                 f"Table '{columns.name}' has the same row twice, even in '{serials[0]}': "
                 f"{columns.listing(copies)}. Each is counted. If they are copies, delete them."
             )
@@ -118,7 +118,7 @@ def _ratio(inputs: JoinInputs, columns: Columns, rows: Array, counts: Array) -> 
 
 
 def warn_of_rates(
-    inputs: JoinInputs, cases: Array, people: Array, signs: Signs, account: Account
+    inputs: JoinInputs, cases: Array, people: Array, signs: Signs, run_log: RunLog
 ) -> None:
     """The output's field is named `cases`, so a fit cannot tell. Both are by area and period."""
     people = people if (people > 0).any() else np.ones(cases.shape)
@@ -129,7 +129,7 @@ def warn_of_rates(
         counts, sizes = (each[times > 0] / times[times > 0] for each in sums)
         reason = sign_of_rates(field, counts, sizes, signs.are_fractional)
     if reason:
-        account.warnings.append(
+        run_log.warnings.append(
             f"Field '{field}' of table '{inputs.table.name}' looks like rates, not counts: "
             f"{reason}. If so, 'cases' is wrong, and so is any map of it. Choose the field of "
             "counts (COUNT_FIELD), or multiply the rates by the population first."

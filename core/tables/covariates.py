@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..account import Account
 from ..arrays import Array
 from ..inputs.fields.cells import is_missing, is_number
 from ..inputs.fields.fill_codes import without_fill_codes
 from ..inputs.fields.marks import Marks
 from ..inputs.fields.numbers import read_cells
+from ..run_log import RunLog
 from ..wording import counted
 from .boundaries import Boundaries
 from .columns import Columns, groups_of
@@ -24,15 +24,15 @@ class Covariate:
     categories: list[str] | None  # where the values are places among these
 
     @classmethod
-    def of(cls, columns: Columns, field: str, marks: Marks, account: Account) -> Covariate:
+    def of(cls, columns: Columns, field: str, marks: Marks, run_log: RunLog) -> Covariate:
         factor = columns.chosen[field]
         if (~factor.where(lambda value: is_number(value) or is_missing(value))).mean() > 0.5:
             texts = factor.tidied()
             values = np.where(texts.where(is_missing), np.nan, texts.index)
             return cls(field, values, list(texts.values))
         cells = columns.cells(field)
-        values = read_cells(cells, marks, account).low[factor.index]
-        return cls(field, without_fill_codes(values, cells.where, account, "row"), None)
+        values = read_cells(cells, marks, run_log).low[factor.index]
+        return cls(field, without_fill_codes(values, cells.where, run_log, "row"), None)
 
     def by_area(
         self,
@@ -41,7 +41,7 @@ class Covariate:
         time: Array,
         periods: int,
         boundaries: Boundaries,
-        account: Account,
+        run_log: RunLog,
     ) -> Array:
         """For each area and period. The arrays are of each row; a period of -1 is left out."""
         count = len(boundaries.codes) * periods
@@ -56,10 +56,10 @@ class Covariate:
             unclear |= changing
             found[unclear] = np.nan
         elif changing.any():
-            account.notes.append(f"'{self.name}' is the mean over the times that are added up.")
+            run_log.notes.append(f"'{self.name}' is the mean over the times that are added up.")
         if unclear.any():
             areas = np.unique(np.flatnonzero(unclear) // periods)
-            account.warnings.append(
+            run_log.warnings.append(
                 f"'{self.name}' differs among the rows of one area and period, in "
                 f"{counted(len(areas), 'area')}: {boundaries.listing(areas, 10)}. It is "
                 f"{'their mean' if self.categories is None else 'left empty'} there. To choose "

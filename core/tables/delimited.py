@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import Any
 
 from .. import limits
-from ..account import Account
 from ..errors import InputError
 from ..inputs.fields.headers import HEADER_ROWS
 from ..progress import checkpoint
+from ..run_log import RunLog
 from .columns import too_many_rows
 from .compressed import DAMAGED, SUFFIXES, inner_name, unpacked
 from .header import likeness
@@ -36,10 +36,10 @@ class DelimitedText:
     path: Path
     encoding: str | None = None  # for a file that is not Unicode
 
-    def rows(self, wanted: Sequence[str], account: Account) -> Iterator[Sequence[Any]]:
+    def rows(self, wanted: Sequence[str], run_log: RunLog) -> Iterator[Sequence[Any]]:
         csv.field_size_limit(max(csv.field_size_limit(), 1 << 30))  # a polygon is one cell
         try:
-            encoding = self._encoding(account)
+            encoding = self._encoding(run_log)
             with io.TextIOWrapper(unpacked(self.path), encoding, "replace", newline="") as file:
                 lines = (line.replace("\0", "") for line in file)
                 top = list(islice(lines, HEADER_ROWS))
@@ -63,7 +63,7 @@ class DelimitedText:
             line = reader.line_num
             yield row
 
-    def _encoding(self, account: Account) -> str:
+    def _encoding(self, run_log: RunLog) -> str:
         with unpacked(self.path) as file:
             start = file.read(4096)
         is_utf8 = _is_utf8(self._blocks())
@@ -76,7 +76,7 @@ class DelimitedText:
             return "utf-8-sig"
         if self.encoding:
             return self.encoding
-        account.notes.append(
+        run_log.notes.append(
             f"'{self.name}' is not Unicode, and is read as Western European text. Numbers are not "
             "affected. If names come out wrong, give its encoding, or save it as UTF-8."
         )

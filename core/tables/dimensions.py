@@ -7,10 +7,10 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ..account import Account
 from ..arrays import Array
 from ..errors import InputError
 from ..inputs.fields.cells import is_number
+from ..run_log import RunLog
 from ..wording import counted, quoted
 from .boundaries import Boundaries
 from .causes import are_causes
@@ -70,16 +70,16 @@ def _counts_time(name: str, factor: Factor) -> bool:
     return whole and names_time(name) and not _AMOUNT.search(name)
 
 
-def add_up(cube: Cube, dimensions: Sequence[Dimension], table: str, account: Account) -> Cube:
+def add_up(cube: Cube, dimensions: Sequence[Dimension], table: str, run_log: RunLog) -> Cube:
     for dimension in dimensions:
-        cube = dimension.folded(cube, account)
+        cube = dimension.folded(cube, run_log)
         refuse_unmarked_totals(cube, dimension.name, table)
         cube = cube.summed([dimension.name])
-        warn_of_overlap(dimension, account)
+        warn_of_overlap(dimension, run_log)
     return cube
 
 
-def account_for_unchosen(cube: Cube, dimension: Dimension, table: str, account: Account) -> None:
+def log_unchosen(cube: Cube, dimension: Dimension, table: str, run_log: RunLog) -> None:
     """A column that the user did not choose is added up all the same."""
     name, labels = dimension.name, [dimension.labels[k] for k in np.flatnonzero(dimension.finest)]
     measures = [label for label in labels if _NOT_A_COUNT.search(label)]
@@ -91,19 +91,19 @@ def account_for_unchosen(cube: Cube, dimension: Dimension, table: str, account: 
         )
     text = f"The rows are added up over '{name}': {quoted(labels)}."
     if are_times(labels):
-        account.notes.append(f"{text} So is any population, which gives the rate for one period.")
+        run_log.notes.append(f"{text} So is any population, which gives the rate for one period.")
     else:
-        account.notes.append(text)
-        warn_of_repeated_people(cube, [dimension], account)
+        run_log.notes.append(text)
+        warn_of_repeated_people(cube, [dimension], run_log)
 
 
-def warn_of_repeated_people(cube: Cube, dimensions: Sequence[Dimension], account: Account) -> None:
+def warn_of_repeated_people(cube: Cube, dimensions: Sequence[Dimension], run_log: RunLog) -> None:
     names = [dimension.name for dimension in dimensions]
     cube = in_finest(cube, dimensions)
     first, group = cube.groups(names)
     people = known(cube.ends[:, PEOPLE])
     if len(first) < len(group) and np.array_equal(people, people[first][group]):
-        account.warnings.append(
+        run_log.warnings.append(
             f"The population is the same in all of an area's rows by {quoted(names)}, and is added "
             "up. If each row repeats the same people, it is too high and standardises nothing: "
             "filter the table, or take the population from elsewhere."
@@ -111,7 +111,7 @@ def warn_of_repeated_people(cube: Cube, dimensions: Sequence[Dimension], account
 
 
 def warn_of_gaps(
-    cube: Cube, dimension: Dimension, boundaries: Boundaries, is_time: bool, account: Account
+    cube: Cube, dimension: Dimension, boundaries: Boundaries, is_time: bool, run_log: RunLog
 ) -> None:
     """Before adding up: an area that lacks a year or a sex would look like one with few cases."""
     name, finest = dimension.name, dimension.finest
@@ -136,7 +136,7 @@ def warn_of_gaps(
     wanted = level[pair_first][due & (period[pair_first] == period[first][example])]
     lacking = np.setdiff1d(wanted, level[cell == example])
     areas = np.unique(area[first][short])
-    account.warnings.append(
+    run_log.warnings.append(
         f"In {counted(len(areas), 'area')}, some values of '{name}' have no row, such as "
         f"{quoted((dimension.labels[k] for k in lacking), 3)}, and the rest are added up: "
         f"{boundaries.listing(areas)}. If those rows are missing, the sum there is too low. "

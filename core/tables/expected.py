@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..account import Account
 from ..arrays import Array
 from ..inputs.sources import Features
+from ..run_log import RunLog
 from ..wording import amount, counted
 from .cube import HIGH
 from .sources import JoinInputs
@@ -29,7 +29,7 @@ def standardise(
     rows: ByStratum,
     people: Array,
     raster: StratumRaster | None,
-    account: Account,
+    run_log: RunLog,
 ) -> Expected:
     """`people` are the table's, by area and period. Without them, the raster's are used."""
     drawn = rows.area < len(people)
@@ -47,9 +47,9 @@ def standardise(
         reporting = (listed > 0) | (inputs.absent_rows == "zero")
         unlisted = np.maximum(reporting.sum(axis=1) @ raster.people - rows.totals(own), 0)
     if inputs.reference_table:
-        rates = given_rates(inputs, inputs.reference_table, rows, account)
+        rates = given_rates(inputs, inputs.reference_table, rows, run_log)
     else:
-        rates = own_rates(rows, unlisted, account)
+        rates = own_rates(rows, unlisted, run_log)
     if raster is not None and from_raster:
         periods = np.ones(people.shape[1])
         by_raster = raster.people @ rates, raster.people.sum(axis=1)
@@ -69,7 +69,7 @@ def standardise(
     def warn(where: Array, text: str) -> None:
         found = np.flatnonzero(where.any(axis=1))
         if len(found):
-            account.warnings.append(
+            run_log.warnings.append(
                 f"In {counted(len(found), 'area')}, {text}: {areas.listing(found)}."
             )
 
@@ -85,12 +85,12 @@ def standardise(
     return Expected(rates, expected, people)
 
 
-def check_scale(cases: Array, expected: Array, account: Account) -> None:
+def check_scale(cases: Array, expected: Array, run_log: RunLog) -> None:
     """Of rates from another table, which may be for each 100,000."""
     both = np.isfinite(cases[..., HIGH] + expected)
     seen, due = cases[both].mean(axis=-1).sum(), expected[both].sum()
     if not due / 20 <= seen <= due * 20:
-        account.warnings.append(
+        run_log.warnings.append(
             f"The reference rates give {amount(due)} expected cases, and the table has "
             f"{amount(seen)}. If the rates are for each 1,000 or 100,000 people, say so "
             "(REFERENCE_PER)."

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..account import Account
 from ..errors import InputError
+from ..run_log import RunLog
 from ..wording import quoted
 from .codes import bare, exact, folded
 from .columns import Columns
@@ -38,7 +38,7 @@ def conditions(text: str | None) -> list[Condition]:
     return [Condition(field, listed, keeps) for (field, keeps), listed in values.items()]
 
 
-def filtered(columns: Columns, chosen: Sequence[Condition], account: Account) -> Columns:
+def filtered(columns: Columns, chosen: Sequence[Condition], run_log: RunLog) -> Columns:
     kept = np.ones(len(columns.number), dtype=bool)
     for condition in chosen:
         where, factor = columns.where(condition.field), columns.required(condition.field)
@@ -55,7 +55,7 @@ def filtered(columns: Columns, chosen: Sequence[Condition], account: Account) ->
     if not kept.any():
         raise InputError(f"No row of '{columns.name}' passes all of the filter (TABLE_FILTER).")
     if chosen:
-        account.notes.append(
+        run_log.notes.append(
             f"The filter on {quoted(each.field for each in chosen)} keeps {kept.sum():,} of the "
             f"{len(kept):,} rows of '{columns.name}'."
         )

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..account import Account
 from ..arrays import Array
 from ..errors import InputError
 from ..grid.grid import Grid
 from ..inputs.sources import Projections
 from ..progress import advance
+from ..run_log import RunLog
 from ..wording import amount, counted
 from .boundaries import Boundaries, read_boundaries
 from .checks import check_join
@@ -30,7 +30,7 @@ from .sources import JoinInputs
 from .strata import ByStratum
 from .stratum_raster import StratumRaster, read_stratum_raster
 from .sums import by_stratum
-from .unmatched import account_for_codes, find_area_totals, narrow_by_totals
+from .unmatched import find_area_totals, log_codes, narrow_by_totals
 
 EXPECTED_TITLE = "Expected cases in each cell, by stratum"
 
@@ -43,7 +43,7 @@ class Join:
     unmatched: dict[str, Array]
     raster: StratumRaster | None
     rates: Array
-    account: Account
+    run_log: RunLog
 
     def expected_raster(self) -> tuple[Array, Grid]:
         if self.raster is None:
@@ -73,24 +73,24 @@ class _Read:
 
 
 def join(inputs: JoinInputs, projections: Projections) -> Join:
-    account = Account()
-    read = _read(check_join(inputs), account)
+    run_log = RunLog()
+    read = _read(check_join(inputs), run_log)
     inputs, boundaries, table, periods = read.inputs, read.boundaries, read.table, read.periods
     areas, own, name = boundaries.areas, len(boundaries.codes), inputs.table.name
     advance(0.6)
 
-    cube = by_stratum(inputs, table, read.times, boundaries, account)
+    cube = by_stratum(inputs, table, read.times, boundaries, run_log)
     strata = [each for each in table.dimensions if each.name in inputs.stratum_fields]
-    ends, listed = by_area(add_up(cube, strata, name, account), table.codes, periods)
+    ends, listed = by_area(add_up(cube, strata, name, run_log), table.codes, periods)
     advance(0.8)
 
     totals = find_area_totals(ends, table.codes, own)
     narrow_by_totals(ends, listed, totals)
     in_all = ends[:, :, CASES, LOW].sum(axis=1)
     strays = [area for area in range(own, len(ends)) if area not in totals]
-    account_for_codes(table.codes, in_all, strays, list(totals), account)
-    take_back(ends[:own, :, CASES], boundaries, account)
-    cases = settle_cases(inputs, areas, ends[:own, :, CASES], listed[:own], account)
+    log_codes(table.codes, in_all, strays, list(totals), run_log)
+    take_back(ends[:own, :, CASES], boundaries, run_log)
+    cases = settle_cases(inputs, areas, ends[:own, :, CASES], listed[:own], run_log)
 
     columns = {"cases": as_field(cases.reshape(-1, 2))}
     people = np.where(listed[:own], known(ends[:own, :, PEOPLE]), np.nan)
@@ -103,20 +103,20 @@ def join(inputs: JoinInputs, projections: Projections) -> Join:
     if inputs.population_raster or (inputs.population_field and (strata or inputs.reference_table)):
         rows = ByStratum.of(cube.of(~np.isin(cube.keys[AREA], list(totals))), strata)
         if source := inputs.population_raster:
-            raster = read_stratum_raster(source, areas, rows, inputs.marks, projections, account)
-        found = standardise(inputs, areas, rows, people, raster, account)
+            raster = read_stratum_raster(source, areas, rows, inputs.marks, projections, run_log)
+        found = standardise(inputs, areas, rows, people, raster, run_log)
         if inputs.reference_table:
-            check_scale(cases, found.cases, account)
+            check_scale(cases, found.cases, run_log)
         rates, expected, people = found.rates, found.cases.ravel(), found.people
         smr = known(cases).ravel() / np.where(expected > 0, expected, np.nan)
         columns.update(population=people.ravel(), expected=expected, smr=smr)
     elif strata:
-        account.notes.append("With no population by stratum, there are no expected cases.")
+        run_log.notes.append("With no population by stratum, there are no expected cases.")
     if not inputs.is_line_list:
-        warn_of_rates(inputs, known(cases), people, table.signs, account)
+        warn_of_rates(inputs, known(cases), people, table.signs, run_log)
     if inputs.period_field:
         columns["period"] = period_field(periods, own)
-    columns.update(_covariates(read, account))
+    columns.update(_covariates(read, run_log))
 
     rowless = np.flatnonzero(~listed[:own].any(axis=1)).tolist()
     unmatched = {
@@ -124,37 +124,37 @@ def join(inputs: JoinInputs, projections: Projections) -> Join:
         "code": np.array([table.codes[area] for area in strays + rowless], dtype=object),
         "cases": np.append(in_all[strays], np.full(len(rowless), np.nan)),
     }
-    account.facts.extend(_facts(read, cases, own - len(rowless)))
+    run_log.facts.extend(_facts(read, cases, own - len(rowless)))
     area = np.repeat(np.arange(own), len(periods))
-    return Join(boundaries, area, columns, unmatched, raster, rates, account)
+    return Join(boundaries, area, columns, unmatched, raster, rates, run_log)
 
 
-def _read(inputs: JoinInputs, account: Account) -> _Read:
+def _read(inputs: JoinInputs, run_log: RunLog) -> _Read:
     people = None
     if inputs.population_table:
-        people = read_population_columns(inputs, inputs.population_table, account)
-    inputs, columns = read_long_columns(inputs, people, account)
-    columns, matches = coded_rows(inputs, columns, account)
-    inputs, columns = with_parents(inputs, columns, matches, account)
-    boundaries = read_boundaries(inputs.areas, inputs.id_field, inputs.parent_field, account)
-    table = read_long_table(inputs, columns, matches, boundaries, account)
+        people = read_population_columns(inputs, inputs.population_table, run_log)
+    inputs, columns = read_long_columns(inputs, people, run_log)
+    columns, matches = coded_rows(inputs, columns, run_log)
+    inputs, columns = with_parents(inputs, columns, matches, run_log)
+    boundaries = read_boundaries(inputs.areas, inputs.id_field, inputs.parent_field, run_log)
+    table = read_long_table(inputs, columns, matches, boundaries, run_log)
     times = population = None
     if table.time:
-        times = read_times(inputs, table.cube, table.time, len(boundaries.codes), account)
+        times = read_times(inputs, table.cube, table.time, len(boundaries.codes), run_log)
     if people:
-        population = read_population(inputs, people, table, times, boundaries, account)
+        population = read_population(inputs, people, table, times, boundaries, run_log)
     rows = 1 + np.count_nonzero(np.diff(columns.number))
     return _Read(inputs, boundaries, table, times, population, rows)
 
 
-def _covariates(read: _Read, account: Account) -> dict[str, Array]:
+def _covariates(read: _Read, run_log: RunLog) -> dict[str, Array]:
     area, period = read.table.keys[AREA], read.table.keys[PERIOD]
     time = period
     if read.times:
         time = read.times.rank[read.table.keys[read.times.name]]
         period = np.where(time < 0, -1, read.times.period[time])
     return {
-        each.name: each.by_area(area, period, time, len(read.periods), read.boundaries, account)
+        each.name: each.by_area(area, period, time, len(read.periods), read.boundaries, run_log)
         for each in read.table.covariates
     }
 

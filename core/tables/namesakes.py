@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..account import Account
 from ..arrays import Array
 from ..inputs.fields.cells import is_missing
+from ..run_log import RunLog
 from ..wording import quoted
 from .coded import Matches
 from .codes import exact, match_codes
@@ -25,7 +25,7 @@ _REMEDY = (
 
 
 def with_parents(
-    inputs: JoinInputs, columns: Columns, matches: Matches, account: Account
+    inputs: JoinInputs, columns: Columns, matches: Matches, run_log: RunLog
 ) -> tuple[JoinInputs, Columns]:
     """With the parent fields, where there are namesakes and a field on each side agrees."""
     if inputs.parent_field:
@@ -56,7 +56,7 @@ def with_parents(
         for ours in layer if theirs in in_table else in_layer:
             if _agree(layer[ours], drawn, table[theirs], listed):
                 shared = in_table[theirs] if theirs in in_table else in_layer[ours]
-                account.notes.append(
+                run_log.notes.append(
                     f"Namesakes such as {quoted((matches.own[k] for k in shared), 3)} are told "
                     f"apart by '{ours}' of the boundaries and '{theirs}' of '{columns.name}'."
                 )
@@ -64,12 +64,12 @@ def with_parents(
                 return inputs, columns.choosing(theirs, columns.others[theirs])
 
     for name in list(in_layer)[:1]:
-        account.warnings.append(
+        run_log.warnings.append(
             f"{inputs.areas.where(name)} differs among features that share a code, and are merged: "
             f"{quoted(matches.own[k] for k in in_layer[name])}. {_REMEDY}"
         )
     for name in [n for n in in_table if names_parent(n) or not inputs.is_line_list][:1]:
-        account.warnings.append(
+        run_log.warnings.append(
             f"{columns.where(name)} differs among rows that share a code, and are added up: "
             f"{quoted(matches.own[k] for k in in_table[name])}. {_REMEDY}"
         )

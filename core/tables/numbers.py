@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..account import Account
 from ..arrays import Array
 from ..errors import InputError
 from ..inputs.fields.cells import readings, text_of, tidy
 from ..inputs.fields.fill_codes import without_fill_codes
 from ..inputs.fields.marks import Marks
 from ..inputs.fields.numbers import IF_IT_HIDES, read_cells
+from ..run_log import RunLog
 from ..wording import counted
 from .columns import Columns
 from .cube import UNKNOWN
@@ -24,7 +24,7 @@ def read_ends(
     columns: Columns,
     field: str,
     marks: Marks,
-    account: Account,
+    run_log: RunLog,
     counts: bool = False,
     suppressed: tuple[int, int] | None = None,
     signed: bool = False,
@@ -36,7 +36,7 @@ def read_ends(
         taken = [_is_correction(value, marks) for value in cells.values]
         values = [tidy(text_of(v))[1:] if minus else v for v, minus in zip(cells.values, taken)]
         cells, sign[taken] = replace(cells, values=values), -1
-    found = read_cells(cells, marks, account, counts=counts, suppressed=suppressed)
+    found = read_cells(cells, marks, run_log, counts=counts, suppressed=suppressed)
     negative = np.flatnonzero(found.low < 0)
     if len(negative) and not signed:
         raise InputError(
@@ -46,9 +46,9 @@ def read_ends(
         )
     low, high = (sign * found.low)[index], (sign * found.high)[index]
     single = low == high
-    low[single] = without_fill_codes(low[single], cells.where, account, "row")
+    low[single] = without_fill_codes(low[single], cells.where, run_log, "row")
     if signed and (low < 0).any():
-        account.notes.append(
+        run_log.notes.append(
             f"{cells.where} takes back {-low[low < 0].sum():,.0f} cases, in "
             f"{counted(np.count_nonzero(low < 0), 'negative count')}."
         )

@@ -7,10 +7,10 @@ import re
 import numpy as np
 
 from .. import limits
-from ..account import Account
 from ..arrays import Array
 from ..errors import InputError
 from ..inputs.sources import Features
+from ..run_log import RunLog
 from ..wording import amount, counted
 from .cube import AREA, HIGH, LOW, PERIOD, UNKNOWN, Cube, known
 from .sources import JoinInputs
@@ -32,7 +32,7 @@ def by_area(cube: Cube, codes: list[str], periods: list[str]) -> tuple[Array, Ar
 
 
 def settle_cases(
-    inputs: JoinInputs, areas: Features, ends: Array, listed: Array, account: Account
+    inputs: JoinInputs, areas: Features, ends: Array, listed: Array, run_log: RunLog
 ) -> Array:
     """With what an absent row means, and a word on each count that a fit cannot use."""
 
@@ -46,14 +46,14 @@ def settle_cases(
 
     unknown, width = np.isinf(ends[..., HIGH]), ends[..., HIGH] - ends[..., LOW]
     tell(
-        account.warnings,
+        run_log.warnings,
         unknown,
         f"with a missing value in '{inputs.count_field}', and no total, so that 'cases' is empty. "
         f"Their other rows hold {amount(ends[unknown, LOW].sum())} cases. If the values are "
         "suppressed or zero, say so (SUPPRESSED_RANGE, ZERO_CODES)",
     )
     tell(
-        account.warnings,
+        run_log.warnings,
         ~unknown & (width > limits.MAX_RANGE_WIDTH),
         f"with so many suppressed cells that the range is over {limits.MAX_RANGE_WIDTH} wide, "
         "which a fit does not take. Use a table with fewer strata, or with total rows",
@@ -62,12 +62,12 @@ def settle_cases(
         text = (
             "with no row, so that 'cases' is empty. If no row means no cases, say so (ABSENT_ROWS)"
         )
-        tell(account.warnings, ~listed, text)
+        tell(run_log.warnings, ~listed, text)
         return np.where(listed[..., None], ends, UNKNOWN)
     text = "with no row, taken as 0 cases"
     if inputs.own_population_field:
         text += ". Their population is not in the table, so a fit on that field leaves them out"
-    tell(account.warnings if inputs.own_population_field else account.notes, ~listed, text)
+    tell(run_log.warnings if inputs.own_population_field else run_log.notes, ~listed, text)
     return ends
 
 

@@ -9,7 +9,6 @@ from datetime import date
 import numpy as np
 
 from .. import limits
-from ..account import Account
 from ..arrays import Array
 from ..errors import InputError
 from ..inputs.fields.cells import tidy
@@ -18,6 +17,7 @@ from ..inputs.time.dates import is_date
 from ..inputs.time.matching import days_of
 from ..inputs.time.numbered import spell_out
 from ..inputs.time.periods import Timeline, read_any_timeline
+from ..run_log import RunLog
 from ..wording import amount, counted, quoted
 from .columns import varieties
 from .cube import AREA, CASES, LOW, PERIOD, Cube
@@ -41,13 +41,13 @@ class Times:
     def name(self) -> str:
         return self.dimension.name
 
-    def ranked(self, cube: Cube, areas: int, account: Account) -> Cube:
+    def ranked(self, cube: Cube, areas: int, run_log: RunLog) -> Cube:
         """Without totals, and with ranks for levels, and periods."""
         level = cube.keys[self.name]
         rank = self.rank[level]
         undated = (rank < 0) & self.dimension.finest[level] & (cube.keys[AREA] < areas)
         if undated.any():
-            account.warnings.append(
+            run_log.warnings.append(
                 f"Left out, with no value in '{self.name}': rows with "
                 f"{amount(cube.ends[undated, CASES, LOW].sum())} cases. Give them a period."
             )
@@ -56,7 +56,7 @@ class Times:
 
 
 def read_times(
-    inputs: JoinInputs, cube: Cube, dimension: Dimension, areas: int, account: Account
+    inputs: JoinInputs, cube: Cube, dimension: Dimension, areas: int, run_log: RunLog
 ) -> Times:
     """Of the levels that have a row in one of the boundaries' `areas`."""
     name, own = dimension.name, cube.keys[AREA] < areas
@@ -75,7 +75,7 @@ def read_times(
         levels.sort(key=lambda k: natural_key(texts[k]))
 
     length, told = inputs.period_length, bool(inputs.period_field or inputs.cumulative)
-    said = account if told else Account()
+    said = run_log if told else RunLog()
     labels = spell_out([texts[k] for k in levels], name, where, said, length)
     timeline = read_any_timeline(labels)
     if timeline:
@@ -96,14 +96,14 @@ def read_times(
     if inputs.period_field and length != "written":
         if not (timeline and timeline.extents()):
             raise _undated(where, labels)
-        period, periods = _grouped(inputs, timeline, first, where, account)
+        period, periods = _grouped(inputs, timeline, first, where, run_log)
     elif inputs.period_field:
         period, periods = np.arange(len(first)), ranked
         if len(first) < len(labels):
             if timeline and timeline.unit:
                 periods = [timeline.unit.label(round(times[k])) for k in first]
             same = [labels[k] for k in np.flatnonzero(ranks == np.bincount(ranks).argmax())]
-            account.notes.append(
+            run_log.notes.append(
                 f"{where} has {len(labels):,} values for {counted(len(first), 'period')}: "
                 f"{quoted(same, 2)} are one."
             )
@@ -111,7 +111,7 @@ def read_times(
 
 
 def _grouped(
-    inputs: JoinInputs, timeline: Timeline, first: Array, where: str, account: Account
+    inputs: JoinInputs, timeline: Timeline, first: Array, where: str, run_log: RunLog
 ) -> tuple[Array, list[str]]:
     """The period of each rank, whose label is `first`, and the periods' labels."""
     length, labels = inputs.period_length, timeline.labels
@@ -128,7 +128,7 @@ def _grouped(
     if inputs.absent_rows == "zero":  # a period with no case anywhere has no row
         kept = np.arange(kept[0], min(kept[-1], kept[0] + limits.MAX_JOINED_FEATURES) + 1)
     period, periods = np.searchsorted(kept, numbers), [unit.label(k) for k in kept.tolist()]
-    account.notes.append(
+    run_log.notes.append(
         f"{where}, from '{labels[first[0]]}' to '{labels[first[-1]]}', is grouped into "
         f"{counted(len(periods), length)}, from {periods[0]} to {periods[-1]}."
         + " Each goes by its middle day." * (is_span and longest > 1)
@@ -137,7 +137,7 @@ def _grouped(
     held = np.bincount(period)
     partial = [periods[end] for end in (0, -1) if held[end] < 0.75 * np.median(held)]
     if partial and not inputs.is_line_list:
-        account.warnings.append(
+        run_log.warnings.append(
             f"{where} covers only a part of {quoted(partial)}, where the rate is then too low. "
             "Leave that out of a fit over time."
         )

@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import limits
-from ..account import Account
 from ..arrays import Array
 from ..errors import InputError
 from ..inputs.time.matching import days_of, matching
 from ..inputs.time.periods import read_any_timeline
+from ..run_log import RunLog
 from ..wording import counted, quoted
 from .boundaries import Boundaries
 from .coded import coded_rows, own_codes
@@ -53,9 +53,9 @@ class Population:
         return Cube(keys, ends)
 
 
-def read_population_columns(inputs: JoinInputs, table: Table, account: Account) -> Columns:
+def read_population_columns(inputs: JoinInputs, table: Table, run_log: RunLog) -> Columns:
     wanted = inputs.table_id_field, inputs.population_field, *inputs.stratum_fields
-    return read_columns(table, [field for field in wanted if field], account)
+    return read_columns(table, [field for field in wanted if field], run_log)
 
 
 def read_population(
@@ -64,10 +64,10 @@ def read_population(
     cases: LongTable,
     times: Times | None,
     boundaries: Boundaries,
-    account: Account,
+    run_log: RunLog,
 ) -> Population:
     """It is read as a table of counts is, with the people as the count."""
-    said, own = Account(), len(boundaries.codes)
+    said, own = RunLog(), len(boundaries.codes)
     inner, table = _as_counts(inputs, columns, boundaries, said)
     strata = {each.name: each for each in table.dimensions if each.name in inputs.stratum_fields}
     rest = [each for each in table.dimensions if each.name not in strata and each is not table.time]
@@ -79,17 +79,17 @@ def read_population(
     if table.time:
         its = read_times(replace(inner, period_field=table.time.name), cube, table.time, own, said)
         cube, given = its.ranked(cube, own, said), its.periods
-    for ours, theirs in ((account.notes, said.notes), (account.warnings, said.warnings)):
+    for ours, theirs in ((run_log.notes, said.notes), (run_log.warnings, said.warnings)):
         ours.extend(f"For the population: {text.replace(' cases', ' people')}" for text in theirs)
 
     dimensions, levels = [], []
     for dimension in cases.dimensions:
         if dimension.name in strata:
-            wider, level = _same_groups(dimension, strata[dimension.name], columns.name, account)
+            wider, level = _same_groups(dimension, strata[dimension.name], columns.name, run_log)
             dimensions.append(wider)
             levels.append(level[cube.keys[dimension.name]])
     first, stratum = groups_of([0 * cube.keys[AREA], *levels])
-    weights = _weights(inputs, given, times, columns.name, account)
+    weights = _weights(inputs, given, times, columns.name, run_log)
     if len(cases.codes) * max(weights.shape) * len(first) > limits.MAX_TABLE_ROWS:
         raise InputError(
             f"{len(cases.codes):,} areas, {counted(max(weights.shape), 'period')} and "
@@ -109,7 +109,7 @@ def read_population(
     people[weights @ np.isnan(by_own) > 0] = np.nan
     lacking = np.flatnonzero(np.isnan(people[:own]).any(axis=(1, 2)))
     if len(lacking):
-        account.warnings.append(
+        run_log.warnings.append(
             f"Table '{columns.name}' lacks the population, or a part of it, in "
             f"{counted(len(lacking), 'area')}: {boundaries.listing(lacking)}. Give it a row for "
             "each area, period and stratum."
@@ -118,10 +118,10 @@ def read_population(
 
 
 def _as_counts(
-    inputs: JoinInputs, columns: Columns, boundaries: Boundaries, account: Account
+    inputs: JoinInputs, columns: Columns, boundaries: Boundaries, run_log: RunLog
 ) -> tuple[JoinInputs, LongTable]:
     chosen = [each for each in conditions(inputs.table_filter) if _varies(columns, each.field)]
-    columns = filtered(columns, chosen, account)
+    columns = filtered(columns, chosen, run_log)
     code = inputs.table_id_field
     if code not in columns.chosen:  # the cases have a column for each area
         own, others = own_codes(inputs), columns.others
@@ -144,10 +144,10 @@ def _as_counts(
         parent_field=parent and inputs.parent_field,
         table_parent_field=parent,
     )
-    columns = with_larger_areas(inner, columns, own_codes(inputs), account)
-    columns, matches = coded_rows(inner, columns, account)
-    inner, columns = with_parents(inner, columns, matches, account)
-    return inner, read_long_table(inner, columns, matches, boundaries, account)
+    columns = with_larger_areas(inner, columns, own_codes(inputs), run_log)
+    columns, matches = coded_rows(inner, columns, run_log)
+    inner, columns = with_parents(inner, columns, matches, run_log)
+    return inner, read_long_table(inner, columns, matches, boundaries, run_log)
 
 
 def _varies(columns: Columns, field: str | None) -> bool:
@@ -156,7 +156,7 @@ def _varies(columns: Columns, field: str | None) -> bool:
 
 
 def _same_groups(
-    ours: Dimension, theirs: Dimension, table: str, account: Account
+    ours: Dimension, theirs: Dimension, table: str, run_log: RunLog
 ) -> tuple[Dimension, Array]:
     """The cases' groups and those that only have people; and which each of the people's is."""
     finest, given = np.flatnonzero(ours.finest), np.flatnonzero(theirs.finest)
@@ -186,9 +186,9 @@ def _same_groups(
             f"table '{table}' has {quoted(straddling or apart)}. Label them alike in both."
         )
     if pairs:
-        account.notes.append(f"The people of '{ours.name}' are counted so: {', '.join(pairs)}.")
+        run_log.notes.append(f"The people of '{ours.name}' are counted so: {', '.join(pairs)}.")
     if apart:
-        account.notes.append(
+        run_log.notes.append(
             f"The groups {quoted(apart)} of '{ours.name}' have people and no case."
         )
     return replace(ours, labels=every), level
@@ -209,19 +209,19 @@ def _overlap(label: str, other: str) -> bool:
 
 
 def _weights(
-    inputs: JoinInputs, given: list[str], times: Times | None, table: str, account: Account
+    inputs: JoinInputs, given: list[str], times: Times | None, table: str, run_log: RunLog
 ) -> Array:
     """Of each of the people's periods, in each of the output's."""
     periods = times.periods if times else [""]
     if len(given) == 1:
         return np.ones((len(periods), 1))
     if times is None:
-        account.warnings.append(
+        run_log.warnings.append(
             f"Table '{table}' has the people of {quoted(given)}, and the cases have no period. The "
             "population is their mean. To use one, filter the table (TABLE_FILTER)."
         )
         return np.full((1, len(given)), 1 / len(given))
-    found = _periods_of(given, periods if inputs.period_field else times.labels, table, account)
+    found = _periods_of(given, periods if inputs.period_field else times.labels, table, run_log)
     if not inputs.period_field:
         found = found[-1:] if inputs.cumulative else list(dict.fromkeys(found))
     weights = np.zeros((len(found), len(given)))
@@ -231,7 +231,7 @@ def _weights(
 
 
 def _periods_of(
-    given: list[str], wanted: Sequence[str], table: str, account: Account
+    given: list[str], wanted: Sequence[str], table: str, run_log: RunLog
 ) -> list[tuple[int, ...]]:
     same = match_codes(given, wanted)[0]
     if (same >= 0).all():
@@ -246,12 +246,12 @@ def _periods_of(
     found, days = matching(theirs, ours), days_of(theirs)
     nearest = [int(np.abs(days - day).argmin()) for day in days_of(ours)]
     if lacking := [k for k, places in enumerate(found) if not places]:
-        account.warnings.append(
+        run_log.warnings.append(
             f"Table '{table}' has no people for {quoted(wanted[k] for k in lacking)}. The nearest "
             f"period's are used: those of {quoted(given[nearest[k]] for k in lacking)}."
         )
     else:
-        account.notes.append(
+        run_log.notes.append(
             f"Periods take their people by date: {wanted[0]} has those of {given[found[0][0]]}."
         )
     return [tuple(places or [near]) for places, near in zip(found, nearest)]

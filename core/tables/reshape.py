@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..account import Account
 from ..inputs.time.periods import read_any_timeline
+from ..run_log import RunLog
 from ..wording import counted, quoted
 from .codes import exact, match_codes
 from .columns import HEADER, Columns, Factor
@@ -28,7 +28,7 @@ def packed_names(field: str) -> list[str]:
     return names if len(names) > 1 and all(names) else []
 
 
-def unpacked(inputs: JoinInputs, columns: Columns, own: list[str], account: Account) -> Columns:
+def unpacked(inputs: JoinInputs, columns: Columns, own: list[str], run_log: RunLog) -> Columns:
     """With each part of a packed code as a column, and the code's own part in its place."""
     field, names = inputs.table_id_field, packed_names(inputs.table_id_field)
     if not names:
@@ -42,14 +42,14 @@ def unpacked(inputs: JoinInputs, columns: Columns, own: list[str], account: Acco
     best = max(parts, key=lambda name: count_matches(own, parts[name].values))
     if count_matches(own, code.values) > count_matches(own, parts[best].values):
         return columns
-    account.notes.append(
+    run_log.notes.append(
         f"Each cell of '{field}' is split at its commas. The area's code is the part '{best}'."
     )
     return replace(columns, others={**parts, **columns.others}).choosing(field, parts[best])
 
 
 def with_larger_areas(
-    inputs: JoinInputs, columns: Columns, own: list[str], account: Account
+    inputs: JoinInputs, columns: Columns, own: list[str], run_log: RunLog
 ) -> Columns:
     """With the state of 'Washington, AL' or 'Washington (AL)' as a column, for the namesakes."""
     field, code = inputs.table_id_field, columns.chosen[inputs.table_id_field]
@@ -60,7 +60,7 @@ def with_larger_areas(
     alike = sum(bool(_WITH_PARENT.fullmatch(name)) for name in own)
     if max(alike, count_matches(own, code.values)) > len(own) / 2:
         return columns
-    account.notes.append(
+    run_log.notes.append(
         f"Each cell of '{field}' is taken as a name and its larger area, such as "
         f"{quoted(filter(None, parents), 3)}."
     )
@@ -74,7 +74,7 @@ def count_matches(own: list[str], codes: Sequence[Any]) -> int:
 
 
 def stacked(
-    inputs: JoinInputs, columns: Columns, own: list[str], account: Account
+    inputs: JoinInputs, columns: Columns, own: list[str], run_log: RunLog
 ) -> tuple[JoinInputs, Columns]:
     """A row for each of the count fields, and the inputs that describe that long table."""
     fields, rows = inputs.count_fields, len(columns.number)
@@ -84,10 +84,10 @@ def stacked(
     long = replace(inputs, count_field=name, count_fields=())
     if inputs.table_id_field:
         labels, long = list(fields), replace(long, period_field=HEADER)
-        _account_for_periods(inputs, account)
+        _log_periods(inputs, run_log)
     else:
         labels, long = _area_names(fields, own), replace(long, table_id_field=HEADER)
-        account.notes.append(
+        run_log.notes.append(
             f"Each of {counted(len(fields), 'count field')} is an area, such as '{labels[0]}'."
         )
 
@@ -121,13 +121,13 @@ def _telling(inputs: JoinInputs, columns: Columns) -> dict[str, Factor]:
     }
 
 
-def _account_for_periods(inputs: JoinInputs, account: Account) -> None:
+def _log_periods(inputs: JoinInputs, run_log: RunLog) -> None:
     fields = [field for field in inputs.count_fields if not may_be_total(field)]
     text = f"Each of the count fields is a period: {quoted(inputs.count_fields)}."
     if inputs.year_field or len(fields) < 2 or read_any_timeline(fields):
-        account.notes.append(text)
+        run_log.notes.append(text)
     else:
-        account.warnings.append(
+        run_log.warnings.append(
             f"{text} But they do not read as periods. If they are areas, choose no code in the "
             "table (TABLE_ID_FIELD). If they are groups such as ages, choose their total as the "
             "count (COUNT_FIELD)."

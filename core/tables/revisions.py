@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..account import Account
 from ..arrays import Array
 from ..inputs.time.running_totals import restarts
+from ..run_log import RunLog
 from ..wording import amount, counted, quoted
 from .boundaries import Boundaries
 from .cube import AREA, CASES, HIGH, LOW, PERIOD, UNKNOWN, Cube
@@ -31,7 +31,7 @@ def new_cases(
     times: Times,
     totals: Array,
     boundaries: Boundaries,
-    account: Account,
+    run_log: RunLog,
 ) -> Cube:
     """Each period's last running total, less the one before. `totals` are from `by_time`."""
     name, again = times.name, restarts(totals)
@@ -57,12 +57,12 @@ def new_cases(
     else:
         text += f"Each area has its last, of {times.labels[-1]}."
     starts = [times.labels[k + 1] for k in np.flatnonzero(again)]
-    account.notes.append(text + f" They start again in {quoted(starts)}." * bool(starts))
+    run_log.notes.append(text + f" They start again in {quoted(starts)}." * bool(starts))
 
     def warn(rows: Array, what: str) -> None:
         areas = np.unique(cube.keys[AREA][rows])
         if len(areas := areas[areas < len(boundaries.codes)]):
-            account.warnings.append(
+            run_log.warnings.append(
                 f"In {counted(len(areas), 'area')}, {what}: {boundaries.listing(areas)}. If no row "
                 "means no new cases, say so (ABSENT_ROWS)."
             )
@@ -78,7 +78,7 @@ def new_cases(
     return cube
 
 
-def take_back(cases: Array, boundaries: Boundaries, account: Account) -> None:
+def take_back(cases: Array, boundaries: Boundaries, run_log: RunLog) -> None:
     """A period below zero gets none, and the latest before it lose the rest.
 
     `cases` are the ends by area and period, and are changed in place.
@@ -92,7 +92,7 @@ def take_back(cases: Array, boundaries: Boundaries, account: Account) -> None:
     cases[areas] = own
     if moved.sum() > owed.sum():
         large = moved > np.maximum(own[..., LOW].sum(axis=1) / 2, 10)
-        (account.warnings if large.any() else account.notes).append(
+        (run_log.warnings if large.any() else run_log.notes).append(
             f"Some periods take back more cases than they add. They get 0, and "
             f"{amount(moved.sum() - owed.sum())} cases come off the periods just before, in "
             f"{boundaries.listing(areas[moved > 0])}."
@@ -101,7 +101,7 @@ def take_back(cases: Array, boundaries: Boundaries, account: Account) -> None:
         )
     if owed.any():
         cases[areas[owed > 0]] = UNKNOWN
-        account.warnings.append(
+        run_log.warnings.append(
             f"More cases are taken back than were reported in {boundaries.listing(areas[owed > 0])}"
             ", so 'cases' is empty there. If a negative number is a code for 'missing', declare "
             "it (MISSING_CODES)."

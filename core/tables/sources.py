@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from ..account import Account
 from ..inputs.fields.marks import NO_MARKS, Marks
 from ..inputs.sources import Features, Raster
 from ..inputs.time.calendar import LENGTHS
+from ..run_log import RunLog
 
 PERIOD_LENGTHS = ("written", *LENGTHS)
 
@@ -18,7 +18,7 @@ class Table(Protocol):
     @property
     def name(self) -> str: ...
 
-    def rows(self, wanted: Sequence[str], account: Account) -> Iterator[Sequence[Any]]:
+    def rows(self, wanted: Sequence[str], run_log: RunLog) -> Iterator[Sequence[Any]]:
         """Every row from the top, the header among them. None for NULL.
 
         `wanted` are names in the header, by which a text file's separator can be told.
@@ -31,7 +31,7 @@ class ColumnTable:
     fields: Sequence[str]
     columns: Sequence[Iterable[Any]]
 
-    def rows(self, wanted: Sequence[str], account: Account) -> Iterator[Sequence[Any]]:
+    def rows(self, wanted: Sequence[str], run_log: RunLog) -> Iterator[Sequence[Any]]:
         yield self.fields
         yield from zip(*self.columns)
 

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import pdtr
 
-from ..account import Account
 from ..arrays import Array
 from ..errors import InputError
 from ..inputs.fields.cells import tidy
+from ..run_log import RunLog
 from ..wording import amount, quoted
 from .columns import Columns, groups_of, read_columns
 from .cube import AREA, CASES, PEOPLE, PERIOD, Cube, known
@@ -61,7 +61,7 @@ class ByStratum:
         return np.bincount(self.stratum, np.nan_to_num(values), len(self.strata))
 
 
-def own_rates(rows: ByStratum, unlisted: Array, account: Account) -> Array:
+def own_rates(rows: ByStratum, unlisted: Array, run_log: RunLog) -> Array:
     """Each stratum's cases over its people. `unlisted` people have no row, and so no cases."""
     low, high = rows.cases.T
     usable = np.isfinite(high) & (rows.people >= 0)
@@ -81,7 +81,7 @@ def own_rates(rows: ByStratum, unlisted: Array, account: Account) -> Array:
             break
     unrated = np.flatnonzero((people == 0) & (rows.totals(low) + rows.totals(rows.people) > 0))
     if len(unrated):
-        account.warnings.append(
+        run_log.warnings.append(
             f"No rate can be found for {quoted(map(rows.name, unrated))}, where the population or "
             f"the count is missing. Its {amount(rows.totals(low)[unrated].sum())} cases stay in "
             "'cases', and add nothing to 'expected'."
@@ -99,16 +99,16 @@ def _mean_within(mean: Array, low: Array, high: Array) -> Array:
     return np.clip(found, low, high)
 
 
-def given_rates(inputs: JoinInputs, table: Table, rows: ByStratum, account: Account) -> Array:
+def given_rates(inputs: JoinInputs, table: Table, rows: ByStratum, run_log: RunLog) -> Array:
     """From a column of rates, or else from the same count and population fields as the table's."""
     rate, population = inputs.reference_rate_field, inputs.population_field
     numbers = [rate] if rate else [inputs.count_field or "cases", population or "population"]
-    columns = read_columns(table, [*rows.fields, *numbers], account)
+    columns = read_columns(table, [*rows.fields, *numbers], run_log)
     stratum = _strata_of(columns, rows)
     columns, stratum = columns.of(np.flatnonzero(stratum >= 0)), stratum[stratum >= 0]
     count = len(rows.strata)
     listed = np.bincount(stratum, minlength=count)
-    values = [known(read_ends(columns, field, inputs.marks, account)) for field in numbers]
+    values = [known(read_ends(columns, field, inputs.marks, run_log)) for field in numbers]
     sums = [np.bincount(stratum, column, count) for column in values]
     if rate and listed.max() > 1:
         raise InputError(

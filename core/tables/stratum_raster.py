@@ -10,7 +10,6 @@ from itertools import islice, permutations
 import numpy as np
 
 from .. import limits
-from ..account import Account
 from ..arrays import Array, blocks
 from ..errors import InputError
 from ..grid.grid import Grid
@@ -23,6 +22,7 @@ from ..inputs.place.crs import Placed, Region, assume_crs
 from ..inputs.population.people import people_reader, warn_of_reach
 from ..inputs.rasters.placed import PlacedRaster, position_of
 from ..inputs.sources import Features, Projections, Raster
+from ..run_log import RunLog
 from ..wording import quoted
 from .labels import may_be_total, natural_key
 from .strata import ByStratum
@@ -67,14 +67,14 @@ def read_stratum_raster(
     rows: ByStratum,
     marks: Marks,
     projections: Projections,
-    account: Account,
+    run_log: RunLog,
 ) -> StratumRaster:
-    shapes, position = read_shapes(areas, account), position_of(source, projections)
+    shapes, position = read_shapes(areas, run_log), position_of(source, projections)
     layer = Placed(areas.name, areas.crs, shapes.outlines.bounds)
-    crs = assume_crs(layer, [position], account)
+    crs = assume_crs(layer, [position], run_log)
     region = Region.around(shapes.outlines.points, crs, areas.name, projections)
-    own, bands = assume_crs(position, [layer], account), range(1, source.bands + 1)
-    raster = PlacedRaster.of(source, own, region, account, marks, bands)
+    own, bands = assume_crs(position, [layer], run_log), range(1, source.bands + 1)
+    raster = PlacedRaster.of(source, own, region, run_log, marks, bands)
     raster = raster.screened(shapes.outlines, crs, "population")
     in_pixels = raster.in_pixels(shapes.outlines, crs)
     warn_of_reach(raster, in_pixels)
@@ -85,11 +85,11 @@ def read_stratum_raster(
         by_band[shapes.feature, index] = sum_over_shapes(read, in_pixels)
     if not by_band.any():
         raise raster.misses(shapes.outlines, crs)
-    band = _match_bands(source, rows, by_band, account)
+    band = _match_bands(source, rows, by_band, run_log)
     return StratumRaster(raster, in_pixels, band, by_band[:, band])
 
 
-def _match_bands(source: Raster, rows: ByStratum, by_band: Array, account: Account) -> Array:
+def _match_bands(source: Raster, rows: ByStratum, by_band: Array, run_log: RunLog) -> Array:
     """By the bands' descriptions or else their order, checked against the table's population."""
     drawn = rows.area < len(by_band)
     in_table = rows.totals(rows.people * drawn)
@@ -114,20 +114,20 @@ def _match_bands(source: Raster, rows: ByStratum, by_band: Array, account: Accou
     pairs = "; ".join(f"band {b + 1} is {rows.name(s)}" for s, b in enumerate(band[:40]) if b >= 0)
     text = f"In raster '{source.name}', {pairs}{' and so on' * (len(band) > 40)}."
     if error > _CONTRADICTED:
-        account.warnings.append(
+        run_log.warnings.append(
             f"{text} But {error:.0%} of its people are in other strata than the table has them in. "
             "Check the bands' descriptions, and the years of both."
         )
     elif error <= _CONFIRMED or len(band) == 1 or (len(named) == 1):
-        account.notes.append(text)
+        run_log.notes.append(text)
     else:
-        account.warnings.append(
+        run_log.warnings.append(
             f"{text} That is a guess from their order. If it is wrong, so are the expected cases: "
             "give each band its stratum as its description."
         )
     spare = [k for k, name in enumerate(names) if k not in band and not may_be_total(name)]
     if spare:
-        account.warnings.append(
+        run_log.warnings.append(
             f"The table has no rows for the bands {quoted(names[k] for k in spare)} of raster "
             f"'{source.name}', so their people are taken to have no cases."
         )

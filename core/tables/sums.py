@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from ..account import Account
 from ..errors import InputError
 from ..inputs.time.running_totals import warn_of_running_totals
+from ..run_log import RunLog
 from ..wording import quoted
 from .boundaries import Boundaries
 from .cube import Cube
-from .dimensions import account_for_unchosen, add_up, warn_of_gaps, warn_of_repeated_people
+from .dimensions import add_up, log_unchosen, warn_of_gaps, warn_of_repeated_people
 from .periods import Times
 from .revisions import by_time, new_cases
 from .rows import LongTable
@@ -21,7 +21,7 @@ def by_stratum(
     table: LongTable,
     times: Times | None,
     boundaries: Boundaries,
-    account: Account,
+    run_log: RunLog,
 ) -> Cube:
     """With a row for each area, period and stratum that has any."""
     cube, name = table.cube, inputs.table.name
@@ -34,24 +34,24 @@ def by_stratum(
         totals = by_time(in_finest(cube, table.dimensions), times, len(boundaries.codes))
         if times.is_ordered and not inputs.cumulative:
             where = f"Field '{inputs.count_field}' of table '{name}'"
-            warn_of_running_totals(totals, where, account)
+            warn_of_running_totals(totals, where, run_log)
     if times and (inputs.period_field or inputs.cumulative):
-        cube = times.ranked(cube, len(boundaries.codes), account)
+        cube = times.ranked(cube, len(boundaries.codes), run_log)
         if inputs.cumulative:
-            cube = new_cases(inputs, cube, times, totals, boundaries, account)
+            cube = new_cases(inputs, cube, times, totals, boundaries, run_log)
         elif may_lack and len(times.labels) > len(times.periods):
-            warn_of_gaps(cube, Dimension(times.name, times.labels), boundaries, True, account)
+            warn_of_gaps(cube, Dimension(times.name, times.labels), boundaries, True, run_log)
         cube = cube.pooled([times.name])
         unchosen = [each for each in unchosen if each is not times.dimension]
 
     for dimension in unchosen:
-        account_for_unchosen(cube, dimension, name, account)
+        log_unchosen(cube, dimension, name, run_log)
     # With their own population, strata that have no row are left out of the expected cases too.
     for dimension in (unchosen + strata * (not inputs.own_population_field)) * may_lack:
-        warn_of_gaps(cube, dimension, boundaries, dimension is table.time, account)
-    cube = add_up(cube, unchosen, name, account)
+        warn_of_gaps(cube, dimension, boundaries, dimension is table.time, run_log)
+    cube = add_up(cube, unchosen, name, run_log)
     if strata:
-        warn_of_repeated_people(cube, strata, account)
+        warn_of_repeated_people(cube, strata, run_log)
     return cube
 
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..account import Account
 from ..arrays import Array
 from ..errors import InputError
+from ..run_log import RunLog
 from ..wording import amount, counted, quoted
 from .causes import nested_causes
 from .cube import AREA, CASES, HIGH, LOW, PEOPLE, Cube
@@ -41,7 +41,7 @@ class Dimension:
             kept[total.level if total.whole else total.parts] = False
         return kept
 
-    def folded(self, cube: Cube, account: Account) -> Cube:
+    def folded(self, cube: Cube, run_log: RunLog) -> Cube:
         """With no total beside its parts any more."""
         for total in self.totals:
             if not len(total.parts):
@@ -50,7 +50,7 @@ class Dimension:
             cube, apart = cube.folded(self.name, total.level, total.parts, total.whole)
             cases = cube.ends[cube.keys[self.name] == total.level, CASES, LOW].sum()
             if apart.sum() > 1e-6 * cases:
-                (account.warnings if apart.sum() > 0.05 * cases else account.notes).append(
+                (run_log.warnings if apart.sum() > 0.05 * cases else run_log.notes).append(
                     f"The rows {quoted([self.labels[total.level]])} of '{self.name}' differ from "
                     f"the sum of their parts, by {amount(apart.sum())} cases in all. The totals "
                     "are used. Parts may be rounded, left out, or overlap."
@@ -58,11 +58,11 @@ class Dimension:
         return cube
 
 
-def find_totals(cube: Cube, name: str, labels: Sequence[str], account: Account) -> Dimension:
+def find_totals(cube: Cube, name: str, labels: Sequence[str], run_log: RunLog) -> Dimension:
     level, cube = cube.keys[name], _some_areas(cube)
     outer = np.bincount(level, minlength=len(labels)) > 0
     totals = _by_span(labels, outer)
-    for whole, parts in nested_causes(cube, name, labels, account).items():
+    for whole, parts in nested_causes(cube, name, labels, run_log).items():
         totals.append(Total(whole, parts, whole=False))
         outer[parts] = False
     inner = {total.level for total in totals}
@@ -84,7 +84,7 @@ def find_totals(cube: Cube, name: str, labels: Sequence[str], account: Account) 
     left_out = np.flatnonzero(~dimension.finest)
     if len(left_out):
         rows = np.count_nonzero(~dimension.finest[level])
-        account.notes.append(
+        run_log.notes.append(
             f"Total rows are not added to their parts. Left aside: {counted(rows, 'row')} with "
             f"{quoted(labels[k] for k in left_out)} in '{name}'."
         )
@@ -97,12 +97,12 @@ def in_finest(cube: Cube, dimensions: Sequence[Dimension]) -> Cube:
     return cube.of(np.all(kept, axis=0)) if kept else cube
 
 
-def warn_of_overlap(dimension: Dimension, account: Account) -> None:
+def warn_of_overlap(dimension: Dimension, run_log: RunLog) -> None:
     labels = [dimension.labels[k] for k in np.flatnonzero(dimension.finest)]
     spans = sorted((span, label) for label in labels if (span := span_of(label)))
     for (first, one), (second, other) in zip(spans, spans[1:]):
         if second[0] < first[1]:
-            account.warnings.append(
+            run_log.warnings.append(
                 f"The groups '{one}' and '{other}' of '{dimension.name}' overlap, so some cases "
                 "are counted twice. Filter the table to groups that do not (TABLE_FILTER)."
             )

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..account import Account
 from ..arrays import Array
+from ..run_log import RunLog
 from ..wording import amount, counted, quoted
 from .codes import folded
 from .cube import CASES, HIGH, LOW
@@ -73,11 +73,11 @@ def narrow_by_totals(ends: Array, listed: Array, totals: dict[int, Array]) -> No
         ends[parts[:, None], np.flatnonzero(usable), CASES] = narrowed
 
 
-def account_for_codes(
-    codes: list[str], cases: Array, strays: list[int], totals: list[int], account: Account
+def log_codes(
+    codes: list[str], cases: Array, strays: list[int], totals: list[int], run_log: RunLog
 ) -> None:
     if totals:
-        account.notes.append(
+        run_log.notes.append(
             f"Total rows are not added to their parts: those of "
             f"{quoted(codes[area] for area in totals)}, which have no polygon."
         )
@@ -85,7 +85,7 @@ def account_for_codes(
         worst = sorted(strays, key=lambda area: -cases[area])[:_MOST_LISTED]
         listing = ", ".join(f"{quoted([codes[a]])} ({amount(cases[a])})" for a in worst)
         more = f" and {len(strays) - len(worst):,} more" * (len(strays) > len(worst))
-        account.warnings.append(
+        run_log.warnings.append(
             f"Left out, with no polygon: {counted(len(strays), 'code')} of the table, with "
             f"{amount(cases[strays].sum())} cases: {listing}{more}. If they are in the region, "
             "correct the codes, or use the boundaries of the table's year."

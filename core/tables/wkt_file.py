@@ -8,9 +8,9 @@ import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..account import Account
 from ..errors import InputError
 from ..inputs.fields.cells import is_number
+from ..run_log import RunLog
 from .delimited import DelimitedText
 
 _GEOMETRY = re.compile(r"\s*(srid=\d+;)?\w+\s*(z|m|zm)?\s*\([-+\d.( ]+[-+\d.]", re.IGNORECASE)
@@ -19,7 +19,7 @@ _SURELY = re.compile(r"(?i)point|polygon|surface|string|curve|collection")
 
 def rewrite(text: DelimitedText, wanted: Sequence[str], folder: Path) -> Path:
     """As UTF-8 with commas, without the lines above the header or the notes below."""
-    rows = [row for row in text.rows(wanted, Account()) if any(cell.strip() for cell in row)]
+    rows = [row for row in text.rows(wanted, RunLog()) if any(cell.strip() for cell in row)]
     places = (
         (number, place)
         for number, row in enumerate(rows)

@@ -6,12 +6,12 @@ import re
 
 import numpy as np
 
-from ..account import Account
 from ..errors import InputError
 from ..inputs.time.calendar import YEAR, week_number
 from ..inputs.time.dates import YEAR_PATTERN
 from ..inputs.time.numbered import FORMATS, PER_YEAR, length_named
 from ..inputs.time.periods import read_any_timeline
+from ..run_log import RunLog
 from ..wording import quoted
 from .columns import Columns, Factor, groups_of, varieties
 from .labels import are_times, is_unknown, may_be_total, names_time
@@ -19,7 +19,7 @@ from .sources import JoinInputs
 
 
 def find_time(
-    inputs: JoinInputs, columns: Columns, factors: dict[str, Factor], account: Account
+    inputs: JoinInputs, columns: Columns, factors: dict[str, Factor], run_log: RunLog
 ) -> tuple[str | None, dict[str, Factor]]:
     """The one of `factors` that holds time, and the factors with its year inside it."""
     timed = [n for n in factors if n not in inputs.stratum_fields and _holds_time(n, factors[n])]
@@ -51,13 +51,13 @@ def find_time(
         joined = _with_years(name, factors[name], years)
         if not isinstance(joined, str) and _needs_years(inputs, factors[name], years):
             if inputs.period_field and varieties(factors[name].index, years.index).max() > 1:
-                account.warnings.append(
+                run_log.warnings.append(
                     f"{columns.where(name)} has the same weeks or months in several years of "
                     f"'{field}', such as {quoted(years.values, 3)}, and they are added up. To keep "
                     "the years apart, choose that as the year (YEAR_FIELD)."
                 )
                 break
-            account.notes.append(f"Each '{name}' is taken with its year, from '{field}'.")
+            run_log.notes.append(f"Each '{name}' is taken with its year, from '{field}'.")
             return name, {**{n: f for n, f in factors.items() if n != field}, name: joined}
     return name, factors
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from ..account import Account
 from ..progress import stage
+from ..run_log import RunLog
 from . import parameters as p
 from .fitted import read_fit
 from .maps import map_parameters
@@ -11,11 +11,11 @@ from .task import Job, Outcome, Task
 
 
 def run(job: Job) -> Outcome:
-    fit, zones, account = read_fit(job), job["ZONES"], Account()
+    fit, zones, run_log = read_fit(job), job["ZONES"], RunLog()
     fit.refuse_what_if("Aggregating")
     with stage(0.05, 1):
-        joined = fit.results.zones(zones.read(), job.projections, account)
-    job.log(account)
+        joined = fit.results.zones(zones.read(), job.projections, run_log)
+    job.log(run_log)
     return Outcome({"OUTPUT": lambda: fit.estimates("zone", zones, joined)})
 
 

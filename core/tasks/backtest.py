@@ -33,7 +33,7 @@ def run(job: Job) -> Outcome:
         result = run_backtest(
             inputs, read_settings(job), job.projections, fine, job["REPEATS"], job["LEVEL"]
         )
-    job.log(result.account)
+    job.log(result.run_log)
     return Outcome(
         {"REPORT": lambda: Page(backtest_report(result, describe_inputs(inputs)))},
         result.numbers,

@@ -33,7 +33,7 @@ def run(job: Job) -> Outcome:
         result = cross_validate(
             study, read_settings(job), job["FOLDS"], job["FOLD_TYPE"], job["LEVEL"]
         )
-    job.log(result.study.account)
+    job.log(result.study.run_log)
 
     def report() -> Page:
         return Page(validation_report(result, describe_inputs(inputs)))

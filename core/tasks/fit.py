@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from .. import limits
-from ..account import Account
 from ..inputs.areas.attributes import check_people, read_table
 from ..inputs.place.crs import known
 from ..inputs.place.layout import check_resolution
@@ -12,6 +11,7 @@ from ..inputs.sources import Features, Inputs
 from ..inputs.study import Study
 from ..inputs.time.rows import Timing
 from ..progress import stage
+from ..run_log import RunLog
 from ..settings import (
     CORRELATIONS,
     LIKELIHOODS,
@@ -300,7 +300,7 @@ def check_fit(job: Job) -> None:
     """Those of the study's checks that a preview allows."""
     settings, inputs = read_settings(job), read_inputs(job, preview=True)
     check_inputs(inputs, settings, len(inputs.areas.ids))
-    numbers = read_table(inputs, settings, Account())
+    numbers = read_table(inputs, settings, RunLog())
     if not inputs.pool_field:
         check_people(inputs, settings, numbers)
     crs, corners = known(inputs.areas.crs), job["INPUT"].corners()
@@ -313,5 +313,5 @@ def read_study(job: Job, timing: Timing | None = None) -> tuple[Inputs, Study]:
     with stage(0, 0.1, "Reading the inputs"):
         inputs = read_inputs(job)
         study = prepare_study(inputs, read_settings(job), job.projections, timing)
-    job.log(study.account)
+    job.log(study.run_log)
     return inputs, study

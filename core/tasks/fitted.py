@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from ..account import Account
 from ..errors import InputError
 from ..files.model_file import read_model, write_model
 from ..fitting.pipeline import build_design, fit_design
@@ -28,6 +27,7 @@ from ..results.areas import estimate_areas
 from ..results.columns import stacked
 from ..results.effects import effect_table
 from ..results.results import Joined, Results
+from ..run_log import RunLog
 from ..settings import MapSettings, check_choice
 from .fit import read_settings, read_study
 from .layers import Layer, LoadedLayer
@@ -56,7 +56,7 @@ class Fitted:
 
     @property
     def warnings(self) -> list[str]:
-        return self.results.fit.study.account.warnings
+        return self.results.fit.study.run_log.warnings
 
     def data(self, period: int | None = None) -> CrossSection:
         """By default, of the last observed period."""
@@ -66,7 +66,7 @@ class Fitted:
     def describe(self) -> tuple[str, list[str]]:
         """A title, and some lines that sum it up."""
         maps, study, given = self.results.latest, self.results.fit.study, self.provenance
-        lines = [*study.account.facts, *study.account.notes, self.results.summary()]
+        lines = [*study.run_log.facts, *study.run_log.notes, self.results.summary()]
         if study.covariates:
             lines.append(f"Covariates: {', '.join(each.label for each in study.covariates)}.")
         lines.append(f"{maps.level} intervals. Exceedance of {maps.threshold_text}.")
@@ -139,18 +139,18 @@ def fit_job(job: Job, timing: Timing | None = None) -> Fitted:
     inputs, study = read_study(job, timing)
     with stage(0.1, 0.12, "Placing knots"):
         design = build_design(study, settings)
-    job.log(design.study.account)
+    job.log(design.study.run_log)
     provenance = {**describe_inputs(inputs), **(timing.provenance if timing else {})}
     with stage(0.12, 1):
         fit = fit_design(design, settings, provenance)
-    job.log(fit.study.account)
+    job.log(fit.study.run_log)
     return Fitted(Results(fit, read_map_settings(job)), job["INPUT"])
 
 
 def open_fit(path: str | os.PathLike[str], log: Log) -> Fitted:
     """The warnings of its fit still apply, and are logged again."""
     fit = Fitted(Results(*read_model(path)))
-    log(Account.after(fit.results.fit.study.account))
+    log(RunLog.after(fit.results.fit.study.run_log))
     return fit
 
 
@@ -162,7 +162,7 @@ def read_fit(job: Job) -> Fitted:
             fit = open_fit(fit, job.log)
     settings = read_map_settings(job, fit.settings)
     if fit.settings.mask_unpopulated and not settings.mask_unpopulated:
-        job.log(Account(notes=["The fit masked cells where nobody lives. This run maps them."]))
+        job.log(RunLog(notes=["The fit masked cells where nobody lives. This run maps them."]))
     return replace(fit, results=fit.results.shown_as(settings))
 
 

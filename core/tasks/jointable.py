@@ -56,7 +56,7 @@ def run(job: Job) -> Outcome:
     with stage(0, 1, "Joining the table"):
         areas = job["INPUT"].read()
         joined = join(read_inputs(job, areas), job.projections)
-    job.log(joined.account)
+    job.log(joined.run_log)
 
     def areas_with_cases() -> Table:
         boundaries = joined.boundaries
@@ -72,7 +72,7 @@ def run(job: Job) -> Outcome:
 
     def expected_cases() -> Image:
         image, grid = joined.expected_raster()
-        job.log(joined.account)
+        job.log(joined.run_log)
         metadata = {"TITLE": EXPECTED_TITLE}
         return Image(image, grid, metadata, "cases in each cell", lambda: sequential(image))
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 
-from ..account import Account
 from ..inputs.fields.cells import split_list, text_of
 from ..inputs.fields.marks import Codes, Marks
 from ..progress import stage
 from ..results.scenario import Replacements
+from ..run_log import RunLog
 from . import parameters as p
 from .fit import KINDS, population_bands, population_units
 from .fitted import read_fit
@@ -30,21 +30,19 @@ _CODES = {"missing": "MISSING_CODES", "zero": "ZERO_CODES"}
 
 
 def run(job: Job) -> Outcome:
-    fit, account = read_fit(job), Account()
+    fit, run_log = read_fit(job), RunLog()
     fit.check_rasters(job.wanted)
-    if replacements := _read_replacements(job, fit.provenance, account):
+    if replacements := _read_replacements(job, fit.provenance, run_log):
         fit.refuse_what_if("Replacing rasters")
         with stage(0.05, 1, "Predicting cells"):
-            fit = replace(fit, results=fit.results.what_if(replacements, job.projections, account))
+            fit = replace(fit, results=fit.results.what_if(replacements, job.projections, run_log))
         fit.check_rasters(job.wanted)  # A what-if has fewer.
-    job.log(account)
+    job.log(run_log)
     numbers = fit.results.numbers()
     return Outcome(fit.images(), lambda: {name: numbers[name] for name in MAP_NUMBERS}, fit=fit)
 
 
-def _read_replacements(
-    job: Job, fitted: Mapping[str, str], account: Account
-) -> Replacements | None:
+def _read_replacements(job: Job, fitted: Mapping[str, str], run_log: RunLog) -> Replacements | None:
     """To be read with the settings that they were `fitted` with, except those given anew."""
     covariates = [(kind, raster) for kind in KINDS for raster in job[f"{kind.upper()}_COVARIATES"]]
     people = job["POPULATION_RASTER"]
@@ -54,39 +52,39 @@ def _read_replacements(
         covariates,
         job["REPLACED_NAMES"] or [],
         people,
-        _units(job, fitted, account) if people else "count",
-        _bands(job, fitted, account) if people else None,
-        _marks(job, fitted, account),
+        _units(job, fitted, run_log) if people else "count",
+        _bands(job, fitted, run_log) if people else None,
+        _marks(job, fitted, run_log),
     )
 
 
-def _units(job: Job, fitted: Mapping[str, str], account: Account) -> str:
+def _units(job: Job, fitted: Mapping[str, str], run_log: RunLog) -> str:
     name, given = job["POPULATION_RASTER"].name, job["POPULATION_UNITS"]
     before = "density" if fitted.get("POPULATION_UNITS") == "density" else "count"
     if given and given != before and "POPULATION_RASTER" in fitted:
-        account.notes.append(
+        run_log.notes.append(
             f"'{name}' is read as {_UNITS[given]}, as given. The fit read "
             f"'{fitted['POPULATION_RASTER']}' as {_UNITS[before]}."
         )
     elif not given and before == "density":
-        account.notes.append(f"'{name}' is read as {_UNITS[before]}, as in the fit.")
+        run_log.notes.append(f"'{name}' is read as {_UNITS[before]}, as in the fit.")
     return given or before
 
 
-def _bands(job: Job, fitted: Mapping[str, str], account: Account) -> list[str] | None:
+def _bands(job: Job, fitted: Mapping[str, str], run_log: RunLog) -> list[str] | None:
     people, before = job["POPULATION_RASTER"], fitted.get("POPULATION_BANDS")
     if job["POPULATION_BANDS"] is not None or not before:
         return job["POPULATION_BANDS"]
     if people.bands == 1:
-        account.notes.append(
+        run_log.notes.append(
             f"'{people.name}' has one band, which takes the place of the fit's bands ({before})."
         )
         return None
-    account.notes.append(f"The bands of '{people.name}' are chosen as in the fit ({before}).")
+    run_log.notes.append(f"The bands of '{people.name}' are chosen as in the fit ({before}).")
     return split_list(before)
 
 
-def _marks(job: Job, fitted: Mapping[str, str], account: Account) -> Marks:
+def _marks(job: Job, fitted: Mapping[str, str], run_log: RunLog) -> Marks:
     """A code that is given anew with one meaning loses the other that it had in the fit."""
     codes = {
         meaning: sorted(Codes.of(job[name]).texts - {"none"})
@@ -99,7 +97,7 @@ def _marks(job: Job, fitted: Mapping[str, str], account: Account) -> Marks:
         numbers = Codes.of(fitted.get(_CODES[meaning])).numbers - taken
         codes[meaning] = [text_of(number) for number in sorted(numbers)]
         if numbers:
-            account.notes.append(
+            run_log.notes.append(
                 f"As in the fit, {'; '.join(codes[meaning])} in a raster means {meaning}."
             )
     return Marks.of(codes["missing"], codes["zero"])

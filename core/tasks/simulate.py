@@ -31,7 +31,7 @@ def read_settings(job: Job) -> tuple[Recipe, Course]:
 def run(job: Job) -> Outcome:
     (recipe, course), crs = read_settings(job), job.projections.from_proj(f"EPSG:{EPSG}")
     made = simulate_series(recipe, course, crs)
-    town, settings = made.lasting, describe_settings(recipe)
+    town, settings = made.town, describe_settings(recipe)
     if made.periods:
         settings.update(describe_settings(course))
 

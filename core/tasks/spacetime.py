@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 
 from .. import limits
-from ..account import Account
 from ..inputs.areas.attributes import read_table
 from ..inputs.preparation import check_inputs
 from ..inputs.time.rows import Timing, check_timing, read_rows
+from ..run_log import RunLog
 from . import disaggregate
 from . import parameters as p
 from .fit import read_inputs, read_settings
@@ -28,9 +28,9 @@ def check(job: Job) -> None:
     inputs = read_inputs(job, preview=True)
     check_timing(inputs, timing)
     if len(inputs.areas.ids):
-        rows = read_rows(inputs, timing, settings, Account())
+        rows = read_rows(inputs, timing, settings, RunLog())
         check_inputs(rows.inputs, settings, rows.most_areas)
-        read_table(rows.inputs, settings, Account())
+        read_table(rows.inputs, settings, RunLog())
 
 
 def run(job: Job) -> Outcome:

@@ -6,8 +6,8 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, cast
 
-from ..account import Account
 from ..inputs.sources import Projections
+from ..run_log import RunLog
 from .parameters import Parameter
 from .products import Image, Product, Table
 
@@ -17,19 +17,19 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Log:
-    """Keeps and passes on each line of a growing account, once."""
+    """Keeps and passes on each line of a growing log, once."""
 
     inform: Callable[[str], object] = lambda line: None
     warn: Callable[[str], object] = lambda line: None
     lines: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
-    def __call__(self, account: Account) -> None:
-        for line in (*account.facts, *account.notes):
+    def __call__(self, run_log: RunLog) -> None:
+        for line in (*run_log.facts, *run_log.notes):
             if line not in self.lines:
                 self.lines.append(line)
                 self.inform(line)
-        for line in account.warnings:
+        for line in run_log.warnings:
             if line not in self.warnings:
                 self.warnings.append(line)
                 self.warn(line)

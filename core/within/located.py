@@ -19,7 +19,6 @@ import numpy as np
 from scipy import linalg
 from scipy.special import logsumexp, softmax
 
-from ..account import Account
 from ..arrays import Array, blocks, matvec, row_dots, transpose, vecmat
 from ..distributions import MultivariateNormal, Normal, covariance_root
 from ..inference.posterior import Levels
@@ -27,6 +26,7 @@ from ..likelihoods.links import Log
 from ..model.design import Design
 from ..model.samples import thin_each
 from ..progress import advance, stage
+from ..run_log import RunLog
 from ..threads import in_threads
 from .basis import AreaBases, AreaBasis
 from .posterior import GaussianSites, Posterior, ResidualField
@@ -148,7 +148,7 @@ def add_located(
     posterior: Posterior,
     cases: Array,
     prior: WithinHyperprior,
-    account: Account,
+    run_log: RunLog,
 ) -> Posterior:
     """`cases` are the located ones in each piece."""
     areas = np.flatnonzero(design.pieces.area_sums(cases) > 0)
@@ -173,7 +173,7 @@ def add_located(
         if distance < _TOLERANCE and step >= _LEARNING_STEPS[1]:
             break
     else:
-        account.warnings.append(
+        run_log.warnings.append(
             "The fit to the located cases did not converge, so do not rely on this map. Check the "
             "points, or fit without them."
         )

@@ -55,12 +55,12 @@ def running_server():
     programs = Path("/usr/lib/postgresql", extensions[-1].parts[-3], "bin")
     # Not pytest's folder: it is private to its user, and too long for a socket's path.
     with tempfile.TemporaryDirectory(prefix="ssd-pg-", dir="/tmp") as name:
-        folder, account = Path(name), {}
+        folder, run_log = Path(name), {}
         if os.geteuid() == 0:  # PostgreSQL does not run as root.
-            account = {"user": "postgres", "group": "postgres", "extra_groups": []}
+            run_log = {"user": "postgres", "group": "postgres", "extra_groups": []}
             shutil.chown(folder, "postgres", "postgres")
 
-        data, run = folder / "data", {"cwd": folder, "stdout": subprocess.DEVNULL, **account}
+        data, run = folder / "data", {"cwd": folder, "stdout": subprocess.DEVNULL, **run_log}
         initdb = [programs / "initdb", "--no-sync", "--no-locale", "-E", "UTF8", "-U", "postgres"]
         subprocess.run([*initdb, "-A", "reject", data], check=True, **run)
         (data / "pg_hba.conf").write_text(

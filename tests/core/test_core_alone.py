@@ -12,7 +12,6 @@ from shapely import wkt
 from shapely.geometry import box
 
 from spatial_disaggregation.core import InputError, disaggregate, join_table
-from spatial_disaggregation.core.account import Account
 from spatial_disaggregation.core.assessment.crossvalidation import cross_validate
 from spatial_disaggregation.core.files.model_file import read_model, write_model
 from spatial_disaggregation.core.fitting.pipeline import fit_study
@@ -28,6 +27,7 @@ from spatial_disaggregation.core.results.areas import area_table
 from spatial_disaggregation.core.results.effects import effect_table
 from spatial_disaggregation.core.results.maps import EXTRA_RASTERS, MAIN_RASTERS
 from spatial_disaggregation.core.results.results import Results
+from spatial_disaggregation.core.run_log import RunLog
 from spatial_disaggregation.core.settings import MapSettings, ModelSettings
 from spatial_disaggregation.core.simulation.layers import features_of, inputs_of
 
@@ -51,7 +51,7 @@ def test_a_fit_gives_every_output(tmp_path):
     maps = results.latest
     assert all(np.isfinite(maps.image(name)).any() for name in MAIN_RASTERS + EXTRA_RASTERS)
     assert effect_table(maps)["lower"][0] < np.exp(-1.5) < effect_table(maps)["upper"][0]
-    zones = results.zones(inputs.areas, None, Account())[0]
+    zones = results.zones(inputs.areas, None, RunLog())[0]
     np.testing.assert_allclose(zones["fitted"], area_table(maps)["fitted"], rtol=1e-3)
     held_out = cross_validate(study_of(inputs), SETTINGS, 2, "random", 0.95)
     for page in (fit_report(maps), validation_report(held_out, describe_inputs(inputs))):
@@ -115,7 +115,7 @@ def test_a_geometry_that_cannot_be_read_is_refused():
     features = features_of([box(0, 0, 1, 1)], {})
     features.geometries[0] = features.geometries[0][:-9]
     with pytest.raises(InputError, match="cannot be read"):
-        shapes.read_shapes(features, Account())
+        shapes.read_shapes(features, RunLog())
 
 
 def test_index_products_survive_the_32_bit_integers_of_windows(monkeypatch):

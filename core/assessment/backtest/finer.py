@@ -46,7 +46,7 @@ class FinerCounts:
 def finer_trial(
     study: Study, fine: FinerCounts, inputs: Inputs, settings: ModelSettings, where: Projections
 ) -> Trial:
-    account = study.account
+    run_log = study.run_log
     if not fine.layer.ids:
         raise InputError(f"Layer '{fine.layer.name}' is empty. Check its filter and selection.")
     if fine.tested_field and "tested" not in FAMILIES[settings.likelihood].takes:
@@ -55,7 +55,7 @@ def finer_trial(
             "FINE_TESTED_FIELD."
         )
     if inputs.population_raster is None:
-        account.warnings.append(
+        run_log.warnings.append(
             "Without a population raster, people are taken to live evenly in each area. The finer "
             "counts then test that guess more than the map of risk. Give a population raster."
         )
@@ -67,7 +67,7 @@ def finer_trial(
 def _of_polygons(
     study: Study, fine: FinerCounts, inputs: Inputs, settings: ModelSettings, where: Projections
 ) -> Trial:
-    layer, account = fine.layer, study.account
+    layer, run_log = fine.layer, study.run_log
     if not fine.count_field:
         raise InputError(
             f"Layer '{layer.name}' holds polygons. Choose the field of their counts "
@@ -86,8 +86,8 @@ def _of_polygons(
         marks=inputs.marks,
     )
     # A range is only left out here, so the variant that cannot fit one may read it.
-    truth = read_table(fields, replace(settings, variant="calibrated"), account).outcomes
-    parts = overlay(study, layer, where, account)
+    truth = read_table(fields, replace(settings, variant="calibrated"), run_log).outcomes
+    parts = overlay(study, layer, where, run_log)
     people = people_of(parts)
     if not fine.tested_field:
         truth = replace(truth, size=people)
@@ -99,7 +99,7 @@ def _of_polygons(
         ("with nobody tested", ~(truth.size > 0)),
     ):
         if len(newly := np.flatnonzero(kept & left_out)):
-            account.notes.append(
+            run_log.notes.append(
                 f"Not scored: {counted(len(newly), 'polygon')} of '{layer.name}' {reason}: "
                 f"{layer.listing(newly)}."
             )
@@ -112,7 +112,7 @@ def _of_polygons(
             f"Fewer than two polygons of '{layer.name}' lie in the areas and have people and a "
             f"value in '{fine.count_field}'. Check the field and the layer's CRS."
         )
-    account.facts.append(f"Finer counts: {kept.sum():,} of {len(kept):,} in '{layer.name}' used.")
+    run_log.facts.append(f"Finer counts: {kept.sum():,} of {len(kept):,} in '{layer.name}' used.")
     trial = Trial(study, only_zones(parts, kept), truth.of(kept))
     if "located cases" not in family.takes:  # Only events can be a sample of those counted.
         return trial
@@ -128,7 +128,7 @@ def _completeness(trial: Trial, layer: str) -> float:
     found, known = trial.truth.low[whole[area]].sum(), seen.low[whole].sum()
     if not (found and known) or abs(found - known) <= max(_SAME_CASES * known, 3 * known**0.5):
         return 1.0
-    study.account.warnings.append(
+    study.run_log.warnings.append(
         f"Layer '{layer}' has {amount(found)} cases where the areas count {amount(known)}, so they "
         "are not the same cases. The deviance ratio is not affected; the intervals are scaled to "
         "the finer total."
@@ -145,19 +145,19 @@ def _of_points(
             f"Layer '{fine.layer.name}' holds points, which can test only a map of counts of "
             "events. Give smaller polygons with their own values."
         )
-    account, pieces, seen = study.account, study.pieces, study.latest.outcomes
+    run_log, pieces, seen = study.run_log, study.pieces, study.latest.outcomes
     by_piece, given = _cases_in_pieces(study, fine, inputs, where)
     blocks = _blocks(study)
     cases, people = blocks.pieces.area_sums(by_piece[blocks.piece]), people_of(blocks)
     found = pieces.area_sums(by_piece)
-    account.facts.append(
+    run_log.facts.append(
         f"Finer counts: {found.sum():,.0f} of the {given:,.0f} cases in '{fine.layer.name}' lie "
         f"where people live, in {np.count_nonzero(found):,} of {len(found):,} areas. They are "
         f"counted in blocks of {BLOCK} by {BLOCK} cells."
     )
     known = seen.used & ~seen.censored & (seen.low > 0) & (found > 0)
     if found[known].sum() < (1 - _SAME_CASES) * seen.low[known].sum():
-        account.notes.append(
+        run_log.notes.append(
             f"The points are {found[known].sum() / seen.low[known].sum():.0%} of the cases that "
             "their areas count. They are taken as a fair sample of each whole area."
         )
@@ -172,12 +172,12 @@ def _cases_in_pieces(
     study: Study, fine: FinerCounts, inputs: Inputs, where: Projections
 ) -> tuple[Array, float]:
     """Those where people live; and how many the layer holds."""
-    grid, account = study.grid, study.account
-    points = read_cases(fine.layer, fine.count_field, inputs.marks, where, account)
+    grid, run_log = study.grid, study.run_log
+    points = read_cases(fine.layer, fine.count_field, inputs.marks, where, run_log)
     by_piece, crs = np.zeros(len(study.people)), points.crs
     if points.cases.any():
         position = position_of_points(points, study.outlines.bounds)
-        crs, region = place_on_model(position, study, where, account)
+        crs, region = place_on_model(position, study, where, run_log)
         x, y = points.places.T
         pixels = np.column_stack(grid.to_pixels(*region.move(x, y, crs, grid.crs)))
         point, piece = locate(pixels, study.pieces, study.outlines.moved(grid.to_pixels), grid)

@@ -8,7 +8,6 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import cKDTree
 
-from ...account import Account
 from ...arrays import Array
 from ...errors import InputError
 from ...grid.pieces import Pieces
@@ -19,6 +18,7 @@ from ...inputs.supports import Supports
 from ...likelihoods import Family
 from ...likelihoods.outcomes import Outcomes
 from ...progress import checkpoint
+from ...run_log import RunLog
 from ...wording import counted
 from .trial import Trial, only_zones
 
@@ -29,7 +29,7 @@ FEWEST_AREAS = 12
 class Merger:
     """An area whose count is missing or suppressed stays alone, and is not scored."""
 
-    def __init__(self, study: Study, account: Account) -> None:
+    def __init__(self, study: Study, run_log: RunLog) -> None:
         observations, self._study = study.latest.outcomes, study
         known = np.flatnonzero(observations.used & ~observations.censored)
         if len(known) < FEWEST_AREAS:
@@ -38,7 +38,7 @@ class Merger:
                 f"there are {len(known)}. Add areas, or give finer counts (FINE) to test on."
             )
         if others := len(observations.low) - len(known):
-            said = account.warnings if others > len(known) else account.notes
+            said = run_log.warnings if others > len(known) else run_log.notes
             said.append(
                 f"Neither merged nor scored: {counted(others, 'area')} with a suppressed or "
                 "missing value. The test speaks only for the others."
@@ -135,7 +135,7 @@ def merge_areas(study: Study, group: Array, family: Family) -> tuple[Study, Arra
         members=Members.alone(np.arange(count)),
         totals=None,
     )
-    return Study.of(merged, study.knots, Account()), piece
+    return Study.of(merged, study.knots, RunLog()), piece
 
 
 def _merge_outcomes(seen: Outcomes, members: Members, family: Family) -> Outcomes:

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import stats
 
-from ...account import Account
 from ...errors import InputError
 from ...fitting.pipeline import fit_study
 from ...inputs.areas.attributes import too_little
@@ -17,6 +16,7 @@ from ...inputs.study import Study
 from ...likelihoods import FAMILIES
 from ...progress import stage
 from ...results.maps import Maps
+from ...run_log import RunLog
 from ...settings import MapSettings, ModelSettings
 from .finer import FinerCounts, finer_trial
 from .merged import Merger
@@ -33,7 +33,7 @@ class Backtest:
     fine: FinerCounts | None
     scores: tuple[Score, ...]
     area_count: int
-    account: Account
+    run_log: RunLog
 
     @property
     def ratio(self) -> float:
@@ -84,15 +84,15 @@ def run_backtest(
     shown, family = MapSettings(level=level), FAMILIES[settings.likelihood]
     with stage(0, 0.05, "Reading the inputs"):
         study = _without_located_cases(inputs, settings, projections)
-    account, scores = study.account, []
+    run_log, scores = study.run_log, []
     if fine:
         with stage(0.05, 0.15, "Reading the finer counts"):
             trial = finer_trial(study, fine, inputs, settings, projections)
         with stage(0.15, 1):
-            score, account = _fit_and_score(trial, settings, shown)
-        return Backtest(settings, level, fine, (score,), study.pieces.area_count, account)
+            score, run_log = _fit_and_score(trial, settings, shown)
+        return Backtest(settings, level, fine, (score,), study.pieces.area_count, run_log)
 
-    merger, random = Merger(study, account), np.random.default_rng(settings.seed)
+    merger, random = Merger(study, run_log), np.random.default_rng(settings.seed)
     with stage(0.05, 1):
         for done in range(repeats):
             with stage(done / repeats, (done + 1) / repeats, f"Grouping {done + 1} of {repeats}"):
@@ -105,8 +105,8 @@ def run_backtest(
             scores.append(score)
             # These maps are never used, so their warnings are only notes to the user.
             notes = (f"Of a fit to merged areas: {warning}" for warning in said.warnings)
-            account.notes.extend([note for note in notes if note not in account.notes])
-    return Backtest(settings, level, None, tuple(scores), study.pieces.area_count, account)
+            run_log.notes.extend([note for note in notes if note not in run_log.notes])
+    return Backtest(settings, level, None, tuple(scores), study.pieces.area_count, run_log)
 
 
 def _without_located_cases(inputs: Inputs, settings: ModelSettings, where: Projections) -> Study:
@@ -114,7 +114,7 @@ def _without_located_cases(inputs: Inputs, settings: ModelSettings, where: Proje
         replace(inputs, case_points=None, point_count_field=None), settings, where
     )
     if inputs.case_points:
-        study.account.warnings.append(
+        study.run_log.warnings.append(
             f"The located cases of '{inputs.case_points.name}' are left out, as they would show "
             "the model the counts that it is tested on. This tests the map without them."
         )
@@ -123,7 +123,7 @@ def _without_located_cases(inputs: Inputs, settings: ModelSettings, where: Proje
 
 def _fit_and_score(
     trial: Trial, settings: ModelSettings, shown: MapSettings
-) -> tuple[Score, Account]:
+) -> tuple[Score, RunLog]:
     if not telling_units(trial, FAMILIES[settings.likelihood]).any():
         raise InputError(
             "There is no detail to test: no area holds two or more finer units whose values "
@@ -133,4 +133,4 @@ def _fit_and_score(
     with stage(0, 0.75):
         fit = fit_study(trial.study, settings)
     with stage(0.75, 1, "Scoring the map"):
-        return score_map(Maps(fit.latest, shown), trial), fit.study.account
+        return score_map(Maps(fit.latest, shown), trial), fit.study.run_log

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from ... import limits
-from ...account import Account
 from ...errors import InputError
 from ...inputs.fields.headers import HEADER_ROWS
 from ...inputs.points.layers import is_coordinate
 from ...inputs.sources import Features
+from ...run_log import RunLog
 from ...tables.delimited import DelimitedText, is_delimited, table_name
 from ...tables.wkt_file import rewrite
 from ..counting import Limit
@@ -80,7 +80,7 @@ def _is_text(path: Path) -> bool:
 
 
 def _filled_rows(text: DelimitedText, wanted: Sequence[str]) -> Iterator[Sequence[Any]]:
-    return (row for row in text.rows(wanted, Account()) if any(map(str.strip, row)))
+    return (row for row in text.rows(wanted, RunLog()) if any(map(str.strip, row)))
 
 
 def _check_length(text: DelimitedText, wanted: Sequence[str], limit: Limit) -> None:

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ... import limits
-from ...account import Account
 from ...arrays import Array
 from ...errors import InputError
 from ...likelihoods import FAMILIES, Family
 from ...likelihoods.outcomes import Outcomes
+from ...run_log import RunLog
 from ...settings import ModelSettings
 from ...wording import counted
 from ..fields.fill_codes import without_fill_codes
@@ -59,11 +59,11 @@ def check_combination(inputs: Inputs, settings: ModelSettings) -> None:
         _check_suppression_allowed("A range is given for empty cells", settings)
 
 
-def read_table(inputs: Inputs, settings: ModelSettings, account: Account) -> Table:
+def read_table(inputs: Inputs, settings: ModelSettings, run_log: RunLog) -> Table:
     areas, field, family = inputs.areas, inputs.count_field, FAMILIES[settings.likelihood]
     hidden = suppressed_range(inputs.suppressed_range)
     column = read_cells(
-        cells_of(areas, field), inputs.marks, account, counts=True, suppressed=hidden
+        cells_of(areas, field), inputs.marks, run_log, counts=True, suppressed=hidden
     )
     ranged = column.high > column.low
     if ranged.any():
@@ -72,13 +72,13 @@ def read_table(inputs: Inputs, settings: ModelSettings, account: Account) -> Tab
     if family.is_extensive:
         _refuse_negative(areas, field, column.low, IF_IT_HIDES)
     exact = np.where(ranged, np.nan, column.low)
-    exact = without_fill_codes(exact, areas.where(field), account)
+    exact = without_fill_codes(exact, areas.where(field), run_log)
 
     def optional(name: str | None) -> Array | None:
         if not name:
             return None
-        values = _refuse_negative(areas, name, read_numbers(areas, name, inputs.marks, account))
-        return without_fill_codes(values, areas.where(name), account)
+        values = _refuse_negative(areas, name, read_numbers(areas, name, inputs.marks, run_log))
+        return without_fill_codes(values, areas.where(name), run_log)
 
     population = optional(inputs.population_field)
     tested, errors = optional(inputs.tested_field), optional(inputs.standard_error_field)
@@ -114,7 +114,7 @@ def screen(
     population: Array,
     estimated: Array,
     feature: Array,
-    account: Account,
+    run_log: RunLog,
 ) -> Outcomes:
     """Decide which areas enter the fit. None does whose `population` is NaN or `estimated`."""
     areas, family = inputs.areas, FAMILIES[settings.likelihood]
@@ -133,7 +133,7 @@ def screen(
     ):
         newly = left_out & (outcomes.used | reason.startswith("no value"))
         if newly.any():
-            account.warnings.append(
+            run_log.warnings.append(
                 f"Left out of the fit, and still mapped: {counted(newly.sum(), 'area')} with "
                 f"{reason}: {areas.listing(feature[newly], most=30)}."
             )

@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...account import Account
 from ...arrays import Array
+from ...run_log import RunLog
 from ...wording import amount, counted
 from ..fields.identifiers import LOOKS_LIKE_AN_ID
 from ..population.plausibility import is_doubted
@@ -20,7 +20,7 @@ _NAMED_AS_RATE = re.compile(
 
 
 def check_counts(
-    field: str, counts: Array, sizes: Array, listing: Callable[[Array], str], account: Account
+    field: str, counts: Array, sizes: Array, listing: Callable[[Array], str], run_log: RunLog
 ) -> None:
     """`counts` are NaN where they are not known exactly."""
     known = np.flatnonzero(np.isfinite(counts))
@@ -29,13 +29,13 @@ def check_counts(
     counts, sizes = counts[known], sizes[known]
     fractional = np.abs(counts - np.round(counts)) > 1e-6
     if fractional.any():
-        account.notes.append(
+        run_log.notes.append(
             f"'{field}' is fractional in {counted(fractional.sum(), 'area')}; used as it is."
         )
-    if is_doubted(account) or any(LOOKS_LIKE_AN_ID in line for line in account.warnings):
+    if is_doubted(run_log) or any(LOOKS_LIKE_AN_ID in line for line in run_log.warnings):
         return  # The cause is already named.
     if reason := sign_of_rates(field, counts, sizes, fractional.mean() > 0.5):
-        account.warnings.append(
+        run_log.warnings.append(
             f"'{field}' looks like rates, not counts: {reason}. If so, this map is wrong: "
             "multiply the rates by the population first."
         )
@@ -44,7 +44,7 @@ def check_counts(
     above = np.flatnonzero(counts > np.maximum(sizes, 2))
     if 0 < len(above) <= max(1, len(counts) / 20) and np.median(counts / sizes) < 0.25:
         first = above[0]
-        account.warnings.append(
+        run_log.warnings.append(
             f"'{field}' is above the population in {listing(known[above])}, such as "
             f"{amount(counts[first])} among {amount(sizes[first])} people, and far below it "
             "elsewhere. Check both numbers. If the cases are of visitors, the rate for each "

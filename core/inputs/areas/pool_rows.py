@@ -8,11 +8,11 @@ from math import lgamma, log
 
 import numpy as np
 
-from ...account import Account
 from ...arrays import Array
 from ...errors import InputError
 from ...likelihoods import Family
 from ...likelihoods.outcomes import Outcomes
+from ...run_log import RunLog
 from ...wording import counted
 from ..fields.cells import is_missing, text_of
 from ..sources import Features, Inputs
@@ -31,33 +31,33 @@ class PooledRows:
 
 
 def pool_rows(
-    inputs: Inputs, table: Table, shape: Array, period: Array, family: Family, account: Account
+    inputs: Inputs, table: Table, shape: Array, period: Array, family: Family, run_log: RunLog
 ) -> PooledRows:
     """Rows with the same polygon have the same `shape`, and those with none have -1."""
     areas, field, seen = inputs.areas, str(inputs.pool_field), table.outcomes
-    pools = _find_pools(areas, field, shape >= 0, period, account)
+    pools = _find_pools(areas, field, shape >= 0, period, run_log)
     lead = np.arange(len(shape))
     for pool in pools:
         lead[pool] = pool[0]
 
-    low, high, added = _pool_counts(areas, field, pools, seen, shape, family, account)
+    low, high, added = _pool_counts(areas, field, pools, seen, shape, family, run_log)
     if added:
-        _warn_of_absent_rows(areas, field, lead, shape, account)
+        _warn_of_absent_rows(areas, field, lead, shape, run_log)
     population, own = None, np.full(len(shape), np.nan)
     if table.population is not None:
-        summed = _are_own_sizes(areas, "population", table.population, pools, period, None, account)
+        summed = _are_own_sizes(areas, "population", table.population, pools, period, None, run_log)
         population = _totals(table.population, pools, summed)
         if summed:
             own = np.where(np.isnan(population[lead]), np.nan, table.population)
     # The positives are among those tested, so rows that are alike in them go as their counts do.
-    summed = _are_own_sizes(areas, "number tested", seen.size, pools, period, added, account)
+    summed = _are_own_sizes(areas, "number tested", seen.size, pools, period, added, run_log)
     tested, errors = _totals(seen.size, pools, summed), _totals(seen.standard_error, pools, False)
     pooled = Table(Outcomes(low, high, tested, errors), population, family.is_present(low))
     return PooledRows(pooled, lead, own)
 
 
 def _find_pools(
-    areas: Features, field: str, drawn: Array, period: Array, account: Account
+    areas: Features, field: str, drawn: Array, period: Array, run_log: RunLog
 ) -> list[Array]:
     """The rows of each pool in each period, those with a surface first."""
     groups = defaultdict(list)
@@ -69,13 +69,13 @@ def _find_pools(
     others = [len(rows) for (value, _), rows in groups.items() if value != "0"]
     zero_is_none = max(zeros, default=0) > max(others, default=np.bincount(period).max() / 2)
     if zero_is_none:
-        account.notes.append(f"The {sum(zeros):,} features with 0 in '{field}' are in no pool.")
+        run_log.notes.append(f"The {sum(zeros):,} features with 0 in '{field}' are in no pool.")
     pools = [
         np.array(sorted(rows, key=lambda row: not drawn[row]))
         for (value, _), rows in groups.items()
         if len(rows) > 1 and not (zero_is_none and value == "0")
     ]
-    account.notes.append(
+    run_log.notes.append(
         f"Pooled by '{field}'{', over all periods' * bool(period.any())}: "
         f"{counted(sum(map(len, pools)), 'feature')} into {counted(len(pools), 'area')}, each with "
         "one count."
@@ -98,7 +98,7 @@ def _pool_counts(
     seen: Outcomes,
     shape: Array,
     family: Family,
-    account: Account,
+    run_log: RunLog,
 ) -> tuple[Array, Array, bool | None]:
     """The ends of each count; and whether rows were added up, or None if nothing repeats either."""
     filled = [pool[family.is_present(seen.high[pool])] for pool in pools]
@@ -118,18 +118,18 @@ def _pool_counts(
             f"its rows, or the same in all.{how_to_add * family.is_extensive}"
         )
     if several:
-        account.notes.append(
+        run_log.notes.append(
             "The counts of a pool's rows differ, so they are added up."
             if added
             else "A value that is repeated in a pool's rows is taken once."
         )
     gaps = [row for pool in pools if seen.used[pool].any() for row in pool[~seen.used[pool]]]
     if added and gaps:
-        account.notes.append(
+        run_log.notes.append(
             f"A pool's sum is missing where one of its rows has no count: {areas.listing(gaps)}."
         )
     elif gaps and family.is_extensive:
-        account.notes.append(
+        run_log.notes.append(
             f"A pool's count is taken from its other rows where one is empty: "
             f"{areas.listing(gaps)}. If such a row's cases are not in that count, empty them all."
         )
@@ -181,14 +181,14 @@ def _log_chance_of_tie(count: float, alike: int, rows: int) -> float:
 
 
 def _warn_of_absent_rows(
-    areas: Features, field: str, lead: Array, shape: Array, account: Account
+    areas: Features, field: str, lead: Array, shape: Array, run_log: RunLog
 ) -> None:
     """Where each polygon has a row for each sex or age, one with fewer lacks a part of its sum."""
     rows = Counter(key for key in zip(lead.tolist(), shape.tolist()) if key[1] >= 0)
     usual, polygons = Counter(rows.values()).most_common(1)[0]
     short = sorted({first for (first, _), number in rows.items() if number < usual})
     if short and 2 * polygons > len(rows):
-        account.warnings.append(
+        run_log.warnings.append(
             f"Most polygons have {usual} rows, which are added up by '{field}', but there are "
             f"fewer in {counted(len(short), 'area')}: {areas.listing(short)}. If an absent row "
             "may have had cases, the risk is too low there: add it with an empty count."
@@ -202,7 +202,7 @@ def _are_own_sizes(
     pools: list[Array],
     period: Array,
     if_alike: bool | None,
-    account: Account,
+    run_log: RunLog,
 ) -> bool:
     """Whether each row has its own size, and not its pool's."""
     several = [rows for rows in (pool[values[pool] > 0] for pool in pools) if len(rows) > 1]
@@ -213,14 +213,14 @@ def _are_own_sizes(
     positive = values > 0
     varied = len(set(zip(period[positive], values[positive]))) > len(set(period[positive]))
     own = bool(differing) or (not varied if if_alike is None else if_alike)
-    account.notes.append(
+    run_log.notes.append(
         f"The {what} of a pool is the sum of its rows'."
         if own
         else f"The {what} is the same in all of a pool's rows, so it is taken once."
     )
     repeats = {values[rows[0]] for rows in several if not np.ptp(values[rows])}
     if differing and not if_alike and len(repeats) > len(differing):
-        account.warnings.append(
+        run_log.warnings.append(
             f"The {what} is the same in all the rows of most pools, but not in "
             f"{areas.listing(differing[0])}, so it is added up in every pool. If those rows repeat "
             "their pool's total, its risk is too low: make every pool's rows repeat it, or give "

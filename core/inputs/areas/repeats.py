@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ...account import Account
 from ...arrays import Array
 from ...grid.outlines import Outlines
+from ...run_log import RunLog
 from ...wording import counted
 from ..fields.cells import text_of
 from ..sources import Features
@@ -41,10 +41,10 @@ def first_of_same_shape(outlines: Outlines) -> Array:
     return first[same.ravel()]
 
 
-def warn_of_repeats(areas: Features, feature: Array, outlines: Outlines, account: Account) -> bool:
+def warn_of_repeats(areas: Features, feature: Array, outlines: Outlines, run_log: RunLog) -> bool:
     repeats = np.flatnonzero(first_of_same_shape(outlines) != np.arange(len(feature)))
     if len(repeats):
-        account.warnings.append(
+        run_log.warnings.append(
             f"Polygons repeat in layer '{areas.name}': about {len(repeats) / len(feature):.1%} of "
             f"the features have the shape of an earlier one: {areas.listing(feature[repeats], 5)}. "
             "Each row is taken as an observation of its own, so the map is of the mean row. Rows "
@@ -56,7 +56,7 @@ def warn_of_repeats(areas: Features, feature: Array, outlines: Outlines, account
 
 
 def warn_of_split_areas(
-    areas: Features, count_field: str, counts: Array, feature: Array, account: Account
+    areas: Features, count_field: str, counts: Array, feature: Array, run_log: RunLog
 ) -> bool:
     """Sharing a count is no sign. Sharing it wherever a code or a name is shared is one."""
     rows = [int(row) for row in feature if counts[row] > 0]
@@ -70,7 +70,7 @@ def warn_of_split_areas(
             continue
         if _agree_in_all(areas, groups) or _chance(groups, rows, counts) < _BY_CHANCE:
             parts = [row for group in groups for row in group]
-            account.warnings.append(
+            run_log.warnings.append(
                 f"{counted(len(groups), 'area')} of layer '{areas.name}' may be split into parts "
                 f"that each repeat the whole count: {areas.listing(parts, most=20)} agree in "
                 f"'{field}' and '{count_field}'. If so, their cases are counted several times and "

@@ -10,11 +10,11 @@ from shapely import validation, wkb
 from shapely.errors import ShapelyError
 from shapely.ops import polygonize, unary_union
 
-from ...account import Account
 from ...arrays import Array
 from ...errors import InputError
 from ...grid.outlines import Outlines, polygons_of
 from ...progress import checkpoint
+from ...run_log import RunLog
 from ...wording import counted
 from ..sources import Features
 
@@ -48,7 +48,7 @@ def _valid_parts(polygon: Any) -> list[Any]:
     return inside
 
 
-def read_shapes(features: Features, account: Account) -> Shapes:
+def read_shapes(features: Features, run_log: RunLog) -> Shapes:
     geometries, present, mended = [], [], []
     for index in range(len(features.ids)):
         checkpoint()
@@ -69,7 +69,7 @@ def read_shapes(features: Features, account: Account) -> Shapes:
             "filter and selection."
         )
     if mended:
-        account.notes.append(
+        run_log.notes.append(
             f"Repaired {counted(len(mended), 'invalid polygon')}: {features.listing(mended)}."
         )
     return Shapes(Outlines.of(geometries), np.array(present))

@@ -9,11 +9,11 @@ import numpy as np
 from scipy.spatial import cKDTree
 from shapely.prepared import prep
 
-from ...account import Account
 from ...arrays import Array
 from ...errors import InputError
 from ...grid.outlines import Outlines
 from ...likelihoods.outcomes import Outcomes
+from ...run_log import RunLog
 from ...wording import amount, counted
 from .repeats import first_of_same_shape
 from .shapes import repaired
@@ -32,7 +32,7 @@ class Totals:
 
 
 def find_regions(
-    outlines: Outlines, outcomes: Outcomes, listing: Callable[[Array], str], account: Account
+    outlines: Outlines, outcomes: Outcomes, listing: Callable[[Array], str], run_log: RunLog
 ) -> tuple[Array, Array]:
     """Pairs of a shape that is a region, and a shape in it that is none. `listing` names shapes.
 
@@ -63,7 +63,7 @@ def find_regions(
         return outer, inner
     outer, inner = _with_copies(outer, inner, first, outcomes)
     regions = np.unique(outer)
-    account.warnings.append(
+    run_log.warnings.append(
         f"Made up of smaller areas of the same layer: {counted(len(regions), 'region')}, "
         f"{listing(regions)}. Only the smaller areas are fitted, so that everybody counts once. "
         "A region's estimate is that of its areas together."

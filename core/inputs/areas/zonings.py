@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ... import limits
-from ...account import Account
 from ...arrays import Array
 from ...errors import InputError
 from ...grid.outlines import Outlines
@@ -16,11 +15,12 @@ from ...grid.pieces import Pieces
 from ...likelihoods import FAMILIES
 from ...likelihoods.outcomes import Outcomes
 from ...progress import checkpoint
+from ...run_log import RunLog
 from ...settings import ModelSettings
 from ...wording import counted
 from ..time.rows import Rows
 from .attributes import Table, check_people, refuse
-from .faults import account_for_shapeless
+from .faults import log_shapeless
 from .pool_rows import PooledRows, pool_rows
 from .pools import Pooled, pool_shapes
 from .repeats import first_of_same_shape, warn_of_repeats, warn_of_split_areas
@@ -51,23 +51,23 @@ class Zoning:
 
 
 def read_zonings(
-    rows: Rows, table: Table, settings: ModelSettings, account: Account, accounts: Sequence[Account]
+    rows: Rows, table: Table, settings: ModelSettings, run_log: RunLog, run_logs: Sequence[RunLog]
 ) -> tuple[Outlines, list[Zoning]]:
-    """`accounts` has one for each period."""
+    """`run_logs` has one for each period."""
     inputs = rows.inputs
-    drawn, shape = _read_each_shape_once(rows, account)
+    drawn, shape = _read_each_shape_once(rows, run_log)
     pooled = None
     if inputs.pool_field:
         same = np.where(shape >= 0, first_of_same_shape(drawn)[shape], -1)
-        pooled = pool_rows(inputs, table, same, rows.period, FAMILIES[settings.likelihood], account)
+        pooled = pool_rows(inputs, table, same, rows.period, FAMILIES[settings.likelihood], run_log)
         table = pooled.table
     check_people(inputs, settings, table)
-    account_for_shapeless(inputs, np.flatnonzero(shape >= 0), table.has_cases, account)
+    log_shapeless(inputs, np.flatnonzero(shape >= 0), table.has_cases, run_log)
 
     zonings: list[Zoning] = []
     outlines: list[Outlines] = []
     known: dict[bytes, Array] = {}  # for the shapes of a period, their places in `outlines`
-    for period, said in enumerate(accounts):
+    for period, said in enumerate(run_logs):
         checkpoint()
         zoning, own = _read_zoning(rows, period, table, drawn, shape, pooled, said)
         key = own.ring_starts.tobytes() + own.points.tobytes()
@@ -87,13 +87,13 @@ def read_zonings(
     return every.subset(kept), [replace(zoning, area=number[zoning.area]) for zoning in zonings]
 
 
-def _read_each_shape_once(rows: Rows, account: Account) -> tuple[Outlines, Array]:
+def _read_each_shape_once(rows: Rows, run_log: RunLog) -> tuple[Outlines, Array]:
     """The shapes, and that of each row: -1 for none."""
     firsts: dict[bytes, int] = {}
     geometries = rows.inputs.areas.geometries
     first = [firsts.setdefault(bytes(wkb or b""), row) for row, wkb in enumerate(geometries)]
     different = np.array(list(firsts.values()), int)
-    shapes = read_shapes(rows.inputs.areas.subset(different.tolist()), account)
+    shapes = read_shapes(rows.inputs.areas.subset(different.tolist()), run_log)
     shape = np.full(len(first), -1)
     shape[different[shapes.feature]] = np.arange(len(shapes.feature))
     return shapes.outlines, shape[first]
@@ -106,7 +106,7 @@ def _read_zoning(
     drawn: Outlines,
     shape: Array,
     pooled: PooledRows | None,
-    account: Account,
+    run_log: RunLog,
 ) -> tuple[Zoning, Outlines]:
     """Its areas are numbered as the outlines that come with it."""
     layer, own = rows.inputs.areas, np.flatnonzero(rows.period == period)
@@ -127,7 +127,7 @@ def _read_zoning(
     (areas, pools), totals = gathered(place), None
     row = own[areas.feature]
     region, part = find_regions(
-        areas.outlines, table.outcomes.of(row), lambda these: layer.listing(row[these]), account
+        areas.outlines, table.outcomes.of(row), lambda these: layer.listing(row[these]), run_log
     )
     if len(region):
         region, part = areas.feature[region], areas.feature[part]
@@ -137,7 +137,7 @@ def _read_zoning(
     return Zoning(own, row, np.arange(len(row)), table.of(row), pools, totals), areas.outlines
 
 
-def _with_repeats_found(rows: Rows, zoning: Zoning, outlines: Outlines, account: Account) -> Zoning:
+def _with_repeats_found(rows: Rows, zoning: Zoning, outlines: Outlines, run_log: RunLog) -> Zoning:
     layer, place = rows.inputs.areas, np.searchsorted(zoning.rows, zoning.row)
     if rows.observed > 1:
         first = first_of_same_shape(outlines)
@@ -149,11 +149,11 @@ def _with_repeats_found(rows: Rows, zoning: Zoning, outlines: Outlines, account:
             "(ssd:jointable), or give the areas' code as POOL_FIELD. Remove rows that are copies.",
         )
         layer = layer.subset(zoning.rows.tolist())
-    elif warn_of_repeats(layer, place, outlines, account):
+    elif warn_of_repeats(layer, place, outlines, run_log):
         return replace(zoning, is_repeated=True)
     counts = np.full(len(zoning.rows), np.nan)
     counts[place] = zoning.table.outcomes.low
-    is_split = warn_of_split_areas(layer, rows.inputs.count_field, counts, place, account)
+    is_split = warn_of_split_areas(layer, rows.inputs.count_field, counts, place, run_log)
     return replace(zoning, is_split=is_split)
 
 
@@ -168,7 +168,7 @@ def _check_size(polygons: int, periods: int) -> None:
 
 
 def with_gaps_filled(
-    zonings: list[Zoning], pieces: Pieces, rows: Rows, account: Account
+    zonings: list[Zoning], pieces: Pieces, rows: Rows, run_log: RunLog
 ) -> list[Zoning]:
     """Where a period has no area, it takes that of the nearest period, with no count."""
     times, filled = rows.times, []
@@ -188,7 +188,7 @@ def with_gaps_filled(
         f"{z.borrowed:,} in {label}" for z, label in zip(filled, rows.labels) if z.borrowed
     ]:
         more = f", and in {counted(len(gaps) - 10, 'more period')}" * (len(gaps) > 10)
-        account.warnings.append(
+        run_log.warnings.append(
             f"Some areas have no feature in some periods: {', '.join(gaps[:10])}{more}. Their "
             "counts are taken as missing, and they are still mapped. If no feature means no case, "
             "this map is too high: add them with a count of 0, as 'Join a table to areas' can."

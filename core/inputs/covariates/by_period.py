@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...account import Account
 from ...arrays import Array
 from ...grid.pieces import Pieces
 from ...progress import advance
+from ...run_log import RunLog
 from ..areas.pools import Members
 from ..populated_areas import PopulatedAreas
 from ..rasters.placed import PlacedRaster
@@ -29,7 +29,7 @@ def with_covariates(
 
     `members` are the rows of all periods, and their areas are those of all periods end to end.
     """
-    account, sections, cells = study.account, study.sections, len(study.pieces.cells)
+    run_log, sections, cells = study.run_log, study.sections, len(study.pieces.cells)
     covariates = []
     for done, (kind, bands) in enumerate(rasters):
         advance(done / len(rasters))
@@ -38,8 +38,8 @@ def with_covariates(
     can_change = inputs.field_covariates or any(len(bands) > 1 for _, bands in rasters)
     stacked = _stacked(study) if can_change and len(sections) > 1 else study
     for field in inputs.field_covariates:
-        covariates.append(field_covariate(inputs, field, members, stacked, account))
-    covariates = _on_scale(covariates, inputs.log_covariates, study, stacked, account)
+        covariates.append(field_covariate(inputs, field, members, stacked, run_log))
+    covariates = _on_scale(covariates, inputs.log_covariates, study, stacked, run_log)
 
     def in_period(covariate: Covariate, period: int) -> Covariate:
         values, data = covariate.values, sections[period]
@@ -84,7 +84,7 @@ def _on_scale(
     logarithms: Sequence[str],
     study: Study,
     stacked: PopulatedAreas,
-    account: Account,
+    run_log: RunLog,
 ) -> list[Covariate]:
     """Those with a value for each period are scaled among the people of all periods."""
     names = distinct_names([covariate.name for covariate in covariates])
@@ -102,5 +102,5 @@ def _on_scale(
         group = [each for each in named if (each.name.casefold() in by_period) == is_stacked]
         logs = [name for name in logarithms if (name.casefold() in by_period) == is_stacked]
         if group or logs:
-            scaled.update({c.name: c for c in put_on_scale(group, logs, areas, fitted, account)})
+            scaled.update({c.name: c for c in put_on_scale(group, logs, areas, fitted, run_log)})
     return [scaled[name] for name in names]

@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...account import Account
 from ...arrays import Array, weighted_quantiles
 from ...errors import InputError
 from ...grid.pieces import Pieces
+from ...run_log import RunLog
 from ...wording import amount, counted
 
 _TAIL = 0.01  # of the people, at each end of the usual values
@@ -56,37 +56,35 @@ class Scaling:
 
 
 def scale_raster(
-    name: str, values: Array, pieces: Pieces, people: Array, logarithm: bool, account: Account
+    name: str, values: Array, pieces: Pieces, people: Array, logarithm: bool, run_log: RunLog
 ) -> Scaling:
     """`values` are the cells'. `people` are the pieces', and 0 in areas that are not fitted."""
     by_cell = pieces.cell_sums(people)
     lived = by_cell > 0
-    shift = _shift(name, values[lived], by_cell[lived], account) if logarithm else None
+    shift = _shift(name, values[lived], by_cell[lived], run_log) if logarithm else None
     scaled = _logarithm(values, shift)
     low, high = _usual_range(scaled[lived], by_cell[lived])
     low, high = _with_whole_areas(low, high, scaled[pieces.cell], pieces, people)
     reach = _FENCE * (high - low)
     scaling = _around(scaled[lived & (scaled >= low - reach) & (scaled <= high + reach)], shift)
-    if not account_for_held(name, values, "cell", scaling, account) and not logarithm:
-        _offer_logarithm(name, values[lived], by_cell[lived], account)
+    if not log_held(name, values, "cell", scaling, run_log) and not logarithm:
+        _offer_logarithm(name, values[lived], by_cell[lived], run_log)
     return scaling
 
 
 def scale_field(
-    name: str, values: Array, people: Array, logarithm: bool, account: Account
+    name: str, values: Array, people: Array, logarithm: bool, run_log: RunLog
 ) -> Scaling:
     """Each fitted area's value is seen with its count, so only the other areas are held."""
     lived = people > 0
-    shift = _shift(name, values[lived], people[lived], account) if logarithm else None
+    shift = _shift(name, values[lived], people[lived], run_log) if logarithm else None
     scaling = _around(_logarithm(values[lived], shift), shift)
-    if not account_for_held(name, values, "area", scaling, account) and not logarithm:
-        _offer_logarithm(name, values[lived], np.ones(lived.sum()), account)
+    if not log_held(name, values, "area", scaling, run_log) and not logarithm:
+        _offer_logarithm(name, values[lived], np.ones(lived.sum()), run_log)
     return scaling
 
 
-def account_for_held(
-    name: str, values: Array, unit: str, scaling: Scaling, account: Account
-) -> bool:
+def log_held(name: str, values: Array, unit: str, scaling: Scaling, run_log: RunLog) -> bool:
     """Returns whether some values are so far out that the user was warned."""
     scaled = scaling.transformed(values)
     beyond = np.maximum(scaling.floor - scaled, scaled - scaling.ceiling)
@@ -99,10 +97,10 @@ def account_for_held(
     )
     far = np.count_nonzero(beyond > width)
     if not far:
-        account.notes.append(f"{text}.")
+        run_log.notes.append(f"{text}.")
         return False
     skewed = scaling.shift is None and bool(values.min() >= 0)
-    account.warnings.append(
+    run_log.warnings.append(
         f"{text}. In {far:,} it is far outside the range that the fit saw, up to "
         f"{values[beyond.argmax()]:.6g}, so the data say nothing of the risk there. If that is a "
         "code for 'missing', declare it (MISSING_CODES)."
@@ -151,7 +149,7 @@ def _with_whole_areas(
     return low, high
 
 
-def _shift(name: str, values: Array, people: Array, account: Account) -> float:
+def _shift(name: str, values: Array, people: Array, run_log: RunLog) -> float:
     """Nothing, or with zeros a small value of the covariate's own, so that any unit will do."""
     positive = values > 0
     if not positive.any() or values.min() < -0.01 * values.max():
@@ -162,7 +160,7 @@ def _shift(name: str, values: Array, people: Array, account: Account) -> float:
     if positive.all():
         return 0.0
     shift = float(f"{weighted_quantiles(values[positive], people[positive], [0.05])[0]:.2g}")
-    account.notes.append(
+    run_log.notes.append(
         f"Covariate '{name}' goes down to zero, so {shift:g} is added before its logarithm."
     )
     return shift
@@ -172,7 +170,7 @@ def _takes_many_values(sample: Array) -> bool:
     return any(len(np.unique(part)) >= 20 for part in (sample[::100], sample))
 
 
-def _offer_logarithm(name: str, values: Array, people: Array, account: Account) -> None:
+def _offer_logarithm(name: str, values: Array, people: Array, run_log: RunLog) -> None:
     sample = values[:: max(1, len(values) // _MOST_SAMPLED)]
     if values.min() < -0.01 * values.max() or not _takes_many_values(sample):
         return
@@ -180,7 +178,7 @@ def _offer_logarithm(name: str, values: Array, people: Array, account: Account) 
         low, middle, high = weighted_quantiles(values, weights, [_TAIL, 0.5, 1 - _TAIL])
         # A covariate that stays within a factor of a few is much the same as its logarithm.
         if high - middle > most * (middle - low) and high > 5 * middle:
-            account.warnings.append(
+            run_log.warnings.append(
                 f"Covariate '{name}' is very skewed: half of its values are at most "
                 f"{amount(middle)}, and some over {amount(high)}. Those few decide its effect. To "
                 f"fit the effect of each doubling instead, {_OFFER}."

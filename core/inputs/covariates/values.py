@@ -10,10 +10,10 @@ from scipy.ndimage import minimum_filter
 from scipy.spatial import cKDTree
 
 from ... import limits
-from ...account import Account
 from ...arrays import Array, blocks
 from ...errors import InputError
 from ...grid.resample import Reader, resample_majority, resample_mean
+from ...run_log import RunLog
 from ...wording import counted
 from ..areas.pools import Members
 from ..fields.fill_codes import without_fill_codes
@@ -57,9 +57,7 @@ def read_covariate(raster: PlacedRaster, kind: str, support: PopulatedAreas) -> 
         raise raster.misses(support.outlines, grid.crs)
     if holes.any():
         share = support.pieces.cell_sums(support.people)[holes].sum() / support.people.sum()
-        _account_for_holes(
-            f"Raster '{raster.name}'", counted(holes.sum(), "cell"), share, raster.account
-        )
+        _log_holes(f"Raster '{raster.name}'", counted(holes.sum(), "cell"), share, raster.run_log)
         present = np.isfinite(image)
         # Only cells near a hole can be among its nearest neighbours.
         rim = np.flatnonzero(present & ~minimum_filter(present, size=7))
@@ -73,24 +71,24 @@ def read_covariate(raster: PlacedRaster, kind: str, support: PopulatedAreas) -> 
 
 
 def field_covariate(
-    inputs: Inputs, field: str, members: Members, support: PopulatedAreas, account: Account
+    inputs: Inputs, field: str, members: Members, support: PopulatedAreas, run_log: RunLog
 ) -> Covariate:
     areas, marks = inputs.areas, inputs.marks
     categories: tuple[str, ...] = ()
     if holds_categories(areas, field, marks):
         feature = members.largest()
         values, categories = read_categories(areas, field, feature, support.population, marks)
-        account.notes.append(
+        run_log.notes.append(
             f"Field '{field}' is text, and is taken as categories: {', '.join(categories)}."
         )
     else:
         # A rank runs as row numbers do, and is a fair covariate.
-        values = read_cells(replace(cells_of(areas, field), amounts=None), marks, account).low
-        values = members.mean(without_fill_codes(values, areas.where(field), account))
+        values = read_cells(replace(cells_of(areas, field), amounts=None), marks, run_log).low
+        values = members.mean(without_fill_codes(values, areas.where(field), run_log))
     holes = np.isnan(values)
     if holes.any():
         share = support.population[holes].sum() / support.people.sum()
-        _account_for_holes(f"Field '{field}'", counted(holes.sum(), "area"), share, account)
+        _log_holes(f"Field '{field}'", counted(holes.sum(), "area"), share, run_log)
         centres = support.area_centres()
         values[holes] = _inverse_distance(
             centres[~holes], values[~holes], centres[holes], 1 if categories else _NEIGHBOURS
@@ -103,7 +101,7 @@ def put_on_scale(
     logarithms: Sequence[str],
     support: PopulatedAreas,
     fitted: Array,
-    account: Account,
+    run_log: RunLog,
 ) -> tuple[Covariate, ...]:
     """Each under a name of its own, on the scale that it enters the model on."""
     names = distinct_names([covariate.name for covariate in covariates])
@@ -114,11 +112,11 @@ def put_on_scale(
     for name, covariate in zip(names, covariates):
         values, log, scaling = covariate.values, name in logged, None
         if covariate.categories:
-            _warn_of_unseen_categories(covariate, fitted, account)
+            _warn_of_unseen_categories(covariate, fitted, run_log)
         elif covariate.kind == "field":
-            scaling = scale_field(name, values, pieces.area_sums(people), log, account)
+            scaling = scale_field(name, values, pieces.area_sums(people), log, run_log)
         elif covariate.is_continuous:
-            scaling = scale_raster(name, values, pieces, people, log, account)
+            scaling = scale_raster(name, values, pieces, people, log, run_log)
         values = scaling.held(values) if scaling else values
         scaled.append(replace(covariate, name=name, values=values, scaling=scaling))
     return tuple(scaled)
@@ -137,9 +135,9 @@ def _chosen(wanted: Sequence[str], names: Sequence[str]) -> set[str]:
     return chosen
 
 
-def _warn_of_unseen_categories(covariate: Covariate, fitted: Array, account: Account) -> None:
+def _warn_of_unseen_categories(covariate: Covariate, fitted: Array, run_log: RunLog) -> None:
     for code in np.setdiff1d(covariate.values, covariate.values[fitted]):
-        account.warnings.append(
+        run_log.warnings.append(
             f"No area in the fit is in category '{covariate.categories[int(code)]}' of "
             f"'{covariate.name}', so the data say nothing about the risk there."
         )
@@ -157,14 +155,14 @@ def distinct_names(names: Sequence[str]) -> list[str]:
     return distinct
 
 
-def _account_for_holes(what: str, holes: str, share: float, account: Account) -> None:
+def _log_holes(what: str, holes: str, share: float, run_log: RunLog) -> None:
     if share > 0.5:
         raise InputError(
             f"{what} has no value where {share:.0%} of the population lives; the limit is half. "
             "Use a covariate that covers the areas, or leave it out."
         )
     people = f"{share:.2%}" if share == 0 or share >= 1e-4 else "under 0.01%"
-    (account.warnings if share > 0.05 else account.notes).append(
+    (run_log.warnings if share > 0.05 else run_log.notes).append(
         f"{what} has no value in {holes}, with {people} of the population. "
         "They are filled from the nearest values, by inverse distance."
     )

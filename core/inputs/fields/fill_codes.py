@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...account import Account
 from ...arrays import Array
+from ...run_log import RunLog
 from ...wording import counted
 
 _KEPT = 8  # different values at each end
@@ -93,10 +93,10 @@ def _looks_like_a_code(value: float) -> bool:
     return bool(abs(value) >= 98 and _REPEATED_DIGIT.fullmatch(digits)) or bool(is_round)
 
 
-def without_fill_codes(values: Array, where: str, account: Account, unit: str = "area") -> Array:
+def without_fill_codes(values: Array, where: str, run_log: RunLog, unit: str = "area") -> Array:
     """For a field."""
     for code in Extremes().add(values).fill_codes():
-        account.warnings.append(describe_fill_code(code, where, unit, code.is_sure))
+        run_log.warnings.append(describe_fill_code(code, where, unit, code.is_sure))
         values = np.where(code.is_sure & (values == code.value), np.nan, values)
     return values
 

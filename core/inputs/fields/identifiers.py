@@ -6,8 +6,8 @@ import re
 
 import numpy as np
 
-from ...account import Account
 from ...arrays import Array
+from ...run_log import RunLog
 
 LOOKS_LIKE_AN_ID = "looks like an id or a row number"
 _NAMED_AS_ID = re.compile(
@@ -17,9 +17,9 @@ _NAMED_AS_ID = re.compile(
 _FEWEST = 3
 
 
-def warn_of_identifiers(field: str, where: str, values: Array, account: Account) -> None:
+def warn_of_identifiers(field: str, where: str, values: Array, run_log: RunLog) -> None:
     if reason := sign_of_identifiers(field, values[np.isfinite(values)]):
-        account.warnings.append(
+        run_log.warnings.append(
             f"{where} {LOOKS_LIKE_AN_ID}, and not an amount: {reason}. If it is one, this map "
             "means nothing: choose another field."
         )

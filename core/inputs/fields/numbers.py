@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from ...account import Account
 from ...arrays import Array, blocks
 from ...errors import InputError
 from ...limits import MAX_RANGE_WIDTH
+from ...run_log import RunLog
 from ...wording import counted, quoted
 from ..sources import Features
 from . import cells
@@ -60,16 +60,16 @@ def cells_of(features: Features, name: str) -> Cells:
 
 
 def read_numbers(
-    features: Features, name: str, marks: Marks = NO_MARKS, account: Account | None = None
+    features: Features, name: str, marks: Marks = NO_MARKS, run_log: RunLog | None = None
 ) -> Array:
     """Amounts, such as people."""
-    return read_cells(cells_of(features, name), marks, account or Account()).low
+    return read_cells(cells_of(features, name), marks, run_log or RunLog()).low
 
 
 def read_cells(
     given: Cells,
     marks: Marks,
-    account: Account,
+    run_log: RunLog,
     *,
     counts: bool = False,
     suppressed: tuple[int, int] | None = None,
@@ -86,30 +86,30 @@ def read_cells(
         found.kinds[kind] += np.flatnonzero(np.isin(low, list(codes.numbers))).tolist()
     declared, zero = found.indices("declared"), found.indices("zero")
     low[declared], low[zero] = np.nan, 0
-    _check_thousands(given, low, found.indices("numeric"), marks.decimal, account)
+    _check_thousands(given, low, found.indices("numeric"), marks.decimal, run_log)
     high = low.copy()
     for index, span in found.ranges.items():
         low[index], high[index] = span
 
     for chosen, meaning in ((declared, "missing"), (zero, "zero")):
         if len(chosen):
-            account.notes.append(
+            run_log.notes.append(
                 f"{given.where} holds {given.quote(chosen)} in {given.count(chosen)}, taken as "
                 f"{meaning}."
             )
     if found.flags:
-        account.notes.append(
+        run_log.notes.append(
             f"{given.where} has a flag after the number in "
             f"{given.count(np.array(list(found.flags)))}: {quoted(found.flags.values())}. The "
             "numbers are used as they are."
         )
     if suppressed:
-        hidden = _hidden(given, found, low, suppressed, account)
+        hidden = _hidden(given, found, low, suppressed, run_log)
         low[hidden], high[hidden] = suppressed
     if counts:
-        _warn_of_dashes(given, found.indices("dash"), low, high, account)
+        _warn_of_dashes(given, found.indices("dash"), low, high, run_log)
     if given.amounts:
-        warn_of_identifiers(given.amounts, given.where, np.where(low == high, low, np.nan), account)
+        warn_of_identifiers(given.amounts, given.where, np.where(low == high, low, np.nan), run_log)
     return Column(low, high)
 
 
@@ -201,7 +201,7 @@ def _in_one_convention(given: Cells, found: _Sorted, decimal: str) -> Array:
 
 
 def _check_thousands(
-    given: Cells, values: Array, numeric: Array, decimal: str, account: Account
+    given: Cells, values: Array, numeric: Array, decimal: str, run_log: RunLog
 ) -> None:
     """A reader that takes 4.315 for a decimal leaves small fractions beside large whole numbers."""
     numeric = numeric[values[numeric] > 0]
@@ -221,13 +221,13 @@ def _check_thousands(
     example = f"{parts[0]:g} in {given.listing(numeric[~whole][:1])}"
     if decimal == "comma":
         values[numeric[~whole]] = np.round(parts * 1000)
-        account.notes.append(
+        run_log.notes.append(
             f"{given.where} was read with its thousands as decimals, such as {example}. These are "
             f"multiplied by 1,000, in {given.count(numeric[~whole])}. An exact thousand, such as "
             "4.000, cannot be told from 4: to be sure, load the field as text."
         )
         return
-    account.warnings.append(
+    run_log.warnings.append(
         f"{given.where} seems to have had its thousands read as decimals: it holds {example}, "
         f"beside whole numbers such as {wholes.max():g}. If {parts[0] * 1000:,.0f} is meant, the "
         "result is wrong: set the decimal mark (DECIMAL_MARK) to comma, or load the field as text."
@@ -235,7 +235,7 @@ def _check_thousands(
 
 
 def _hidden(
-    given: Cells, found: _Sorted, low: Array, span: tuple[int, int], account: Account
+    given: Cells, found: _Sorted, low: Array, span: tuple[int, int], run_log: RunLog
 ) -> Array:
     marked = np.union1d(found.indices("word"), np.flatnonzero(low < 0))
     hidden = np.union1d(marked, found.indices("blank"))
@@ -248,19 +248,19 @@ def _hidden(
             f"suppressed count of {span[0]} to {span[1]}."
         )
         if len({cells.tidy(cells.text_of(given.values[index])) for index in marked}) > 1:
-            account.warnings.append(
+            run_log.warnings.append(
                 f"{text} These marks differ: if one is a mistake, correct it, and if it means "
                 "'not reported', declare it (MISSING_CODES)."
             )
         else:
-            account.notes.append(text)
+            run_log.notes.append(text)
     return hidden
 
 
-def _warn_of_dashes(given: Cells, dashes: Array, low: Array, high: Array, account: Account) -> None:
+def _warn_of_dashes(given: Cells, dashes: Array, low: Array, high: Array, run_log: RunLog) -> None:
     dashes, known = dashes[np.isnan(low[dashes])], low[low == high]
     if len(dashes) and len(known) and 0 < known.min() <= 5:
-        account.warnings.append(
+        run_log.warnings.append(
             f"{given.where} holds {given.quote(dashes)} in {given.count(dashes)}, small counts, "
             "and no 0, so the dash may mean zero. It is taken as missing: if it means zero, the "
             "risk is too high. Declare it as a code for zero (ZERO_CODES) or for missing "

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...account import Account
 from ...arrays import Array
 from ...errors import InputError
 from ...grid.grid import Bounds, Grid, Mesh
 from ...grid.outlines import Outlines
+from ...run_log import RunLog
 from ..sources import Projections
 
 DEGREES = "+proj=longlat +datum=WGS84 +no_defs"
@@ -48,14 +48,14 @@ class Placed:
     bounds: Bounds
 
 
-def assume_crs(layer: Placed, others: Sequence[Placed], account: Account) -> str:
+def assume_crs(layer: Placed, others: Sequence[Placed], run_log: RunLog) -> str:
     """The layer's CRS or, where it has none, that of a layer whose extent agrees with it."""
     candidates = [other for other in others if known(other.crs)]
     if known(layer.crs):
         return layer.crs
     if not candidates:
-        if _look_like_degrees(layer.bounds) and not any(_IF_DEGREES in w for w in account.warnings):
-            account.warnings.append(
+        if _look_like_degrees(layer.bounds) and not any(_IF_DEGREES in w for w in run_log.warnings):
+            run_log.warnings.append(
                 f"Layer '{layer.name}' has no CRS, and its coordinates look like degrees: "
                 f"{describe_extent(layer.bounds, '')}. They are taken as planar, so the cell size "
                 f"is in degrees too, and distances are wrong. {_IF_DEGREES}"
@@ -63,7 +63,7 @@ def assume_crs(layer: Placed, others: Sequence[Placed], account: Account) -> str
         return ""
     for other in candidates:
         if _extents_agree(layer.bounds, other.bounds):
-            account.warnings.append(
+            run_log.warnings.append(
                 f"Layer '{layer.name}' has no CRS. Its extent agrees with that of "
                 f"'{other.name}', so it is assumed to be in {crs_name(other.crs)}."
             )

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ... import limits
-from ...account import Account
 from ...arrays import Array
 from ...errors import InputError
 from ...grid.grid import Bounds, Grid, Mesh, snap
 from ...grid.outlines import Outlines
+from ...run_log import RunLog
 from ...wording import amount
 from ..rasters.placed import PlacedRaster
 from ..sources import Projections
@@ -38,7 +38,7 @@ def lay_out(
     population: PlacedRaster | None,
     region: Region,
     listing: Callable[[Array], str],
-    account: Account,
+    run_log: RunLog,
 ) -> Layout:
     """`listing` names some of the shapes."""
     ground_crs = region.ground_crs(outlines.points, crs)
@@ -47,7 +47,7 @@ def lay_out(
     ground_bounds = np.array(on_ground.bounds) * unit
     surface = float(on_ground.areas().sum()) * unit**2
     if ground_crs != crs and np.abs(ground_bounds).max() > 5e6:
-        account.warnings.append(
+        run_log.warnings.append(
             "The areas reach more than 5,000 km from their centre, where distances on a flat map "
             "are off by over 8%. Fit each continent on its own."
         )

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ... import limits
-from ...account import Account
 from ...arrays import Array
 from ...errors import InputError
 from ...grid.outlines import Outlines
+from ...run_log import RunLog
 from ...wording import counted
 from ..areas.shapes import read_points
 from ..rasters.placed import PlacedRaster, position_of
@@ -31,23 +31,23 @@ class Site:
 
     @classmethod
     def of(
-        cls, inputs: Inputs, outlines: Outlines, projections: Projections, account: Account
+        cls, inputs: Inputs, outlines: Outlines, projections: Projections, run_log: RunLog
     ) -> Site:
         name, rasters = inputs.areas.name, [position_of(r, projections) for r in inputs.rasters]
-        crs = assume_crs(Placed(name, inputs.areas.crs, outlines.bounds), rasters, account)
+        crs = assume_crs(Placed(name, inputs.areas.crs, outlines.bounds), rasters, run_log)
         if not crs:
-            account.notes.append("No input has a CRS: distances are planar, in the layer's units.")
+            run_log.notes.append("No input has a CRS: distances are planar, in the layer's units.")
         layers = [Placed(name, crs, outlines.bounds), *rasters]
         region = Region.around(outlines.points, crs, name, projections)
         return cls(inputs, outlines, crs, layers, region, projections)
 
-    def place(self, raster: Raster, account: Account, bands: Sequence[int] = (1,)) -> PlacedRaster:
-        own = assume_crs(position_of(raster, self.projections), self.layers, account)
-        placed = PlacedRaster.of(raster, own, self.region, account, self.inputs.marks, bands)
+    def place(self, raster: Raster, run_log: RunLog, bands: Sequence[int] = (1,)) -> PlacedRaster:
+        own = assume_crs(position_of(raster, self.projections), self.layers, run_log)
+        placed = PlacedRaster.of(raster, own, self.region, run_log, self.inputs.marks, bands)
         placed.in_pixels(self.outlines, self.crs)  # refuses a raster of another region
         return placed
 
-    def knots(self, layout: Layout, account: Account) -> Array | None:
+    def knots(self, layout: Layout, run_log: RunLog) -> Array | None:
         """The user's own, on the ground."""
         inputs, layers, region = self.inputs, self.layers, self.region
         if inputs.knots is None:
@@ -57,7 +57,7 @@ class Site:
         own = Placed(
             inputs.knots.name, inputs.knots.crs, (*points.min(axis=0), *points.max(axis=0))
         )
-        crs = assume_crs(own, layers, account) if layout.ground_crs else ""
+        crs = assume_crs(own, layers, run_log) if layout.ground_crs else ""
         moved = np.column_stack(region.move(points[:, 0], points[:, 1], crs, layout.ground_crs))
         moved *= region.metres_per_unit(layout.ground_crs)
         ground = layout.ground
@@ -74,7 +74,7 @@ class Site:
             )
         distinct = np.unique(moved, axis=0)
         if len(distinct) < len(moved):
-            account.notes.append(
+            run_log.notes.append(
                 f"Left out {counted(len(moved) - len(distinct), 'repeated knot')}."
             )
         return distinct

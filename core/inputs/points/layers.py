@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...account import Account
 from ...arrays import Array
 from ...errors import InputError
 from ...progress import checkpoint
+from ...run_log import RunLog
 from ..areas.attributes import refuse
 from ..areas.shapes import load_geometry
 from ..fields.marks import Marks
@@ -40,7 +40,7 @@ def read_cases(
     count_field: str | None,
     marks: Marks,
     projections: Projections,
-    account: Account,
+    run_log: RunLog,
 ) -> Points:
     """The parts of a multipoint are a case each, or share the count of their feature."""
     crs = known(layer.crs)
@@ -55,12 +55,12 @@ def read_cases(
     if count_field:
         # Without the other fields, so that no message can name a person.
         layer = replace(layer, columns={count_field: layer.column(count_field)})
-        counts = read_numbers(layer, count_field, marks, account)
+        counts = read_numbers(layer, count_field, marks, run_log)
         negative = np.flatnonzero(counts < 0)
         problem = f"has a negative count in the field '{count_field}'"
         refuse(layer, negative, problem, "Correct it, or declare it as a code for missing.")
         if empty := np.isnan(counts).sum():
-            account.notes.append(
+            run_log.notes.append(
                 f"Points with an empty '{count_field}', taken as one case: {empty:,}."
             )
             counts = np.nan_to_num(counts, nan=1)

@@ -9,18 +9,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...account import Account
 from ...arrays import Array
 from ...errors import InputError
 from ...grid.containing import locate
 from ...grid.grid import Bounds
 from ...likelihoods.outcomes import Outcomes
+from ...run_log import RunLog
 from ...wording import amount, counted
 from ..place.crs import Placed, Region, assume_crs, crs_name
 from ..populated_areas import PopulatedAreas
 from .fringes import move_from_fringes
 from .layers import Points
-from .piles import level_piles
+from .piles import cap_piles
 
 _MANY_LEFT_OUT = 1 / 3
 _IN_PILES, _SURPLUS = "in piles", "beyond their area's count"
@@ -33,15 +33,15 @@ def place_cases(
     names: Sequence[str],
     areas: Placed,
     region: Region,
-    account: Account,
+    run_log: RunLog,
 ) -> Array | None:
     """The cases in each piece; None where no point can be used."""
     pieces, grid = support.pieces, support.grid
     given = points.cases.sum() + points.unplaced
     if not points.cases.any():
-        account.notes.append(f"Layer '{points.name}' has no located case, so none is used.")
+        run_log.notes.append(f"Layer '{points.name}' has no located case, so none is used.")
         return None
-    crs = grid.crs and assume_crs(position_of_points(points, areas.bounds), [areas], account)
+    crs = grid.crs and assume_crs(position_of_points(points, areas.bounds), [areas], run_log)
     x, y = points.places.T
     pixels = np.column_stack(grid.to_pixels(*region.move(x, y, crs, grid.crs)))
     point, piece = locate(pixels, pieces, support.outlines.moved(grid.to_pixels), grid)
@@ -60,27 +60,27 @@ def place_cases(
         "where the population has nobody": points.cases[(touched > 0) & (shared == 0)].sum(),
     }
     if on_border := points.cases[touched > 1].sum():
-        account.notes.append(
+        run_log.notes.append(
             f"Located cases on a border or in an overlap, shared by its areas: {amount(on_border)}."
         )
     cases = points.cases[point] / shared[point]
     located = np.zeros(len(support.people))
     if cases.any():
         kept = cases > 0
-        piles = level_piles(
+        piles = cap_piles(
             piece[kept], pixels[point[kept]], cases[kept], pieces, support.people, grid.columns
         )
-        _account_for_piles(points.name, piles.dropped, piles.spread, names, account)
+        _log_piles(points.name, piles.dropped, piles.spread, names, run_log)
         left_out[_IN_PILES] = piles.dropped.sum() + piles.repeats
         located, moved = move_from_fringes(piles.cases, pieces, support.people, grid.columns)
         if round(moved):
-            account.notes.append(
+            run_log.notes.append(
                 "Located cases where the population has next to nobody, moved to the nearest "
                 f"people of their area: {moved:,.0f}."
             )
-        located = _within_counts(located, support, outcomes, names, account)
+        located = _within_counts(located, support, outcomes, names, run_log)
         left_out[_SURPLUS] = piles.cases.sum() - located.sum()
-    _account_for_use(points.name, given, left_out, pieces.area_sums(located), outcomes, account)
+    _log_use(points.name, given, left_out, pieces.area_sums(located), outcomes, run_log)
     return located if located.any() else None
 
 
@@ -96,12 +96,12 @@ def _named(names: Sequence[str], areas: Array) -> str:
     return ", ".join(names[area] for area in areas[:10]) + more
 
 
-def _account_for_piles(
-    layer: str, dropped: Array, spread: float, names: Sequence[str], account: Account
+def _log_piles(
+    layer: str, dropped: Array, spread: float, names: Sequence[str], run_log: RunLog
 ) -> None:
     if dropped.any():
         where = _named(names, np.flatnonzero(dropped))
-        account.warnings.append(
+        run_log.warnings.append(
             f"Points of '{layer}' pile up at single spots in {where}, as geocoders leave the "
             "addresses that they cannot find at the centre of a postcode "
             f"or district. {amount(dropped.sum())} of those cases are not taken as located; they "
@@ -109,7 +109,7 @@ def _account_for_piles(
             "does not show it."
         )
     if spread:
-        account.notes.append(
+        run_log.notes.append(
             f"Located cases piled at spots that stand for a neighbourhood, and spread over its "
             f"people: {amount(spread)}."
         )
@@ -120,7 +120,7 @@ def _within_counts(
     support: PopulatedAreas,
     outcomes: Outcomes,
     names: Sequence[str],
-    account: Account,
+    run_log: RunLog,
 ) -> Array:
     """The points are among the counted cases, so together they weigh no more than those."""
     totals = support.pieces.area_sums(cases)
@@ -129,7 +129,7 @@ def _within_counts(
     # A case on a border or a rounded count may put an area just over.
     clearly = np.flatnonzero(totals >= most + 1 - 1e-6)
     if len(clearly):
-        account.warnings.append(
+        run_log.warnings.append(
             f"There are more located cases than counted ones in {counted(len(clearly), 'area')}: "
             f"{_named(names, clearly)}. The counts are kept, and the points there are weighted "
             "down to them. Check that both are of the same cases and the same period."
@@ -139,15 +139,15 @@ def _within_counts(
     )
 
 
-def _account_for_use(
+def _log_use(
     layer: str,
     given: float,
     left_out: dict[str, float],
     by_area: Array,
     outcomes: Outcomes,
-    account: Account,
+    run_log: RunLog,
 ) -> None:
-    account.facts.append(
+    run_log.facts.append(
         f"Located cases: {by_area.sum():,.0f} of the {given:,.0f} in '{layer}' are used, in "
         f"{np.count_nonzero(by_area):,} of {len(by_area):,} areas."
     )
@@ -155,15 +155,15 @@ def _account_for_use(
     # Piles and surpluses have warnings, and remedies, of their own.
     misplaced = sum(n for why, n in left_out.items() if why not in (_IN_PILES, _SURPLUS))
     if misplaced > _MANY_LEFT_OUT * given:
-        account.warnings.append(
+        run_log.warnings.append(
             f"Many located cases are left out: {reasons}. Check the layer's CRS, and that the "
             "population is that of the people at risk."
         )
     elif reasons:
-        account.notes.append(f"Located cases left out: {reasons}.")
+        run_log.notes.append(f"Located cases left out: {reasons}.")
     hidden = (by_area > 0) & (outcomes.censored | ~outcomes.used)
     if hidden.any():
-        account.notes.append(
+        run_log.notes.append(
             f"Located cases in {counted(hidden.sum(), 'area')} with a suppressed or missing count "
             "say where in the area the risk lies, and not how high it is."
         )

@@ -21,16 +21,16 @@ _FEW_SPOTS = 4
 
 
 @dataclass(frozen=True)
-class Levelled:
+class Capped:
     cases: Array  # in each piece
     dropped: Array  # in each area
     spread: float
     repeats: float  # at spots that count once
 
 
-def level_piles(
+def cap_piles(
     piece: Array, pixels: Array, cases: Array, pieces: Pieces, people: Array, columns: int
-) -> Levelled:
+) -> Capped:
     """A pile has far more cases than the people of its cell account for.
 
     One that stands far above the spots around it, or holds most of its area's points, is taken for
@@ -55,7 +55,7 @@ def level_piles(
     repeats = float((cases[once] - 1).sum())
     cases[once], is_pile[once] = 1, False
 
-    levelled = np.bincount(piece, cases * ~is_pile, len(people))
+    capped = np.bincount(piece, cases * ~is_pile, len(people))
     dropped, spread = np.zeros(pieces.area_count), 0.0
     for chosen in np.unique(area[is_pile]):
         checkpoint()
@@ -76,9 +76,9 @@ def level_piles(
         dropped[chosen] = (cases[spots] - kept) @ is_pile[spots]
         spread += float(kept @ (is_pile[spots] & (kept == cases[spots])))
         kept *= is_pile[spots]
-        levelled[own] += (kept / np.maximum(territory, 1e-300))[nearest] * people[own]
-        levelled[own] += np.bincount(home, kept * (territory == 0), own.stop - own.start)
-    return Levelled(levelled, dropped, spread, repeats)
+        capped[own] += (kept / np.maximum(territory, 1e-300))[nearest] * people[own]
+        capped[own] += np.bincount(home, kept * (territory == 0), own.stop - own.start)
+    return Capped(capped, dropped, spread, repeats)
 
 
 def _are_cell_centres(pixels: Array) -> bool:

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...account import Account
 from ...arrays import Array
 from ...grid.outlines import Outlines
 from ...grid.pieces import Pieces
 from ...progress import advance
+from ...run_log import RunLog
 from ..areas.faults import warn_of_geometry
 from ..areas.pools import Members, share_among_members
 from ..areas.zonings import Zoning
@@ -48,7 +48,7 @@ def people_by_period(
     zonings: Sequence[Zoning],
     times: Array,
     rasters: Sequence[PlacedRaster],
-    accounts: Sequence[Account],
+    run_logs: Sequence[RunLog],
 ) -> list[PeriodPeople]:
     """`rasters` has none, one for all periods, or one for each."""
     inputs, every_area = site.inputs, np.arange(pieces.area_count)
@@ -57,13 +57,13 @@ def people_by_period(
     # Periods with the same areas share their outlines and pieces.
     cut = {every_area.tobytes(): (layout.outlines, pieces)}
     found, in_all_areas = [], None
-    for period, (zoning, account) in enumerate(zip(zonings, accounts)):
+    for period, (zoning, run_log) in enumerate(zip(zonings, run_logs)):
         advance(period / len(zonings))
         key, table = zoning.area.astype(every_area.dtype).tobytes(), zoning.table
         if key not in cut:
             cut[key] = layout.outlines.subset(zoning.area), pieces.subset(zoning.area)
         outlines, own = cut[key]
-        warn_of_geometry(own, zoning.is_repeated, account)
+        warn_of_geometry(own, zoning.is_repeated, run_log)
         if period < len(rasters):
             units = inputs.population_units
             in_all_areas = read_people(rasters[period], units, layout.grid, layout.outlines, pieces)
@@ -81,7 +81,7 @@ def people_by_period(
             zoning.row,
             layout,
             own,
-            account,
+            run_log,
             table.outcomes.low,
             nearest[period] if nearest else None,
         )

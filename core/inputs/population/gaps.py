@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...account import Account
 from ...arrays import Array
+from ...run_log import RunLog
 from ...wording import amount, counted
 from ..sources import Inputs
 
@@ -32,7 +32,7 @@ def fill_gaps(
     by_raster: Array | None,
     by_period: Array | None,
     feature: Array,
-    account: Account,
+    run_log: RunLog,
 ) -> Array:
     """Each area's population: from another period, or else the raster; NaN if neither has it."""
     totals = by_field.copy()
@@ -46,7 +46,7 @@ def fill_gaps(
         gaps = np.isnan(totals) & np.isfinite(estimates)
         if gaps.any():
             totals[gaps] = estimates[gaps]
-            account.notes.append(
+            run_log.notes.append(
                 f"{opening(gaps)} are taken from {source}: {inputs.areas.listing(feature[gaps])}."
             )
 
@@ -60,7 +60,7 @@ def fill_gaps(
             f"the raster, times {amount(scale)} as in the other areas",
         )
     if (unknown := np.isnan(totals)).any():
-        account.warnings.append(
+        run_log.warnings.append(
             f"{opening(unknown)} are unknown: {inputs.areas.listing(feature[unknown])}. Their risk "
             "is mapped, but expected cases, zones and hotspots leave out their people and cases. "
             "Fill in the field, or add a population raster that covers them."

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 from scipy.ndimage import maximum_filter
 
-from ...account import Account
 from ...arrays import blocks
 from ...grid.coverage import Coverage
 from ...grid.outlines import Outlines
 from ...grid.resample import Reader, nan_to_zero, window_around
+from ...run_log import RunLog
 from ...wording import amount
 
 _WORTH_A_NOTE, _WORTH_A_WARNING = 0.001, 0.05
@@ -36,8 +36,8 @@ def count_outsiders(read: Reader, in_pixels: Outlines) -> float:
     return float(total)
 
 
-def account_for_outsiders(
-    raster: str, outside: float, inside: float, gives_totals: bool, account: Account
+def log_outsiders(
+    raster: str, outside: float, inside: float, gives_totals: bool, run_log: RunLog
 ) -> None:
     share = outside / (outside + inside)
     text = (
@@ -45,10 +45,10 @@ def account_for_outsiders(
         f"{amount(outside + inside)}) live just outside the areas, and are in none."
     )
     if gives_totals and share > _WORTH_A_WARNING:
-        account.warnings.append(
+        run_log.warnings.append(
             f"{text} If their cases are in the counts, the overall rate is {outside / inside:.0%} "
             "too high, and more so along the edge. Use outlines that reach the shore, or add a "
             "population field."
         )
     elif share > _WORTH_A_NOTE:
-        account.notes.append(text)
+        run_log.notes.append(text)

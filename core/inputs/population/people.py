@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...account import Account
 from ...arrays import Array
 from ...errors import InputError
 from ...grid.coverage import Coverage
@@ -14,13 +13,14 @@ from ...grid.grid import Grid
 from ...grid.outlines import Outlines
 from ...grid.pieces import Pieces
 from ...grid.resample import Reader, nan_to_zero, resample_sum, sum_over_shapes
+from ...run_log import RunLog
 from ...wording import amount, counted
 from ..areas.attributes import refuse
 from ..place.layout import Layout
 from ..rasters.placed import PlacedRaster
 from ..sources import Inputs
 from .gaps import fill_gaps
-from .outsiders import account_for_outsiders, count_outsiders
+from .outsiders import count_outsiders, log_outsiders
 from .plausibility import check_raster, drop_doubt, is_doubted, square_kilometres
 
 _FAR_APART = 1.5
@@ -64,7 +64,7 @@ def read_people(
 def warn_of_reach(raster: PlacedRaster, in_pixels: Outlines) -> None:
     beyond = np.count_nonzero(raster.reach_beyond(in_pixels))
     if beyond:
-        raster.account.warnings.append(
+        raster.run_log.warnings.append(
             f"The population raster '{raster.name}' ends inside or before "
             f"{counted(beyond, 'area')}. Nobody is taken to live beyond its edge. If people do, "
             "use a raster that covers the areas."
@@ -79,7 +79,7 @@ def share_people(
     feature: Array,
     layout: Layout,
     pieces: Pieces,
-    account: Account,
+    run_log: RunLog,
     counts: Array,
     by_period: Array | None = None,
 ) -> People:
@@ -87,7 +87,7 @@ def share_people(
     name = inputs.population_raster.name if inputs.population_raster else ""
     if by_raster is not None:
         inside = by_raster.by_area.sum()
-        account_for_outsiders(name, by_raster.just_outside, inside, by_field is None, account)
+        log_outsiders(name, by_raster.just_outside, inside, by_field is None, run_log)
     if by_field is None and by_raster is not None:
         refuse(
             inputs.areas,
@@ -100,18 +100,18 @@ def share_people(
         return People(by_raster.by_piece, by_raster.by_area, none, by_raster.by_area)
     given = np.asarray(by_field)
     in_raster = by_raster.by_area if by_raster else None
-    totals = fill_gaps(inputs, given, in_raster, by_period, feature, account)
+    totals = fill_gaps(inputs, given, in_raster, by_period, feature, run_log)
     amounts = pieces.fraction * layout.ground.cell_areas(pieces.cells)[pieces.cell]
     if by_raster is not None:
         empty = (by_raster.by_area == 0) & (totals > 0)
         if empty.any():
-            account.warnings.append(
+            run_log.warnings.append(
                 f"The population raster '{name}' has nobody in {counted(empty.sum(), 'area')}, "
                 f"whose people are spread evenly: {inputs.areas.listing(feature[empty])}."
             )
         if np.nansum(given) > 0 and not _are_expected_cases(given, counts):
             _compare_totals(
-                name, by_raster.by_area[np.isfinite(given)].sum(), np.nansum(given), account
+                name, by_raster.by_area[np.isfinite(given)].sum(), np.nansum(given), run_log
             )
         amounts = np.where(pieces.spread(empty), amounts, by_raster.by_piece)
     if in_raster is None:
@@ -145,11 +145,11 @@ def _are_expected_cases(totals: Array, counts: Array) -> bool:
     return bool(observed / _FAR_APART < expected < observed * _FAR_APART)
 
 
-def _compare_totals(raster: str, by_raster: float, by_field: float, account: Account) -> None:
+def _compare_totals(raster: str, by_raster: float, by_field: float, run_log: RunLog) -> None:
     if 1 / _FAR_APART < by_raster / by_field < _FAR_APART:
-        drop_doubt(account)
-    elif not is_doubted(account):
-        account.warnings.append(
+        drop_doubt(run_log)
+    elif not is_doubted(run_log):
+        run_log.warnings.append(
             f"The population raster '{raster}' holds {amount(by_raster)} in the areas, and the "
             f"field {amount(by_field)}. The field's totals are used. Is the raster a density "
             "(people per km2)? If so, set the population units. If the field holds expected "

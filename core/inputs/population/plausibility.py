@@ -6,12 +6,12 @@ from collections import Counter
 
 import numpy as np
 
-from ...account import Account
 from ...arrays import Array, blocks
 from ...grid.grid import Grid
 from ...grid.outlines import Outlines
 from ...grid.pieces import Pieces
 from ...grid.resample import STRIP, Reader, window_around
+from ...run_log import RunLog
 from ...wording import amount
 from ..rasters.placed import PlacedRaster
 
@@ -21,14 +21,14 @@ _MOST_YEARS = 25  # of person-time in a crowded place
 _LEAST_TOTAL = 50  # people in a typical census polygon
 
 
-def is_doubted(account: Account) -> bool:
+def is_doubted(run_log: RunLog) -> bool:
     """Then other checks against its people would only blame the wrong input."""
-    return any(_NOT_PEOPLE in warning for warning in account.warnings)
+    return any(_NOT_PEOPLE in warning for warning in run_log.warnings)
 
 
-def drop_doubt(account: Account) -> None:
+def drop_doubt(run_log: RunLog) -> None:
     """For a raster whose total a population field bears out, as one of person-years may."""
-    account.warnings[:] = [warning for warning in account.warnings if _NOT_PEOPLE not in warning]
+    run_log.warnings[:] = [warning for warning in run_log.warnings if _NOT_PEOPLE not in warning]
 
 
 def check_raster(
@@ -64,7 +64,7 @@ def check_raster(
         causes.append("Check what its values are, and the population units (POPULATION_UNITS).")
     if causes:
         sign = crowded or f"it adds up to {amount(totals.sum())} in the areas"
-        raster.account.warnings.append(
+        raster.run_log.warnings.append(
             f"The population raster '{raster.name}' {_NOT_PEOPLE}: {sign}. {' '.join(causes)}"
             + " If it holds person-time, all is well." * bool(crowded)
         )

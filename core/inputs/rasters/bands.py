@@ -6,8 +6,8 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from ...account import Account
 from ...errors import InputError
+from ...run_log import RunLog
 from ..fields.cells import text_of
 from ..sources import Raster
 
@@ -20,19 +20,19 @@ _NOT_AMOUNTS = {
 }
 
 
-def population_bands(raster: Raster, chosen: Any, account: Account) -> list[int]:
+def population_bands(raster: Raster, chosen: Any, run_log: RunLog) -> list[int]:
     """The bands to add up. `chosen` has numbers, ranges such as 2-5, or 'all'."""
     items = band_items(chosen)
     if not items:
         if raster.bands > 1:
-            account.warnings.append(
+            run_log.warnings.append(
                 f"The population raster '{raster.name}' has {raster.bands} bands, and only band 1 "
                 "is used. If they are age groups or sexes, this map is wrong. Choose the bands to "
                 "add up, or the one to use, under 'Population bands' (POPULATION_BANDS)."
             )
         return [1]
     bands = sorted({band for item in items for band in _band_numbers(raster, item)})
-    account.notes.append(
+    run_log.notes.append(
         f"The population is band{'s' * (len(bands) > 1)} {' + '.join(map(str, bands))} of the "
         f"{raster.bands} in '{raster.name}'."
     )
@@ -58,18 +58,18 @@ def _band_numbers(raster: Raster, item: str) -> range:
     return range(first, last + 1)
 
 
-def account_for_meaning(raster: Raster, kind: str, account: Account) -> None:
+def log_meaning(raster: Raster, kind: str, run_log: RunLog) -> None:
     """`kind` is a covariate's, or 'population'."""
     holds = raster.about.holds
     if holds == "colours" or (holds in _NOT_AMOUNTS and kind != "categorical"):
         as_classes = holds != "colours" and kind != "population"
         other = ", or give this one as categorical" if as_classes else ""
-        account.warnings.append(
+        run_log.warnings.append(
             f"Raster '{raster.name}' {_NOT_AMOUNTS[holds]}. Taken as numbers, they give a wrong "
             f"map. Use the raster of values itself{other}."
         )
     elif raster.bands > 1 and kind != "population":
-        account.notes.append(f"Raster '{raster.name}' has {raster.bands} bands; band 1 is used.")
+        run_log.notes.append(f"Raster '{raster.name}' has {raster.bands} bands; band 1 is used.")
 
 
 def only_variable(file: str, sources: Sequence[str]) -> str:

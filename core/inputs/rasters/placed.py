@@ -7,17 +7,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...account import Account
 from ...arrays import Array, blocks
 from ...errors import InputError
 from ...grid.grid import Grid, Mesh
 from ...grid.outlines import Outlines
 from ...grid.resample import STRIP, window_around
+from ...run_log import RunLog
 from ..fields.fill_codes import Extremes, describe_fill_code
 from ..fields.marks import NO_MARKS, Marks
 from ..place.crs import DEGREES, Placed, Region, describe_extent, known
 from ..sources import Projections, Raster
-from .bands import account_for_meaning
+from .bands import log_meaning
 
 # Values that mean "no data" whether or not the file says so.
 _SENTINELS = (-99999.0, -9999.0, -32768.0, -2147483648.0)
@@ -41,7 +41,7 @@ class PlacedRaster:
     bands: tuple[Raster, ...]  # to add up
     grid: Grid  # with the CRS that is assumed, and longitudes beside the region's
     region: Region
-    account: Account
+    run_log: RunLog
     marks: Marks
     fill_codes: tuple[float, ...] = ()
 
@@ -51,7 +51,7 @@ class PlacedRaster:
         source: Raster,
         crs: str,
         region: Region,
-        account: Account,
+        run_log: RunLog,
         marks: Marks = NO_MARKS,
         bands: Sequence[int] = (1,),
     ) -> PlacedRaster:
@@ -60,7 +60,7 @@ class PlacedRaster:
             left, _, right, _ = grid.bounds
             turns = round((region.longitude - (left + right) / 2) / 360)
             grid = replace(grid, transform=(grid.transform[0] + 360 * turns, *grid.transform[1:]))
-        return cls(tuple(map(source.band, bands)), grid, region, account, marks)
+        return cls(tuple(map(source.band, bands)), grid, region, run_log, marks)
 
     @property
     def source(self) -> Raster:
@@ -72,7 +72,7 @@ class PlacedRaster:
 
     def screened(self, outlines: Outlines, crs: str, kind: str) -> PlacedRaster:
         """Less the fill codes around the areas. They must be found before any is averaged."""
-        account_for_meaning(self.source, kind, self.account)
+        log_meaning(self.source, kind, self.run_log)
         rows, columns = window_around(self.in_pixels(outlines, crs).points, 1)
         extremes = Extremes()
         for strip in blocks(rows.stop - rows.start, columns.stop - columns.start, STRIP):
@@ -84,7 +84,7 @@ class PlacedRaster:
             # Any number may name a class.
             drop = code.is_sure and kind != "categorical"
             where = f"Raster '{self.name}'"
-            self.account.warnings.append(describe_fill_code(code, where, "cell", drop))
+            self.run_log.warnings.append(describe_fill_code(code, where, "cell", drop))
             dropped += [code.value] * drop
         return replace(self, fill_codes=tuple(dropped))
 
@@ -117,8 +117,8 @@ class PlacedRaster:
         def take(found: Array, meaning: str, value: float) -> None:
             if found.any():
                 note = f"Raster '{self.name}' holds {values[found][0]:.6g}, which is taken as "
-                if f"{note}{meaning}." not in self.account.notes:
-                    self.account.notes.append(f"{note}{meaning}.")
+                if f"{note}{meaning}." not in self.run_log.notes:
+                    self.run_log.notes.append(f"{note}{meaning}.")
                 values[found] = value
 
         missing = [_holds(values, code) for code in self.marks.missing.numbers]

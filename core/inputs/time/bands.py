@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...account import Account
 from ...arrays import Array
 from ...errors import InputError
+from ...run_log import RunLog
 from ...wording import counted, quoted
 from ..rasters.placed import is_sentinel
 from ..sources import Raster
@@ -55,7 +55,7 @@ class MeanBand(OneBand):
         return first + total / (1 + len(self._others))
 
 
-def by_period(raster: Raster, labels: Sequence[str], account: Account) -> list[Raster]:
+def by_period(raster: Raster, labels: Sequence[str], run_log: RunLog) -> list[Raster]:
     """One raster for all periods, or one for each: by the bands' names or dates, or in order."""
     if raster.bands == 1 or raster.about.holds == "colours":
         return [raster]
@@ -63,11 +63,11 @@ def by_period(raster: Raster, labels: Sequence[str], account: Account) -> list[R
     names = names if len(names) == raster.bands else []
     taken = f"Each period takes its own band of '{raster.name}'"
     if set(labels) <= set(names):
-        account.notes.append(f"{taken}, by its name.")
+        run_log.notes.append(f"{taken}, by its name.")
         return [OneBand(raster, names.index(label) + 1) for label in labels]
     own, wanted = read_any_timeline(names), read_timeline(labels)
     if own and wanted and own.extents() and wanted.extents():
-        return [MeanBand(raster, found) for found in _by_date(raster, own, wanted, account)]
+        return [MeanBand(raster, found) for found in _by_date(raster, own, wanted, run_log)]
     if raster.bands != len(labels):
         raise InputError(
             f"Raster '{raster.name}' has {raster.bands} bands for "
@@ -77,17 +77,17 @@ def by_period(raster: Raster, labels: Sequence[str], account: Account) -> list[R
         )
     taken += f", in order, from {labels[0]} to {labels[-1]}."
     if any(names) and not (own and own.extents() and list(own.times) == sorted(own.times)):
-        account.warnings.append(
+        run_log.warnings.append(
             f"{taken} But its bands are named {quoted(names)}. If they are not "
             "periods, but such as age groups, the trend is wrong: give one band, or choose those "
             "to add up (POPULATION_BANDS)."
         )
     else:
-        account.notes.append(taken)
+        run_log.notes.append(taken)
     return [OneBand(raster, number) for number in range(1, len(labels) + 1)]
 
 
-def _by_date(raster: Raster, own: Timeline, wanted: Timeline, account: Account) -> list[list[int]]:
+def _by_date(raster: Raster, own: Timeline, wanted: Timeline, run_log: RunLog) -> list[list[int]]:
     found, names = matching(own, wanted), own.labels
     missing = [label for label, bands in zip(wanted.labels, found) if not bands]
     if missing:
@@ -105,7 +105,7 @@ def _by_date(raster: Raster, own: Timeline, wanted: Timeline, account: Account) 
         )
     what = f"the mean of its bands (up to {most})" if most > 1 else "its own band"
     first = " to ".join(dict.fromkeys(f"'{names[found[0][end]]}'" for end in (0, -1)))
-    account.notes.append(
+    run_log.notes.append(
         f"Each period takes {what} of '{raster.name}', by date: {wanted.labels[0]} takes {first}."
     )
     gap = np.median(np.diff(np.unique(days_of(own)))) if most > 1 else np.inf
@@ -115,7 +115,7 @@ def _by_date(raster: Raster, own: Timeline, wanted: Timeline, account: Account) 
         if (len(bands) + 1) * gap < 0.95 * (end - start).days or len(bands) < most / 2
     ]
     if short:
-        account.warnings.append(
+        run_log.warnings.append(
             f"The bands of '{raster.name}' cover only a part of {quoted(short)}, so the mean there "
             "is of that part. Give it bands for the whole of each period."
         )

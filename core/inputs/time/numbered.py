@@ -9,7 +9,7 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from ...account import Account
+from ...run_log import RunLog
 from ..fields.cells import tidy
 from .calendar import LENGTHS
 from .dates import month_number
@@ -33,7 +33,7 @@ def length_named(field: str) -> str | None:
 
 
 def spell_out(
-    labels: Sequence[str], field: str, where: str, account: Account, length: str = ""
+    labels: Sequence[str], field: str, where: str, run_log: RunLog, length: str = ""
 ) -> list[str]:
     """The different `labels` of a field, with a week such as 202109 written as 2021-W09.
 
@@ -42,11 +42,11 @@ def spell_out(
     """
     texts = [tidy(label) for label in labels]
     if (length in LENGTHS or _NAMES_DATE.search(field)) and (days := _spreadsheet_days(texts)):
-        account.notes.append(
+        run_log.notes.append(
             f"{where} is read as a spreadsheet's numbers for days: '{labels[0]}' is {days[0]}."
         )
         return days
-    _warn_of_new_year(texts, where, account)
+    _warn_of_new_year(texts, where, run_log)
     pairs = parts_of_years(texts, "", 12)
     if not pairs:
         return list(labels)
@@ -59,12 +59,12 @@ def spell_out(
         length = ""
     if length and (length != "month" or unclear):
         spelt = [FORMATS[length].format(*pair) for pair in pairs]
-        account.notes.append(f"{where} is read as {length}s: '{labels[0]}' is {spelt[0]}.")
+        run_log.notes.append(f"{where} is read as {length}s: '{labels[0]}' is {spelt[0]}.")
         return spelt
     if compact and not length:
         year, part = pairs[0]
         doubtful = unclear and 1 < len(pairs) < 12
-        (account.warnings if doubtful else account.notes).append(
+        (run_log.warnings if doubtful else run_log.notes).append(
             f"{where} is read as months: '{labels[0]}' is {year}-{part:02}. If they are weeks, "
             f"write them as {year}-W{part:02}, or say so when joining the table (PERIOD_LENGTH)."
         )
@@ -78,7 +78,7 @@ def _spreadsheet_days(texts: list[str]) -> list[str]:
     return [str(date(1899, 12, 30) + timedelta(int(text[:5]))) for text in texts]
 
 
-def _warn_of_new_year(texts: list[str], where: str, account: Account) -> None:
+def _warn_of_new_year(texts: list[str], where: str, run_log: RunLog) -> None:
     with suppress(ValueError):
         texts = [str(month_number(text)) if text.isalpha() else text for text in texts]
     found = [re.fullmatch(r"(\D*)(\d\d?)", text) for text in texts]
@@ -96,7 +96,7 @@ def _warn_of_new_year(texts: list[str], where: str, account: Account) -> None:
     by_gap = gaps.max() > max(3, 2 * over_new_year, 2 * gaps.min() * (len(gaps) > 1))
     if over_new_year <= max(cycle // 6, 1) and (by_rows or by_gap):
         first = numbers[0] if by_rows else ordered[int(gaps.argmax()) + 1]
-        account.warnings.append(
+        run_log.warnings.append(
             f"{where} seems to hold weeks or months that pass a new year, from "
             f"{first} to {ordered[-1]} and on from {ordered[0]}. They are taken in "
             "the order of their numbers, so the trend would be wrong. Write them with their year, "

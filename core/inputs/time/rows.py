@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ... import limits
-from ...account import Account
 from ...arrays import Array
 from ...errors import InputError
+from ...run_log import RunLog
 from ...settings import ModelSettings
 from ...wording import quoted
 from ..areas.attributes import refuse
@@ -58,7 +58,7 @@ class Rows:
 
 
 def read_rows(
-    inputs: Inputs, timing: Timing | None, settings: ModelSettings, account: Account
+    inputs: Inputs, timing: Timing | None, settings: ModelSettings, run_log: RunLog
 ) -> Rows:
     """Reads no geometry and no raster. With no `timing`, all features are of one period."""
     if timing is None:
@@ -69,9 +69,9 @@ def read_rows(
     if not len(layer.ids):
         raise InputError(f"Layer '{layer.name}' has no features. Check its filter and selection.")
     if timing.period_field:
-        timeline, labels = _of_field(layer, timing.period_field, account)
+        timeline, labels = _of_field(layer, timing.period_field, run_log)
     else:
-        timeline = _of_count_fields(timing.count_fields, account)
+        timeline = _of_count_fields(timing.count_fields, run_log)
         labels = [field for field in timing.count_fields for _ in layer.ids]
     periods, observed = timeline.periods(timing.forecast), len(timeline.labels)
     _check_periods(observed, len(labels), timing, settings)
@@ -91,7 +91,7 @@ def read_rows(
     if observed > 1:
         rows = replace(rows, ids=[f"{id_} in {label}" for id_, label in zip(rows.ids, labels)])
     else:
-        account.warnings.append(
+        run_log.warnings.append(
             f"There is only one period, {labels[0]}, so no change is mapped. If there should be "
             "more, check the period field and the layer's filter."
         )
@@ -141,7 +141,7 @@ def _check_count(labels: Sequence[str], cause: str) -> None:
         )
 
 
-def _of_field(layer: Features, field: str, account: Account) -> tuple[Timeline, list[str]]:
+def _of_field(layer: Features, field: str, run_log: RunLog) -> tuple[Timeline, list[str]]:
     labels = [" ".join(text_of(value).split()) for value in layer.column(field)]
     labels = [label.removesuffix(" 00:00:00") for label in labels]
     different = list(dict.fromkeys(labels))
@@ -153,7 +153,7 @@ def _of_field(layer: Features, field: str, account: Account) -> tuple[Timeline, 
         f"has no period in '{field}'",
         "Give them one, or filter them out.",
     )
-    spelt = dict(zip(different, spell_out(different, field, layer.where(field), account)))
+    spelt = dict(zip(different, spell_out(different, field, layer.where(field), run_log)))
     labels, different = [spelt[label] for label in labels], list(dict.fromkeys(spelt.values()))
     timeline = read_timeline(different)
     if timeline is None and len(different) > 1:
@@ -165,7 +165,7 @@ def _of_field(layer: Features, field: str, account: Account) -> tuple[Timeline, 
     return timeline or Timeline(different, [0]), labels
 
 
-def _of_count_fields(fields: Sequence[str], account: Account) -> Timeline:
+def _of_count_fields(fields: Sequence[str], run_log: RunLog) -> Timeline:
     _check_count(fields, "The count fields give")
     if len(set(fields)) < len(fields):
         raise InputError("A count field is listed twice. List each period once, in order.")
@@ -179,5 +179,5 @@ def _of_count_fields(fields: Sequence[str], account: Account) -> Timeline:
             "them from the earliest to the latest."
         )
     if len(fields) > 1:
-        account.notes.append("The count fields are taken as evenly spaced, in the order given.")
+        run_log.notes.append("The count fields are taken as evenly spaced, in the order given.")
     return Timeline(fields, range(len(fields)))

@@ -6,8 +6,8 @@ import re
 
 import numpy as np
 
-from ...account import Account
 from ...arrays import Array
+from ...run_log import RunLog
 
 _FEW_FALLS = 0.08  # of the changes
 _NAMED_SO = re.compile(r"[ck]umul|(?<![a-z])cum(_|cases|deaths|\b)", re.IGNORECASE)
@@ -24,10 +24,10 @@ def restarts(counts: Array) -> Array:
     return nearly_all & (after.sum(axis=0) < 0.6 * before.sum(axis=0))
 
 
-def warn_of_running_totals(counts: Array, where: str, account: Account) -> None:
+def warn_of_running_totals(counts: Array, where: str, run_log: RunLog) -> None:
     """`counts` is (areas, periods) in the order of time, and NaN where not known exactly."""
     if _are_running_totals(counts, bool(_NAMED_SO.search(where))):
-        account.warnings.append(
+        run_log.warnings.append(
             f"{where} almost never falls from one period to the next, so it may be cumulative "
             "(running totals). If so, each case is counted many times, and the map and its trend "
             "are wrong. Give each period's new cases, or join the table with 'Counts are running "

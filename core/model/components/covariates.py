@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...account import Account
 from ...arrays import Array
 from ...inputs.covariates.values import Covariate
 from ...inputs.study import Study
 from ...limits import MIN_SPLINE_SIZE
+from ...run_log import RunLog
 from ...settings import ModelSettings
 from .categorical import Categorical
 from .linear import Linear
@@ -20,30 +20,30 @@ from .term import Term, thinned
 
 def covariate_terms(study: Study, settings: ModelSettings) -> list[Term]:
     """A term for each covariate, less those that are constant or that others already explain."""
-    (covariates, people), account = _over_all_periods(study), study.account
+    (covariates, people), run_log = _over_all_periods(study), study.run_log
     terms: dict[str, Term] = {}
     earlier: dict[bool, list[tuple[str, Array]]] = {True: [], False: []}
     # A smooth term holds its own straight line, so it is the one to keep.
     for covariate in sorted(covariates, key=lambda covariate: covariate.kind != "smooth"):
         name, values = covariate.name, covariate.values
         if np.ptp(values) <= 1e-10 * np.abs(values).max():
-            account.warnings.append(
+            run_log.warnings.append(
                 f"Covariate '{name}' is constant where people live, and is left out."
             )
             continue
-        term = _term_for(covariate, people, settings.spline_size, account)
+        term = _term_for(covariate, people, settings.spline_size, run_log)
         columns = term.basis(thinned(values))[:, ~term.is_penalised]
         columns -= columns.mean(axis=0)
         others = earlier[covariate.kind == "field"]
         tolerance = _tolerance(columns, [block for _, block in others])
         names = ", ".join(f"'{other}'" for other, _ in others)
         if tolerance < 1e-8:
-            account.warnings.append(
+            run_log.warnings.append(
                 f"Covariate '{name}' repeats or is collinear with {names}, and is left out."
             )
             continue
         if tolerance < 0.02:
-            account.warnings.append(
+            run_log.warnings.append(
                 f"Covariate '{name}' is nearly collinear with {names}. Their separate effects "
                 "cannot be told apart; the map is little affected."
             )
@@ -64,12 +64,12 @@ def _over_all_periods(study: Study) -> tuple[tuple[Covariate, ...], Array]:
     return covariates, np.concatenate(people)
 
 
-def _term_for(covariate: Covariate, people: Array, spline_size: int, account: Account) -> Term:
+def _term_for(covariate: Covariate, people: Array, spline_size: int, run_log: RunLog) -> Term:
     name, values = covariate.name, covariate.values
     if covariate.kind == "smooth":
         if len(np.unique(thinned(values))) >= MIN_SPLINE_SIZE:
             return Smooth.of(name, values, spline_size)
-        account.warnings.append(
+        run_log.warnings.append(
             f"Covariate '{name}' has too few different values for a curve, and is taken as "
             "linear. If they are classes, give it as categorical."
         )
@@ -80,7 +80,7 @@ def _term_for(covariate: Covariate, people: Array, spline_size: int, account: Ac
     term = Categorical.of(name, values, people)
     empty = np.setdiff1d(term.codes, values[people > 0])
     if len(empty):
-        account.warnings.append(
+        run_log.warnings.append(
             f"Nobody lives in category {', '.join(f'{code:g}' for code in empty)} of '{name}', "
             "so the data say nothing about the risk there."
         )

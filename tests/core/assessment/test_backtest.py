@@ -8,7 +8,6 @@ from scipy.special import xlogy
 from shapely.geometry import Point, box
 from shapely.ops import unary_union
 
-from spatial_disaggregation.core.account import Account
 from spatial_disaggregation.core.assessment.backtest.finer import FinerCounts
 from spatial_disaggregation.core.assessment.backtest.merged import Merger
 from spatial_disaggregation.core.assessment.backtest.run import run_backtest
@@ -22,6 +21,7 @@ from spatial_disaggregation.core.likelihoods import FAMILIES
 from spatial_disaggregation.core.provenance import describe_inputs
 from spatial_disaggregation.core.report.backtest_report import backtest_report, verdict
 from spatial_disaggregation.core.results.maps import Maps
+from spatial_disaggregation.core.run_log import RunLog
 from spatial_disaggregation.core.settings import MapSettings, ModelSettings
 from spatial_disaggregation.core.simulation.layers import ArrayRaster, features_of
 
@@ -65,7 +65,7 @@ def backtest(given=None, fine=None, repeats=2, **chosen):
 
 def trial_of(given, likelihood="poisson", seed=1):
     study = prepare_study(given, ModelSettings(likelihood=likelihood), None)
-    return Merger(study, Account()).trial(np.random.default_rng(seed), FAMILIES[likelihood])
+    return Merger(study, RunLog()).trial(np.random.default_rng(seed), FAMILIES[likelihood])
 
 
 @pytest.fixture(scope="module")
@@ -97,7 +97,7 @@ def test_real_detail_wins_with_no_warning(merged, direct):
         assert result.interval[0] < result.ratio < result.interval[1] < 0.7
         assert result.coverage > 0.9
         assert "beat a choropleth" in verdict(result)
-        assert not result.account.warnings
+        assert not result.run_log.warnings
     assert "indirect evidence" in backtest_report(merged, describe_inputs(inputs()))
     assert "a direct test" in backtest_report(direct, describe_inputs(inputs()))
 
@@ -162,7 +162,7 @@ def test_located_cases_cannot_give_the_answer_away(merged, direct):
     for plain, fine in ((merged, None), (direct, direct.fine)):
         result = backtest(given, fine)
         assert result.numbers() == plain.numbers()
-        assert "are left out" in result.account.warnings[0]
+        assert "are left out" in result.run_log.warnings[0]
 
 
 def test_hidden_and_missing_counts_stay_alone_and_pools_stay_whole():
@@ -174,7 +174,7 @@ def test_hidden_and_missing_counts_stay_alone_and_pools_stay_whole():
     assert len(trial.truth.low) == 33
     assert (seen.censored.sum(), (~seen.used).sum()) == (1, 1)
     assert seen.low[seen.used & ~seen.censored].sum() == trial.truth.low.sum()
-    assert "Neither merged nor scored: 2 areas" in "".join(backtest(given, repeats=1).account.notes)
+    assert "Neither merged nor scored: 2 areas" in "".join(backtest(given, repeats=1).run_log.notes)
 
 
 def test_prevalences_are_scored_on_those_tested():
@@ -218,15 +218,15 @@ def test_finer_counts_may_cover_a_part(direct):
     assert part.scores[0].areas == backtest(fine=FinerCounts(points(north), "n")).scores[0].areas
     assert (part.scores[0].areas, len(part.scores[0].area)) == (12, 47)
     assert np.ptp(np.log(part.interval)) > np.ptp(np.log(direct.interval))
-    assert not part.account.warnings
+    assert not part.run_log.warnings
 
 
 def test_other_cases_than_the_areas_count_keep_their_coverage():
     sample = np.random.default_rng(3).binomial(CASES, 0.3)
     polygons = backtest(fine=FinerCounts(squares(5, cases=sums(sample, 5)), "cases"))
     located = backtest(fine=FinerCounts(points(sample), "n"))
-    assert "not the same cases" in polygons.account.warnings[0]
-    assert "a fair sample" in located.account.notes[-1]
+    assert "not the same cases" in polygons.run_log.warnings[0]
+    assert "a fair sample" in located.run_log.notes[-1]
     assert min(polygons.coverage, located.coverage) > 0.9
 
 

@@ -72,8 +72,8 @@ def test_a_mistake_gets_one_line_and_changes_nothing(ssd, tmp_path):
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_a_stop_while_writing_keeps_the_earlier_files(ssd, tmp_path, monkeypatch, stop):
-    def stopping(product, path, account, real=writers.save):
-        real(product, path, account)
+    def stopping(product, path, run_log, real=writers.save):
+        real(product, path, run_log)
         if path.name == "covariate.tif":
             signal.raise_signal(stop)
 

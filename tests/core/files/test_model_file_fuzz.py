@@ -11,7 +11,6 @@ from conftest import ROOT
 from running import COVARIATE
 from studies import areas, raster, study
 
-from spatial_disaggregation.core.account import Account
 from spatial_disaggregation.core.errors import InputError
 from spatial_disaggregation.core.files.geodata.projections import PyprojProjections
 from spatial_disaggregation.core.files.model_file import read_model, write_model
@@ -20,6 +19,7 @@ from spatial_disaggregation.core.results.areas import area_table
 from spatial_disaggregation.core.results.effects import effect_table
 from spatial_disaggregation.core.results.maps import MAIN_RASTERS
 from spatial_disaggregation.core.results.results import Results
+from spatial_disaggregation.core.run_log import RunLog
 from spatial_disaggregation.core.settings import MapSettings, ModelSettings
 
 ODD = [None, "", "x", -1, 0, 2.5, 10**30, float("nan"), True, [], [1], {}, {"$type": "grid"}]
@@ -50,7 +50,7 @@ def use(path):
         results.zones(
             replace(areas().subset([0]), crs=maps.fit.data.grid.crs),
             PyprojProjections(),
-            Account(),
+            RunLog(),
         )
     return images
 

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from models import numeric_gradient
 
-from spatial_disaggregation.core.account import Account
 from spatial_disaggregation.core.errors import InputError
 from spatial_disaggregation.core.files.geodata.projections import PyprojProjections
 from spatial_disaggregation.core.files.model_file import read_model, write_model
@@ -22,6 +21,7 @@ from spatial_disaggregation.core.model.basis import Averaging, Basis
 from spatial_disaggregation.core.model.design import Design
 from spatial_disaggregation.core.results.results import Results
 from spatial_disaggregation.core.results.scenario import Replacements
+from spatial_disaggregation.core.run_log import RunLog
 from spatial_disaggregation.core.settings import MapSettings, ModelSettings
 from spatial_disaggregation.core.simulation.designs import Recipe
 from spatial_disaggregation.core.simulation.layers import ArrayRaster, features_of, inputs_of
@@ -33,7 +33,7 @@ QUICK = ModelSettings(knots=25)
 
 def long_inputs(made, **columns):
     areas = features_of(made.polygons, {**made.columns, **columns})
-    return replace(inputs_of(made.lasting), areas=areas)
+    return replace(inputs_of(made.town), areas=areas)
 
 
 def study_of(inputs, settings=QUICK, forecast=0):
@@ -59,10 +59,10 @@ class Dense:
         )
         cases = made.columns["cases"].astype(object)
         cases[30] = None
-        bands = np.array([np.roll(made.lasting.covariate, 5 * k, axis=0) for k in range(4)])
+        bands = np.array([np.roll(made.town.covariate, 5 * k, axis=0) for k in range(4)])
         inputs = replace(
             long_inputs(made, cases=cases, period=np.repeat(self.TIMES[:4], 25)),
-            linear=[ArrayRaster("x", made.lasting.grid, bands, 4)],
+            linear=[ArrayRaster("x", made.town.grid, bands, 4)],
         )
         self.study = study = study_of(inputs, settings, forecast=1)
         self.study = study = replace(study, sections=(*study.observed, self._later(study)))
@@ -81,7 +81,7 @@ class Dense:
         columns, field = [], self.search.temporal.expansions[2][1]
         for data in self.study.sections:
             alone = replace(data, period=None)
-            own = Design(design.model, Study.of(alone, None, Account()))
+            own = Design(design.model, Study.of(alone, None, RunLog()))
             averaging = Averaging.of(own, data.pieces.shares(data.people))
             columns.append(Basis(own, 1500).average(averaging))
         columns = np.stack(columns, axis=1).reshape(125, -1)
@@ -217,9 +217,9 @@ def test_joint_draws_in_a_cell_agree_with_its_band(emerging):
 
     made, results = emerging
     places = np.random.default_rng(0).integers(0, 25, (2, 12))
-    x, y = made.lasting.grid.to_map(*places)
+    x, y = made.town.grid.to_map(*places)
     cells = features_of([box(a, b - 100, a + 100, b) for a, b in zip(x, y)], {})
-    columns = results.zones(cells, PyprojProjections(), Account())[0]
+    columns = results.zones(cells, PyprojProjections(), RunLog())[0]
     lower, upper = (
         np.log(results.raster(n).array()[:, places[1], places[0]]) for n in ("lower", "upper")
     )
@@ -246,8 +246,8 @@ def test_a_saved_series_gives_the_same_maps_and_holds_shared_arrays_once(emergin
 
 def test_a_what_if_with_the_same_raster_changes_nothing(emerging):
     made, results = emerging
-    given = Replacements([("linear", inputs_of(made.lasting).linear[0])])
-    same = results.what_if(given, PyprojProjections(), Account())
+    given = Replacements([("linear", inputs_of(made.town).linear[0])])
+    same = results.what_if(given, PyprojProjections(), RunLog())
     for name in ("risk", "lower", "upper", "spatial_effect", "expected_cases"):
         np.testing.assert_allclose(same.raster(name).array(), results.raster(name).array(), 1e-5)
 

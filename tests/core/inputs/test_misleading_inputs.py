@@ -7,7 +7,6 @@ from shapely.affinity import translate
 from shapely.geometry import MultiPolygon, Polygon, box
 from studies import areas, notes_of, raster, study, warnings_of
 
-from spatial_disaggregation.core.account import Account
 from spatial_disaggregation.core.errors import InputError
 from spatial_disaggregation.core.files.geodata.features import read_features
 from spatial_disaggregation.core.files.geodata.rasters import FileRaster
@@ -17,6 +16,7 @@ from spatial_disaggregation.core.inputs.areas.plausibility import check_counts
 from spatial_disaggregation.core.inputs.fields.fill_codes import Extremes
 from spatial_disaggregation.core.inputs.fields.marks import Marks
 from spatial_disaggregation.core.inputs.sources import guess_name_field
+from spatial_disaggregation.core.run_log import RunLog
 from spatial_disaggregation.core.settings import ModelSettings
 from spatial_disaggregation.core.simulation.layers import features_of
 
@@ -68,9 +68,9 @@ def test_counts_are_seldom_taken_for_rates_and_rates_are_found():
         people = random.lognormal(9, 0.9, size)
         counts = random.poisson(people * rate * random.lognormal(0, 0.4, size))
         for kind, values in enumerate((counts, np.round(1e5 * counts / people))):
-            account = Account()
-            check_counts("n", values * 1.0, people, str, account)
-            warned[kind] += bool(account.warnings)
+            run_log = RunLog()
+            check_counts("n", values * 1.0, people, str, run_log)
+            warned[kind] += bool(run_log.warnings)
     assert warned[0] == 0
     assert warned[1] > 160
 

@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from spatial_disaggregation.core.account import Account
 from spatial_disaggregation.core.errors import InputError
 from spatial_disaggregation.core.inputs.fields.marks import Marks
 from spatial_disaggregation.core.inputs.fields.numbers import cells_of, read_cells, read_numbers
 from spatial_disaggregation.core.inputs.sources import Features
+from spatial_disaggregation.core.run_log import RunLog
 
 CONVENTIONS = [
     (".", ""),
@@ -28,10 +28,10 @@ def column(*values):
     return Features("wards", "", range(len(values)), [], {"n": values})
 
 
-def read_counts(*values, suppressed=None, account=None, **marks):
+def read_counts(*values, suppressed=None, run_log=None, **marks):
     given = cells_of(column(*values), "n")
     return read_cells(
-        given, Marks.of(**marks), account or Account(), counts=True, suppressed=suppressed
+        given, Marks.of(**marks), run_log or RunLog(), counts=True, suppressed=suppressed
     )
 
 
@@ -122,9 +122,9 @@ def test_any_cells_and_codes_are_read_or_refused_clearly(values, suppressed, dec
     ["107 p", "107p", "107*", "107 (e)", "107[r]", "107 bep", "107\u2020", "107\xb9", "107 a)"],
 )
 def test_a_flag_after_a_number(text):
-    account = Account()
-    assert read_counts(text, account=account).low == [107]
-    assert "a flag" in account.notes[0]
+    run_log = RunLog()
+    assert read_counts(text, run_log=run_log).low == [107]
+    assert "a flag" in run_log.notes[0]
 
 
 @pytest.mark.parametrize(
@@ -137,11 +137,11 @@ def test_a_mistyped_number_is_refused_even_with_a_range(text):
 
 @pytest.mark.parametrize("mark", ["..", "-", "s", "np", "\u79d8", "/", -1, "-9"])
 def test_any_offices_mark_is_suppressed_once_a_range_is_given(mark):
-    account = Account()
-    found = read_counts(mark, "12", "NA", suppressed=(1, 4), account=account)
+    run_log = RunLog()
+    found = read_counts(mark, "12", "NA", suppressed=(1, 4), run_log=run_log)
     np.testing.assert_array_equal(found.high, [4, 12, np.nan])
-    assert f"'{mark}' in 1 cell" in account.notes[0]
-    assert not account.warnings
+    assert f"'{mark}' in 1 cell" in run_log.notes[0]
+    assert not run_log.warnings
 
 
 def test_declared_codes_come_before_all_else():
@@ -164,10 +164,10 @@ def test_the_decimal_mark_settles_what_the_column_does_not():
 
 
 def test_true_decimals_are_not_taken_for_thousands():
-    account, expected = Account(), np.round(np.random.default_rng(1).uniform(1, 900, 3000), 3)
-    read_counts(*expected.tolist(), account=account)
-    read_counts(12.5, 3.25, 400, 520, account=account)
-    assert not account.warnings
+    run_log, expected = RunLog(), np.round(np.random.default_rng(1).uniform(1, 900, 3000), 3)
+    read_counts(*expected.tolist(), run_log=run_log)
+    read_counts(12.5, 3.25, 400, 520, run_log=run_log)
+    assert not run_log.warnings
 
 
 def test_suppressed_counts_are_ranges():

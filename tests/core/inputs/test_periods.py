@@ -7,13 +7,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from spatial_disaggregation.core.account import Account
 from spatial_disaggregation.core.errors import InputError
 from spatial_disaggregation.core.inputs.rasters.metadata import About, describe_raster
 from spatial_disaggregation.core.inputs.time.bands import by_period
 from spatial_disaggregation.core.inputs.time.numbered import spell_out
 from spatial_disaggregation.core.inputs.time.periods import read_timeline
 from spatial_disaggregation.core.inputs.time.running_totals import warn_of_running_totals
+from spatial_disaggregation.core.run_log import RunLog
 
 
 @pytest.mark.parametrize(
@@ -132,8 +132,8 @@ def test_any_labels_are_read_or_not(labels):
 
 
 def spelt(labels, field="period"):
-    account = Account()
-    return spell_out(labels.split(), field, f"Field '{field}'", account), account
+    run_log = RunLog()
+    return spell_out(labels.split(), field, f"Field '{field}'", run_log), run_log
 
 
 def test_a_spreadsheets_numbers_for_days():
@@ -164,9 +164,9 @@ def test_numbers_that_pass_a_new_year(labels, warns):
 
 
 def seem_running(counts):
-    account = Account()
-    warn_of_running_totals(counts.astype(float), "'cases'", account)
-    return bool(account.warnings)
+    run_log = RunLog()
+    warn_of_running_totals(counts.astype(float), "'cases'", run_log)
+    return bool(run_log.warnings)
 
 
 @pytest.mark.parametrize("periods", [4, 6, 30])
@@ -220,18 +220,18 @@ def every(days, first, count):
     ],
 )
 def test_bands_are_matched_by_their_dates(names, labels, taken):
-    account = Account()
-    found = by_period(Steps(names), labels.split(), account)
+    run_log = RunLog()
+    found = by_period(Steps(names), labels.split(), run_log)
     assert [band.read(None, None).item() for band in found] == taken
-    assert not account.warnings
+    assert not run_log.warnings
 
 
 def test_bands_that_miss_a_period_or_a_part_of_it():
     with pytest.raises(InputError, match="'rain'.*'2021-01-01'.*none for '2021-03'"):
-        by_period(Steps(["2021-01-01", "2021-02-01"]), ["2021-02", "2021-03"], Account())
-    account = Account()
-    by_period(Steps(every(1, "2021-01-01", 50)), ["2021-01", "2021-02"], account)
-    assert "only a part of '2021-02'" in account.warnings[0]
+        by_period(Steps(["2021-01-01", "2021-02-01"]), ["2021-02", "2021-03"], RunLog())
+    run_log = RunLog()
+    by_period(Steps(every(1, "2021-01-01", 50)), ["2021-01", "2021-02"], run_log)
+    assert "only a part of '2021-02'" in run_log.warnings[0]
 
 
 @pytest.mark.parametrize(

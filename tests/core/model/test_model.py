@@ -129,14 +129,14 @@ def test_no_convergence_is_said(monkeypatch):
     monkeypatch.setattr(laplace, "_MOST_STEPS", 1)
     monkeypatch.setattr(aggregation, "_MOST_LINEARISATIONS", 1)
     model = fit(inputs_of(TOWN), variant="published", knots=20, fixed_range=900)
-    assert "did not converge" in model.whole.study.account.warnings[0]
+    assert "did not converge" in model.whole.study.run_log.warnings[0]
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_a_range_at_its_bound_is_said(variant):
     steep = np.round(1000 * np.exp(np.arange(25) // 5 - 2.0))
     model = fit(inputs_of(SQUARES, steep), variant=variant, knots=20)
-    assert "at its bound" in " ".join(model.whole.study.account.warnings)
+    assert "at its bound" in " ".join(model.whole.study.run_log.warnings)
 
 
 def with_stride(chosen, stride):

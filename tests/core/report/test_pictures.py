@@ -9,8 +9,8 @@ from shapely.geometry import Point, box
 
 from spatial_disaggregation.core.grid.grid import Grid, Mesh
 from spatial_disaggregation.core.grid.outlines import Outlines
+from spatial_disaggregation.core.report.canvas import Canvas
 from spatial_disaggregation.core.report.charts import Axis, Chart
-from spatial_disaggregation.core.report.sheet import Sheet
 
 
 @pytest.mark.parametrize("kind", [Axis.linear, Axis.logarithmic, Axis.roots])
@@ -46,9 +46,9 @@ def test_each_dot_shows_the_smallest_area_that_holds_it():
     shapes = [box(6, 6, 8, 7), ring, Point(4, 4).buffer(1), box(12, 0, 20, 10)]
     ground = Mesh(10, 20, *np.meshgrid([0.0, 20], [10.0, 0]))
     grid = Grid((0, 1, 0, 10, 0, -1), 10, 20, "")
-    sheet = Sheet(SimpleNamespace(grid=grid, ground=ground, outlines=Outlines.of(shapes)))
-    assert sheet.columns == 2 * sheet.rows
-    for row, column in np.random.default_rng(0).integers(0, sheet.areas.shape, (500, 2)):
-        centre = Point((column + 0.5) * sheet.dot, 10 - (row + 0.5) * sheet.dot)
+    canvas = Canvas(SimpleNamespace(grid=grid, ground=ground, outlines=Outlines.of(shapes)))
+    assert canvas.columns == 2 * canvas.rows
+    for row, column in np.random.default_rng(0).integers(0, canvas.areas.shape, (500, 2)):
+        centre = Point((column + 0.5) * canvas.dot, 10 - (row + 0.5) * canvas.dot)
         holding = [k for k, shape in enumerate(shapes) if shape.contains(centre)]
-        assert sheet.areas[row, column] == [*holding, -1][0]
+        assert canvas.areas[row, column] == [*holding, -1][0]

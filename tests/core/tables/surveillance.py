@@ -41,13 +41,13 @@ def joined(fields, rows, codes=CODES, layer=None, **settings):
 
 def assert_cases(found, cases):
     np.testing.assert_array_equal(found.columns["cases"], np.ravel(cases))
-    assert not found.account.warnings
+    assert not found.run_log.warnings
 
 
 def assert_warns(found, *words):
-    warnings = found.account.warnings
+    warnings = found.run_log.warnings
     assert any(all(word in text for word in words) for text in warnings), warnings
 
 
 def notes_of(found):
-    return "\n".join(found.account.notes)
+    return "\n".join(found.run_log.notes)

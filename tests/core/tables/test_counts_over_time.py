@@ -161,16 +161,16 @@ def test_times_of_one_day_are_one_period():
 def test_areas_that_lack_some_rows_are_named(field, labels):
     fields, rows = f"code,{field},cases", by_month(months=labels)[2:]
     assert_warns(joined(fields, rows), f"'{field}'", CODES[0], "ABSENT_ROWS")
-    assert not joined(fields, rows, absent_rows="zero").account.warnings
+    assert not joined(fields, rows, absent_rows="zero").run_log.warnings
     with_total = [*rows, *by_month(TOTALS[:, None], months=["Total"])]
     np.testing.assert_array_equal(joined(fields, with_total).columns["cases"], TOTALS)
 
 
 def test_rows_that_no_other_area_is_due_are_no_gap():
     clinics = [[code, f"{code} {month[-2:]}", count] for code, month, count in by_month()]
-    assert not joined("code,clinic,cases", clinics[1:]).account.warnings
+    assert not joined("code,clinic,cases", clinics[1:]).run_log.warnings
     rare = [*by_month(months="abcdef"), [CODES[0], "g", 1], [CODES[1], "g", 1]]
-    assert not joined("code,age,cases", rare).account.warnings
+    assert not joined("code,age,cases", rare).run_log.warnings
 
 
 def test_days_grouped_into_months_keep_their_people():

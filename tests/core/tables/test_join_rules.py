@@ -72,7 +72,7 @@ def test_a_feature_for_each_area_and_period():
     assert_clean(found)
     assert found.columns["period"].tolist() == YEARS * 6
     assert found.columns["smr"] == pytest.approx(found.columns["cases"] / found.columns["expected"])
-    assert not found.account.notes
+    assert not found.run_log.notes
     assert list(joined(population_field=None).columns) == ["cases"]
 
 

@@ -156,7 +156,7 @@ def test_namesakes_are_told_apart_where_both_sides_show_how(areas, ours, theirs)
     for chosen in ({}, {"parent_field": ours, "table_parent_field": theirs}):
         found = joined(fields, by_state(), SHARED[:areas], layer, **chosen)
         np.testing.assert_array_equal(found.columns["cases"], TOTALS[:areas])
-        assert len(found.account.warnings) == (areas == 8)
+        assert len(found.run_log.warnings) == (areas == 8)
     assert ("South: Upper Ash" in found.unmatched["code"]) == (areas == 8)
 
 
@@ -171,7 +171,7 @@ def test_a_state_that_tells_only_strays_apart_is_no_gap():
     rows = by_state(states, CODES) + [
         [state, "0", MONTHS[0], k] for k, state in enumerate(STATES[7:9])
     ]
-    [warning] = joined("state,code,month,cases", rows).account.warnings
+    [warning] = joined("state,code,month,cases", rows).run_log.warnings
     assert "no polygon" in warning
 
 

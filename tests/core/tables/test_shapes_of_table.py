@@ -25,8 +25,8 @@ from surveillance import (
 )
 
 from spatial_disaggregation.core import limits
-from spatial_disaggregation.core.account import Account
 from spatial_disaggregation.core.errors import InputError
+from spatial_disaggregation.core.run_log import RunLog
 from spatial_disaggregation.core.tables.delimited import DelimitedText, is_delimited
 
 FIELDS, BY_MONTH, NO_COUNT = "code,month,cases", {"period_field": "month"}, {"count_field": ""}
@@ -83,7 +83,7 @@ def test_rates_as_the_count(field, digits):
     rows = [[*row, int(n)] for row, n in zip(by_month(rates), np.repeat(PEOPLE, 6))]
     settings = {"fields": f"code,month,{field},people", "rows": rows, "count_field": field}
     assert_warns(joined(**settings, population_field="people"), f"'{field}'", "rates")
-    assert bool(joined(**settings).account.warnings) == (field != "value")
+    assert bool(joined(**settings).run_log.warnings) == (field != "value")
 
 
 def test_rates_are_known_by_the_fields_beside_them():
@@ -285,7 +285,7 @@ def test_people_from_a_table_of_their_own(census, more):
     assert list(found.columns) == list(twin.columns)
     for name, values in twin.columns.items():
         np.testing.assert_allclose(found.columns[name], values, rtol=1e-12)
-    assert not found.account.warnings
+    assert not found.run_log.warnings
 
 
 def test_a_line_list_takes_the_people_of_its_year_and_of_groups_with_no_case():
@@ -299,7 +299,7 @@ def test_a_line_list_takes_the_people_of_its_year_and_of_groups_with_no_case():
     old = BY_AGE[:, by_year, 1]
     expected = old * AGE_CASES[..., 1].sum() / old.sum()
     np.testing.assert_allclose(found.columns["expected"], expected.ravel())
-    assert not found.account.warnings
+    assert not found.run_log.warnings
 
 
 def test_people_that_are_lacking_or_labelled_otherwise():
@@ -331,7 +331,7 @@ def packed(path, data):
             archive.writestr("data/counts.csv", data)
     else:
         path.write_bytes({".gz": gzip, ".bz2": bz2, ".xz": lzma}[path.suffix].compress(data))
-    return lambda: list(DelimitedText("counts", path).rows(["code"], Account()))
+    return lambda: list(DelimitedText("counts", path).rows(["code"], RunLog()))
 
 
 @pytest.mark.parametrize("name", ["t.csv.gz", "t.tsv.bz2", "t.txt.xz", "t.zip"])

@@ -42,7 +42,7 @@ def with_points(points, made=SQUARES, counts=None, **more):
 
 
 def said(study):
-    return " ".join(study.account.facts + study.account.notes + study.account.warnings)
+    return " ".join(study.run_log.facts + study.run_log.notes + study.run_log.warnings)
 
 
 def by_area(study):
@@ -68,7 +68,7 @@ def test_points_fall_in_the_areas_that_shapely_finds(pixels):
 def test_clean_points_are_all_used_with_no_warning():
     study = study_of(with_points(POINTS))
     assert study.located.sum() == len(PLACES)
-    assert not study.account.warnings
+    assert not study.run_log.warnings
     assert f"{len(PLACES)} of the {len(PLACES)}" in said(study)
 
 
@@ -105,7 +105,7 @@ def test_more_points_than_cases_are_weighted_down_and_hidden_counts_stay_hidden(
     whole = by_area(study_of(with_points(POINTS)))
     assert whole[:3].min() > 3
     np.testing.assert_allclose(by_area(study)[:4], [1, 2, *whole[2:4]])
-    assert "more located cases than counted ones in 2 areas" in study.account.warnings[-1]
+    assert "more located cases than counted ones in 2 areas" in study.run_log.warnings[-1]
     assert (study.latest.outcomes.low[1], study.latest.outcomes.high[1]) == (0, 2)
     assert "suppressed or missing count" in said(study)
 
@@ -116,7 +116,7 @@ def test_a_pile_at_a_districts_centre_is_no_hotspot(others):
     piled = np.vstack([others, at(*[(50.2, 50.2)] * 40)])
     plain, found = (fit(with_points(p, counts=counts), knots=30) for p in (others, piled))
     assert np.abs(cells_of(found).median - cells_of(plain).median).max() < 0.15
-    (warning,) = found.whole.study.account.warnings
+    (warning,) = found.whole.study.run_log.warnings
     assert "pile up" in warning
 
 
@@ -128,7 +128,7 @@ def test_a_few_cases_at_each_districts_centre_make_no_spike(others):
         for each in (1, 4)
     )
     assert (cells_of(four).median - cells_of(one).median).max() < np.log(2)
-    assert not four.whole.study.account.warnings
+    assert not four.whole.study.run_log.warnings
 
 
 @pytest.mark.parametrize("few", [1e-6, 1e-2])
@@ -166,7 +166,7 @@ def test_a_true_cluster_is_mapped():
     model = fit(with_points(np.vstack([PLACES, cluster]), counts=counts), knots=30)
     risk = Maps(model, MapSettings()).image("risk")
     assert risk[47, 47] > 4 * risk[56, 56]
-    assert not model.whole.study.account.warnings
+    assert not model.whole.study.run_log.warnings
 
 
 def test_cases_all_at_postcode_centres_are_spread_over_the_postcodes():

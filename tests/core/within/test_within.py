@@ -10,13 +10,13 @@ from shapely.geometry import box
 
 from spatial_disaggregation.benchmarks.likelihood_studies import run_mcmc
 from spatial_disaggregation.benchmarks.study import width
-from spatial_disaggregation.core.account import Account
 from spatial_disaggregation.core.distributions import SCORES, Marginals
 from spatial_disaggregation.core.errors import InputError
 from spatial_disaggregation.core.results.areas import area_table
 from spatial_disaggregation.core.results.effects import effects
 from spatial_disaggregation.core.results.maps import Maps
 from spatial_disaggregation.core.results.scenario import Replacements, under_scenario
+from spatial_disaggregation.core.run_log import RunLog
 from spatial_disaggregation.core.settings import MapSettings, ModelSettings
 from spatial_disaggregation.core.simulation.layers import features_of, inputs_of
 from spatial_disaggregation.core.within import summaries
@@ -125,7 +125,7 @@ def test_an_area_with_no_count_is_mapped_less_surely(squares):
 def test_a_scenario_moves_levels_as_between_areas_and_contrasts_as_within(squares):
     def ratio(change):
         given = Replacements([("linear", raster(SQUARES, "covariate", SQUARES.covariate + change))])
-        scenario = under_scenario(squares.fit.whole, given, None, Account())
+        scenario = under_scenario(squares.fit.whole, given, None, RunLog())
         return replace(squares, fit=scenario.latest).image("risk") / squares.image("risk")
 
     slope = np.log(effects(squares)[0].estimate[0])

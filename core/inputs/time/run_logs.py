@@ -5,14 +5,14 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from ...account import Account
+from ...run_log import RunLog
 
 _MOST_VERSIONS = 3
 _FEATURES = re.compile(r"[:,]? features? \S*\d.*", re.S)
 _QUOTED_OR_FIGURE = re.compile(r"('[^']*')|(\d[\d,]*(?:\.\d+)?)")
 
 
-def merge_accounts(account: Account, by_period: Sequence[Account], labels: Sequence[str]) -> None:
+def merge_logs(run_log: RunLog, by_period: Sequence[RunLog], labels: Sequence[str]) -> None:
     """Periods share a message only if it is the same in each, so a mild one hides no worse one."""
     for kind in ("notes", "warnings"):
         # For each subject, its versions; and for each of those, its message in each period.
@@ -24,7 +24,7 @@ def merge_accounts(account: Account, by_period: Sequence[Account], labels: Seque
                 version = re.sub(rf"{when}\b", "", re.sub(rf"\d+{when}(?= \()", "0", message))
                 versions = subjects.setdefault(_subject(version), {})
                 versions.setdefault(version, {})[label] = message
-        merged = getattr(account, kind)
+        merged = getattr(run_log, kind)
         for versions in subjects.values():
             shown = list(versions) if len(versions) <= _MOST_VERSIONS else _extremes(list(versions))
             lines = [_line(versions[version], labels) for version in shown]

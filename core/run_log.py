@@ -1,4 +1,4 @@
-"""The account of what was read, repaired, filled or left out, for the log and the report."""
+"""What was read, repaired, filled or left out, for the log and the report."""
 
 from __future__ import annotations
 
@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
-class Account:
+class RunLog:
     facts: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
     @classmethod
-    def after(cls, fit: Account) -> Account:
+    def after(cls, fit: RunLog) -> RunLog:
         """For work on a saved model, whose warnings still apply."""
         return cls(warnings=[f"From the fit: {warning}" for warning in fit.warnings])

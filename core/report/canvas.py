@@ -1,4 +1,4 @@
-"""The sheet on which a report's maps are painted, and its form as a PNG."""
+"""The canvas on which a report's maps are painted, and its form as a PNG."""
 
 from __future__ import annotations
 
@@ -18,18 +18,18 @@ _MOST_ACROSS, _MOST_DOWN = 664, 704
 _MOST_OUTLINED = 2_000
 # Each colour comes in this many shades, for the smooth edge of an outline.
 _SHADES, _DARKEST = 8, 0.5
-_SHEETS: dict[int, Sheet] = {}
+_SHEETS: dict[int, Canvas] = {}
 
 
-def sheet_of(study: PopulatedAreas) -> Sheet:
+def canvas_of(study: PopulatedAreas) -> Canvas:
     """The maps of a study share one, which is kept as long as the study is."""
     if id(study) not in _SHEETS:
-        _SHEETS[id(study)] = Sheet(study)
+        _SHEETS[id(study)] = Canvas(study)
         weakref.finalize(study, _SHEETS.pop, id(study), None)
     return _SHEETS[id(study)]
 
 
-class Sheet:
+class Canvas:
     """Dots over the study's grid, which are square on the ground."""
 
     def __init__(self, study: PopulatedAreas) -> None:
