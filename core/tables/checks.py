@@ -8,7 +8,7 @@ from dataclasses import replace
 from ..errors import InputError
 from ..inputs.fields.marks import suppressed_range
 from ..settings import ABSENT_ROWS, check_choice, check_positive
-from .filters import conditions
+from .cells.filters import conditions
 from .sources import PERIOD_LENGTHS, JoinInputs
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array
-from .columns import groups_of
+from .cells.columns import groups_of
 
 AREA, PERIOD = "", "\n"  # the keys of the output's areas and periods, which name no field
 CASES, PEOPLE = 0, 1

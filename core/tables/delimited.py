@@ -16,9 +16,9 @@ from ..errors import InputError
 from ..inputs.fields.headers import HEADER_ROWS
 from ..progress import checkpoint
 from ..run_log import RunLog
-from .columns import too_many_rows
+from .cells.columns import too_many_rows
+from .cells.header import likeness
 from .compressed import DAMAGED, SUFFIXES, inner_name, unpacked
-from .header import likeness
 
 _UNREADABLE: tuple[type[Exception], ...] = (*DAMAGED, UnicodeError, LookupError, csv.Error)
 _SEPARATORS = ",;\t| "

@@ -13,24 +13,24 @@ from ..inputs.sources import Projections
 from ..progress import advance
 from ..run_log import RunLog
 from ..wording import amount, counted
-from .boundaries import Boundaries, read_boundaries
+from .areas.boundaries import Boundaries, read_boundaries
+from .areas.coded import coded_rows
+from .areas.namesakes import with_parents
+from .areas.unmatched import find_area_totals, log_codes, narrow_by_totals
+from .cells.counts import warn_of_rates
 from .checks import check_join
-from .coded import coded_rows
-from .counts import warn_of_rates
 from .cube import AREA, CASES, HIGH, LOW, PEOPLE, PERIOD, known
-from .dimensions import add_up
-from .expected import check_scale, standardise
-from .namesakes import with_parents
+from .groups.dimensions import add_up
 from .output import as_field, by_area, period_field, settle_cases
-from .periods import Times, read_times
-from .population import Population, read_population, read_population_columns
-from .revisions import take_back
+from .people.expected import check_scale, standardise
+from .people.population import Population, read_population, read_population_columns
+from .people.strata import ByStratum
+from .people.stratum_raster import StratumRaster, read_stratum_raster
 from .rows import LongTable, read_long_columns, read_long_table
 from .sources import JoinInputs
-from .strata import ByStratum
-from .stratum_raster import StratumRaster, read_stratum_raster
 from .sums import by_stratum
-from .unmatched import find_area_totals, log_codes, narrow_by_totals
+from .time.periods import Times, read_times
+from .time.revisions import take_back
 
 EXPECTED_TITLE = "Expected cases in each cell, by stratum"
 

@@ -12,20 +12,20 @@ from ..inputs.time.calendar import WEEK
 from ..inputs.time.periods import read_timeline
 from ..run_log import RunLog
 from ..wording import amount, counted
-from .areas import areas_of
-from .boundaries import Boundaries
-from .coded import Matches, own_codes
-from .columns import Columns, groups_of, read_columns
-from .counts import Signs, read_counts
-from .covariates import Covariate
+from .areas.assignment import areas_of
+from .areas.boundaries import Boundaries
+from .areas.coded import Matches, own_codes
+from .cells.columns import Columns, groups_of, read_columns
+from .cells.counts import Signs, read_counts
+from .cells.covariates import Covariate
+from .cells.filters import conditions, filtered
+from .cells.numbers import read_ends
+from .cells.reshape import packed_names, stacked, unpacked, with_larger_areas
 from .cube import AREA, CASES, LOW, PERIOD, UNKNOWN, Cube
-from .dimensions import other_dimensions
-from .filters import conditions, filtered
-from .numbers import read_ends
-from .reshape import packed_names, stacked, unpacked, with_larger_areas
+from .groups.dimensions import other_dimensions
+from .groups.totals import Dimension, find_totals, refuse_unmarked_totals
 from .sources import JoinInputs
-from .totals import Dimension, find_totals, refuse_unmarked_totals
-from .years import find_time
+from .time.years import find_time
 
 
 @dataclass(frozen=True)

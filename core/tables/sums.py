@@ -6,14 +6,14 @@ from ..errors import InputError
 from ..inputs.time.running_totals import warn_of_running_totals
 from ..run_log import RunLog
 from ..wording import quoted
-from .boundaries import Boundaries
+from .areas.boundaries import Boundaries
 from .cube import Cube
-from .dimensions import add_up, log_unchosen, warn_of_gaps, warn_of_repeated_people
-from .periods import Times
-from .revisions import by_time, new_cases
+from .groups.dimensions import add_up, log_unchosen, warn_of_gaps, warn_of_repeated_people
+from .groups.totals import Dimension, in_finest
 from .rows import LongTable
 from .sources import JoinInputs
-from .totals import Dimension, in_finest
+from .time.periods import Times
+from .time.revisions import by_time, new_cases
 
 
 def by_stratum(

@@ -18,7 +18,7 @@ from surveillance import (
 )
 
 from spatial_disaggregation.core.errors import InputError
-from spatial_disaggregation.core.tables.coded import match_column
+from spatial_disaggregation.core.tables.areas.coded import match_column
 from spatial_disaggregation.core.tables.codes import match_codes
 
 

@@ -323,3 +323,23 @@ def test_the_periods_of_a_frame_keep_their_dates(town, kind, starts):
         fit = ssd.spacetime(given, "cases", "period", population="people", resolution=300, knots=9)
         dates = fit.areas[["date_from", "date_to"]].astype(str).drop_duplicates()
         assert dates.values.tolist() == [starts[:2], starts[1:]]
+
+
+def test_a_series_itself_warns_of_running_totals_and_of_weeks(cases, tmp_path):
+    folder = cases / "running-totals"
+    totals = joined_file(folder, tmp_path / "totals.gpkg", period_field="month")
+    assert "running totals" in series(folder, totals).warnings
+
+    with pytest.warns(UserWarning, match="CUMULATIVE"):
+        long = join(folder, period_field="month")
+    fit = {"population_raster": folder / "population.tif", "knots": 9, "resolution": 500}
+    months = long.pivot(index="code", columns="period", values="cases")
+    wide = long.drop_duplicates("code").join(months, on="code")
+    with pytest.warns(UserWarning, match="running totals"):
+        ssd.spacetime(wide, count_fields=list(months), **fit)
+
+    new = join(folder, **TWIN, period_field="month")
+    new = new.assign(week=[51, 52, 53, 1, 2, 3] * 36, epiweek=[*range(202107, 202113)] * 36)
+    with pytest.warns(UserWarning, match="'week'.*pass a new year"):
+        ssd.spacetime(new, "cases", "week", **fit)
+    assert ssd.spacetime(new, "cases", "epiweek", **fit).areas["period"].iloc[0] == "2021-W07"

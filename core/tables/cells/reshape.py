@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from ..inputs.time.periods import read_any_timeline
-from ..run_log import RunLog
-from ..wording import counted, quoted
-from .codes import exact, match_codes
+from ...inputs.time.periods import read_any_timeline
+from ...run_log import RunLog
+from ...wording import counted, quoted
+from ..codes import exact, match_codes
+from ..groups.dimensions import other_dimensions
+from ..labels import may_be_total, names_parent, names_time
+from ..sources import JoinInputs
 from .columns import HEADER, Columns, Factor
-from .dimensions import other_dimensions
-from .labels import may_be_total, names_parent, names_time
-from .sources import JoinInputs
 
 _WITH_PARENT = re.compile(r"(\D+?) ?[,(] ?([^\d,()]+)\)?")
 _WORDS = re.compile(r"[^\W_]+")

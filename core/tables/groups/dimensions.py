@@ -7,16 +7,16 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError
-from ..inputs.fields.cells import is_number
-from ..run_log import RunLog
-from ..wording import counted, quoted
-from .boundaries import Boundaries
+from ...arrays import Array
+from ...errors import InputError
+from ...inputs.fields.cells import is_number
+from ...run_log import RunLog
+from ...wording import counted, quoted
+from ..areas.boundaries import Boundaries
+from ..cells.columns import Columns, Factor, groups_of
+from ..cube import AREA, PEOPLE, PERIOD, Cube, known
+from ..labels import are_times, is_unknown, names_time
 from .causes import are_causes
-from .columns import Columns, Factor, groups_of
-from .cube import AREA, PEOPLE, PERIOD, Cube, known
-from .labels import are_times, is_unknown, names_time
 from .totals import Dimension, in_finest, refuse_unmarked_totals, warn_of_overlap
 
 _MOST_NUMBERED_LEVELS = 500

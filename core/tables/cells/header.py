@@ -6,9 +6,9 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from ..errors import InputError
-from ..inputs.fields.cells import text_of
-from ..inputs.fields.headers import no_such_field, place_in_header
+from ...errors import InputError
+from ...inputs.fields.cells import text_of
+from ...inputs.fields.headers import no_such_field, place_in_header
 
 _ENOUGH_NAMES, _ENOUGH_CELLS = 8, 200  # a wide table has thousands of both
 

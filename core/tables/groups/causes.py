@@ -7,12 +7,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Array
-from ..inputs.fields.cells import tidy
-from ..run_log import RunLog
-from ..wording import quoted
-from .cube import CASES, HIGH, LOW, Cube
-from .labels import span_of
+from ...arrays import Array
+from ...inputs.fields.cells import tidy
+from ...run_log import RunLog
+from ...wording import quoted
+from ..cube import CASES, HIGH, LOW, Cube
+from ..labels import span_of
 
 _MOST_CAUSES = 1000
 _LETTERED = r"[a-z]\d\d(?:\.?\d\d?)?"

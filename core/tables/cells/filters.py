@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import InputError
-from ..run_log import RunLog
-from ..wording import quoted
-from .codes import bare, exact, folded
+from ...errors import InputError
+from ...run_log import RunLog
+from ...wording import quoted
+from ..codes import bare, exact, folded
 from .columns import Columns
 
 _NEXT = re.compile(r"[;\n](?=[^;=\n]+(?:=|<>))")  # a value may hold a semicolon too

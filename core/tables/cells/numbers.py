@@ -6,16 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError
-from ..inputs.fields.cells import readings, text_of, tidy
-from ..inputs.fields.fill_codes import without_fill_codes
-from ..inputs.fields.marks import Marks
-from ..inputs.fields.numbers import IF_IT_HIDES, read_cells
-from ..run_log import RunLog
-from ..wording import counted
+from ...arrays import Array
+from ...errors import InputError
+from ...inputs.fields.cells import readings, text_of, tidy
+from ...inputs.fields.fill_codes import without_fill_codes
+from ...inputs.fields.marks import Marks
+from ...inputs.fields.numbers import IF_IT_HIDES, read_cells
+from ...run_log import RunLog
+from ...wording import counted
+from ..cube import UNKNOWN
 from .columns import Columns
-from .cube import UNKNOWN
 
 _IF_IT_CORRECTS = " If they take back cases that were reported earlier, say so (CORRECTIONS)."
 

@@ -7,17 +7,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError
-from ..run_log import RunLog
-from ..wording import counted, quoted
+from ...arrays import Array
+from ...errors import InputError
+from ...run_log import RunLog
+from ...wording import counted, quoted
+from ..cells.columns import Columns, Factor, groups_of, varieties
+from ..codes import AS_WRITTEN, BY_LETTERS, BY_RULE, UNCLEAR, UNMATCHED, exact, folded, match_codes
+from ..groups.dimensions import other_dimensions
+from ..sources import JoinInputs
 from .boundaries import Boundaries
 from .coded import Matches, match_column
-from .codes import AS_WRITTEN, BY_LETTERS, BY_RULE, UNCLEAR, UNMATCHED, exact, folded, match_codes
-from .columns import Columns, Factor, groups_of, varieties
-from .dimensions import other_dimensions
 from .namesakes import time_keys
-from .sources import JoinInputs
 
 _MOST_LISTED = 200
 

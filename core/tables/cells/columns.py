@@ -11,17 +11,17 @@ from typing import Any
 
 import numpy as np
 
-from .. import limits
-from ..arrays import Array
-from ..errors import InputError
-from ..inputs.fields.cells import is_number, text_of, tidy
-from ..inputs.fields.headers import HEADER_ROWS, no_such_field, place_in_header
-from ..inputs.fields.numbers import Cells
-from ..progress import checkpoint
-from ..run_log import RunLog
-from ..wording import quoted
+from ... import limits
+from ...arrays import Array
+from ...errors import InputError
+from ...inputs.fields.cells import is_number, text_of, tidy
+from ...inputs.fields.headers import HEADER_ROWS, no_such_field, place_in_header
+from ...inputs.fields.numbers import Cells
+from ...progress import checkpoint
+from ...run_log import RunLog
+from ...wording import quoted
+from ..sources import Table
 from .header import find_header
-from .sources import Table
 
 HEADER = "column headers"  # stands as a field's name, in a wide table that was made long
 _AS_REAL = re.compile(r"[1-9]\d{0,14}\.0|0\.0|\d\.\d+[eE]\+0?\d", re.ASCII)

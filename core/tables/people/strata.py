@@ -8,16 +8,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import pdtr
 
-from ..arrays import Array
-from ..errors import InputError
-from ..inputs.fields.cells import tidy
-from ..run_log import RunLog
-from ..wording import amount, quoted
-from .columns import Columns, groups_of, read_columns
-from .cube import AREA, CASES, PEOPLE, PERIOD, Cube, known
-from .numbers import read_ends
-from .sources import JoinInputs, Table
-from .totals import Dimension, in_finest
+from ...arrays import Array
+from ...errors import InputError
+from ...inputs.fields.cells import tidy
+from ...run_log import RunLog
+from ...wording import amount, quoted
+from ..cells.columns import Columns, groups_of, read_columns
+from ..cells.numbers import read_ends
+from ..cube import AREA, CASES, PEOPLE, PERIOD, Cube, known
+from ..groups.totals import Dimension, in_finest
+from ..sources import JoinInputs, Table
 
 Stratum = tuple[str, ...]
 

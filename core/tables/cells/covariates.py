@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
-from ..inputs.fields.cells import is_missing, is_number
-from ..inputs.fields.fill_codes import without_fill_codes
-from ..inputs.fields.marks import Marks
-from ..inputs.fields.numbers import read_cells
-from ..run_log import RunLog
-from ..wording import counted
-from .boundaries import Boundaries
+from ...arrays import Array
+from ...inputs.fields.cells import is_missing, is_number
+from ...inputs.fields.fill_codes import without_fill_codes
+from ...inputs.fields.marks import Marks
+from ...inputs.fields.numbers import read_cells
+from ...run_log import RunLog
+from ...wording import counted
+from ..areas.boundaries import Boundaries
 from .columns import Columns, groups_of
 
 

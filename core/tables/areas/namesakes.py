@@ -7,15 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
-from ..inputs.fields.cells import is_missing
-from ..run_log import RunLog
-from ..wording import quoted
+from ...arrays import Array
+from ...inputs.fields.cells import is_missing
+from ...run_log import RunLog
+from ...wording import quoted
+from ..cells.columns import Columns, Factor, groups_of, varieties
+from ..codes import exact, match_codes
+from ..labels import are_times, names_parent, names_time
+from ..sources import JoinInputs
 from .coded import Matches
-from .codes import exact, match_codes
-from .columns import Columns, Factor, groups_of, varieties
-from .labels import are_times, names_parent, names_time
-from .sources import JoinInputs
 
 _NAMES_PARTS = re.compile(r"type|kind|part|island|class", re.IGNORECASE)
 _REMEDY = (

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array
-from ..inputs.time.running_totals import restarts
-from ..run_log import RunLog
-from ..wording import amount, counted, quoted
-from .boundaries import Boundaries
-from .cube import AREA, CASES, HIGH, LOW, PERIOD, UNKNOWN, Cube
+from ...arrays import Array
+from ...inputs.time.running_totals import restarts
+from ...run_log import RunLog
+from ...wording import amount, counted, quoted
+from ..areas.boundaries import Boundaries
+from ..cube import AREA, CASES, HIGH, LOW, PERIOD, UNKNOWN, Cube
+from ..sources import JoinInputs
 from .periods import Times
-from .sources import JoinInputs
 
 
 def by_time(cube: Cube, times: Times, areas: int) -> Array:

@@ -11,8 +11,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from ..progress import checkpoint
-from .codes import letters, without_zeros
+from ...progress import checkpoint
+from ..codes import letters, without_zeros
 
 _MOST_AFFIX = 16
 _IN_BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}](?=[^(\[{]*$)")

@@ -9,13 +9,13 @@ import numpy as np
 from shapely.geometry import MultiPolygon
 from shapely.ops import unary_union
 
-from ..arrays import Array
-from ..grid.outlines import polygons_of
-from ..inputs.areas.shapes import read_shapes
-from ..inputs.sources import Features
-from ..run_log import RunLog
-from ..wording import counted
-from .codes import exact, folded
+from ...arrays import Array
+from ...grid.outlines import polygons_of
+from ...inputs.areas.shapes import read_shapes
+from ...inputs.sources import Features
+from ...run_log import RunLog
+from ...wording import counted
+from ..codes import exact, folded
 
 
 @dataclass(frozen=True)

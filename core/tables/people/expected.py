@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array
-from ..inputs.sources import Features
-from ..run_log import RunLog
-from ..wording import amount, counted
-from .cube import HIGH
-from .sources import JoinInputs
+from ...arrays import Array
+from ...inputs.sources import Features
+from ...run_log import RunLog
+from ...wording import amount, counted
+from ..cube import HIGH
+from ..sources import JoinInputs
 from .strata import ByStratum, given_rates, own_rates
 from .stratum_raster import StratumRaster
 

@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError
-from ..run_log import RunLog
-from ..wording import amount, counted, quoted
+from ...arrays import Array
+from ...errors import InputError
+from ...run_log import RunLog
+from ...wording import amount, counted, quoted
+from ..cube import AREA, CASES, HIGH, LOW, PEOPLE, Cube
+from ..labels import may_be_total, says_total, span_of
 from .causes import nested_causes
-from .cube import AREA, CASES, HIGH, LOW, PEOPLE, Cube
-from .labels import may_be_total, says_total, span_of
 
 _NEARLY_ALL = 0.9
 _MOST_SPANS = 500

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays import Array
-from ..run_log import RunLog
-from ..wording import amount, counted, quoted
-from .codes import folded
-from .cube import CASES, HIGH, LOW
-from .labels import may_be_total, says_total
+from ...arrays import Array
+from ...run_log import RunLog
+from ...wording import amount, counted, quoted
+from ..codes import folded
+from ..cube import CASES, HIGH, LOW
+from ..labels import may_be_total, says_total
 
 _MOST_LISTED = 30
 

@@ -8,22 +8,22 @@ from datetime import date
 
 import numpy as np
 
-from .. import limits
-from ..arrays import Array
-from ..errors import InputError
-from ..inputs.fields.cells import tidy
-from ..inputs.time.calendar import LENGTHS
-from ..inputs.time.dates import is_date
-from ..inputs.time.matching import days_of
-from ..inputs.time.numbered import spell_out
-from ..inputs.time.periods import Timeline, read_any_timeline
-from ..run_log import RunLog
-from ..wording import amount, counted, quoted
-from .columns import varieties
-from .cube import AREA, CASES, LOW, PERIOD, Cube
-from .labels import is_unknown, natural_key
-from .sources import JoinInputs
-from .totals import Dimension
+from ... import limits
+from ...arrays import Array
+from ...errors import InputError
+from ...inputs.fields.cells import tidy
+from ...inputs.time.calendar import LENGTHS
+from ...inputs.time.dates import is_date
+from ...inputs.time.matching import days_of
+from ...inputs.time.numbered import spell_out
+from ...inputs.time.periods import Timeline, read_any_timeline
+from ...run_log import RunLog
+from ...wording import amount, counted, quoted
+from ..cells.columns import varieties
+from ..cube import AREA, CASES, LOW, PERIOD, Cube
+from ..groups.totals import Dimension
+from ..labels import is_unknown, natural_key
+from ..sources import JoinInputs
 
 _LONGEST = {"day": 1, "week": 7, "month": 31, "quarter": 92, "year": 366}
 

@@ -8,17 +8,17 @@ from itertools import permutations
 
 import numpy as np
 
-from ..arrays import Array
-from ..inputs.areas.plausibility import sign_of_rates
-from ..inputs.fields.cells import readings, text_of, tidy
-from ..inputs.fields.identifiers import sign_of_identifiers
-from ..inputs.fields.marks import suppressed_range
-from ..run_log import RunLog
+from ...arrays import Array
+from ...inputs.areas.plausibility import sign_of_rates
+from ...inputs.fields.cells import readings, text_of, tidy
+from ...inputs.fields.identifiers import sign_of_identifiers
+from ...inputs.fields.marks import suppressed_range
+from ...run_log import RunLog
+from ..cube import LOW, known
+from ..labels import names_serial
+from ..sources import JoinInputs
 from .columns import Columns, groups_of
-from .cube import LOW, known
-from .labels import names_serial
 from .numbers import read_ends
-from .sources import JoinInputs
 
 _MOST_FIELDS = 20
 _NAMES_COUNT = re.compile(r"(new_?|n_?)?(cases|count|deaths|casos|cas|anzahl|n|number|value)")

@@ -9,22 +9,22 @@ from itertools import islice, permutations
 
 import numpy as np
 
-from .. import limits
-from ..arrays import Array, blocks
-from ..errors import InputError
-from ..grid.grid import Grid
-from ..grid.outlines import Outlines
-from ..grid.resample import sum_over_shapes, window_around
-from ..inputs.areas.shapes import read_shapes
-from ..inputs.fields.cells import tidy
-from ..inputs.fields.marks import Marks
-from ..inputs.place.crs import Placed, Region, assume_crs
-from ..inputs.population.people import people_reader, warn_of_reach
-from ..inputs.rasters.placed import PlacedRaster, position_of
-from ..inputs.sources import Features, Projections, Raster
-from ..run_log import RunLog
-from ..wording import quoted
-from .labels import may_be_total, natural_key
+from ... import limits
+from ...arrays import Array, blocks
+from ...errors import InputError
+from ...grid.grid import Grid
+from ...grid.outlines import Outlines
+from ...grid.resample import sum_over_shapes, window_around
+from ...inputs.areas.shapes import read_shapes
+from ...inputs.fields.cells import tidy
+from ...inputs.fields.marks import Marks
+from ...inputs.place.crs import Placed, Region, assume_crs
+from ...inputs.population.people import people_reader, warn_of_reach
+from ...inputs.rasters.placed import PlacedRaster, position_of
+from ...inputs.sources import Features, Projections, Raster
+from ...run_log import RunLog
+from ...wording import quoted
+from ..labels import may_be_total, natural_key
 from .strata import ByStratum
 
 _NO_BAND = -1

@@ -6,16 +6,16 @@ import re
 
 import numpy as np
 
-from ..errors import InputError
-from ..inputs.time.calendar import YEAR, week_number
-from ..inputs.time.dates import YEAR_PATTERN
-from ..inputs.time.numbered import FORMATS, PER_YEAR, length_named
-from ..inputs.time.periods import read_any_timeline
-from ..run_log import RunLog
-from ..wording import quoted
-from .columns import Columns, Factor, groups_of, varieties
-from .labels import are_times, is_unknown, may_be_total, names_time
-from .sources import JoinInputs
+from ...errors import InputError
+from ...inputs.time.calendar import YEAR, week_number
+from ...inputs.time.dates import YEAR_PATTERN
+from ...inputs.time.numbered import FORMATS, PER_YEAR, length_named
+from ...inputs.time.periods import read_any_timeline
+from ...run_log import RunLog
+from ...wording import quoted
+from ..cells.columns import Columns, Factor, groups_of, varieties
+from ..labels import are_times, is_unknown, may_be_total, names_time
+from ..sources import JoinInputs
 
 
 def find_time(

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError
-from ..inputs.fields.cells import is_missing, is_number, parse_range, text_of, tidy, without_flag
-from ..run_log import RunLog
-from ..wording import quoted
+from ...arrays import Array
+from ...errors import InputError
+from ...inputs.fields.cells import is_missing, is_number, parse_range, text_of, tidy, without_flag
+from ...run_log import RunLog
+from ...wording import quoted
+from ..cells.columns import Columns
+from ..codes import BY_RULE, UNMATCHED, exact, match_codes
+from ..sources import JoinInputs
 from .code_parts import find_rule
-from .codes import BY_RULE, UNMATCHED, exact, match_codes
-from .columns import Columns
-from .sources import JoinInputs
 
 _MOST_RULES = 3
 

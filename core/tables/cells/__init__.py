@@ -1,0 +1,1 @@
+"""From a table's cells to columns in long form, and their numbers."""

@@ -1,0 +1,1 @@
+"""Ages, sexes, causes and other groups: their totals, and adding them up."""

@@ -1,0 +1,1 @@
+"""The population, and the cases that it leads one to expect."""

@@ -1,0 +1,1 @@
+"""When each row is of, and what follows from the order of time."""
