@@ -61,6 +61,11 @@ def _band_numbers(raster: Raster, item: str) -> range:
 def log_meaning(raster: Raster, kind: str, run_log: RunLog) -> None:
     """`kind` is a covariate's, or 'population'."""
     holds = raster.about.holds
+    if raster.about.is_mean and kind == "categorical":
+        raise InputError(
+            f"Raster '{raster.name}' has several bands in a period, and classes have no mean. Give "
+            "it one band for each period."
+        )
     if holds == "colours" or (holds in _NOT_AMOUNTS and kind != "categorical"):
         as_classes = holds != "colours" and kind != "population"
         other = ", or give this one as categorical" if as_classes else ""
@@ -69,7 +74,10 @@ def log_meaning(raster: Raster, kind: str, run_log: RunLog) -> None:
             f"map. Use the raster of values itself{other}."
         )
     elif raster.bands > 1 and kind != "population":
-        run_log.notes.append(f"Raster '{raster.name}' has {raster.bands} bands; band 1 is used.")
+        named = [f" It is '{name}'." for name in raster.about.band_names[:1] if name]
+        run_log.notes.append(
+            f"Raster '{raster.name}' has {raster.bands} bands; band 1 is used.{''.join(named)}"
+        )
 
 
 def only_variable(file: str, sources: Sequence[str]) -> str:

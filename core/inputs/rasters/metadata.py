@@ -16,6 +16,7 @@ class About:
     holds: str = "amounts"  # or colours, palette or classes
     in_degrees: bool = False  # by the units of its axes, whether or not it has a CRS
     band_names: Sequence[str] = ()  # or their dates, where they are the steps of a time axis
+    is_mean: bool = False  # of the bands in a period
 
 
 def describe_raster(

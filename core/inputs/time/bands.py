@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -39,6 +40,7 @@ class MeanBand(OneBand):
     def __init__(self, raster: Raster, numbers: Sequence[int]) -> None:
         super().__init__(raster, numbers[0])
         self._others = [raster.band(number) for number in numbers[1:]]
+        self.about = replace(self.about, is_mean=bool(self._others))
 
     def read(self, rows: slice, columns: slice) -> Array:
         first = super().read(rows, columns)
@@ -98,11 +100,6 @@ def _by_date(raster: Raster, own: Timeline, wanted: Timeline, run_log: RunLog) -
             "climate file's."
         )
     most = max(map(len, found))
-    if most > 1 and raster.about.holds != "amounts":
-        raise InputError(
-            f"Raster '{raster.name}' has up to {most} bands in a period, and holds classes, which "
-            "have no mean. Give it one band for each period."
-        )
     what = f"the mean of its bands (up to {most})" if most > 1 else "its own band"
     first = " to ".join(dict.fromkeys(f"'{names[found[0][end]]}'" for end in (0, -1)))
     run_log.notes.append(

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spatial_disaggregation.core.errors import InputError
+from spatial_disaggregation.core.inputs.rasters.bands import log_meaning
 from spatial_disaggregation.core.inputs.rasters.metadata import About, describe_raster
 from spatial_disaggregation.core.inputs.time.bands import by_period
 from spatial_disaggregation.core.inputs.time.numbered import spell_out
@@ -224,6 +225,13 @@ def test_bands_are_matched_by_their_dates(names, labels, taken):
     found = by_period(Steps(names), labels.split(), run_log)
     assert [band.read(None, None).item() for band in found] == taken
     assert not run_log.warnings
+
+
+def test_classes_have_no_mean():
+    [band, _] = by_period(Steps(every(1, "2021-01-01", 59)), ["2021-01", "2021-02"], RunLog())
+    log_meaning(band, "linear", RunLog())
+    with pytest.raises(InputError, match="'rain'.*no mean"):
+        log_meaning(band, "categorical", RunLog())
 
 
 def test_bands_that_miss_a_period_or_a_part_of_it():
