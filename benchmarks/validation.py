@@ -23,6 +23,7 @@ from . import (
     real_studies,
     simulation_studies,
     time_studies,
+    total_studies,
     truth_studies,
 )
 from .study import Study, Task
@@ -35,6 +36,7 @@ STUDIES = {
     for module in (
         real_studies,
         point_studies,
+        total_studies,
         prior_studies,
         truth_studies,
         likelihood_studies,

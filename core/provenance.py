@@ -31,6 +31,8 @@ def describe_inputs(inputs: Inputs) -> dict[str, str]:
             "log_covariates": "; ".join(inputs.log_covariates),
             "case_points": inputs.case_points and inputs.case_points.name,
             "point_count_field": inputs.point_count_field,
+            "totals": inputs.totals and inputs.totals.name,
+            "totals_count_field": inputs.totals_count_field,
             "resolution": inputs.resolution,
             "knot_layer": inputs.knots and inputs.knots.name,
             "tested_field": inputs.tested_field,

@@ -164,6 +164,13 @@ def region_among_districts(case):
     case.rows = stacked([case.rows, region])
 
 
+@feature("nesting", clashes=["wide"], weight=0.3)
+def totals(case):
+    one_level(case)
+    regions = case.rows[["year", "cases", "geometry"]].dissolve("year", "sum", as_index=False)
+    case.options.update(totals=regions, totals_count_field="cases")
+
+
 @feature("variant")
 def calibrated(case):
     case.options.update(QUICK)
@@ -409,6 +416,7 @@ REFUSED = [
     (["published"], PREVALENCES + AVERAGES, r"published variant has no \w+ likelihood"),
     (["published"], ["suppressed", "suppressed_by_a_word"], "published variant has no suppressed"),
     (["located"], ["published", *PREVALENCES, *AVERAGES], "Located cases belong to counts"),
+    (["totals"], ["published", *AVERAGES], "Totals belong to counts"),
     (["located"], ["redrawn"], "Located cases need the same boundaries"),
     (AVERAGES, ["suppressed", "suppressed_by_a_word"], "only counts can be suppressed"),
     (AVERAGES, ["pool_of_own_counts", "rows_by_sex"], "are one pool by"),

@@ -49,6 +49,7 @@ CASES = [
         | {"smooth": ["@green"], "spline_size": 6, "categorical": ["@cover"]}
         | {"field_covariates": ["income"], "log_covariates": "income"},
     ),
+    ("disaggregate", {**FIT, **FIXED, "totals": "@areas", "totals_count_field": "cases"}),
     ("disaggregate", {**FIT, "variant": "published", "method": "weighted"}),
     ("disaggregate", {**FIT, **FIXED, "likelihood": "binomial", "tested": "tested"}),
     (

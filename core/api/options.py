@@ -37,6 +37,8 @@ class DisaggregateOptions(TypedDict, total=False):
     zero_codes: Texts | None
     decimal_mark: Literal["auto", "point", "comma"] | None
     pool_field: str | None
+    totals: Shapes | None
+    totals_count_field: str | None
     log_covariates: Texts | None
     correlation: Literal["exponential", "matern", "spherical", "circular"] | None
     knots: int | None
@@ -82,6 +84,8 @@ class SpacetimeOptions(TypedDict, total=False):
     zero_codes: Texts | None
     decimal_mark: Literal["auto", "point", "comma"] | None
     pool_field: str | None
+    totals: Shapes | None
+    totals_count_field: str | None
     log_covariates: Texts | None
     correlation: Literal["exponential", "matern", "spherical", "circular"] | None
     knots: int | None
@@ -192,6 +196,8 @@ class CrossvalidateOptions(TypedDict, total=False):
     zero_codes: Texts | None
     decimal_mark: Literal["auto", "point", "comma"] | None
     pool_field: str | None
+    totals: Shapes | None
+    totals_count_field: str | None
     log_covariates: Texts | None
     correlation: Literal["exponential", "matern", "spherical", "circular"] | None
     knots: int | None
@@ -235,6 +241,8 @@ class BacktestOptions(TypedDict, total=False):
     zero_codes: Texts | None
     decimal_mark: Literal["auto", "point", "comma"] | None
     pool_field: str | None
+    totals: Shapes | None
+    totals_count_field: str | None
     log_covariates: Texts | None
     correlation: Literal["exponential", "matern", "spherical", "circular"] | None
     knots: int | None

@@ -131,7 +131,7 @@ def cross_validate(
     for number in range(1, folds + 1):
         with stage((number - 1) / folds, number / folds, f"Fold {number} of {folds}"):
             held_out, said = fold == number, RunLog()
-            training = study.observations.of(~held_out[study.observations.area])
+            training = study.observations.without(held_out)
             family = FAMILIES[settings.likelihood].standardised_to(training.outcomes)
             method = Aggregation.of(design, family, settings.method, training)
             covariates = np.append(0, design.columns_of(design.terms))

@@ -99,7 +99,7 @@ def fit_within(
     if study.located is not None:
         with stage(0.2, start):
             posterior = add_located(design, posterior, study.located, hyperprior, study.run_log)
-        study = replace(study, located=None)
+    study = replace(study, located=None, remainders=())
     with stage(start, 1):
         surfaces = predict_surfaces(design, posterior, link)
     _warn_if_uninformative(surfaces[len(study.observed) - 1].scale, study.run_log)

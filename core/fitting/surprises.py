@@ -1,6 +1,7 @@
 """The outcomes that the model finds hardest to believe, given all the others.
 
-The score is a leave-one-out deviance residual. The rules that make one suspect are our heuristic.
+The score is a leave-one-out deviance residual, robustly rescaled, so the Bonferroni level is only
+nominal. The rules that make an outcome suspect are our heuristic.
 """
 
 from __future__ import annotations

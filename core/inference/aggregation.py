@@ -11,7 +11,7 @@ from ..arrays import Array, task_blocks
 from ..inputs.populated_areas import PopulatedAreas
 from ..inputs.study import Observations
 from ..likelihoods import Family
-from ..likelihoods.likelihood import likelihood_of, overall_value
+from ..likelihoods.likelihood import overall_value
 from ..likelihoods.links import Aggregate
 from ..model.basis import Averaging, Basis
 from ..model.design import Design
@@ -49,8 +49,7 @@ class Aggregation(ABC):
         # Suppressed counts start at the top of their range.
         overall = overall_value(family, outcomes, observations.population, 0 * outcomes.low)
         self.overall_level = float(self.link.apply(np.array(overall)))
-        level = observations.area.astype(np.int64) * periods + observations.period
-        self.likelihood = likelihood_of(family, outcomes, level)
+        self.likelihood = observations.likelihood(family, periods)
         information = self.likelihood.derivatives(np.full(areas * periods, self.overall_level))[1]
         self.information = information.reshape(areas, periods).sum(axis=1)
         self.model = LinearModel(self.likelihood, np.empty((areas, 0)))

@@ -22,6 +22,7 @@ from .areas.plausibility import check_counts
 from .areas.pools import Members, pooled_names
 from .areas.zonings import Zoning, read_zonings, with_gaps_filled
 from .covariates.by_period import with_covariates
+from .larger_areas import read_totals
 from .place.layout import Layout, describe_grid, lay_out
 from .place.site import Site
 from .points.layers import read_cases
@@ -30,8 +31,9 @@ from .population.by_period import PeriodPeople, people_by_period
 from .population.people import describe_population
 from .rasters.bands import band_items, population_bands
 from .rasters.placed import PlacedRaster
+from .remainders import Total, find_remainders
 from .sources import Inputs, Projections, Raster
-from .study import CrossSection, Study, mean_people
+from .study import CrossSection, Remainder, Study, mean_people
 from .time.bands import by_period
 from .time.rows import Rows, Timing, read_rows
 from .time.run_logs import merge_logs
@@ -109,6 +111,8 @@ def prepare_study(
             describe_grid(layout, len(pieces.cells)),
         ]
     )
+    totals = read_totals(study, inputs, timing, projections)
+    study = replace(study, remainders=_remainders(study, totals, rows, zonings, settings))
     unknown = np.ones(len(study.latest.area), bool)
     forecasts = (
         replace(study.latest, period=period, outcomes=study.latest.outcomes.without(unknown))
@@ -235,6 +239,28 @@ def _describe_areas(study: Study, rows: Rows) -> list[str]:
         + f" The boundaries change in {', '.join(redrawn)}."
         * bool(redrawn),
     ]
+
+
+def _remainders(
+    study: Study, given: list[Total], rows: Rows, zonings: Sequence[Zoning], settings: ModelSettings
+) -> tuple[Remainder, ...]:
+    """Of the given totals, and of the regions among the areas."""
+    family, totals = FAMILIES[settings.likelihood], list(given)
+    if settings.variant == "published" or "ranges" not in family.takes:
+        return ()
+    for period, zoning in enumerate(zonings):
+        if pairs := zoning.totals:
+            name = rows.inputs.areas.listing
+            totals += [
+                Total(
+                    name([zoning.rows[row]]),
+                    zoning.counts[row],
+                    period,
+                    pairs.area[pairs.row == row],
+                )
+                for row in np.unique(pairs.row[np.isfinite(zoning.counts[pairs.row])])
+            ]
+    return find_remainders(totals, study.sections, family, study.run_log)
 
 
 def _locate(study: Study, site: Site) -> Array | None:

@@ -141,6 +141,8 @@ class Inputs:
     marks: Marks = NO_MARKS
     case_points: Features | None = None
     point_count_field: str | None = None
+    totals: Features | None = None
+    totals_count_field: str | None = None
 
     @property
     def rasters(self) -> list[Raster]:

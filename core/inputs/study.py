@@ -1,7 +1,8 @@
 """A study: checked numbers on one grid, for any number of periods.
 
 *Areas* are the different polygons of all periods, and carry the model's effects. *Observations*
-are the outcomes that were reported. Each has a period, and a support of one area or several.
+are the outcomes that were reported. Each has a period, and a support: one area, or for the remainder
+of a total several.
 """
 
 from __future__ import annotations
@@ -15,7 +16,10 @@ from scipy import sparse
 
 from ..arrays import Array, chosen_runs
 from ..grid.pieces import Pieces
+from ..likelihoods import Family
+from ..likelihoods.likelihood import Likelihood, Product, likelihood_of
 from ..likelihoods.outcomes import Outcomes
+from ..likelihoods.totals import Summed
 from ..run_log import RunLog
 from .areas.atoms import Atoms
 from .areas.pools import Members
@@ -70,23 +74,55 @@ class CrossSection(PopulatedAreas):
 
 
 @dataclass(frozen=True)
+class Remainder:
+    """A total less its known parts: an observation of the areas whose counts are not known."""
+
+    count: float
+    period: int
+    areas: Array  # of the study
+    parts: Outcomes  # of those
+    depends_on: Array  # all the study's areas whose counts went into it
+
+
+@dataclass(frozen=True)
 class Observations:
-    """Every outcome of a study that is not missing."""
+    """Every area's outcome that is not missing, and what totals add to those."""
 
     outcomes: Outcomes
     period: Array
     support: sparse.csr_matrix  # (observations, areas): 1 for each area whose people it counts
     population: Array
+    remainders: tuple[Remainder, ...] = ()  # of totals, whose supports are several areas
+
+    @property
+    def area(self) -> Array:
+        return self.support.indices
 
     def of(self, these: Array) -> Observations:
+        """Without any remainder."""
         return Observations(
             self.outcomes.of(these), self.period[these], self.support[these], self.population[these]
         )
 
-    @property
-    def area(self) -> Array:
-        """The first of each support."""
-        return self.support.indices[self.support.indptr[:-1]]
+    def without(self, areas: Array) -> Observations:
+        """Without all that these areas' counts went into. `areas` is true or false for each."""
+        kept = tuple(each for each in self.remainders if not areas[each.depends_on].any())
+        return replace(self.of(~areas[self.area]), remainders=kept)
+
+    def likelihood(self, family: Family, periods: int) -> Likelihood:
+        """Of all levels, flat from the shape (areas, periods)."""
+        level = self.area.astype(np.int64) * periods + self.period
+        if not self.remainders:
+            return likelihood_of(family, self.outcomes, level)
+        # A range that is part of a remainder counts there, and only there.
+        summed = [each.areas.astype(np.int64) * periods + each.period for each in self.remainders]
+        group = np.repeat(np.arange(len(summed)), list(map(len, summed)))
+        parts = Outcomes.joined([each.parts for each in self.remainders])
+        joint = Summed(family, parts, group, np.array([each.count for each in self.remainders]))
+        alone = self.outcomes.without(np.isin(level, np.concatenate(summed)))
+        return Product(
+            (*likelihood_of(family, alone, level).factors, (np.concatenate(summed), joint))
+        )
 
 
 @dataclass(frozen=True)
@@ -96,7 +132,9 @@ class Study(PopulatedAreas):
     sections: tuple[CrossSection, ...]  # forecasts last
     knots: Array | None  # the user's own, on the ground
     run_log: RunLog
-    located: Array | None = None  # cases in each piece. A fitted model never keeps them
+    # A fitted model never keeps these, which may be confidential:
+    located: Array | None = None  # cases in each piece
+    remainders: tuple[Remainder, ...] = ()
 
     @classmethod
     def of(cls, data: CrossSection, knots: Array | None, run_log: RunLog) -> Study:
@@ -125,7 +163,6 @@ class Study(PopulatedAreas):
 
     @cached_property
     def observations(self) -> Observations:
-        """Those of single areas. A total of several repeats their cases, so it is not fitted."""
         sections = self.observed
         area = np.concatenate([data.area for data in sections])
         everything = Observations(
@@ -134,7 +171,7 @@ class Study(PopulatedAreas):
             sparse.identity(self.pieces.area_count, format="csr")[area],
             np.concatenate([data.population for data in sections]),
         )
-        return everything.of(everything.outcomes.used)
+        return replace(everything.of(everything.outcomes.used), remainders=self.remainders)
 
     @cached_property
     def atoms(self) -> Atoms | None:

@@ -58,6 +58,10 @@ class Binomial(CountFamily):
         everyone = bool(np.all(outcomes.high >= outcomes.size))
         return super().why_uninformative(outcomes) or "everyone tested is positive" * everyone
 
+    def count_range(self, outcomes: Outcomes) -> tuple[Array, Array]:
+        least, most = super().count_range(outcomes)
+        return least, np.minimum(most, outcomes.size)
+
     def is_impossible(self, outcomes: Outcomes) -> Array:
         return outcomes.low > outcomes.size * _ROUNDING
 

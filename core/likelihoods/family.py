@@ -87,6 +87,10 @@ class Family(ABC):
     def why_uninformative(self, outcomes: Outcomes) -> str:
         """Why no model can be fitted to these, none of which is missing; or an empty string."""
 
+    def count_range(self, outcomes: Outcomes) -> tuple[Array, Array]:
+        """The least and the most that each count can be, missing ones too."""
+        return np.nan_to_num(outcomes.low), np.where(outcomes.used, outcomes.high, np.inf)
+
     def is_impossible(self, outcomes: Outcomes) -> Array:
         """Whether an outcome is more than its size allows."""
         return np.zeros(len(outcomes.low), bool)

@@ -66,18 +66,18 @@ class Censored(Likelihood):
     def log_density(self, t: Array) -> Array:
         return logsumexp(self._terms(t), axis=-1)
 
-    def mean_count(self, t: Array) -> Array:
-        """E(y | low <= y <= high)."""
-        return (softmax(self._terms(t), axis=-1) * self._counts).sum(axis=-1)
+    def moments(self, t: Array) -> tuple[Array, Array]:
+        """The mean and variance of y, given that it is in its range."""
+        probabilities = softmax(self._terms(t), axis=-1)
+        mean = (probabilities * self._counts).sum(axis=-1)
+        return mean, (probabilities * (self._counts - mean[..., None]) ** 2).sum(axis=-1)
 
     def derivatives(self, t: Array) -> tuple[Array, Array]:
         """The score at y's conditional mean, and the information less y's conditional variance.
 
         That is the missing-information principle (Louis 1982) under a canonical link.
         """
-        probabilities = softmax(self._terms(t), axis=-1)
-        mean = (probabilities * self._counts).sum(axis=-1)
-        variance = (probabilities * (self._counts - mean[..., None]) ** 2).sum(axis=-1)
+        mean, variance = self.moments(t)
         score, information = self.family.derivatives(mean, self.n, t)
         return score, np.maximum(information - variance, 0)
 
@@ -116,7 +116,7 @@ class ExpectedLogLikelihood(Likelihood):
         return WEIGHTS @ score, WEIGHTS @ information
 
 
-def likelihood_of(family: Family, outcomes: Outcomes, level: Array | None = None) -> Likelihood:
+def likelihood_of(family: Family, outcomes: Outcomes, level: Array | None = None) -> Product:
     """`level` says which level each outcome measures; without it, they are in the same order."""
     low, high, n = outcomes.low, outcomes.high, family.sizes(outcomes)
     level = np.arange(len(low)) if level is None else level
@@ -134,7 +134,7 @@ def imputed(family: Family, outcomes: Outcomes, t: Array) -> Array:
     values, hidden = outcomes.low.copy(), outcomes.censored
     if hidden.any():
         part = outcomes.of(hidden)
-        values[hidden] = Censored(family, part.low, part.high, part.size).mean_count(t[hidden])
+        values[hidden] = Censored(family, part.low, part.high, part.size).moments(t[hidden])[0]
     return values
 
 

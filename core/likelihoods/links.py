@@ -55,7 +55,11 @@ class Link(ABC):
         return 1.0
 
     def shift(self, eta: Array, variance: Array) -> Array:
-        """g(E g^-1(eta + noise)) - eta, for normal noise of this variance cut off near 2.2 SDs."""
+        """g(E g^-1(eta + noise)) - eta, for normal noise of this variance with its tails trimmed.
+
+        The trimming is our heuristic. Under the log link the mean comes out 1.5% below a
+        lognormal's at a variance of 1, and 20% at 4.
+        """
         noisy = eta[..., None] + np.sqrt(variance)[..., None] * _SCORES
         return self.apply(self.inverse(noisy).mean(axis=-1)) - eta
 

@@ -1,4 +1,4 @@
-"""Correlation functions of distance over range."""
+"""Correlation functions of t, the distance over the range: a scale, and not a practical range."""
 
 from __future__ import annotations
 
@@ -18,6 +18,7 @@ def exponential(t: Array) -> Array:
 
 
 def matern(t: Array) -> Array:
+    """Of smoothness 3/2."""
     return (1 + t) * np.exp(-t)
 
 

@@ -1,4 +1,4 @@
-"""The observed Hessian of the exact method, which the paper takes for the Fisher information."""
+"""The exact method's observed information, which the paper uses in place of the expected."""
 
 from __future__ import annotations
 
@@ -14,9 +14,9 @@ from ..model.basis import Basis
 
 
 def with_observed_hessian(method: Aggregation, laplace: Laplace) -> LinearModel:
-    """Under the log link it has, less, each residual y - mu times the columns' covariance.
+    """Under the log link, it is the Fisher information less sum_i (y_i - mu_i) Cov_i(x).
 
-    That covariance is within the area, over its expected cases.
+    Cov_i is the covariance of the columns within area i, weighted by expected cases.
     """
     if not isinstance(method, Exact):
         return laplace.model

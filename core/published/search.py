@@ -1,4 +1,5 @@
-"""The authors' search: at each range, one step in the other hyperparameters with the mode held.
+"""The authors' search: at each range, the mode under the starting SDs, and then the best SDs
+with that mode held.
 
 It is not a full optimisation, and must not become one: under these flat priors the true optimum
 gives useless intervals.
@@ -83,11 +84,11 @@ def fit_published(
         )
         state = laplace.state
         try:
-            value, log_sds = _one_step(
+            value, log_sds = _maximise_given_mode(
                 with_observed_hessian(method, laplace), variances, state, log_sds, free
             )
         except np.linalg.LinAlgError:
-            value, log_sds = _one_step(laplace.model, variances, state, log_sds, free)
+            value, log_sds = _maximise_given_mode(laplace.model, variances, state, log_sds, free)
         value += log_prior(np.log([reach / range_]))[0]
         candidates.append(_Candidate(value, range_, log_sds))
 
@@ -107,7 +108,7 @@ def fit_published(
     return _posterior(laplace, variances, best)
 
 
-def _one_step(
+def _maximise_given_mode(
     model: LinearModel, variances: VarianceComponents, state: State, guess: Array, free: Array
 ) -> tuple[float, Array]:
     """Maximise the log posterior in the free log SDs, with the mode held at `state`."""

@@ -185,6 +185,20 @@ def model_parameters() -> list[Parameter]:
             "Areas with the same value here share one count, which may stand in one of their rows "
             "or in all. Those with no value, or 0, report alone.",
         ),
+        p.source(
+            "TOTALS",
+            "Totals of larger areas",
+            "Polygons whose counts include those of the areas, such as regions. They improve the "
+            "estimates of areas whose counts are suppressed or missing. No output gives such a "
+            "count.",
+            optional=True,
+        ),
+        p.field(
+            "TOTALS_COUNT_FIELD",
+            "Count of the totals",
+            "Over time, the layer needs the areas' period field too, or else their count fields.",
+            of="TOTALS",
+        ),
         p.texts(
             "LOG_COVARIATES",
             "Take the logarithm of",
@@ -293,6 +307,8 @@ def read_inputs(job: Job, *, preview: bool = False) -> Inputs:
         knots=features("KNOT_LAYER"),
         case_points=features("CASE_POINTS"),
         point_count_field=job["POINT_COUNT_FIELD"],
+        totals=features("TOTALS"),
+        totals_count_field=job["TOTALS_COUNT_FIELD"],
     )
 
 

@@ -76,8 +76,9 @@ class AreaBasis:
         return np.mean([self._correlation(range_) for range_ in ranges], axis=0)
 
     def _correlation(self, range_: float) -> Array:
-        """A convolution of white noise with an exponential kernel, centred and scaled by turns.
+        """K K', with K_ab proportional to sqrt(mass_b) exp(-distance_ab / range); our own form.
 
+        K is scaled and centred by turns, so the diagonal is only near 1.
         Distance is counted in people. So it is finer in towns than in empty country, and no place
         is more variable than another, which would make it the riskier on average.
         """

@@ -150,7 +150,7 @@ def add_located(
     prior: WithinHyperprior,
     run_log: RunLog,
 ) -> Posterior:
-    """`cases` are the located ones in each piece."""
+    """`cases` are the located ones in each piece, and lie only where people live."""
     areas = np.flatnonzero(design.pieces.area_sums(cases) > 0)
     if not len(areas):
         return posterior

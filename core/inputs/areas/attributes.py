@@ -55,6 +55,13 @@ def check_combination(inputs: Inputs, settings: ModelSettings) -> None:
         raise InputError(
             "A count for each point needs case points. Choose them, or clear the field."
         )
+    if inputs.totals and (settings.variant != "calibrated" or "ranges" not in takes):
+        raise InputError(
+            "Totals belong to counts or positives, and to the calibrated variant. Choose those, or "
+            "clear the totals."
+        )
+    if inputs.totals_count_field and not inputs.totals:
+        raise InputError("A count of totals needs their layer. Choose it, or clear the field.")
     if suppressed_range(inputs.suppressed_range):
         _check_suppression_allowed("A range is given for empty cells", settings)
 

@@ -14,7 +14,7 @@ from ...errors import InputError
 from ...grid.outlines import Outlines
 from ...likelihoods.outcomes import Outcomes
 from ...run_log import RunLog
-from ...wording import amount, counted
+from ...wording import counted
 from .repeats import first_of_same_shape
 from .shapes import repaired
 
@@ -65,9 +65,8 @@ def find_regions(
     regions = np.unique(outer)
     run_log.warnings.append(
         f"Made up of smaller areas of the same layer: {counted(len(regions), 'region')}, "
-        f"{listing(regions)}. Only the smaller areas are fitted, so that everybody counts once. "
+        f"{listing(regions)}. They are taken as totals of those, so that everybody counts once. "
         "A region's estimate is that of its areas together."
-        + _describe_excess(outer, inner, outcomes, listing)
     )
     return outer, inner
 
@@ -115,16 +114,3 @@ def _with_copies(
     pairs = [(a, b) for i, j in zip(outer, inner) for a in of_first[i] for b in of_first[j]]
     both = np.array(sorted([*pairs, *zip(alone, first[alone])]))
     return both[:, 0], both[:, 1]
-
-
-def _describe_excess(
-    outer: Array, inner: Array, outcomes: Outcomes, listing: Callable[[Array], str]
-) -> str:
-    most = np.bincount(outer, np.nan_to_num(outcomes.high[inner]), len(outcomes.low))
-    over = np.unique(outer[outcomes.low[outer] > (1 + _SAME_COUNT) * most[outer]])
-    if not len(over):
-        return ""
-    return (
-        f" The count of {listing(over)} is above that of its areas, and the "
-        f"{amount((outcomes.low - most)[over].max())} or fewer further cases are not mapped."
-    )

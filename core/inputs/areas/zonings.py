@@ -40,6 +40,7 @@ class Zoning:
     table: Table
     pools: tuple[Pooled, Shapes] | None  # with the shapes as they were drawn
     totals: Totals | None
+    counts: Array  # of its rows, where they are exact
     is_repeated: bool = False  # whether some polygon is there more than once
     is_split: bool = False  # whether some areas seem to be the parts of one
     borrowed: int = 0
@@ -134,7 +135,9 @@ def _read_zoning(
         lead = own[place] if pooled is None else pooled.lead[own[place]]
         areas, pools = gathered(place[~np.isin(lead, own[region])])
         totals, row = Totals(region, np.searchsorted(areas.feature, part)), own[areas.feature]
-    return Zoning(own, row, np.arange(len(row)), table.of(row), pools, totals), areas.outlines
+    return Zoning(
+        own, row, np.arange(len(row)), table.of(row), pools, totals, table.outcomes.exact[own]
+    ), areas.outlines
 
 
 def _with_repeats_found(rows: Rows, zoning: Zoning, outlines: Outlines, run_log: RunLog) -> Zoning:

@@ -1,8 +1,14 @@
-"""Each area's own time-invariant effect: e_i ~ N(0, sigma^2), independently.
+"""Each area's unstructured effect: e_i ~ N(0, d_i), independently, and time-invariant.
 
-Where boundaries are redrawn, an effect belongs to its area's ground in every period. An area then
-has the mean over its people of the effects of all areas that overlap it, so all periods measure
-one surface. Such shared effects are coefficients, and the others are eliminated by the solver.
+d_i is the square of the error SD sigma, plus what other components add. The exponential prior on
+sigma is a penalised-complexity prior (Simpson et al. 2017).
+
+Where boundaries are redrawn, an effect belongs to its area's ground in every period, so that all
+periods measure one surface. With O_ij the share of area i's people who are in area j at some time,
+
+    e = O a,    a_j ~ N(0, d_j / sum_k O_jk)
+
+Those a are coefficients. The effects of the other areas are eliminated by the solver.
 """
 
 from __future__ import annotations
@@ -30,6 +36,11 @@ class AreaEffect(Regression):
         if study.atoms is None:
             return cls()
         redrawn = np.flatnonzero(study.atoms.is_redrawn)
+        if len(redrawn) > MOST_SHARED:
+            study.run_log.notes.append(
+                f"{len(redrawn):,} areas are redrawn. The {MOST_SHARED:,} with the most people "
+                "pass their own level on to the other periods' maps; the rest only by smoothness."
+            )
         most_people = np.argsort(-study.population[redrawn], kind="stable")[:MOST_SHARED]
         return cls(tuple(np.sort(redrawn[most_people]).tolist()))
 

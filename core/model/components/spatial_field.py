@@ -2,6 +2,7 @@
 
 The variance of an area's mean that the knots miss joins the area's own effect, as in the modified
 predictive process (Finley et al. 2009). The priors are our own: docs/method.md gives the evidence.
+The SD's depends on the amount of data: Gamma(3.5, rate 0.25 + 40 / cases + 5 / areas).
 """
 
 from __future__ import annotations

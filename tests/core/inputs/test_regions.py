@@ -53,7 +53,7 @@ def test_regions_change_no_map_and_get_the_sum_of_their_areas(plain, layers, fir
 
 def test_a_region_with_more_cases_than_its_districts_says_so():
     said = fit(stacked([DISTRICTS, regions(0).assign(cases=DISTRICTS.cases.sum() + 90)]))[1]
-    assert "90 or fewer further cases are not mapped" in said
+    assert "above what its parts can add up to: 1 total, feature 16 (region 0)" in said
 
 
 def test_a_region_that_its_districts_do_not_fill_is_refused_by_name():
