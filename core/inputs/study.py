@@ -1,8 +1,8 @@
 """A study: checked numbers on one grid, for any number of periods.
 
 *Areas* are the different polygons of all periods, and carry the model's effects. *Observations*
-are the outcomes that were reported. Each has a period, and a support: one area, or for the remainder
-of a total several.
+are the outcomes that were reported. Each has a period, and a support: one area, or for the
+remainder of a total, several.
 """
 
 from __future__ import annotations
