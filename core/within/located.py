@@ -5,6 +5,9 @@ With n the located cases in each piece and N their sum, an area's log likelihood
 
     n' rows w - N log(sum v exp(rows w))
 
+Where few people are mapped, both n and v are weighted by the map's reliability there. A few cases
+then say little, and many still show the true rate.
+
 Newton's method replaces it by a Gaussian site in each area. Each area's u is eliminated by a Schur
 complement, as its effect is between areas. The prior of u is updated along the way, by empirical
 Bayes on a grid.
@@ -22,6 +25,7 @@ from scipy.special import logsumexp, softmax
 from ..arrays import Array, blocks, matvec, row_dots, transpose, vecmat
 from ..distributions import MultivariateNormal, Normal, covariance_root
 from ..inference.posterior import Levels
+from ..inputs.points.reliability import reliability
 from ..likelihoods.links import Log
 from ..model.design import Design
 from ..model.samples import thin_each
@@ -45,18 +49,25 @@ class _Sites:
     """The cases of a stack of areas, with their log likelihood taken as quadratic around `at`."""
 
     def __init__(
-        self, basis: AreaBasis, cases: Array, nodes: int, candidates: list[ResidualField]
+        self,
+        basis: AreaBasis,
+        cases: Array,
+        weights: Array,
+        nodes: int,
+        candidates: list[ResidualField],
     ) -> None:
         peopled, sizes = basis.shares > 0, np.ptp(basis.own, axis=1, keepdims=True) + 1
         cases, wanted = cases[basis.own] * peopled, (basis.shares + 1 / sizes) / 2
         probabilities = np.where(cases > 0, 1, PIECES_PER_NODE * nodes * wanted * peopled)
         chosen, stands_for = thin_each(probabilities, basis.dithered)
         taken = np.arange(len(chosen))[:, None], chosen
-        rows, shares = basis.rows[taken].astype(float), basis.shares[taken] * stands_for
+        weights = weights[basis.own][taken] * (stands_for > 0)
+        cases, shares = cases[taken] * weights, basis.shares[taken] * stands_for * weights
+        rows = basis.rows[taken].astype(float)
         self._log_shares = np.log(shares + 1e-300)
         self._rows = rows - vecmat(softmax(self._log_shares, axis=1), rows)[:, None]
         self._total = cases.sum(axis=1, keepdims=True)
-        self._sums = vecmat(cases[taken] * (stands_for > 0), self._rows)
+        self._sums = vecmat(cases, self._rows)
         self.areas, self.nodes = basis.area, basis.at_nodes
         self.at = self._mean = basis.mean
         self.loading, of_field = (
@@ -158,9 +169,9 @@ def add_located(
     residual = posterior.residual
     candidates = [replace(residual, ranges=ranges) for ranges in prior.ranges]
     with stage(0, 0.2):
-        bases = AreaBases(design, posterior, areas)
+        bases, weights = AreaBases(design, posterior, areas), reliability(design.study)
         sites = in_threads(
-            lambda stack: _Sites(bases.build(stack), cases, posterior.nodes, candidates),
+            lambda stack: _Sites(bases.build(stack), cases, weights, posterior.nodes, candidates),
             bases.stacks(),
             reports=True,
         )

@@ -18,9 +18,9 @@ from ...run_log import RunLog
 from ...wording import amount, counted
 from ..place.crs import Placed, Region, assume_crs, crs_name
 from ..populated_areas import PopulatedAreas
-from .fringes import move_from_fringes
 from .layers import Points
 from .piles import cap_piles
+from .reliability import reliability
 
 _MANY_LEFT_OUT = 1 / 3
 _IN_PILES, _SURPLUS = "in piles", "beyond their area's count"
@@ -72,11 +72,11 @@ def place_cases(
         )
         _log_piles(points.name, piles.dropped, piles.spread, names, run_log)
         left_out[_IN_PILES] = piles.dropped.sum() + piles.repeats
-        located, moved = move_from_fringes(piles.cases, pieces, support.people, grid.columns)
-        if round(moved):
+        located = piles.cases
+        if unreliable := round(located[reliability(support) < 0.5].sum()):
             run_log.notes.append(
-                "Located cases where the population has next to nobody, moved to the nearest "
-                f"people of their area: {moved:,.0f}."
+                "Located cases where the population has next to nobody, which count for less: "
+                f"{unreliable:,}."
             )
         located = _within_counts(located, support, outcomes, names, run_log)
         left_out[_SURPLUS] = piles.cases.sum() - located.sum()

@@ -20,6 +20,7 @@ from spatial_disaggregation.core.errors import InputError
 from spatial_disaggregation.core.files.model_file import read_model, write_model
 from spatial_disaggregation.core.grid.containing import locate
 from spatial_disaggregation.core.grid.outlines import Outlines
+from spatial_disaggregation.core.inputs.points.reliability import reliability
 from spatial_disaggregation.core.report.fit_report import fit_report
 from spatial_disaggregation.core.results.maps import Maps
 from spatial_disaggregation.core.settings import MapSettings, ModelSettings
@@ -139,9 +140,19 @@ def test_a_case_where_next_to_nobody_lives_makes_no_spike(few):
     plain, found = (fit(with_points(p, made), knots=30) for p in (PLACES[:0], at((50.2, 50.2))))
     assert np.abs(cells_of(found).median - cells_of(plain).median).max() < 0.5
     assert "1 of the 1" in said(found.whole.study)
-    assert "next to nobody, moved to the nearest people of their area: 1." in said(
-        found.whole.study
-    )
+    assert "next to nobody, which count for less: 1." in said(found.whole.study)
+
+
+@pytest.mark.parametrize("few", [1e-4, 1e-2, 0.1])
+def test_several_cases_among_few_people_raise_no_cell_tenfold(few):
+    """As on a new estate that the population map lacks. No two share a spot, so none is a pile."""
+    people = SQUARES.population.astype(float)
+    people[48:53, 48:53] *= few
+    made = replace(SQUARES, population=people)
+    places = at(*(np.array(list(np.ndindex(2, 3))) + 49.5))
+    plain, found = (fit(with_points(p, made), knots=30) for p in (PLACES[:0], places))
+    assert "6 of the 6" in said(found.whole.study)
+    assert (cells_of(found).median - cells_of(plain).median).max() < np.log(10)
 
 
 def test_a_few_rural_cases_make_no_spike():
@@ -152,7 +163,7 @@ def test_a_few_rural_cases_make_no_spike():
         row, column = np.divmod(cells, TOWN.grid.columns)
         places = np.column_stack(TOWN.grid.to_map(column + 0.4, row + 0.3))
         peaks.append((cells_of(fit(with_points(places, made), knots=25)).median - plain).max())
-    assert max(peaks) < np.log(20)
+    assert max(peaks) < np.log(10)
 
 
 def test_cases_counted_by_cell_stay_in_their_cells():
@@ -210,13 +221,14 @@ def test_the_posterior_is_at_the_mode_of_the_exact_likelihood(fitted):
     """Its score on each area's u is the gradient of the multinomial, by finite differences."""
     cases, posterior = study_of(with_points(POINTS)).located, fitted.whole.posterior
     bases = AreaBases(fitted.whole.design, posterior, np.array([3, 17]))
+    weights = reliability(fitted.whole.study)
     for basis in bases.each():
         prior, rows = basis.covariance(posterior.residual), basis.rows.astype(float)
         mode = given_cases(basis, prior, 0, posterior.sites)[0]
 
         def log_likelihood(v, rows=rows, basis=basis):
-            own = cases[basis.own]
-            return own @ rows @ v - own.sum() * np.log(basis.shares @ np.exp(rows @ v))
+            own, shares = (cases * weights)[basis.own], basis.shares * weights[basis.own]
+            return own @ rows @ v - own.sum() * np.log(shares @ np.exp(rows @ v))
 
         score = numeric_gradient(log_likelihood, mode)[basis.at_nodes]
         np.testing.assert_allclose(
