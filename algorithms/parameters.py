@@ -80,7 +80,7 @@ def _input(parameter: Parameter) -> tuple[Any, dict[str, Any]]:
 
 
 def _output(parameter: Parameter) -> tuple[Any, dict[str, Any]]:
-    made = {"createByDefault": parameter.default}
+    made = {"createByDefault": parameter.default or parameter.in_dialog}
     if parameter.kind == "vector_output":
         return QgsProcessingParameterFeatureSink, {"type": _TYPES[parameter.holds][0], **made}
     if parameter.kind == "file_output":

@@ -1,7 +1,8 @@
-"""Whether hotspots keep their error rate, and the targeting curve its promise."""
+"""Whether places and hotspots keep their error rate, and the targeting curve its promise."""
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,14 @@ from scipy.stats import poisson
 
 from ..core.arrays import Array
 from ..core.fitting.fit import PeriodFit
-from ..core.results.hotspots import HotspotSettings, flag_cells
+from ..core.inputs.sources import Inputs
+from ..core.results.areas import estimate_areas
+from ..core.results.hotspots import HotspotSettings, find_hotspots, surest
 from ..core.results.maps import Maps
+from ..core.results.places import find_among_areas
 from ..core.results.targeting import running_share, targeting_curve
 from ..core.settings import MapSettings
+from .datasets import real_inputs
 from .finer_truth import SETS, Truth, has_polygons, read_image, scored_inputs
 from .study import Records, Study, crossed, fit, markdown
 from .truths import ALL_KINDS, town
@@ -21,6 +26,7 @@ SEEDS = range(1001, 1031)
 THRESHOLDS = (1.2, 1.5)
 FALSE_SHARE = 0.1
 COVERED = 0.2
+HALVED = (*SETS, "madagascar_malaria", "newcastle_pbc")
 _ALL = "**all**"
 
 
@@ -38,24 +44,30 @@ def run_hotspots(kind: str, seed: int) -> dict[str, Any]:
     model = fit(made.inputs)
     pieces, people = model.data.pieces, model.data.people
     truth = np.exp(made.log_risk)[pieces.cell]
+    population = model.data.population
+    of_areas = pieces.area_sums(people * truth) / np.maximum(population, 1e-300)
     scores = {}
     for threshold in THRESHOLDS:
         maps = Maps(model, MapSettings(threshold))
-        is_high = truth > maps.threshold
+        tested = poisson_tests(model, maps.threshold)
+        places = surest(1 - estimate_areas(maps)["exceedance"], population, FALSE_SHARE)
+        cells = surest(1 - maps.values("exceedance"), maps.cell_people, FALSE_SHARE)
+        # A place is judged by its true rate as a whole, and a hotspot by that of each cell.
         flags = {
-            "hotspots": flag_cells(maps, HotspotSettings(FALSE_SHARE))[pieces.cell],
-            "areas": pieces.spread(poisson_tests(model, maps.threshold)),
+            "places": (places, of_areas, population),
+            "tests of places": (tested, of_areas, population),
+            "hotspots": (cells[pieces.cell], truth, people),
+            "tests of hotspots": (pieces.spread(tested), truth, people),
         }
-        for name, flagged in flags.items():
-            held, right, high = people @ flagged, people @ (flagged & is_high), people @ is_high
+        for name, (flagged, rates, weights) in flags.items():
+            is_high = rates > maps.threshold
+            held, right, high = (weights @ these for these in (flagged, flagged & is_high, is_high))
             scores[f"{name} false {threshold}"] = 1 - right / held if held else 0
             scores[f"{name} found {threshold}"] = right / high if high else None
-            scores[f"{name} any {threshold}"] = float(held > 0)
     maps = Maps(model, MapSettings())
     curve, cases = targeting_curve(maps), pieces.cell_sums(people * truth)
-    at, reached = curve.index(COVERED), _reached(maps.values("risk"), maps.cell_people, cases)
-    held = curve.lower[at] <= reached <= curve.upper[at]
-    return {**scores, "promised": curve.cases[at], "reached": reached, "held": float(held)}
+    reached = _reached(maps.values("risk"), maps.cell_people, cases)
+    return {**scores, "promised": curve.cases[curve.index(COVERED)], "reached": reached}
 
 
 def _mean(records: Records, kind: str, measure: str, *, with_error: bool = False) -> str:
@@ -67,33 +79,77 @@ def _mean(records: Records, kind: str, measure: str, *, with_error: bool = False
 
 
 def hotspot_table(records: Records) -> str:
+    tables = [_flag_table(records, name) for name in ("places", "hotspots")]
+    return "\n\n".join([*tables, _curve_table(records)])
+
+
+def _flag_table(records: Records, name: str) -> str:
     rows = (
         [
             kind,
             threshold,
-            _mean(records, kind, f"hotspots false {threshold}", with_error=True),
-            _mean(records, kind, f"areas false {threshold}"),
-            _mean(records, kind, f"hotspots found {threshold}"),
-            _mean(records, kind, f"areas found {threshold}"),
-            _mean(records, kind, f"hotspots any {threshold}"),
+            _mean(records, kind, f"{name} false {threshold}", with_error=True),
+            _mean(records, kind, f"tests of {name} false {threshold}"),
+            _mean(records, kind, f"{name} found {threshold}"),
+            _mean(records, kind, f"tests of {name} found {threshold}"),
         ]
         for threshold in THRESHOLDS
         for kind in [*ALL_KINDS, _ALL]
     )
-    header = ["truth", "threshold", "false share", "by area tests", "found", "by area tests"]
-    return f"{markdown([*header, 'runs with a hotspot'], rows)}\n\n{_curve_table(records)}"
+    header = [f"false share of {name}", "of area tests", f"found by {name}", "by area tests"]
+    return markdown(["truth", "threshold", *header], rows)
 
 
 def _curve_table(records: Records) -> str:
     rows = []
     for kind in ALL_KINDS:
-        promised, reached, held = np.array(
-            [(r["promised"], r["reached"], r["held"]) for r in records if r["kind"] == kind]
-        ).T
-        shares = (promised, reached, np.abs(promised - reached))
-        rows.append([kind, *(f"{share.mean():.1%}" for share in shares), f"{held.mean():.2f}"])
-    header = ["truth", f"promised to {COVERED:.0%} of people", "reached", "mean miss"]
-    return markdown([*header, "runs within the 95% band"], rows)
+        own = [(r["promised"], r["reached"]) for r in records if r["kind"] == kind]
+        promised, reached = np.array(own).T
+        miss = np.abs(promised - reached)
+        shares = (promised.mean(), reached.mean(), miss.mean(), miss.max())
+        rows.append([kind, *(f"{share:.1%}" for share in shares)])
+    header = ["truth", f"promised to {COVERED:.0%} of people", "reached", "mean miss", "worst miss"]
+    return markdown(header, rows)
+
+
+def run_halves(dataset: str) -> dict[str, Any]:
+    """Each case goes to one half at random. The first is fitted, and the second judges it."""
+    inputs = scored_inputs(dataset) if dataset in SETS else real_inputs(dataset, "areas")
+    cases = np.round(np.array(inputs.areas.column("cases"), float))
+    first = np.random.default_rng(1).binomial(cases.astype(int), 0.5)
+    maps = Maps(fit(_with_cases(inputs, first)), MapSettings())
+    data, settings = maps.fit.data, HotspotSettings(FALSE_SHARE)
+    people = data.population
+    second = np.bincount(data.members.area, (cases - first)[data.feature[data.members.feature]])
+    usual = people * second.sum() / people.sum()
+    flagged = surest(1 - estimate_areas(maps)["exceedance"], people, FALSE_SHARE) & (people > 0)
+    return {
+        "places": len(find_among_areas(maps, settings)),
+        "in places": people @ flagged / people.sum(),
+        "in hotspots": find_hotspots(maps, settings).population_share,
+        "ratio": second @ flagged / (usual @ flagged) if flagged.any() else None,
+        "high": np.average(second > usual, weights=people * flagged) if flagged.any() else None,
+    }
+
+
+def _with_cases(inputs: Inputs, cases: Array) -> Inputs:
+    columns = {**inputs.areas.columns, "cases": cases.tolist()}
+    return replace(inputs, areas=replace(inputs.areas, columns=columns))
+
+
+def halves_table(records: Records) -> str:
+    rows = [
+        [
+            r["dataset"],
+            r["places"],
+            f"{r['in places']:.0%}",
+            f"{r['in hotspots']:.0%}",
+            *((f"{r['ratio']:.2f}", f"{r['high']:.0%}") if r["places"] else ("", "")),
+        ]
+        for r in records
+    ]
+    header = ["data set", "places", "people in places", "in hotspots"]
+    return markdown([*header, "their rate over the overall", "their people above it"], rows)
 
 
 def _reached(risk: Array, people: Array, cases: Array) -> float:
@@ -120,7 +176,7 @@ def run_targeting(dataset: str) -> dict[str, Any]:
     observed = np.bincount(area, cases)[area] / np.bincount(area, truth.people)[area]
     at = curve.index(COVERED)
     return {
-        **{name: getattr(curve, name)[at] for name in ("cases", "lower", "upper")},
+        "cases": curve.cases[at],
         "testable": _reached(risk, truth.people, promised),
         "reached": _reached(risk, truth.people, cases),
         "choropleth": _reached(observed, truth.people, cases),
@@ -128,24 +184,18 @@ def run_targeting(dataset: str) -> dict[str, Any]:
 
 
 def targeting_table(records: Records) -> str:
-    names = ("testable", "reached", "choropleth")
-    rows = [
-        [
-            r["dataset"],
-            f"{r['cases']:.1%} ({r['lower']:.1%} to {r['upper']:.1%})",
-            *(f"{r[name]:.1%}" for name in names),
-        ]
-        for r in records
-    ]
-    means = (f"{np.mean([r[name] for r in records]):.1%}" for name in ("cases", *names))
+    names = ("cases", "testable", "reached", "choropleth")
+    rows = [[r["dataset"], *(f"{r[name]:.1%}" for name in names)] for r in records]
+    means = (f"{np.mean([r[name] for r in records]):.1%}" for name in names)
     header = ["data set", "promised", "at the finer units' size", "reached", "by the choropleth"]
     return markdown(header, [*rows, ["**mean**", *means]])
 
 
 STUDIES = [
-    Study(name, tasks, run, table, page="hotspots.md")
+    Study(name, tasks, run, table)
     for name, tasks, run, table in (
         ("hotspots", crossed(kind=ALL_KINDS, seed=SEEDS), run_hotspots, hotspot_table),
+        ("halves", crossed(dataset=HALVED), run_halves, halves_table),
         ("targeting", crossed(dataset=SETS), run_targeting, targeting_table),
     )
 ]

@@ -86,6 +86,7 @@ CASES = [
     ("aggregate", {"model": "@model", "zones": "@zones", **SHOWN}),
     ("hotspots", {"model": "@model", "threshold": 1.1, "level": 0.8, "false_share": 0.2}),
     ("hotspots", {"model": "@model", "side": "low"}),
+    ("hotspots", {"model": "@model", "zones": "@halves", "zone_name_field": "cases"}),
     ("crossvalidate", {**FIT, **FIXED, "folds": 2, "fold_type": "blocks", "level": 0.8}),
     ("backtest", {**FIT, **FIXED, "linear": ["@green"], "repeats": 1, "level": 0.8}),
     ("backtest", {**FIT, **FIXED, "fine": "@points", "fine_count_field": "n"}),
@@ -232,6 +233,10 @@ def by_python(task, keywords, folder):
     def take(name):
         if name == "expected_raster":
             return read_raster(keywords[name])
+        if name == "places":
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                return fitted[0].places(**keywords)
         if name == "output":
             return result.areas if task.id == "crossvalidate" else result
         if hasattr(result, "attrs"):
@@ -290,7 +295,7 @@ def test_every_task_and_parameter_has_a_case():
 def test_a_function_takes_the_keywords_of_its_task(name):
     function, task = FUNCTIONS[name], TASKS[name]
     declared = {parameter.keyword for parameter in task.inputs if parameter.kind != "file"}
-    found = set(inspect.signature(function).parameters) - {"self", "expected_raster"}
+    found = set(inspect.signature(function).parameters) - {"self", "expected_raster", "report"}
     assert found == declared | set(reading_options(task)) | {"progress"}
     assert function.__annotations__["options"] == f"Unpack[{name.capitalize()}Options]"
 

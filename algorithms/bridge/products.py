@@ -62,7 +62,7 @@ def style_of(product: Image | Table) -> Named:
     elif isinstance(shown := product.style, Graduated):
         style = Choropleth(title, shown.column, sequential(product.columns[shown.column]))
     elif isinstance(shown, Ranks):
-        style = Ranked(title, shown.is_high)
+        style = Ranked(title, shown.side, shown.are_whole)
     elif isinstance(shown, Outlines):
         style = Outlined(title)
     return in_time(style, product.periods)

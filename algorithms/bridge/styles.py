@@ -7,7 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from qgis.core import (
+    QgsCategorizedSymbolRenderer,
     QgsColorRampShader,
+    QgsFeatureRequest,
     QgsFillSymbol,
     QgsGraduatedSymbolRenderer,
     QgsLinePatternFillSymbolLayer,
@@ -15,6 +17,7 @@ from qgis.core import (
     QgsMapLayerLegendUtils,
     QgsPalLayerSettings,
     QgsRasterShader,
+    QgsRendererCategory,
     QgsRendererRange,
     QgsSingleBandPseudoColorRenderer,
     QgsSingleSymbolRenderer,
@@ -24,10 +27,9 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QColor
 
-from ...core.report.palettes import Palette
+from ...core.report.palettes import MOST_NUMBERED, PLACE_COLOURS, Palette
 
 OPAQUE = 2  # the depth of a layer that hides those below it
-_MOST_LABELLED = 10
 _VEIL = (222, 222, 222)  # Not white, which is no data.
 
 
@@ -114,40 +116,69 @@ class Outlined(Named):
 
 @dataclass(frozen=True)
 class Ranked(Outlined):
-    """Hatched, to tell inside from outside over the risk, and cased in white, for any colour."""
+    """Cased in white, for any colour below. The doubtful are thin, dashed and never hatched."""
 
-    is_high: bool
+    side: str
+    are_whole: bool
 
     @property
     def depth(self) -> int:
-        return -1
+        return -2 if self.are_whole else -1
 
     def apply(self, layer: Any) -> None:
-        colour = "#d7191c" if self.is_high else "#0571b0"
-        casing, line = (
-            QgsFillSymbol.createSimple(
-                {"style": "no", "outline_color": ink, "outline_width": width, "joinstyle": "round"}
-            )
-            for ink, width in (("#ffffff", "0.9"), (colour, "0.5"))
-        )
-        hatch = QgsLinePatternFillSymbolLayer()
-        hatch.setDistance(1.6)
-        hatch.setSubSymbol(QgsLineSymbol.createSimple({"color": colour, "width": "0.2"}))
-        casing.insertSymbolLayer(0, hatch)
-        casing.appendSymbolLayer(line.symbolLayer(0).clone())
-        layer.setRenderer(QgsSingleSymbolRenderer(casing))
+        classes = [
+            QgsRendererCategory(0, self._sure(), "sure"),
+            QgsRendererCategory(1, self._outline(0.3, "dash"), "doubtful"),
+        ]
+        renderer = QgsCategorizedSymbolRenderer("doubtful", classes)
+        # Where they share a border, the sure one's shows.
+        order = QgsFeatureRequest.OrderByClause("doubtful", ascending=False)
+        renderer.setOrderBy(QgsFeatureRequest.OrderBy([order]))
+        renderer.setOrderByEnabled(True)
+        layer.setRenderer(renderer)
         layer.setDisplayExpression('"rank" || \': \' || left("areas", 60)')
-        layer.setLabeling(QgsVectorLayerSimpleLabeling(_rank_labels()))
+        if self.are_whole:
+            layer.setDisplayExpression('"rank" || \': \' || "name"')
+        layer.setLabeling(QgsVectorLayerSimpleLabeling(self._labels()))
         layer.setLabelsEnabled(True)
 
+    def _sure(self) -> Any:
+        if self.are_whole:
+            return self._outline(0.7, "solid")
+        symbol, hatch = self._outline(0.3, "solid"), QgsLinePatternFillSymbolLayer()
+        hatch.setDistance(1.6)
+        hatch.setSubSymbol(QgsLineSymbol.createSimple({"color": self._colour, "width": "0.2"}))
+        symbol.insertSymbolLayer(0, hatch)
+        return symbol
 
-def _rank_labels() -> Any:
-    halo, text, labels = QgsTextBufferSettings(), QgsTextFormat(), QgsPalLayerSettings()
-    halo.setEnabled(True)
-    halo.setSize(1.2)
-    text.setBuffer(halo)
-    text.setSize(12)
-    labels.setFormat(text)
-    labels.fieldName = f'CASE WHEN "rank" <= {_MOST_LABELLED} THEN "rank" END'
-    labels.isExpression = labels.centroidInside = labels.displayAll = True
-    return labels
+    @property
+    def _colour(self) -> str:
+        return PLACE_COLOURS[self.side][0]
+
+    def _outline(self, width: float, dashes: str) -> Any:
+        casing, line = (
+            QgsFillSymbol.createSimple(
+                {"style": "no", "joinstyle": "round", "outline_style": style}
+                | {"outline_color": ink, "outline_width": str(size)}
+            )
+            for ink, size, style in (
+                ("#ffffff", 1.6 * width, "solid"),
+                (self._colour, width, dashes),
+            )
+        )
+        casing.appendSymbolLayer(line.symbolLayer(0).clone())
+        return casing
+
+    def _labels(self) -> Any:
+        """A doubtful one's number has a question mark. A hotspot's is told from a place's by H."""
+        halo, text, labels = QgsTextBufferSettings(), QgsTextFormat(), QgsPalLayerSettings()
+        halo.setEnabled(True)
+        halo.setSize(1)
+        text.setBuffer(halo)
+        text.setSize(11 if self.are_whole else 8)
+        labels.setFormat(text)
+        number = "'H' || " * (not self.are_whole) + "\"rank\" || if(\"doubtful\", '?', '')"
+        labels.fieldName = f'CASE WHEN "rank" <= {MOST_NUMBERED} THEN {number} END'
+        labels.isExpression = labels.centroidInside = True
+        labels.displayAll, labels.priority = self.are_whole, 10 if self.are_whole else 5
+        return labels

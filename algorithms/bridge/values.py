@@ -53,7 +53,7 @@ class Values:
         """An output that a script does not mention is made if it is made by default."""
         if output in self.parameters:
             return self.is_set(output)
-        return bool(self.algorithm.parameterDefinition(output).createByDefault())
+        return any(each.name == output and each.default for each in self.algorithm.task.outputs)
 
     def output(self, name: str) -> str:
         return str(self.raw(name) or QgsProcessing.TEMPORARY_OUTPUT)

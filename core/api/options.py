@@ -160,12 +160,16 @@ class AggregateOptions(TypedDict, total=False):
 
 
 class HotspotsOptions(TypedDict, total=False):
+    zones: Shapes | None
+    zone_name_field: str | None
     threshold: float | None
     threshold_type: Literal["relative", "absolute"] | None
     rate_per: float | None
     level: float | None
     false_share: float | None
     side: Literal["high", "low"] | None
+    layer: str | None
+    encoding: str | None
     progress: ProgressOption
 
 

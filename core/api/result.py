@@ -108,12 +108,32 @@ class Result(Summarised):
             return geo_frame(call.run().table("OUTPUT"))
 
     @exposes(TASKS["hotspots"])
-    def hotspots(self, **options: Unpack[HotspotsOptions]) -> GeoDataFrame:
-        """The places of high or low risk, by rank. Its `attrs` has a summary and the numbers."""
+    def places(
+        self, *, report: File | None = None, **options: Unpack[HotspotsOptions]
+    ) -> GeoDataFrame:
+        """The whole areas, or `zones`, of high or low risk, by rank.
+
+        Its `attrs` has a summary and the numbers. `report` is where to write an HTML page of them.
+        """
         require("geopandas")
         with calling(TASKS["hotspots"], options, model=self._fit) as call:
-            outcome = call.run()
-        frame = geo_frame(outcome.table("OUTPUT"))
+            return self._ranked(call, "PLACES", report)
+
+    @exposes(TASKS["hotspots"])
+    def hotspots(
+        self, *, report: File | None = None, **options: Unpack[HotspotsOptions]
+    ) -> GeoDataFrame:
+        """The patches of cells of high or low risk. Otherwise as `places`."""
+        require("geopandas")
+        with calling(TASKS["hotspots"], options, model=self._fit) as call:
+            return self._ranked(call, "OUTPUT", report)
+
+    def _ranked(self, call: Call, output: str, report: File | None) -> GeoDataFrame:
+        outcome = call.run()
+        if report:
+            inputs = [*self._inputs, *call.claims()]
+            write_files({Path(report): outcome.products["REPORT"]}, inputs, call.log)
+        frame = geo_frame(outcome.table(output))
         frame.attrs.update({name.lower(): value for name, value in outcome.numbers().items()})
         frame.attrs["summary"] = outcome.summary()
         return frame

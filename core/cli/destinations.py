@@ -20,8 +20,8 @@ def default_outputs(task: Task) -> list[Parameter]:
 
 
 def main_output(task: Task) -> Parameter | None:
-    """The one that `--out` may name as a file."""
-    made = default_outputs(task)
+    """The one that `--out` may name as a file. Optional tables beside it are then left out."""
+    made = [o for o in default_outputs(task) if not (o.optional and o.kind == "vector_output")]
     return made[0] if len(made) == 1 else None
 
 
@@ -50,4 +50,4 @@ def destinations(task: Task, out: Path, also: Sequence[str]) -> dict[str, Path]:
             f"'{out}' is no format for this output. Give a folder, or a file that ends in "
             f"{', '.join(endings)}."
         )
-    return {**paths, main.keyword: out}
+    return {**{word: paths[word] for word in also}, main.keyword: out}

@@ -6,7 +6,9 @@ overlaps with the areas, as weights on their pieces.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from shapely.geometry import MultiPolygon
@@ -36,6 +38,7 @@ class Supports:
     piece: Array  # the study's piece that each of those lies in
     people: Array  # in each of them
     coverage: Array  # of each support: the share of its surface that is in the areas
+    shapes: Mapping[int, Any] = field(default_factory=dict)  # of overlaid zones, in the grid's CRS
 
     @classmethod
     def of_pieces(
@@ -88,7 +91,7 @@ def overlay(
     moved = moved.moved(lambda x, y: (np.nan_to_num(x), np.nan_to_num(y)))
 
     areas, boxes = [repaired(area) for area in data.outlines.geometries()], data.outlines.boxes()
-    coverage, found = np.zeros(len(zones.ids)), []
+    coverage, found, whole = np.zeros(len(zones.ids)), [], {}
     for index, (geometry, bounds) in enumerate(zip(moved.geometries(), moved.boxes())):
         advance(index / len(moved))
         near = np.all((boxes[:, :2] < bounds[2:]) & (boxes[:, 2:] > bounds[:2]), axis=1)
@@ -101,6 +104,7 @@ def overlay(
                 found.append((feature, area, part))
                 inside.append(part)
         if inside:
+            whole[feature] = zone
             coverage[feature] = min(
                 (unary_union(inside) if len(inside) > 1 else inside[0]).area / zone.area, 1
             )
@@ -116,4 +120,4 @@ def overlay(
     piece = data.pieces.holding(cut, np.array(area_of), grid)
     pieces = Pieces(cut.starts, data.pieces.cell[piece], cut.fraction, data.pieces.cells)
     parts = Supports(np.array(zone_of), np.array(area_of), pieces, piece, np.empty(0), coverage)
-    return parts.peopled_as(data)
+    return replace(parts, shapes=whole).peopled_as(data)

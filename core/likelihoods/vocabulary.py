@@ -17,3 +17,4 @@ class Vocabulary:
     width: str  # of an interval
     deviance: str
     no_effect: float
+    population: str = "population"

@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array, blocks, ranks_within
+from ..grid.outlines import Outlines
 from ..inputs.populated_areas import PopulatedAreas
 
 WIDTH = 672
@@ -40,10 +41,13 @@ class Canvas:
         sides = np.linalg.norm([below - middle, right - middle], axis=1) * grid.shape
         self.dot = float(max(sides / (_MOST_DOWN, _MOST_ACROSS)))  # its side on the ground
         self.rows, self.columns = (int(side) for side in np.ceil(sides / self.dot - 1e-9))
-        in_cells = study.outlines.moved(grid.to_pixels)
-        self._outlines = in_cells.moved(
-            lambda x, y: (x * (self.columns / grid.columns), y * (self.rows / grid.rows))
-        )
+        self._grid = grid
+        self._outlines = study.outlines.moved(self.to_dots)
+
+    def to_dots(self, x: Array, y: Array) -> tuple[Array, Array]:
+        """From the grid's CRS, to columns and rows."""
+        x, y = self._grid.to_pixels(x, y)
+        return x * (self.columns / self._grid.columns), y * (self.rows / self._grid.rows)
 
     def sampled(self, image: Array) -> Array:
         """The grid's cell under each dot."""
@@ -56,7 +60,11 @@ class Canvas:
     @cached_property
     def areas(self) -> Array:
         """The area under each dot, or -1. Where areas overlap, the smallest."""
-        start, end, area = self._outlines.edges()
+        return self.filled(self._outlines)
+
+    def filled(self, shapes: Outlines) -> Array:
+        """Likewise, of any shapes whose points are in dots."""
+        start, end, area = shapes.edges()
         first, last = (np.ceil(ends[:, 1] - 0.5).astype(np.int64) for ends in (start, end))
         counts = np.abs(last - first)
         edge = np.repeat(np.arange(len(counts)), counts)
@@ -65,7 +73,7 @@ class Canvas:
         column = np.clip(np.ceil(x + run * (row + 0.5 - y) / rise - 0.5), 0, self.columns)
         dot, area = row * self.columns + column.astype(np.int64), area[edge]
         # Along a row, a shape is filled from each crossing that leaves it wound to the next.
-        order = np.lexsort((dot, area, -self._outlines.areas()[area]))
+        order = np.lexsort((dot, area, -shapes.areas()[area]))
         dot, area, wound = dot[order], area[order], np.cumsum(np.sign(rise[order])) != 0
         lengths = np.diff(dot, append=0) * (wound & (row[order] >= 0) & (row[order] < self.rows))
         image = np.full(self.rows * self.columns, -1)

@@ -11,10 +11,7 @@ from .html import Html, bullets, paragraph, section, table, tag
 
 
 def readable(maps: Maps) -> Maps:
-    """A small rate reads better for many people than for one."""
-    if not maps.fit.family.is_extensive or maps.per or maps.overall >= 0.01:
-        return maps
-    return maps.per_people(100_000 if maps.overall < 0.001 else 1_000)
+    return maps.readable()
 
 
 def probability(value: float) -> str:

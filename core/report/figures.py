@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import wraps
 from typing import Any
@@ -11,14 +11,16 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import CancelledError
+from ..grid.outlines import Outlines
 from ..inputs.populated_areas import PopulatedAreas
 from ..progress import checkpoint
 from ..results.effects import Effect
+from ..results.hotspots import Hotspots
 from ..results.targeting import Targeting
 from .canvas import WIDTH, canvas_of
 from .charts import DASHED, DOTTED, GREY, Axis, Chart
-from .html import Html, MapPng, Picture, join, key, scale_bar
-from .palettes import Palette
+from .html import Html, MapPng, Picture, join, key, map_label, scale_bar
+from .palettes import MOST_NUMBERED, PLACE_COLOURS, Palette
 
 NO_VALUE = "#d9d9d9"
 _PAPER = "#ffffff"
@@ -64,6 +66,23 @@ def choropleth_picture(values: Array, palette: Palette, study: PopulatedAreas) -
     return _map(classes[canvas_of(study).areas], (*palette.colours, NO_VALUE), study, Html())
 
 
+@picture
+def places_picture(places: Hotspots, labels: Sequence[str]) -> Picture:
+    """The sure places, the doubtful ones in a pale colour, and the rest. The first are numbered."""
+    study = places.maps.fit.data
+    canvas, colours = canvas_of(study), (*PLACE_COLOURS[places.settings.side], "#f3f3f3")
+    classes = np.where(canvas.areas < 0, 3, 2)
+    if len(places):
+        place = canvas.filled(Outlines.of(places.geometries).moved(canvas.to_dots))
+        classes[place >= 0] = places.columns["doubtful"][place[place >= 0]]
+    png = _map(classes, colours, study, key(colours, labels))
+    for rank, shape in enumerate(places.geometries[:MOST_NUMBERED], 1):
+        x, y = canvas.to_dots(*np.array(shape.representative_point().coords).T)
+        across, down = (x[0] + (WIDTH - canvas.columns) / 2) / WIDTH, y[0] / canvas.rows
+        png.over = join([png.over, map_label(str(rank), *np.clip([across, down], 0, 1))])
+    return png
+
+
 def _classes(values: Array, palette: Palette) -> Array:
     classes = np.zeros(values.shape, np.uint8)
     for limit in palette.breaks:
@@ -101,11 +120,10 @@ def curve_picture(effect: Effect, values: Array, label: str, no_effect: float) -
 
 
 @picture
-def targeting_picture(curve: Targeting, observation: str) -> Picture:
+def targeting_picture(curve: Targeting, observation: str, population: str) -> Picture:
     people = 100 * curve.people
-    x = Axis.linear("% of people covered", people, margin=0)
+    x = Axis.linear(f"% of {population} covered", people, margin=0)
     chart = Chart(x, replace(x, title=f"% of {observation} reached"), 340)
-    chart.band(people, 100 * curve.lower, 100 * curve.upper)
     chart.line(people, 100 * curve.cases, name="By this map")
     chart.line(people, 100 * curve.by_area, GREY, DASHED, "By whole areas")
     chart.line(people[[0, -1]], people[[0, -1]], GREY, DOTTED, "At random")

@@ -23,6 +23,9 @@ figure { display: inline-block; vertical-align: top; box-sizing: border-box; wid
          margin: .5em 0; padding-right: 1em; break-inside: avoid; }
 .small figure { width: 24.5%; min-width: 10em; }
 img, .chart svg { display: block; width: 100%; overflow: visible; }
+.map { position: relative; }
+.map span { position: absolute; transform: translate(-50%, -50%); font: bold .8em/1.2 sans-serif;
+            background: #fffd; border-radius: .6em; padding: 0 .25em; white-space: nowrap; }
 .chart { margin-bottom: .3em; }
 .scale { font-size: .9em; }
 .scale i { display: inline-block; border-top: 2px solid; margin-right: .5em;
@@ -60,6 +63,7 @@ class Html(str):
 class MapPng(bytes):
     """Its scale and legend are text, so that they are as large as the page's on any screen."""
 
+    over = Html()
     below = Html()
 
 
@@ -114,10 +118,16 @@ def scale_bar(share: float, label: str) -> Html:
     return tag("div", Html(f'<i style="width:{share:.2%}"></i>'), label, css="scale")
 
 
+def map_label(text: str, across: float, down: float) -> Html:
+    """At these shares of the map's width and height."""
+    return Html(f'<span style="left:{across:.2%};top:{down:.2%}">{escape(text)}</span>')
+
+
 def figure(picture: Picture, title: str, caption: str = "") -> Html:
     if isinstance(picture, MapPng):
         data = base64.b64encode(picture).decode("ascii")
-        shown = f'<img alt="{escape(title)}" src="data:image/png;base64,{data}">{picture.below}'
+        image = f'<img alt="{escape(title)}" src="data:image/png;base64,{data}">'
+        shown = f'<div class="map">{image}{picture.over}</div>{picture.below}'
     elif isinstance(picture, Html):
         shown = f'<div class="chart" role="img" aria-label="{escape(title)}">{picture}</div>'
     else:

@@ -28,6 +28,9 @@ VIRIDIS = (
 _BLUE_TO_RED = ("#2166ac", "#67a9cf", "#d1e5f0", "#eeeeee", "#fddbc7", "#ef8a62", "#b2182b")
 # For what is no risk, and must not be taken for one.
 GREYS = ("#f0f0f0", "#d0d0d0", "#a8a8a8", "#808080", "#555555", "#252525")
+# Of a sure place, and of a doubtful one.
+PLACE_COLOURS = {"high": ("#d7191c", "#f9b9a5"), "low": ("#0571b0", "#b3d6e8")}
+MOST_NUMBERED = 10  # places on a map
 _FADES = (0, 0.25, 0.45, 0.65, 0.85)
 _MOST_SAMPLED = 50_000
 _SPANNED = 0.97

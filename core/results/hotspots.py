@@ -1,18 +1,17 @@
-"""Ranked places of high or of low risk, with a bound on the share of people flagged wrongly."""
+"""Ranked patches of cells of high or low risk, with a bound on the people flagged wrongly."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from shapely.geometry import MultiPolygon
 from shapely.ops import unary_union
 
 from ..arrays import Array
-from ..distributions import Marginals
 from ..errors import InputError
 from ..grid.outlines import polygons_of
 from ..grid.tracing import label_patches, trace
@@ -25,7 +24,7 @@ from ..settings import check_choice
 from ..wording import amount, counted, percent
 from .columns import Columns, stacked
 from .maps import Maps
-from .zones import estimate_supports
+from .zones import estimate_supports, rest_on_even_spread
 
 SIDES = ("high", "low")
 _ESTIMATES = (
@@ -38,7 +37,6 @@ _ESTIMATES = (
     "false_share",
 )
 _NAMED_IN_SUMMARY = 3
-_SURE = 0.05
 
 
 @dataclass(frozen=True)
@@ -54,178 +52,202 @@ class HotspotSettings:
                 "0.5, such as 0.1 for one person in ten."
             )
 
+    def chance_of_error(self, exceedance: Array) -> Array:
+        return 1 - exceedance if self.side == "high" else exceedance
+
 
 @dataclass(frozen=True)
 class Hotspots:
     """In order of rank. Where there are none, the columns are there and empty."""
 
+    NOUNS: ClassVar = {"high": "hotspot", "low": "cold spot"}
+    AS_A_WHOLE: ClassVar = ""
+
     maps: Maps
     settings: HotspotSettings
     columns: Columns
     geometries: list[Any]  # shapely multipolygons, in the grid's CRS
-    cell_rank: Array  # for each cell of the areas, its hotspot's rank, or 0
-
-    def without_cells(self, maps: Maps) -> Hotspots:
-        """With other maps in place of its own, and so with nothing that is as large as a map."""
-        return replace(self, maps=maps, cell_rank=np.empty(0, int))
+    best: float  # the highest probability of being beyond the threshold, flagged or not
+    evenly_spread: int = 0  # how many of them cut areas in which no raster places the people
 
     def __len__(self) -> int:
         return len(self.geometries)
 
     @property
-    def _beyond(self) -> str:
+    def noun(self) -> str:
+        return self.NOUNS[self.settings.side]
+
+    @property
+    def beyond(self) -> str:
         return f"{'above' if self.settings.side == 'high' else 'below'} {self.maps.threshold_text}"
 
     @property
     def title(self) -> str:
-        return f"{'Hotspots' if self.settings.side == 'high' else 'Cold spots'} ({self._beyond})"
+        return f"{self.noun.capitalize()}s ({self.beyond})"
 
-    def numbers(self) -> dict[str, float]:
+    @property
+    def population_share(self) -> float:
+        return float(self.columns["population"].sum() / self.maps.cell_people.sum())
+
+    @property
+    def false_share(self) -> float:
         people = self.columns["population"]
-        wrong = people @ self.columns["false_share"] / people.sum() if len(self) else 0
-        return {
-            "HOTSPOT_COUNT": len(self),
-            "POPULATION_SHARE": float(people.sum() / self.maps.cell_people.sum()),
-            "EXPECTED_FALSE_SHARE": float(wrong),
-        }
+        return float(people @ self.columns["false_share"] / people.sum()) if len(self) else 0
 
-    def summary(self) -> str:
-        maps, numbers, words = self.maps, self.numbers(), self.maps.words
-        noun = "hotspot" if self.settings.side == "high" else "cold spot"
+    def name(self, index: int) -> str:
+        return f"In {first_of(self.columns['areas'][index].split('; '))}"
+
+    def finding(self) -> str:
+        maps, words = self.maps, self.maps.words
+        value = words.value + self.AS_A_WHOLE
         if not len(self):
-            best = 1 - _chance_of_error(maps, self.settings.side)[maps.cell_people > 0].min()
             return (
-                f"No {noun} was found: nowhere is the {words.value} surely enough {self._beyond}. "
-                f"The highest probability is {np.floor(best * 1000) / 1000:g}, and a false share "
-                f"of {self.settings.false_share:g} needs {1 - self.settings.false_share:g}. This "
-                "is a normal result, and does not show that there is none."
-            ) + self._sure_as_a_whole()
-        held = f"{percent(numbers['POPULATION_SHARE'])} of the population"
+                f"No {self.noun} was found: nowhere is the {value} surely enough {self.beyond}. "
+                f"The highest probability is {np.floor(self.best * 1000) / 1000:g}, and "
+                f"{1 - self.settings.false_share:g} is needed. This is a normal result, and does "
+                "not show that there is none."
+            )
+        held = f"{percent(self.population_share)} of the {words.population}"
         if maps.fit.family.is_extensive:
             cases = maps.summaries.piece_means @ maps.fit.data.people
             inside = self.columns["risk"] @ self.columns["population"] / maps.settings.rate_per
-            held += f" and {percent(float(inside / cases))} of the expected {words.observation}"
-        lines = [
-            f"Found {counted(len(self), noun)} where the {words.value} is {self._beyond}, with "
-            f"{held}. The share of these people who are flagged wrongly is expected to be "
-            f"{percent(numbers['EXPECTED_FALSE_SHARE'])}.{self._sure_as_a_whole()}"
-        ]
-        return "\n".join(lines + [self._line(k) for k in range(min(len(self), _NAMED_IN_SUMMARY))])
-
-    def _sure_as_a_whole(self) -> str:
-        """An area can be surely high while no place in it is. Unsaid, it would pass for usual."""
-        fit, pieces = self.maps.fit, self.maps.fit.data.pieces
-        untouched = pieces.area_sums(1.0 * (self.cell_rank[pieces.cell] > 0)) == 0
-        error = _chance_of_error(self.maps, self.settings.side, fit.levels.marginals)
-        sure = np.flatnonzero((error < _SURE) & untouched & fit.data.outcomes.used)
-        names = [fit.data.names[area] for area in sure[np.argsort(error[sure], kind="stable")]]
-        noun = "other area" if len(self) else "area"
+            held += f" and {percent(float(inside / cases))} of the {words.observation}"
+        doubtful = int(self.columns["doubtful"].sum())
         return (
-            f" Taken whole, {counted(len(sure), noun)} ({_first_of(names)}) "
-            f"{'is' if len(sure) == 1 else 'are'} very likely {self._beyond}, but the data do not "
-            "say in which part."
-        ) * bool(names)
+            f"Found {counted(len(self), self.noun)} where the {value} is {self.beyond}, with "
+            f"{held}. The share of their people who are flagged wrongly is expected to be "
+            f"{percent(self.false_share)}."
+        ) + f" Of them, {doubtful:,} {'is' if doubtful == 1 else 'are'} doubtful." * bool(doubtful)
+
+    def summary(self) -> str:
+        named = range(min(len(self), _NAMED_IN_SUMMARY))
+        return "\n".join([self.finding(), *map(self._line, named)])
 
     def _line(self, index: int) -> str:
-        names, maps = self.columns["areas"][index].split("; "), self.maps
-        risk, low, high = (amount(self.columns[f"risk{end}"][index]) for end in ("", "_lo", "_hi"))
+        maps = self.maps.readable()
+        factor = maps.settings.rate_per / self.maps.settings.rate_per
+        risk, low, high = (
+            amount(factor * self.columns[f"risk{end}"][index]) for end in ("", "_lo", "_hi")
+        )
         return (
-            f"{index + 1}. In {_first_of(names)}: a {maps.words.value} of {risk} "
-            f"({low} to {high}){maps.per}, with a false share of "
-            f"{percent(self.columns['false_share'][index])}."
+            f"{index + 1}. {self.name(index)}: a {maps.words.value} of {risk} ({low} to {high})"
+            f"{maps.per}{', which is doubtful' * int(self.columns['doubtful'][index])}."
         )
 
 
 @dataclass(frozen=True)
-class _OverPeriods(Hotspots):
-    """Ranked within each period. The numbers are those of the last observed one."""
+class ByPeriod:
+    """Ranked within each period. One period, named or not, is a series of length one."""
 
-    latest: Hotspots
-    opening: str
+    each: Sequence[Hotspots]
+    periods: Sequence[Period]
+
+    @property
+    def latest(self) -> Hotspots:
+        """Of the last observed period."""
+        return self.each[self.each[0].maps.fit.number]
 
     @property
     def title(self) -> str:
-        return super().title.replace("the overall", "the period's overall")
+        title = self.latest.title + ": none found" * (not any(map(len, self.each)))
+        return title.replace("the overall", "the period's overall") if self.periods else title
 
-    def numbers(self) -> dict[str, float]:
-        return self.latest.numbers()
+    @property
+    def columns(self) -> Columns:
+        return stacked([own.columns for own in self.each], self.periods)
+
+    @property
+    def geometries(self) -> list[Any]:
+        return [shape for own in self.each for shape in own.geometries]
 
     def summary(self) -> str:
-        return self.opening + self.latest.summary()
+        latest = self.latest
+        if not self.periods:
+            return latest.summary()
+        counts = (f"{len(own):,} in {when.name}" for own, when in zip(self.each, self.periods))
+        return (
+            f"{latest.noun.capitalize()}s: {', '.join(counts)}.\n"
+            f"In {self.periods[latest.maps.fit.number].label}: {latest.summary()}"
+        )
+
+    def warnings(self) -> list[str]:
+        count = sum(own.evenly_spread for own in self.each)
+        return [
+            "People were spread evenly over each area for which no population raster says where "
+            "they live, so outlines, population and counts may be far off in "
+            f"{counted(count, self.latest.noun)}. Use the whole places, or fit again with a "
+            "population raster."
+        ] * bool(count)
 
 
-def over_periods(found: Sequence[Hotspots], periods: Sequence[Period]) -> Hotspots:
-    last = found[0].maps.fit.number
-    counts = ", ".join(f"{len(own):,} in {period.name}" for own, period in zip(found, periods))
-    return _OverPeriods(
-        found[last].maps,
-        found[last].settings,
-        stacked([own.columns for own in found], periods),
-        [shape for own in found for shape in own.geometries],
-        found[last].cell_rank,
-        found[last],
-        f"Found {counts}.\nIn {periods[last].label}: ",
-    )
-
-
-def _first_of(names: list[str]) -> str:
+def first_of(names: list[str]) -> str:
     more = len(names) - _NAMED_IN_SUMMARY
     return "; ".join(names[:_NAMED_IN_SUMMARY]) + f" and {more:,} more" * (more > 0)
 
 
 def find_hotspots(maps: Maps, settings: HotspotSettings | None = None) -> Hotspots:
-    settings, data = settings or HotspotSettings(), maps.fit.data
+    settings, data, people = settings or HotspotSettings(), maps.fit.data, maps.cell_people
     if maps.scenario is not None:
         raise InputError("A what-if map has no hotspots. Find them in the fitted model's own map.")
-    error = _chance_of_error(maps, settings.side)
-    patch = _patches(data, flag_cells(maps, settings), maps.cell_people)
+    error = settings.chance_of_error(maps.values("exceedance"))
+    patch = _patches(data, surest(error, people, settings.false_share), people)
+    best = float(1 - error[people > 0].min())
     if patch.max() < 0:
-        none = {"rank": np.empty(0, np.int64), "areas": np.empty(0, object)}
-        return Hotspots(
-            maps, settings, none | dict.fromkeys(_ESTIMATES, np.empty(0)), [], patch + 1
-        )
+        return Hotspots(maps, settings, no_rows(), [], best)
 
     parts = Supports.of_pieces(data, patch[data.pieces.cell])
-    with stage(0, 0.7, "Drawing from the posterior"):
-        found = _with_excess(maps, parts, estimate_supports(maps, parts))
-    found["coverage"] = parts.coverage
-    found["false_share"] = (
-        np.bincount(patch + 1, error * maps.cell_people)[1:] / found["population"]
-    )
+    with stage(0, 0.7, "Estimating the hotspots"):
+        found = describe(maps, parts, estimate_supports(maps, parts))
+    found["false_share"] = np.bincount(patch + 1, error * people)[1:] / found["population"]
     with stage(0.7, 1, "Outlining"):
         geometries = _outline(data, parts)
-
-    # An average's excess is a difference, which matters as far as people live with it.
-    burden = found["excess"] * (1 if maps.fit.family.is_extensive else found["population"])
-    order = np.argsort(-burden if settings.side == "high" else burden, kind="stable")
-    columns = {
-        "rank": np.arange(1, len(order) + 1, dtype=np.int64),
-        "areas": _area_names(data, parts)[order],
-        **{name: found[name][order] for name in _ESTIMATES},
-    }
-    ranks = np.append(np.argsort(order) + 1, 0)
-    return Hotspots(maps, settings, columns, [geometries[k] for k in order], ranks[patch])
+    order, columns = ranked(maps, settings, found)
+    guessed = len(rest_on_even_spread(data, parts))
+    return Hotspots(maps, settings, columns, [geometries[k] for k in order], best, guessed)
 
 
-def flag_cells(maps: Maps, settings: HotspotSettings) -> Array:
-    """The surest cells, for as long as their people's mean chance of error is within the bound.
+def surest(error: Array, people: Array, false_share: float) -> Array:
+    """The surest cells or places, for as long as their people's mean chance of error is in bounds.
 
-    That mean is the posterior expectation of the false share, however the cells depend on each
-    other: a Bayesian false discovery rate (Newton et al. 2004), by people. Sure
-    cells would leave room for unlikely ones, so none under even odds is taken.
+    With p the people and e the posterior probability of not being beyond the threshold, that mean
+    is sum(p e) / sum(p) over those flagged. It is the posterior expectation of the false share,
+    however they depend on each other: a Bayesian false discovery rate (Newton et al. 2004), by
+    people. Sure ones would leave room for unlikely ones, so none under even odds is taken.
     """
-    error, people = _chance_of_error(maps, settings.side), maps.cell_people
     candidates = np.flatnonzero((error < 0.5) & (people > 0))
-    # Cells that are equally sure go in or out together.
+    # Those that are equally sure go in or out together.
     levels, level = np.unique(error[candidates], return_inverse=True)
     at_level = np.bincount(level, people[candidates], len(levels))
-    allowed = np.cumsum(levels * at_level) <= settings.false_share * np.cumsum(at_level)
+    allowed = np.cumsum(levels * at_level) <= false_share * np.cumsum(at_level)
     return error <= levels[allowed].max(initial=-1)
 
 
-def _chance_of_error(maps: Maps, side: str, marginals: Marginals | None = None) -> Array:
-    above = maps.exceedance(marginals or maps.cells)
-    return 1 - above if side == "high" else above
+def describe(maps: Maps, parts: Supports, estimates: Columns) -> Columns:
+    """The estimates, with the areas touched and the excess over what the overall rate gives."""
+    fit, data = maps.fit, maps.fit.data
+    size = np.bincount(parts.support, parts.share_of_area(data) * data.outcomes.size[parts.area])
+    usual = fit.family.exposure(size) * fit.overall
+    excess = {f"excess{end}": estimates[f"fitted{end}"] - usual for end in ("", "_lo", "_hi")}
+    return estimates | excess | {"areas": _area_names(data, parts), "coverage": parts.coverage}
+
+
+def ranked(maps: Maps, settings: HotspotSettings, found: Columns) -> tuple[Array, Columns]:
+    """The order of the rows, and their table. One is doubtful if its interval has the threshold."""
+    # An average's excess is a difference, which matters as far as people live with it.
+    burden = found["excess"] * (1 if maps.fit.family.is_extensive else found["population"])
+    is_high, threshold = settings.side == "high", maps.threshold * maps.settings.rate_per
+    order = np.argsort(-burden if is_high else burden, kind="stable")
+    doubtful = found["risk_lo"] <= threshold if is_high else found["risk_hi"] >= threshold
+    return order, {
+        "rank": np.arange(1, len(order) + 1, dtype=np.int64),
+        **{name: found[name][order] for name in ("areas", *_ESTIMATES)},
+        "doubtful": doubtful[order].astype(np.int64),
+    }
+
+
+def no_rows() -> Columns:
+    whole, estimates = np.empty(0, np.int64), dict.fromkeys(_ESTIMATES, np.empty(0))
+    return {"rank": whole, "areas": np.empty(0, object), **estimates, "doubtful": whole}
 
 
 def _patches(data: CrossSection, flagged: Array, people: Array) -> Array:
@@ -235,14 +257,6 @@ def _patches(data: CrossSection, flagged: Array, people: Array) -> Array:
     peopled = np.bincount(labels, people[flagged]) > 0
     patch[flagged] = np.where(peopled, np.cumsum(peopled) - 1, -1)[labels]
     return patch
-
-
-def _with_excess(maps: Maps, parts: Supports, estimates: Columns) -> Columns:
-    """Over what the overall rate would give."""
-    fit, data = maps.fit, maps.fit.data
-    size = np.bincount(parts.support, parts.share_of_area(data) * data.outcomes.size[parts.area])
-    usual = fit.family.exposure(size) * fit.overall
-    return estimates | {f"excess{e}": estimates[f"fitted{e}"] - usual for e in ("", "_lo", "_hi")}
 
 
 def _by_zone(values: Array, zone: Array) -> list[Array]:

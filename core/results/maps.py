@@ -20,6 +20,8 @@ from ..wording import amount
 
 MAIN_RASTERS = ("risk", "lower", "upper", "exceedance")
 EXTRA_RASTERS = ("relative_risk", "spatial_effect", "expected_cases", "mean_risk", "uncertainty")
+_LEAST_READABLE = 0.1
+_READABLE_PER = (1_000, 100_000, 1_000_000, 100_000_000)
 
 
 @dataclass(frozen=True)
@@ -94,6 +96,13 @@ class Maps:
             probabilities[block] = self.exceedance(self.cells.of(block))
         probabilities.flags.writeable = False
         return probabilities
+
+    def readable(self) -> Maps:
+        """A small rate reads better for many people than for one: 26 per 100,000."""
+        if not self.fit.family.is_extensive or not 0 < self.overall < _LEAST_READABLE:
+            return self
+        enough = (per for per in _READABLE_PER if per * self.fit.overall >= 1)
+        return self.per_people(next(enough, _READABLE_PER[-1]))
 
     def per_people(self, per: float) -> Maps:
         """The same maps in another unit, which share what is already worked out."""

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -25,13 +25,15 @@ from ..settings import MapSettings
 from .areas import area_table
 from .change import CHANGE_RASTERS, ChangeMaps
 from .columns import Columns, stacked
-from .hotspots import Hotspots, HotspotSettings, find_hotspots, over_periods
+from .hotspots import ByPeriod, Hotspots, HotspotSettings, find_hotspots
 from .maps import EXTRA_RASTERS, MAIN_RASTERS, Maps
+from .places import find_among_areas, find_among_zones
 from .scenario import Replacements, under_scenario
 from .zones import log_coverage, warn_of_people, zone_table
 
 # New columns for a layer, and the feature that each of their rows is about.
 Joined = tuple[Columns, Array]
+_Found = TypeVar("_Found")
 _MOST_KEPT_PIECES = 5_000_000
 _MOST_SAMPLED_CELLS = 200_000
 
@@ -134,7 +136,18 @@ class Results:
         return stacked(tables, self.periods), np.concatenate([data.feature for data in sections])
 
     def zones(self, zones: Features, projections: Projections, run_log: RunLog) -> Joined:
-        tables, run_logs = [], []
+        tables = self._of_zones(zone_table, zones, projections, run_log)
+        return stacked(tables, self.periods), np.tile(np.arange(len(zones.ids)), len(tables))
+
+    def _of_zones(
+        self,
+        estimate: Callable[[Maps, Supports], _Found],
+        zones: Features,
+        projections: Projections,
+        run_log: RunLog,
+    ) -> list[_Found]:
+        """In each period."""
+        found, run_logs = [], []
         # Periods with the same boundaries share their outlines, in a file too.
         overlaid: dict[int, tuple[Supports, RunLog]] = {}
         for period, data in enumerate(self.fit.study.sections):
@@ -147,21 +160,37 @@ class Results:
                     log_coverage(zones, overlaid[key][0].coverage, said)
                 supports, said = overlaid[key][0].peopled_as(data), deepcopy(overlaid[key][1])
                 warn_of_people(zones, maps, supports, said)
-                with stage(0.25, 1, "Drawing from the posterior" * (not self.periods)):
-                    tables.append(zone_table(maps, supports))
+                with stage(0.25, 1, "Estimating the zones" * (not self.periods)):
+                    found.append(estimate(maps, supports))
             run_logs.append(said)
         run_log.facts.extend(run_logs[self.latest.fit.number].facts)
         merge_logs(run_log, run_logs, self.fit.study.labels)
-        return stacked(tables, self.periods), np.tile(np.arange(len(zones.ids)), len(tables))
+        return found
 
-    def hotspots(self, settings: HotspotSettings) -> Hotspots:
+    def hotspots(self, settings: HotspotSettings) -> ByPeriod:
+        return self._by_period(lambda maps: find_hotspots(maps, settings))
+
+    def places(self, settings: HotspotSettings) -> ByPeriod:
+        return self._by_period(lambda maps: find_among_areas(maps, settings))
+
+    def places_among(
+        self, zones: Features, settings: HotspotSettings, projections: Projections, run_log: RunLog
+    ) -> ByPeriod:
+        def find(maps: Maps, parts: Supports) -> Hotspots:
+            return self._lightened(find_among_zones(maps, settings, zones, parts))
+
+        return ByPeriod(self._of_zones(find, zones, projections, run_log), self.periods)
+
+    def _by_period(self, find: Callable[[Maps], Hotspots]) -> ByPeriod:
         found = []
         for period in range(len(self.fit.surfaces)):
             with self._stage(period):
-                one = find_hotspots(self.at(period), settings)
-            # Only the latest keeps its maps, as all of them may not fit in memory.
-            found.append(one if one.maps is self.latest else one.without_cells(self.latest))
-        return over_periods(found, self.periods) if self.periods else found[0]
+                found.append(self._lightened(find(self.at(period))))
+        return ByPeriod(found, self.periods)
+
+    def _lightened(self, found: Hotspots) -> Hotspots:
+        """Only the latest keeps its own maps, as all of them may not fit in memory."""
+        return replace(found, maps=self.latest)
 
     def _stage(self, period: int) -> AbstractContextManager[None]:
         count, name = len(self.fit.surfaces), ""

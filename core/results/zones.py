@@ -106,13 +106,22 @@ def _over_unknown_people(data: CrossSection, parts: Supports) -> tuple[Array, Ar
     return np.flatnonzero(reaches), np.flatnonzero(of_zone > 1 - _SLIVERS)
 
 
+def _resting_on(parts: Supports, people: Array) -> Array:
+    """The supports in which these people of each part are more than slivers."""
+    whole = np.bincount(parts.support, parts.pieces.area_sums(parts.people))
+    return np.flatnonzero(np.bincount(parts.support, people) > _SLIVERS * whole)
+
+
+def rest_on_even_spread(data: CrossSection, parts: Supports) -> Array:
+    """The supports that cut areas in which no raster says where the people live."""
+    people = parts.pieces.area_sums(parts.people)
+    cut = np.minimum(people, data.population[parts.area] - people)
+    return _resting_on(parts, cut * data.spread_evenly[parts.area])
+
+
 def warn_of_people(zones: Features, maps: Maps, parts: Supports, run_log: RunLog) -> None:
     """Where the model does not know how many people a zone has, or how many were tested."""
     data, people = maps.fit.data, parts.pieces.area_sums(parts.people)
-
-    def resting_on(amounts: Array) -> Array:
-        whole = np.bincount(parts.support, people)
-        return np.flatnonzero(np.bincount(parts.support, amounts) > _SLIVERS * whole)
 
     def named(chosen: Array) -> str:
         return f"{counted(len(chosen), 'zone')}, {zones.listing(chosen, 5)}"
@@ -123,15 +132,14 @@ def warn_of_people(zones: Features, maps: Maps, parts: Supports, run_log: RunLog
             "leave those people out, and are NULL for a zone that has no others. Fill in the "
             "population field, or add a population raster that covers them, and fit again."
         )
-    cut = np.minimum(people, data.population[parts.area] - people)
-    if len(guessed := resting_on(cut * data.spread_evenly[parts.area])):
+    if len(guessed := rest_on_even_spread(data, parts)):
         run_log.warnings.append(
             "People were spread evenly over each area for which no population raster says where "
             f"they live, so population and counts may be far off in {named(guessed)}. Fit again "
-            "with a population raster (POPULATION_RASTER). If the zones have their own "
+            "with a population raster. If the zones have their own "
             "population, rasterize their people per km2, and set the population units to density."
         )
-    untested = resting_on(people * (data.outcomes.size[parts.area] == 0))
+    untested = _resting_on(parts, people * (data.outcomes.size[parts.area] == 0))
     if "tested" in maps.fit.family.takes and len(untested):
         run_log.warnings.append(
             f"In areas with no number tested: {named(untested)}. Counts are of positives among "

@@ -55,6 +55,10 @@ class Fitted:
         return self.results.fit.provenance
 
     @property
+    def subject(self) -> str:
+        return f"{self.provenance.get('COUNT_FIELD', 'counts')} in {self.provenance.get('INPUT')}"
+
+    @property
     def warnings(self) -> list[str]:
         return self.results.fit.study.run_log.warnings
 
@@ -65,15 +69,14 @@ class Fitted:
 
     def describe(self) -> tuple[str, list[str]]:
         """A title, and some lines that sum it up."""
-        maps, study, given = self.results.latest, self.results.fit.study, self.provenance
+        maps, study = self.results.latest, self.results.fit.study
         lines = [*study.run_log.facts, *study.run_log.notes, self.results.summary()]
         if study.covariates:
             lines.append(f"Covariates: {', '.join(each.label for each in study.covariates)}.")
         lines.append(f"{maps.level} intervals. Exceedance of {maps.threshold_text}.")
         if maps.scenario:
             lines.append(f"What if: replaced {', '.join(maps.scenario.replaced)}.")
-        subject = f"{given.get('COUNT_FIELD', 'counts')} in {given.get('INPUT')}"
-        return f"{maps.title('risk')}: {subject}", lines
+        return f"{maps.title('risk')}: {self.subject}", lines
 
     def check_rasters(self, names: Iterable[str]) -> None:
         """Refuse those that have no meaning for this model."""

@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 from ..progress import stage
-from ..results.hotspots import SIDES, HotspotSettings
+from ..report.places_report import places_report
+from ..results.hotspots import SIDES, ByPeriod, HotspotSettings
+from ..results.places import Places
+from ..run_log import RunLog
 from . import parameters as p
-from .fitted import read_fit
+from .fitted import Fitted, read_fit
 from .maps import map_parameters
-from .products import Ranks, Table
+from .parameters import Parameter
+from .products import Page, Ranks, Table
 from .task import Job, Outcome, Task
 
 
@@ -15,43 +19,84 @@ def read_settings(job: Job) -> HotspotSettings:
     return HotspotSettings(job["FALSE_SHARE"], job["SIDE"])
 
 
+def find_places(job: Job, fit: Fitted) -> ByPeriod:
+    if job["ZONES"] is None:
+        return fit.results.places(read_settings(job))
+    zones, run_log = job["ZONES"].read().named_by(job["ZONE_NAME_FIELD"]), RunLog()
+    found = fit.results.places_among(zones, read_settings(job), job.projections, run_log)
+    job.log(run_log)
+    return found
+
+
+def table_of(found: ByPeriod) -> Table:
+    latest = found.latest
+    return Table(
+        found.title,
+        found.columns,
+        Ranks(latest.settings.side, isinstance(latest, Places)),
+        found.periods,
+        shapes=[shape.wkb for shape in found.geometries],
+        crs=latest.maps.fit.data.grid.crs,
+    )
+
+
 def run(job: Job) -> Outcome:
     fit = read_fit(job)
     fit.refuse_what_if("Finding hotspots")
-    with stage(0.05, 1):
-        found = fit.results.hotspots(read_settings(job))
+    with stage(0.05, 0.4):
+        places = find_places(job, fit)
+    with stage(0.4, 1):
+        hotspots = fit.results.hotspots(read_settings(job))
+    job.log(RunLog(warnings=hotspots.warnings()))
 
-    def table() -> Table:
-        return Table(
-            found.title + ": none found" * (not len(found)),
-            found.columns,
-            Ranks(is_high=job["SIDE"] == "high"),
-            fit.results.periods,
-            shapes=[shape.wkb for shape in found.geometries],
-            crs=fit.grid.crs,
-        )
+    def report() -> Page:
+        said = RunLog(warnings=list(dict.fromkeys([*fit.warnings, *job.log.warnings])))
+        return Page(places_report(places, hotspots, fit.subject, said))
 
-    return Outcome({"OUTPUT": table}, found.numbers, found.summary)
+    def numbers() -> dict[str, float]:
+        return {
+            "HOTSPOT_COUNT": len(hotspots.latest),
+            "POPULATION_SHARE": hotspots.latest.population_share,
+            "EXPECTED_FALSE_SHARE": hotspots.latest.false_share,
+            "PLACE_COUNT": len(places.latest),
+            "PLACE_POPULATION_SHARE": places.latest.population_share,
+        }
+
+    return Outcome(
+        {
+            "PLACES": lambda: table_of(places),
+            "OUTPUT": lambda: table_of(hotspots),
+            "REPORT": report,
+        },
+        numbers,
+        lambda: f"{places.summary()}\n{hotspots.summary()}",
+        fit,
+    )
 
 
-TASK = Task(
-    "hotspots",
-    "Find hotspots",
-    (
-        "Outlines and ranks the places of high risk, or of low, in a saved model.",
-        "It flags the surest cells, for as long as the expected share of flagged people whose "
-        "rate is not really beyond the threshold stays within the false share. Finding none is a "
-        "normal result.",
-        "Rank 1 has the most excess cases: those beyond what the overall rate would give.",
-    ),
-    [
-        p.saved_model(),
+def place_parameters() -> list[Parameter]:
+    return [
+        p.source(
+            "ZONES",
+            "Places to judge, if not the areas",
+            "Any polygons, such as wards or clinics' districts. Each is judged as a whole. If "
+            "empty, the places are the areas that were fitted.",
+            optional=True,
+        ),
+        *p.advanced(
+            p.field(
+                "ZONE_NAME_FIELD",
+                "Place name",
+                "Names those polygons. If empty, a field of names or codes is guessed.",
+                of="ZONES",
+            )
+        ),
         *map_parameters(saved=True),
         p.number(
             "FALSE_SHARE",
             "Share of flagged people who may be flagged wrongly",
-            "As a fraction: with 0.1, at least nine in ten of the people in the hotspots are "
-            "expected to live where the rate really is beyond the threshold.",
+            "As a fraction: with 0.1, at least nine in ten of the flagged people are expected to "
+            "live where the rate really is beyond the threshold.",
             HotspotSettings.false_share,
         ),
         p.choice(
@@ -61,14 +106,44 @@ TASK = Task(
             SIDES,
             ["High risk", "Low risk"],
         ),
+    ]
+
+
+TASK = Task(
+    "hotspots",
+    "Find hotspots",
+    (
+        "Finds and ranks the places of high risk, or of low, in a saved model.",
+        "Places are whole areas, or your own polygons, whose rate as a whole is beyond the "
+        "threshold. Start with these. Hotspots are patches of cells that ignore boundaries: they "
+        "need more evidence, and there may be none even in a place that is surely high.",
+        "The surest are flagged first, until the share of flagged people who may be flagged "
+        "wrongly is reached. Finding none is a normal result.",
+        "Rank 1 has the most extra cases: those beyond what the overall rate would give. A dashed "
+        "outline is doubtful: its interval includes the threshold.",
+    ),
+    [
+        p.saved_model(),
+        *place_parameters(),
         p.vector_output(
             "OUTPUT",
             "Hotspots",
-            "Polygons with their rank, the names of the areas that they touch (areas), their "
-            "excess cases (excess, excess_lo, excess_hi), the share of their people expected "
-            "to be flagged wrongly (false_share), and the fields of 'Aggregate to other "
-            "zones'.",
+            "Patches of cells with their rank, the names of the areas that they touch (areas), "
+            "their extra cases (excess, excess_lo, excess_hi), the share of their people expected "
+            "to be flagged wrongly (false_share), 1 if their interval includes the threshold "
+            "(doubtful), and the fields of 'Aggregate to other zones'.",
         ),
+        p.optional(
+            p.vector_output(
+                "PLACES",
+                "Places",
+                "The areas, or your own polygons, whose rate as a whole is beyond the threshold, "
+                "with their name and the fields of the hotspots.",
+            )
+        ),
+        p.in_dialog(
+            p.report_output("One page with the places on a map and in a table, and the hotspots.")
+        ).saved_as("places"),
     ],
     run,
     check=read_settings,
@@ -76,5 +151,7 @@ TASK = Task(
         "HOTSPOT_COUNT": "Number of hotspots",
         "POPULATION_SHARE": "Share of the population in them",
         "EXPECTED_FALSE_SHARE": "Expected share of those flagged wrongly",
+        "PLACE_COUNT": "Number of places",
+        "PLACE_POPULATION_SHARE": "Share of the population in the places",
     },
 )

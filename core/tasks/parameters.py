@@ -45,6 +45,7 @@ class Parameter:
     max_features: int = limits.MAX_ZONES  # of a layer
     are_cases: bool = False  # a layer's points: only the fields that parameters name are read
     file_stem: str = ""  # what the command calls an output's file, if not its name
+    in_dialog: bool = False  # an output that a dialog makes by default, though a script does not
 
     @property
     def is_output(self) -> bool:
@@ -146,6 +147,11 @@ def choice(
 def optional(parameter: Parameter) -> Parameter:
     """For one that is added to a released algorithm: a saved graphical model does not give it."""
     return replace(parameter, optional=True)
+
+
+def in_dialog(output: Parameter) -> Parameter:
+    """An output that is made by default only in a dialog, so that scripts get what they got."""
+    return replace(output, default=False, optional=True, in_dialog=True)
 
 
 def flag(name: str, label: str, help_: str) -> Parameter:

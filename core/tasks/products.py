@@ -54,9 +54,10 @@ class Graduated:
 
 @dataclass(frozen=True)
 class Ranks:
-    """Polygons that are hatched, and labelled with their `rank`."""
+    """Polygons that are labelled with their `rank`, and drawn faintly where `doubtful`."""
 
-    is_high: bool
+    side: str
+    are_whole: bool  # places, which are outlined; hotspots are hatched
 
 
 @dataclass(frozen=True)

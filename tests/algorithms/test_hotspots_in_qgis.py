@@ -1,17 +1,19 @@
 """ssd:hotspots through Processing."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from conftest import ROOT
 from qgis.core import QgsVectorLayer
-from running import EPSG, Town, assert_refused, run
+from running import EPSG, POPULATION, SQUARES, Town, assert_refused, run
 
 
 @pytest.fixture(scope="module")
 def model(qgis, tmp_path_factory):
-    return Town(tmp_path_factory.mktemp("fit")).run(MODEL="TEMPORARY_OUTPUT", RATE_PER=1000)[
-        "MODEL"
-    ]
+    town = Town(tmp_path_factory.mktemp("fit"))
+    people = town.raster(POPULATION)
+    return town.run(MODEL="TEMPORARY_OUTPUT", RATE_PER=1000, POPULATION_RASTER=people)["MODEL"]
 
 
 @pytest.mark.parametrize("ending", ["gpkg", "shp"])
@@ -42,6 +44,25 @@ def test_files_of_every_format_have_cold_spots(qgis, number):
     model = str(ROOT / "tests" / "data" / f"format{number}.ssd")
     given = {"THRESHOLD": 1, "THRESHOLD_TYPE": 0, "SIDE": 1, "OUTPUT": "memory:"}
     assert run("ssd:hotspots", {"MODEL": model, **given}).table("OUTPUT")["excess"][0] < 0
+
+
+def test_a_script_gets_the_places_too_and_the_report_only_if_it_asks(model, town):
+    found = run("ssd:hotspots", {"MODEL": model, "OUTPUT": "memory:"})
+    assert len(found.table("PLACES")["name"]) == found["PLACE_COUNT"] > 0
+    assert "REPORT" not in found.results
+    zones = town.areas(SQUARES, code=[f"z{k + 1}" for k in range(16)])
+    given = {"ZONES": zones, "ZONE_NAME_FIELD": "code", "REPORT": town.path("places.html")}
+    among = run("ssd:hotspots", {"MODEL": model, "OUTPUT": "memory:", **given})
+    first = found.table("PLACES")["name"][0].replace("ward ", "z")
+    assert among.table("PLACES")["name"][0] == first
+    assert f"<td>{first}</td>" in Path(among["REPORT"]).read_text(encoding="utf-8")
+
+
+def test_hotspots_that_cut_evenly_peopled_areas_are_warned_of(town):
+    evenly = {"POPULATION_RASTER": None, "POPULATION_FIELD": "people", "RESOLUTION": 100}
+    model = town.run(MODEL="TEMPORARY_OUTPUT", **evenly)["MODEL"]
+    found = run("ssd:hotspots", {"MODEL": model, "OUTPUT": "memory:"})
+    assert "People were spread evenly" in found.warnings
 
 
 def test_a_percentage_is_refused(model):

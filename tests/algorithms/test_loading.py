@@ -148,7 +148,7 @@ def test_the_users_style_for_a_models_output_wins(town, root, users_style):
     users_style(model.id(), **{outputs["Risk"]: "grey.qml"})
     given = {"areas": town.areas(), "count": "cases", "population": town.raster(POPULATION)}
     load(model, {**given, outputs["Risk"]: TEMPORARY, outputs["Hotspots"]: TEMPORARY})
-    assert renderers(root) == ["singleSymbol", "singlebandgray"]
+    assert renderers(root) == ["categorizedSymbol", "singlebandgray"]
 
 
 @pytest.fixture(scope="module")

@@ -7,15 +7,12 @@ import numpy as np
 import pytest
 from models import TOWN, fit, with_columns
 from PIL import Image
-from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from spatial_disaggregation.core.assessment.diagnostics import morans_i
-from spatial_disaggregation.core.inputs.supports import Supports
 from spatial_disaggregation.core.report import figures
 from spatial_disaggregation.core.report.fit_report import fit_report
 from spatial_disaggregation.core.report.palettes import EXCEEDANCE, Palette
-from spatial_disaggregation.core.results import targeting
 from spatial_disaggregation.core.results.areas import area_table
 from spatial_disaggregation.core.results.effects import effects
 from spatial_disaggregation.core.results.maps import Maps
@@ -49,23 +46,8 @@ def test_the_curve_adds_up_the_rasters(maps):
         0.2, abs=people.max() / people.sum()
     )
     assert cases[covered].sum() / cases.sum() == pytest.approx(curve.cases[at], abs=0.005)
-    assert (curve.lower <= curve.cases).all() and (curve.cases <= curve.upper).all()
     assert curve.people[at] < curve.by_area[at] < curve.cases[at]
-    assert curve.lower[[0, -1]].tolist() == curve.upper[[0, -1]].tolist() == [0, 1]
-
-
-def test_the_band_is_that_of_two_zones_drawn_in_full(maps):
-    curve = targeting_curve(maps)
-    at = curve.index(0.2)
-    side = (maps.values("risk") < curve.least_risk[at]) * 1
-    parts = Supports.of_pieces(maps.fit.data, side[maps.fit.data.pieces.cell])
-    people = parts.pieces.area_sums(parts.people)
-    adding = sparse.csr_matrix((people, (parts.support, np.arange(len(people)))))
-    drawn = maps.summaries.sums(parts, adding, 2000, np.random.default_rng(5))[1]
-    low, high = np.quantile(drawn[0] / drawn.sum(axis=0), [0.025, 0.975])
-    assert [curve.lower[at], curve.upper[at]] == pytest.approx([low, high], abs=0.15 * (high - low))
-    sampled = targeting_curve(maps, most_split=len(NAMES) // 2)
-    assert 0.8 < (sampled.upper[at] - sampled.lower[at]) / (high - low) < 1.4
+    assert curve.cases[[0, -1]].tolist() == [0, 1]
 
 
 @pytest.mark.parametrize("size", [40, 300])
@@ -80,21 +62,6 @@ def test_morans_test_is_that_of_plain_shuffles(size):
         found = morans_i(values, points, seed)
         assert found.statistic == pytest.approx(plain[0])
         assert found.p_value == pytest.approx((plain >= plain[0]).mean(), abs=0.06)
-
-
-@pytest.mark.parametrize("variant", ["calibrated", "published"])
-def test_an_area_that_is_not_split_needs_only_two_pieces(variant, maps, monkeypatch):
-    if variant == "published":
-        inputs = with_columns(TOWN, {"cases": TOWN.cases})
-        maps = Maps(fit(inputs, knots=12, variant=variant, method="weighted"), MapSettings())
-
-    def in_full(study, band, is_split):
-        zone = band * study.pieces.spread(is_split)
-        return Supports.of_pieces(study, np.where(study.people > 0, zone, -1))
-
-    short = targeting_curve(maps, most_split=4)
-    monkeypatch.setattr(targeting, "_parts", in_full)
-    np.testing.assert_allclose(short.upper, targeting_curve(maps, most_split=4).upper, rtol=1e-6)
 
 
 def test_another_unit_keeps_the_threshold(maps):

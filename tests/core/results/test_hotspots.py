@@ -1,5 +1,6 @@
 """Hotspots: the rule that flags cells, and the polygons that carry it."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -11,8 +12,13 @@ from shapely.ops import unary_union
 from spatial_disaggregation.core.errors import InputError
 from spatial_disaggregation.core.grid.grid import Grid
 from spatial_disaggregation.core.grid.tracing import label_patches, trace
-from spatial_disaggregation.core.results.hotspots import HotspotSettings, find_hotspots, flag_cells
+from spatial_disaggregation.core.report.places_report import places_report
+from spatial_disaggregation.core.results.areas import area_table
+from spatial_disaggregation.core.results.hotspots import HotspotSettings, find_hotspots, surest
 from spatial_disaggregation.core.results.maps import Maps
+from spatial_disaggregation.core.results.places import find_among_areas
+from spatial_disaggregation.core.results.results import Results
+from spatial_disaggregation.core.run_log import RunLog
 from spatial_disaggregation.core.settings import MapSettings
 from spatial_disaggregation.core.simulation.layers import features_of, inputs_of
 
@@ -33,9 +39,11 @@ def found(maps):
 @pytest.mark.parametrize("side", ["high", "low"])
 @pytest.mark.parametrize("share", [0.02, 0.1])
 def test_the_surest_cells_are_flagged_up_to_the_bound(maps, side, share):
-    flagged, people = flag_cells(maps, HotspotSettings(share, side)), maps.cell_people
-    above = maps.values("exceedance")
+    people, above = maps.cell_people, maps.values("exceedance")
     error = 1 - above if side == "high" else above
+    flagged = surest(error, people, share)
+    found = find_hotspots(maps, HotspotSettings(share, side))
+    assert found.columns["population"].sum() == pytest.approx(people[flagged].sum())
     assert error[flagged].max() < min(error[~flagged].min(), 0.5)
     assert np.average(error[flagged], weights=people[flagged]) <= share
     next_error = error[~flagged & (people > 0)].min()
@@ -61,16 +69,13 @@ def test_ranks_names_and_numbers(maps, found):
     columns = found.columns
     assert columns["rank"].tolist() == list(range(1, len(found) + 1))
     assert (np.diff(columns["excess"]) <= 0).all()
-    np.testing.assert_allclose(
-        np.bincount(found.cell_rank, maps.cell_people)[1:], columns["population"]
-    )
     for shape, names in zip(found.geometries, columns["areas"]):
         touched = {
             n for n, area in zip(NAMES, TOWN.polygons) if shape.intersection(area).area > 1e-3
         }
         assert shape.is_valid
         assert set(names.split("; ")) == touched
-    assert 0.09 < found.numbers()["EXPECTED_FALSE_SHARE"] <= 0.1
+    assert 0.09 < found.false_share <= 0.1
     assert columns["areas"][0].split("; ")[0] in found.summary()
 
 
@@ -84,26 +89,60 @@ def test_cold_spots_rank_by_their_shortfall(maps):
 def test_none_is_a_result(maps, found):
     none = find_hotspots(replace(maps, settings=MapSettings(threshold=100)))
     assert "No hotspot was found" in none.summary()
-    assert "Taken whole" not in none.summary()
-    assert set(none.numbers().values()) == {0} == set(none.cell_rank)
+    assert none.population_share == none.false_share == 0
     assert [(name, column.dtype.kind) for name, column in none.columns.items()] == [
         (name, column.dtype.kind) for name, column in found.columns.items()
     ]
 
 
-def test_where_no_cell_is_sure_enough_the_sure_areas_are_named(maps):
-    none = find_hotspots(maps, HotspotSettings(1e-300))
-    surest = maps.exceedance(maps.fit.levels.marginals).argmax()
-    assert not len(none)
-    assert f"({NAMES[surest]}; " in none.summary()
+@pytest.mark.parametrize("side", ["high", "low"])
+def test_places_are_the_surest_areas_with_their_own_estimates(maps, side):
+    places, areas = find_among_areas(maps, HotspotSettings(side=side)), area_table(maps)
+    columns, people = places.columns, maps.fit.data.population
+    rows = [NAMES.index(name) for name in columns["name"]]
+    error = 1 - areas["exceedance"] if side == "high" else areas["exceedance"]
+    order = np.argsort(error)
+    running = np.cumsum((error * people)[order]) / np.cumsum(people[order])
+    assert set(rows) == set(order[(running <= 0.1) & (error[order] < 0.5)])
+    for name, values in areas.items():
+        np.testing.assert_allclose(columns[name], values[rows])
+    np.testing.assert_allclose(columns["false_share"], error[rows])
+    assert (np.diff(np.abs(columns["excess"][:5])) <= 0).all()
+    for shape, row in zip(places.geometries, rows):
+        assert shape.symmetric_difference(TOWN.polygons[row]).area < 1e-6 * shape.area
+    assert 0 < columns["doubtful"].sum() < len(places)
+    assert (columns["doubtful"] == (error[rows] > 0.025)).all()
 
 
-def test_sure_areas_that_no_hotspot_touches_are_counted(maps):
-    few = find_hotspots(maps, HotspotSettings(0.02))
-    sure = np.array(NAMES)[maps.exceedance(maps.fit.levels.marginals) > 0.95]
-    left = set(sure) - set("; ".join(few.columns["areas"]).split("; "))
-    assert 0 < len(left) < len(sure)
-    assert f"Taken whole, {len(left)} other area" in few.summary()
+def test_places_are_found_where_no_cell_is_sure_enough(maps):
+    strict = HotspotSettings(1e-7)
+    assert not len(find_hotspots(maps, strict))
+    assert len(find_among_areas(maps, strict))
+
+
+def test_the_areas_as_zones_give_the_same_places(maps, found):
+    far = box(0, 0, 10, 10)
+    zones = features_of([far, *TOWN.polygons], {"name": ["far", *NAMES]}, maps.fit.data.grid.crs)
+    results, settings = Results(maps.fit.whole, maps.settings), HotspotSettings()
+    among, own = results.places_among(zones, settings, None, RunLog()), results.places(settings)
+    assert len(set(among.columns["name"]) ^ set(own.columns["name"])) <= 1
+    assert among.geometries[0].equals(own.geometries[0])
+    np.testing.assert_allclose(among.columns["excess"][:5], own.columns["excess"][:5], rtol=1e-4)
+    assert list(among.columns) == list(own.columns) == ["name", *found.columns]
+    none = results.shown_as(MapSettings(100)).places_among(zones, settings, None, RunLog())
+    assert (list(none.columns), none.geometries) == (list(own.columns), [])
+
+
+@pytest.mark.parametrize("threshold", [1.2, 100])
+def test_the_report_lists_the_places_as_text(maps, threshold):
+    names = [f"<{name}>" for name in NAMES]
+    zones = features_of(TOWN.polygons, {"name": names}, maps.fit.data.grid.crs)
+    results, settings = Results(maps.fit.whole, MapSettings(threshold)), HotspotSettings()
+    places = results.places_among(zones, settings, None, RunLog())
+    page = places_report(places, results.hotspots(settings), "cases in town", RunLog())
+    assert re.findall("<td>&lt;(.*)&gt;</td>", page) == [n[1:-1] for n in places.columns["name"]]
+    assert ("No high place was found" in page) == (threshold == 100)
+    assert "could not be drawn" not in page
 
 
 def test_the_published_variant_and_averages():
