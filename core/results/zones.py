@@ -136,7 +136,7 @@ def warn_of_people(zones: Features, maps: Maps, parts: Supports, run_log: RunLog
         run_log.warnings.append(
             "People were spread evenly over each area for which no population raster says where "
             f"they live, so population and counts may be far off in {named(guessed)}. Fit again "
-            "with a population raster. If the zones have their own "
+            "with a population raster (POPULATION_RASTER). If the zones have their own "
             "population, rasterize their people per km2, and set the population units to density."
         )
     untested = _resting_on(parts, people * (data.outcomes.size[parts.area] == 0))
