@@ -33,6 +33,11 @@ FUNCTIONS = {
 FIT = {"areas": "@areas", "counts": "cases", "population_raster": "@people", "knots": 12}
 FIXED = {"fixed_range": 700, "fixed_spatial_sd": 0.4, "fixed_error_sd": 0.1}
 SHOWN = {"threshold": 4.5, "threshold_type": "absolute", "rate_per": 1000, "level": 0.8}
+SMALL = {
+    "small_areas": "@halves",
+    "small_population_field": "people",
+    "small_covariates": ["cases"],
+}
 JOIN = {"areas": "@areas", "id_field": "name", "table": "@table", "table_id_field": "ward"}
 CASES = [
     (
@@ -50,6 +55,7 @@ CASES = [
         | {"field_covariates": ["income"], "log_covariates": "income"},
     ),
     ("disaggregate", {**FIT, **FIXED, "totals": "@areas", "totals_count_field": "cases"}),
+    ("disaggregate", {**FIT, **FIXED, **SMALL}),
     ("disaggregate", {**FIT, "variant": "published", "method": "weighted"}),
     ("disaggregate", {**FIT, **FIXED, "likelihood": "binomial", "tested": "tested"}),
     (

@@ -13,6 +13,9 @@ class DisaggregateOptions(TypedDict, total=False):
     name_field: str | None
     population: str | None
     population_raster: Image | None
+    small_areas: Shapes | None
+    small_population_field: str | None
+    small_covariates: Names | None
     linear: Image | Sequence[Image] | None
     smooth: Image | Sequence[Image] | None
     categorical: Image | Sequence[Image] | None
@@ -59,6 +62,9 @@ class SpacetimeOptions(TypedDict, total=False):
     name_field: str | None
     population: str | None
     population_raster: Image | None
+    small_areas: Shapes | None
+    small_population_field: str | None
+    small_covariates: Names | None
     linear: Image | Sequence[Image] | None
     smooth: Image | Sequence[Image] | None
     categorical: Image | Sequence[Image] | None
@@ -177,6 +183,9 @@ class CrossvalidateOptions(TypedDict, total=False):
     name_field: str | None
     population: str | None
     population_raster: Image | None
+    small_areas: Shapes | None
+    small_population_field: str | None
+    small_covariates: Names | None
     linear: Image | Sequence[Image] | None
     smooth: Image | Sequence[Image] | None
     categorical: Image | Sequence[Image] | None
@@ -220,6 +229,9 @@ class BacktestOptions(TypedDict, total=False):
     name_field: str | None
     population: str | None
     population_raster: Image | None
+    small_areas: Shapes | None
+    small_population_field: str | None
+    small_covariates: Names | None
     linear: Image | Sequence[Image] | None
     smooth: Image | Sequence[Image] | None
     categorical: Image | Sequence[Image] | None

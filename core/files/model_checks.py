@@ -13,9 +13,10 @@ import numpy as np
 from ..arrays import Array
 from ..distributions import PROBABILITIES, Normal
 from ..fitting.fit import Fit
+from ..grid.outlines import Outlines
 from ..inputs.populated_areas import PopulatedAreas
 from ..inputs.study import CrossSection, Study
-from ..limits import MAX_AREA_PERIODS, MAX_GRID_CELLS, MAX_KNOTS
+from ..limits import MAX_AREA_PERIODS, MAX_GRID_CELLS, MAX_KNOTS, MAX_SMALL_AREAS
 from ..model import correlations
 from ..model.components.categorical import Categorical
 from ..model.components.linear import Linear
@@ -62,9 +63,17 @@ def _have_shape(shape: tuple[int, ...], *arrays: Array) -> bool:
     return all(array.shape == shape for array in arrays)
 
 
+def _outline_checks(outlines: Outlines, shapes: int) -> Iterator[bool]:
+    rings = len(outlines.ring_shape)
+    yield len(outlines) == shapes and _are_indices(outlines.ring_shape, shapes)
+    yield _are_indices(outlines.ring_starts, len(outlines.points) + 1)
+    yield len(outlines.ring_starts) == rings + 1 and np.diff(outlines.ring_starts).min() >= 4
+    yield outlines.ring_is_hole.shape == (rings,) and outlines.ring_is_hole.dtype == bool
+
+
 def _area_checks(own: PopulatedAreas) -> Iterator[bool]:
     grid, ground, pieces, outlines = own.grid, own.ground, own.pieces, own.outlines
-    areas, cells, rings = pieces.area_count, len(pieces.cells), len(outlines.ring_shape)
+    areas, cells = pieces.area_count, len(pieces.cells)
     yield grid.rows * grid.columns <= MAX_GRID_CELLS and grid.shape == (ground.rows, ground.columns)
     yield not grid.crs or bool(re.fullmatch(r"\w+\[.*\]\s*", grid.crs, re.DOTALL))
     yield ground.x.ndim == 2 and ground.x.shape == ground.y.shape
@@ -72,24 +81,36 @@ def _area_checks(own: PopulatedAreas) -> Iterator[bool]:
     yield bool(np.all(pieces.sizes > 0))
     yield _have_shape((pieces.starts[-1],), pieces.cell, pieces.fraction, own.people)
     yield _are_indices(pieces.cell, cells) and _are_indices(pieces.cells, grid.rows * grid.columns)
-    yield len(outlines) == areas and _are_indices(outlines.ring_shape, areas)
-    yield _are_indices(outlines.ring_starts, len(outlines.points) + 1)
-    yield len(outlines.ring_starts) == rings + 1 and np.diff(outlines.ring_starts).min() >= 4
-    yield outlines.ring_is_hole.shape == (rings,) and outlines.ring_is_hole.dtype == bool
+    yield from _outline_checks(outlines, areas)
     with np.errstate(all="ignore"):
         placed = np.column_stack(grid.to_pixels(*outlines.points.T))
     yield bool(np.all((placed > -1) & (placed < np.add(grid.shape[::-1], 1))))
     yield bool(np.all(np.ptp(placed, axis=0) > np.subtract(grid.shape[::-1], 2) / 1e3))
 
 
+def _small_checks(own: Study | CrossSection) -> Iterator[bool]:
+    small, pieces = own.small, own.pieces
+    yield bool(np.all(np.diff(pieces.cells) >= (small is None)))
+    if small is not None:
+        yield from _outline_checks(small.outlines, len(small))
+        yield small.feature_count <= MAX_SMALL_AREAS
+        yield _are_indices(small.feature, small.feature_count)
+        yield small.population is None or small.population.shape == small.feature.shape
+        yield _are_indices(small.of_cell + 1, len(small) + 1)
+        yield small.of_cell.shape == pieces.cells.shape and small.share.shape == pieces.cell.shape
+        yield small.pixels.shape == (len(pieces.cells), 2) and bool(np.isfinite(small.pixels).all())
+
+
 def _study_checks(study: Study) -> Iterator[bool]:
     count, observed = len(study.sections), len(study.observed)
     yield from _area_checks(study)
+    yield from _small_checks(study)
     yield observed >= 1 and len(study.periods) in (count, count - (count == 1))
     yield [data.is_forecast for data in study.sections] == [k >= observed for k in range(count)]
     for data in study.sections:
         yield from _area_checks(data)
         yield from _section_checks(data)
+        yield from _small_checks(data)
         yield data.grid == study.grid and _are_indices(data.area, study.pieces.area_count)
         yield np.array_equal(study.pieces.sizes[data.area], data.pieces.sizes)
         yield np.array_equal(study.pieces.cells[study.cells_of(data)], data.pieces.cells)

@@ -20,6 +20,7 @@ from ..inputs.areas.pools import Members
 from ..inputs.areas.totals import Totals
 from ..inputs.covariates.scaling import Scaling
 from ..inputs.covariates.values import Covariate
+from ..inputs.small.areas import SmallAreas
 from ..inputs.study import CrossSection, Study
 from ..inputs.time.periods import Period
 from ..likelihoods.outcomes import Outcomes
@@ -66,11 +67,14 @@ _RECORDS = {
         MapSettings, "threshold threshold_type rate_per level mask_unpopulated"
     ),
     # The study
-    "panel": _Record(Study, f"{_AREAS} sections knots account:run_log"),
+    "panel": _Record(Study, f"{_AREAS} sections knots account:run_log small"),
     "cross_section": _Record(
         CrossSection,
         f"{_AREAS} period area names outcomes raster_population covariates feature members totals "
-        "member_factor",
+        "member_factor small",
+    ),
+    "small_areas": _Record(
+        SmallAreas, "outlines feature feature_count population of_cell pixels share"
     ),
     "period": _Record(Period, "label time start end is_forecast"),
     "members": _Record(Members, "feature area share"),

@@ -19,7 +19,11 @@ _NEGLIGIBLE = 1e-9
 
 @dataclass(frozen=True)
 class Pieces:
-    """Sorted by area, then by cell. Every area has at least one."""
+    """Sorted by area, then by cell. Every area has at least one.
+
+    Small areas *split* cells: `cells` then lists a cell once for each small area in it. The model
+    takes each entry as a cell of its own, and only what needs the grid merges them.
+    """
 
     starts: Array  # (areas + 1,)
     cell: Array  # an index into `cells`
@@ -50,8 +54,45 @@ class Pieces:
         return np.bincount(self.cell, values, len(self.cells))
 
     def cell_means(self, values: Array) -> Array:
-        """A border cell takes the mean of its pieces, by covered fraction."""
-        return self.cell_sums(values * self.fraction) / self.cell_sums(self.fraction)
+        """A cell of the grid takes the mean of its pieces, by covered fraction."""
+        sums = self.grid_sums(self.cell_sums(values * self.fraction))
+        return sums / self.grid_sums(self.cell_sums(self.fraction))
+
+    @cached_property
+    def is_split(self) -> bool:
+        return bool((self.cells[1:] == self.cells[:-1]).any())
+
+    @cached_property
+    def grid_cell(self) -> Array:
+        """For each of `cells`, its place among the different ones."""
+        return np.cumsum(np.diff(self.cells, prepend=-1) > 0, dtype=np.int32) - 1
+
+    @property
+    def grid_cell_count(self) -> int:
+        return int(self.grid_cell[-1]) + 1 if self.is_split else len(self.cells)
+
+    def grid_sums(self, by_cell: Array) -> Array:
+        """For each of `cells`, the sum over all entries of its cell."""
+        return np.bincount(self.grid_cell, by_cell)[self.grid_cell] if self.is_split else by_cell
+
+    @cached_property
+    def merged_starts(self) -> Array:
+        """Where the pieces of one area and one cell of the grid start, and where the last end."""
+        is_new = np.diff(self.cells[self.cell], prepend=-1, append=-1) != 0
+        is_new[self.starts] = True
+        return np.flatnonzero(is_new)
+
+    def merged(self) -> Pieces:
+        """With no cell split."""
+        if not self.is_split:
+            return self
+        firsts = self.merged_starts
+        return Pieces(
+            np.searchsorted(firsts, self.starts).astype(np.int32),
+            self.grid_cell[self.cell[firsts[:-1]]],
+            np.add.reduceat(self.fraction, firsts[:-1]),
+            np.unique(self.cells),
+        )
 
     def shares(self, amounts: Array) -> Array:
         """Each piece's share of its area's amount, or of its surface where the amount is 0."""
@@ -74,7 +115,7 @@ class Pieces:
         return Pieces(starts, index.astype(np.int32), some.fraction, self.cells[cell])
 
     def holding(self, parts: Pieces, area_of: Array, grid: Grid) -> Array:
-        """For each piece of a part of an area, the area's piece in the same cell."""
+        """For each piece of a part of an area, the area's piece in the same cell. None is split."""
         size, area = grid.rows * grid.columns, parts.spread(area_of).astype(np.int64)
         keys = self.area.astype(np.int64) * size + self.cells[self.cell]
         found = np.searchsorted(keys, area * size + parts.cells[parts.cell])

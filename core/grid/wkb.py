@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 
-_POINT, _LINE, _POLYGON = 1, 2, 3
+_POINT, _LINE, _POLYGON, _MULTIPOINT = 1, 2, 3, 4
 # The extended form's flags. The ISO form adds 1000 for z, 2000 for m, and 3000 for both.
 _HAS_Z, _HAS_M, _HAS_SRID = 1 << 31, 1 << 30, 1 << 29
 
@@ -18,6 +18,11 @@ def rings_in(data: bytes) -> list[tuple[Array, bool]]:
     rings: list[tuple[Array, bool]] = []
     _read(data, 0, rings)
     return rings
+
+
+def is_points(data: bytes) -> bool:
+    code = int.from_bytes(data[1:5], "little" if data[0] else "big")
+    return (code & 0xFFFF) % 1000 in (_POINT, _MULTIPOINT)
 
 
 def _read(data: bytes, at: int, rings: list[tuple[Array, bool]]) -> int:

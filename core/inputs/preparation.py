@@ -32,6 +32,7 @@ from .population.people import describe_population
 from .rasters.bands import band_items, population_bands
 from .rasters.placed import PlacedRaster
 from .remainders import Total, find_remainders
+from .small.splitting import split_by_small_areas
 from .sources import Inputs, Projections, Raster
 from .study import CrossSection, Remainder, Study, mean_people
 from .time.bands import by_period
@@ -46,6 +47,8 @@ def check_inputs(inputs: Inputs, settings: ModelSettings, areas: int) -> None:
     check_choice("population units", inputs.population_units, POPULATION_UNITS)
     check_combination(inputs, settings)
     limits.check_feature_count(inputs.areas.name, areas, limits.MAX_AREAS)
+    if small := inputs.small_areas:
+        limits.check_feature_count(small.name, len(small.ids), limits.MAX_SMALL_AREAS)
     if points := inputs.case_points:
         limits.check_point_count(points.name, len(points.ids))
 
@@ -68,8 +71,14 @@ def prepare_study(
     with stage(0.2, 0.4):
         pieces = cut_into_pieces(layout.outlines, layout.grid)
         zonings = with_gaps_filled(zonings, pieces, rows, run_log)
+        small = None
+        if layer := inputs.small_areas:
+            areas, row = [zoning.area for zoning in zonings], _last_rows(site, zonings)
+            pieces, small = split_by_small_areas(site, layer, layout, pieces, areas, row, run_log)
     with stage(0.4, 0.6):
-        people = people_by_period(site, layout, pieces, zonings, rows.times, populations, run_logs)
+        people = people_by_period(
+            site, layout, pieces, small, zonings, rows.times, populations, run_logs
+        )
         outcomes = _screen(rows, settings, zonings, people, run_log)
 
     members = [_rows_of_areas(zoning, own.members) for zoning, own in zip(zonings, people)]
@@ -90,12 +99,21 @@ def prepare_study(
             members=own.members,
             totals=zoning.totals,
             member_factor=own.member_factor,
+            small=own.small,
         )
         for period, (zoning, own, made_of) in enumerate(zip(zonings, people, members))
     )
     in_all = mean_people(pieces, sections)
     study = Study(
-        layout.grid, layout.ground, layout.outlines, pieces, in_all, sections, knots, run_log
+        layout.grid,
+        layout.ground,
+        layout.outlines,
+        pieces,
+        in_all,
+        sections,
+        knots,
+        run_log,
+        small=small,
     )
     with stage(0.6, 1):
         study = with_covariates(study, inputs, rasters, Members.joined(members))
@@ -108,7 +126,7 @@ def prepare_study(
             *_describe_areas(study, rows),
             FAMILIES[settings.likelihood].describe(study.observations.outcomes),
             in_last.replace(":", f" in {rows.labels[-1]}:", rows.observed > 1),
-            describe_grid(layout, len(pieces.cells)),
+            describe_grid(layout, pieces.grid_cell_count),
         ]
     )
     totals = read_totals(study, inputs, timing, projections)
@@ -141,6 +159,14 @@ def _place_rasters(
     return populations, [(kind, placed(each)) for kind, given in kinds.items() for each in given]
 
 
+def _last_rows(site: Site, zonings: Sequence[Zoning]) -> Array:
+    """For each area, a row that names it."""
+    last_row = np.zeros(len(site.outlines), int)
+    for zoning in zonings:
+        last_row[zoning.area] = zoning.row
+    return last_row
+
+
 def _lay_out(
     site: Site,
     rows: Rows,
@@ -148,9 +174,7 @@ def _lay_out(
     populations: Sequence[PlacedRaster],
     run_log: RunLog,
 ) -> Layout:
-    last_row = np.zeros(len(site.outlines), int)
-    for zoning in zonings:
-        last_row[zoning.area] = zoning.row
+    last_row = _last_rows(site, zonings)
     layout = lay_out(
         site.outlines,
         site.crs,

@@ -141,6 +141,9 @@ class Inputs:
     marks: Marks = NO_MARKS
     case_points: Features | None = None
     point_count_field: str | None = None
+    small_areas: Features | None = None
+    small_population_field: str | None = None
+    small_covariates: Sequence[str] = ()
     totals: Features | None = None
     totals_count_field: str | None = None
 

@@ -26,6 +26,7 @@ from .areas.pools import Members
 from .areas.totals import Totals
 from .covariates.values import Covariate
 from .populated_areas import PopulatedAreas
+from .small.areas import SmallAreas
 from .time.periods import Period
 
 
@@ -40,13 +41,14 @@ class CrossSection(PopulatedAreas):
     area: Array  # this and the next three, of each area: its index in the study
     names: tuple[str, ...]
     outcomes: Outcomes
-    raster_population: Array  # by the raster alone. Without one NaN, or 0 where the field says so
+    raster_population: Array  # by a raster or small areas. Else NaN, or 0 where the field says so
     covariates: tuple[Covariate, ...]
     feature: Array  # of each row: its index in the user's layer
     members: Members  # the rows that make up each area
     totals: Totals | None = None  # the rows that are regions of several areas
     # Of each piece: the factor on its people that gives a pool's members their own populations.
     member_factor: Array | None = None
+    small: SmallAreas | None = None
 
     @property
     def is_forecast(self) -> bool:
@@ -59,7 +61,7 @@ class CrossSection(PopulatedAreas):
 
     @property
     def spread_evenly(self) -> Array:
-        """The areas in which no raster says where the people live."""
+        """The areas in which no raster and no small area says where the people live."""
         return (self.population > 0) & ~(self.raster_population > 0)
 
     def shares_of_cells(self, chosen: Array | slice = slice(None)) -> Array:
@@ -68,6 +70,7 @@ class CrossSection(PopulatedAreas):
         `chosen` has all the pieces of its cells.
         """
         people, cell = self.people[chosen], self.pieces.cell[chosen]
+        cell = self.pieces.grid_cell[cell] if self.pieces.is_split else cell
         is_lived_in = (np.bincount(cell, people) > 0)[cell]
         amounts = np.where(is_lived_in, people, self.pieces.fraction[chosen])
         return amounts / np.bincount(cell, amounts)[cell]
@@ -135,13 +138,19 @@ class Study(PopulatedAreas):
     # A fitted model never keeps these, which may be confidential:
     located: Array | None = None  # cases in each piece
     remainders: tuple[Remainder, ...] = ()
+    small: SmallAreas | None = None
 
     @classmethod
     def of(cls, data: CrossSection, knots: Array | None, run_log: RunLog) -> Study:
         """Of one period."""
-        return cls(
-            data.grid, data.ground, data.outlines, data.pieces, data.people, (data,), knots, run_log
-        )
+        areas = data.grid, data.ground, data.outlines, data.pieces, data.people
+        return cls(*areas, (data,), knots, run_log, small=data.small)
+
+    def cell_centres(self) -> Array:
+        """On the ground. Those of a split cell are where its small areas lie."""
+        if self.small is None:
+            return self.ground.centres(self.pieces.cells)
+        return self.ground.at(*self.small.pixels.T)
 
     @property
     def periods(self) -> tuple[Period, ...]:
@@ -196,6 +205,8 @@ class Study(PopulatedAreas):
         """Where a period's cells are among the study's."""
         if len(data.pieces.cells) == len(self.pieces.cells):
             return slice(None)
+        if self.pieces.is_split:
+            return np.unique(self.pieces.cell[self.pieces_of(data)])
         return np.searchsorted(self.pieces.cells, data.pieces.cells)
 
     @cached_property

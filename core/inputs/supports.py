@@ -18,14 +18,16 @@ from .. import limits
 from ..arrays import Array
 from ..errors import InputError
 from ..grid.outlines import Outlines, polygons_of
-from ..grid.pieces import Pieces, cut_into_pieces
+from ..grid.pieces import Pieces
 from ..progress import advance
 from ..run_log import RunLog
 from .areas.shapes import read_shapes, repaired
 from .place.crs import Placed, describe_extent
 from .place.placing import place_on_model
 from .populated_areas import PopulatedAreas
+from .small.overlay import cut_parts
 from .sources import Features, Projections
+from .study import CrossSection, Study
 
 _SLIVER = 1e-9
 
@@ -65,7 +67,7 @@ class Supports:
 
     def peopled_as(self, data: PopulatedAreas) -> Supports:
         """Each piece of a part takes its share of the people of the area's piece in that cell."""
-        shares = np.minimum(self.pieces.fraction / data.pieces.fraction[self.piece], 1)
+        shares = self.pieces.fraction / data.pieces.fraction[self.piece]
         return replace(self, people=data.people[self.piece] * shares)
 
     def share_of_area(self, data: PopulatedAreas) -> Array:
@@ -79,7 +81,7 @@ class Supports:
 
 
 def overlay(
-    data: PopulatedAreas, zones: Features, projections: Projections, run_log: RunLog
+    data: CrossSection | Study, zones: Features, projections: Projections, run_log: RunLog
 ) -> Supports:
     """Polygons are intersected exactly, so a zone takes nobody from across a border."""
     limits.check_feature_count(zones.name, len(zones.ids), limits.MAX_ZONES)
@@ -116,8 +118,6 @@ def overlay(
             "their CRS."
         )
     zone_of, area_of, geometries = zip(*found)
-    cut = cut_into_pieces(Outlines.of(geometries), grid)
-    piece = data.pieces.holding(cut, np.array(area_of), grid)
-    pieces = Pieces(cut.starts, data.pieces.cell[piece], cut.fraction, data.pieces.cells)
+    pieces, piece = cut_parts(data, Outlines.of(geometries), np.array(area_of))
     parts = Supports(np.array(zone_of), np.array(area_of), pieces, piece, np.empty(0), coverage)
     return replace(parts, shapes=whole).peopled_as(data)

@@ -43,5 +43,6 @@ class Poisson(CountFamily):
 
     def unit(self, per: str, provenance: dict[str, str]) -> str:
         # A population may be people or expected cases, and only people come in thousands.
-        population = provenance.get("POPULATION_FIELD") or "population"
+        field = provenance.get("POPULATION_FIELD") or provenance.get("SMALL_POPULATION_FIELD")
+        population = field or "population"
         return f"cases{per} people" if per else f"cases / {population}"

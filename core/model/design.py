@@ -68,7 +68,7 @@ class Design:
 
     @cached_property
     def centres(self) -> Array:
-        return self.study.ground.centres(self.pieces.cells)
+        return self.study.cell_centres()
 
     @cached_property
     def cell_size(self) -> float:
@@ -191,7 +191,7 @@ class Design:
 
     def _field_in_cells(self, field: PredictiveProcess, coefficients: Array) -> Array:
         """Interpolated from a fine lattice, but not near a knot, where it may have a cusp."""
-        stride = math.isqrt(self.cell_count // (_NODES_PER_KNOT * len(field.knots)))
+        stride = math.isqrt(self.pieces.grid_cell_count // (_NODES_PER_KNOT * len(field.knots)))
         if stride < 2:
             return field.values(self.centres, coefficients)
         tree = cKDTree(field.knots)

@@ -25,6 +25,7 @@ def fill_space(pieces: Pieces, ground: Mesh, count: int, seed: int) -> Array:
 
     Every step is continuous in the covered fractions, so a sliver of a cell moves no knot far.
     """
+    pieces = pieces.merged()
     if count >= len(pieces.cells):
         return ground.centres(pieces.cells)
     points, weights = _candidates(pieces, ground, max(count * _CANDIDATES_PER_KNOT, 10_000))

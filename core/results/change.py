@@ -30,8 +30,9 @@ class ChangeMaps:
 
     @property
     def people(self) -> Array:
-        cells = self.latest.fit.data.pieces.cells
-        return self.latest.cell_people[np.searchsorted(cells, self.change.cells)]
+        pieces = self.latest.fit.data.pieces
+        people = pieces.grid_sums(self.latest.cell_people)
+        return people[np.searchsorted(pieces.cells, self.change.cells)]
 
     def estimates(self, normal: Normal) -> list[Array]:
         """In the order of `CHANGE_RASTERS`."""

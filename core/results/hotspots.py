@@ -273,7 +273,7 @@ def _area_names(data: CrossSection, parts: Supports) -> Array:
 def _outline(data: CrossSection, parts: Supports) -> list[Any]:
     """Each patch's cells, cut off at the edge of the areas."""
     pieces, shapes = data.pieces, data.outlines.geometries()
-    is_cut = pieces.cell_sums(pieces.fraction) < 1 - 1e-6
+    is_cut = pieces.grid_sums(pieces.cell_sums(pieces.fraction)) < 1 - 1e-6
 
     @cache
     def land(*areas: int) -> Any:
@@ -283,7 +283,7 @@ def _outline(data: CrossSection, parts: Supports) -> list[Any]:
     by_patch = _by_zone(parts.pieces.cell, parts.pieces.spread(parts.support))
     for cells, areas in zip(by_patch, _by_zone(parts.area, parts.support)):
         advance(len(outlines) / len(by_patch))
-        shape = trace(pieces.cells[np.unique(cells)], data.grid)
+        shape = trace(np.unique(pieces.cells[cells]), data.grid)
         if is_cut[cells].any():
             shape = shape.intersection(land(*areas))
         outlines.append(MultiPolygon(polygons_of(shape)))

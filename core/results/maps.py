@@ -75,6 +75,10 @@ class Maps:
         return self.fit.data.pieces.cell_sums(self.fit.people)
 
     @property
+    def is_lived_in(self) -> Array:
+        return self.fit.data.pieces.grid_sums(self.cell_people) > 0
+
+    @property
     def cells(self) -> Marginals:
         return self.summaries.cells
 
@@ -133,7 +137,8 @@ class Maps:
 
     def _mean_values(self) -> Array:
         fit = self.fit
-        return fit.data.pieces.cell_sums(fit.data.shares_of_cells() * self.summaries.piece_means)
+        pieces, shares = fit.data.pieces, fit.data.shares_of_cells()
+        return pieces.grid_sums(pieces.cell_sums(shares * self.summaries.piece_means))
 
     def _expected_cases(self) -> Array:
         """Each area's count, shared as its mean rates are. A scenario changes rates and people."""
@@ -143,12 +148,13 @@ class Maps:
         factor = np.divide(fit.area_counts, fitted, out=np.ones(len(fitted)), where=fitted > 0)
         cases = pieces.cell_sums(self.summaries.piece_means * fit.people * pieces.spread(factor))
         is_unknown = pieces.cell_sums(pieces.spread(1.0 * fit.data.people_unknown)) > 0
-        return np.where(is_unknown & (self.cell_people == 0), np.nan, cases)
+        is_blank = (pieces.grid_sums(is_unknown) > 0) & ~self.is_lived_in
+        return np.where(is_blank, np.nan, pieces.grid_sums(cases))
 
     def image(self, name: str) -> Array:
         values, data = self.values(name), self.fit.data
         if self.settings.mask_unpopulated:
-            values = np.where(self.cell_people > 0, values, np.nan)
+            values = np.where(self.is_lived_in, values, np.nan)
         return data.grid.paint(data.pieces.cells, values)
 
     def title(self, name: str) -> str:

@@ -137,7 +137,8 @@ def warn_of_people(zones: Features, maps: Maps, parts: Supports, run_log: RunLog
             "People were spread evenly over each area for which no population raster says where "
             f"they live, so population and counts may be far off in {named(guessed)}. Fit again "
             "with a population raster (POPULATION_RASTER). If the zones have their own "
-            "population, rasterize their people per km2, and set the population units to density."
+            "population, give them as the small areas (SMALL_AREAS, SMALL_POPULATION_FIELD), or "
+            "run 'Estimate for smaller areas'."
         )
     untested = _resting_on(parts, people * (data.outcomes.size[parts.area] == 0))
     if "tested" in maps.fit.family.takes and len(untested):

@@ -57,13 +57,14 @@ def data_parameters() -> list[Parameter]:
             "POPULATION_FIELD",
             "Population field",
             "The population, or expected cases, of each area. Alone, it is spread evenly over the "
-            "area. With a raster, it gives the area's total. Give this, the raster, or both.",
+            "area. With a raster or small areas, it gives the area's total.",
         ).called("population"),
         p.raster(
             "POPULATION_RASTER",
             "Population raster",
             "Where people live. Alone, it also gives each area's total. Nodata means nobody.",
         ),
+        *small_parameters(),
         p.rasters(
             "LINEAR_COVARIATES",
             "Linear covariates",
@@ -103,6 +104,35 @@ def data_parameters() -> list[Parameter]:
             "Cell size in metres",
             "In metres even for a layer in degrees or feet; in layer units where there is no CRS. "
             "If empty, the population raster's own grid is used, or else about 100,000 cells.",
+        ),
+    ]
+
+
+def small_parameters() -> list[Parameter]:
+    return [
+        p.source(
+            "SMALL_AREAS",
+            "Small areas",
+            "Polygons or points that are finer than the areas, such as census units, buildings or "
+            "addresses. They give the people and the covariates, with or without rasters.",
+            p.ANY_SHAPES,
+            optional=True,
+            max_features=limits.MAX_SMALL_AREAS,
+        ),
+        p.field(
+            "SMALL_POPULATION_FIELD",
+            "Population of the small areas",
+            "The people, or expected cases, of each small area. With no other population, each "
+            "feature counts as one.",
+            of="SMALL_AREAS",
+        ),
+        p.field(
+            "SMALL_COVARIATES",
+            "Covariates of the small areas",
+            "Fields that may explain the risk, such as deprivation: shares, rates or scores, and "
+            "not head counts. Numbers are taken as linear, and text as categories.",
+            many=True,
+            of="SMALL_AREAS",
         ),
     ]
 
@@ -307,6 +337,9 @@ def read_inputs(job: Job, *, preview: bool = False) -> Inputs:
         knots=features("KNOT_LAYER"),
         case_points=features("CASE_POINTS"),
         point_count_field=job["POINT_COUNT_FIELD"],
+        small_areas=features("SMALL_AREAS"),
+        small_population_field=job["SMALL_POPULATION_FIELD"],
+        small_covariates=job["SMALL_COVARIATES"],
         totals=features("TOTALS"),
         totals_count_field=job["TOTALS_COUNT_FIELD"],
     )

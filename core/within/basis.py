@@ -26,6 +26,7 @@ from .posterior import Posterior, ResidualField
 
 _MOST_STACKED, _MOST_VALUES = 16, 1 << 19
 _BLEND_WIDTH = 1.3  # in distances between nodes
+_LEAST_SPACING = 0.05  # in cells: small areas, and so nodes, may lie at one spot
 
 
 @dataclass(frozen=True)
@@ -149,13 +150,14 @@ class AreaBases:
         node_cells = pieces.cell[self._nodes[areas][self._is_new[areas]]]
         nodes = self._centres[node_cells].reshape(len(areas), -1, 2)
         apart = np.array([cdist(points, points) for points in nodes])
+        spaced = np.maximum(apart, _LEAST_SPACING * design.cell_size)
 
         columns = design.raster_columns(cells.ravel())
         slopes = columns.shape[1]
         rows = np.empty((*own.shape, slopes + 1 + nodes.shape[1]), np.float32)
         rows[..., :slopes] = columns.reshape(*own.shape, slopes)
         rows[..., slopes] = self._posterior.pattern[cells]
-        rows[..., slopes + 1 :] = blend = _blend(self._centres[cells], nodes, apart)
+        rows[..., slopes + 1 :] = blend = _blend(self._centres[cells], nodes, spaced)
 
         whitened = field.correlation(cdist(nodes.reshape(-1, 2), field.knots) / field.range)
         whitened = times_lower(whitened, self._inverse_factor)
@@ -184,7 +186,9 @@ def _padded(starts: Array, sizes: Array, length: int) -> Array:
 
 def _people_between(apart: Array, mass: Array) -> Array:
     # Rounded, so that rounding error does not order the nodes that a grid puts equally far.
-    order, between = np.argsort(apart.round(3), kind="stable"), np.empty_like(apart)
+    # A node comes before others at its own spot.
+    order = np.argsort(apart.round(3) - np.eye(apart.shape[-1]), kind="stable")
+    between = np.empty_like(apart)
     met = np.take_along_axis(mass[:, None], order, -1)
     np.put_along_axis(between, order, np.cumsum(met, -1) - met / 2 - mass[..., None] / 2, -1)
     return between

@@ -40,17 +40,20 @@ class WithinSummaries:
 
     @cached_property
     def cells(self) -> Marginals:
-        """The pieces of a border cell are too close to err independently, so they move together."""
+        """The pieces of a border cell are too close to err independently, so they move together.
+
+        Each entry of a split cell has the marginal of the whole cell.
+        """
         pieces, link, surfaces = self._data.pieces, self._link, self._surfaces
-        median, scale = np.empty((2, len(pieces.cells)))
-        shape = np.empty(len(pieces.cells), np.int32)
-        median[pieces.cell], scale[pieces.cell] = surfaces.median, surfaces.scale
-        shape[pieces.cell] = pieces.area
+        cell = pieces.grid_cell[pieces.cell] if pieces.is_split else pieces.cell
+        median, scale = np.empty((2, pieces.grid_cell_count))
+        shape = np.empty(len(median), np.int32)
+        median[cell], scale[cell], shape[cell] = surfaces.median, surfaces.scale, pieces.area
 
         checkpoint()
-        shared = np.flatnonzero((np.bincount(pieces.cell) > 1)[pieces.cell])
+        shared = np.flatnonzero((np.bincount(cell) > 1)[cell])
         if len(shared):
-            cells, group = np.unique(pieces.cell[shared], return_inverse=True)
+            cells, group = np.unique(cell[shared], return_inverse=True)
             shares = self._data.shares_of_cells(shared)
             medians = surfaces.median[shared].astype(float)
             median[cells] = link.apply(np.bincount(group, shares * link.inverse(medians)))
@@ -63,7 +66,8 @@ class WithinSummaries:
             order = np.lexsort((place, weights.round(5), group))
             largest = order[np.diff(group[order], append=len(cells)) > 0]
             shape[cells] = pieces.area[shared[largest]]
-        return Marginals(median, scale, surfaces.shapes, shape)
+        merged = Marginals(median, scale, surfaces.shapes, shape)
+        return merged.of(pieces.grid_cell) if pieces.is_split else merged
 
     @cached_property
     def piece_means(self) -> Array:
@@ -110,7 +114,8 @@ class WithinSummaries:
         surfaces, pieces, whole = self._surfaces, parts.pieces, self._data.pieces
         piece = np.maximum.reduceat(parts.piece * (pieces.fraction > _CRUMB), pieces.starts[:-1])
         covered = np.bincount(parts.support, pieces.area_sums(pieces.fraction))[parts.support]
-        fills = np.abs(covered - whole.cell_sums(whole.fraction)[whole.cell[piece]]) < 100 * _CRUMB
+        land = whole.grid_sums(whole.cell_sums(whole.fraction))
+        fills = np.abs(covered - land[whole.cell[piece]]) < 100 * _CRUMB
         of_pieces = Marginals(surfaces.median, surfaces.scale, surfaces.shapes, whole.area)
         for block in blocks(len(these), draws):
             own = piece[these[block]]

@@ -8,13 +8,13 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
-from ...grid.containing import locate
 from ...inputs.areas.attributes import read_table, refuse
 from ...inputs.areas.shapes import load_geometry
 from ...inputs.place.crs import crs_name
 from ...inputs.place.placing import place_on_model
 from ...inputs.points.layers import read_cases
 from ...inputs.points.located import position_of_points
+from ...inputs.small.overlay import locate_points
 from ...inputs.sources import Features, Inputs, Projections
 from ...inputs.study import Study
 from ...inputs.supports import Supports, overlay
@@ -54,10 +54,11 @@ def finer_trial(
             "A number tested belongs to the binomial likelihood. Choose that, or clear "
             "FINE_TESTED_FIELD."
         )
-    if inputs.population_raster is None:
+    if inputs.population_raster is None and inputs.small_areas is None:
         run_log.warnings.append(
             "Without a population raster, people are taken to live evenly in each area. The finer "
-            "counts then test that guess more than the map of risk. Give a population raster."
+            "counts then test that guess more than the map of risk. Give a population raster, or "
+            "small areas with their people (SMALL_AREAS)."
         )
     if fine.are_points:
         return _of_points(study, fine, inputs, settings, where)
@@ -180,7 +181,7 @@ def _cases_in_pieces(
         crs, region = place_on_model(position, study, where, run_log)
         x, y = points.places.T
         pixels = np.column_stack(grid.to_pixels(*region.move(x, y, crs, grid.crs)))
-        point, piece = locate(pixels, study.pieces, study.outlines.moved(grid.to_pixels), grid)
+        point, piece = locate_points(study, study.people, pixels)
         point, piece = point[study.people[piece] > 0], piece[study.people[piece] > 0]
         shares = points.cases[point] / np.bincount(point)[point]
         by_piece += np.bincount(piece, shares, len(by_piece))

@@ -99,7 +99,7 @@ class Merger:
 
 def _touching(study: Study) -> sparse.csr_matrix:
     """Areas by areas: whether they lie in the same cell, or in cells side by side."""
-    pieces, columns = study.pieces, study.grid.columns
+    pieces, columns = study.pieces.merged(), study.grid.columns
     cells, holds = pieces.cells, pieces.matrix(np.ones(len(pieces.cell), np.float32))
     touching = holds @ holds.T
     for step, possible in ((1, cells % columns < columns - 1), (columns, True)):
@@ -134,6 +134,7 @@ def merge_areas(study: Study, group: Array, family: Family) -> tuple[Study, Arra
         feature=np.arange(count),
         members=Members.alone(np.arange(count)),
         totals=None,
+        small=data.small and replace(data.small, share=np.bincount(piece, data.small.share)),
     )
     return Study.of(merged, study.knots, RunLog()), piece
 

@@ -15,7 +15,7 @@ from ...run_log import RunLog
 from ...settings import ModelSettings
 from ...wording import counted
 from ..fields.fill_codes import without_fill_codes
-from ..fields.marks import suppressed_range
+from ..fields.marks import Marks, suppressed_range
 from ..fields.numbers import IF_IT_HIDES, cells_of, read_cells, read_numbers
 from ..sources import Features, Inputs
 
@@ -36,8 +36,20 @@ class Table:
 def check_combination(inputs: Inputs, settings: ModelSettings) -> None:
     """The checks that need no data."""
     takes = FAMILIES[settings.likelihood].takes
-    if not inputs.population_field and inputs.population_raster is None:
-        raise InputError("No population is given. Choose a population field, a raster, or both.")
+    if not (inputs.population_field or inputs.population_raster or inputs.small_areas):
+        raise InputError(
+            "No population is given. Choose a population field, a raster, or small areas with "
+            "their people (SMALL_AREAS)."
+        )
+    if (inputs.small_population_field or inputs.small_covariates) and not inputs.small_areas:
+        raise InputError(
+            "Fields of small areas need their layer (SMALL_AREAS). Choose it, or clear the fields."
+        )
+    if inputs.small_areas and settings.variant == "published":
+        raise InputError(
+            "The published variant has no small areas. Choose the calibrated variant, or give the "
+            "people and the covariates as rasters."
+        )
     if inputs.tested_field and "tested" not in takes:
         raise InputError(
             "A number tested belongs to the binomial likelihood. Choose that, or clear the field."
@@ -82,10 +94,7 @@ def read_table(inputs: Inputs, settings: ModelSettings, run_log: RunLog) -> Tabl
     exact = without_fill_codes(exact, areas.where(field), run_log)
 
     def optional(name: str | None) -> Array | None:
-        if not name:
-            return None
-        values = _refuse_negative(areas, name, read_numbers(areas, name, inputs.marks, run_log))
-        return without_fill_codes(values, areas.where(name), run_log)
+        return read_amounts(areas, name, inputs.marks, run_log) if name else None
 
     population = optional(inputs.population_field)
     tested, errors = optional(inputs.tested_field), optional(inputs.standard_error_field)
@@ -96,6 +105,12 @@ def read_table(inputs: Inputs, settings: ModelSettings, run_log: RunLog) -> Tabl
         np.zeros(len(areas.ids)) if errors is None else errors,
     )
     return Table(outcomes, population, family.is_present(outcomes.low))
+
+
+def read_amounts(layer: Features, field: str, marks: Marks, run_log: RunLog) -> Array:
+    """Such as people, which cannot be negative."""
+    values = _refuse_negative(layer, field, read_numbers(layer, field, marks, run_log))
+    return without_fill_codes(values, layer.where(field), run_log)
 
 
 def check_people(inputs: Inputs, settings: ModelSettings, table: Table) -> None:

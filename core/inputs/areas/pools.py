@@ -10,9 +10,8 @@ import numpy as np
 from shapely.ops import unary_union
 
 from ...arrays import Array
-from ...grid.grid import Grid
 from ...grid.outlines import Outlines
-from ...grid.pieces import Pieces, cut_into_pieces
+from ..small.overlay import SplitAreas, cut_parts
 from ..sources import Features
 from .shapes import Shapes, repaired
 
@@ -74,12 +73,11 @@ def pool_shapes(shapes: Shapes, lead: Array, own_population: Array) -> Pooled:
 
 
 def share_among_members(
-    pooled: Pooled, feature: Array, outlines: Outlines, grid: Grid, pieces: Pieces, people: Array
+    pooled: Pooled, feature: Array, outlines: Outlines, areas: SplitAreas, people: Array
 ) -> tuple[Members, Array]:
     """The members, and each piece's people once every member has its own population."""
-    cut = cut_into_pieces(outlines, grid)
-    within = pieces.holding(cut, pooled.area, grid)
-    amounts = people[within] * np.minimum(cut.fraction / pieces.fraction[within], 1)
+    pieces, (cut, within) = areas.pieces, cut_parts(areas, outlines, pooled.area)
+    amounts = people[within] * (cut.fraction / pieces.fraction[within])
     if np.isfinite(pooled.own_population).any():
         own = cut.spread(pooled.own_population)
         amounts = np.where(np.isnan(own), amounts, cut.shares(amounts) * own)

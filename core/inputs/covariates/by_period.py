@@ -16,6 +16,7 @@ from ..populated_areas import PopulatedAreas
 from ..rasters.placed import PlacedRaster
 from ..sources import Inputs
 from ..study import Study
+from .small import small_covariate
 from .values import Covariate, distinct_names, field_covariate, put_on_scale, read_covariate
 
 
@@ -35,6 +36,12 @@ def with_covariates(
         advance(done / len(rasters))
         values = np.concatenate([read_covariate(band, kind, study).values for band in bands])
         covariates.append(Covariate(bands[0].name, kind, values))
+    if study.small and (layer := inputs.small_areas):
+        people = study.small.sums(study.pieces, study.people)
+        covariates += [
+            small_covariate(layer, field, study.small, people, inputs.marks, run_log)
+            for field in inputs.small_covariates
+        ]
     can_change = inputs.field_covariates or any(len(bands) > 1 for _, bands in rasters)
     stacked = _stacked(study) if can_change and len(sections) > 1 else study
     for field in inputs.field_covariates:

@@ -24,7 +24,7 @@ from ..sources import Inputs
 from .categories import holds_categories, read_categories
 from .scaling import Scaling, scale_field, scale_raster
 
-_NEIGHBOURS = 12
+NEIGHBOURS = 12
 
 
 @dataclass(frozen=True)
@@ -57,15 +57,15 @@ def read_covariate(raster: PlacedRaster, kind: str, support: PopulatedAreas) -> 
         raise raster.misses(support.outlines, grid.crs)
     if holes.any():
         share = support.pieces.cell_sums(support.people)[holes].sum() / support.people.sum()
-        _log_holes(f"Raster '{raster.name}'", counted(holes.sum(), "cell"), share, raster.run_log)
+        log_holes(f"Raster '{raster.name}'", counted(holes.sum(), "cell"), share, raster.run_log)
         present = np.isfinite(image)
         # Only cells near a hole can be among its nearest neighbours.
         rim = np.flatnonzero(present & ~minimum_filter(present, size=7))
-        values[holes] = _inverse_distance(
+        values[holes] = inverse_distance(
             support.ground.centres(rim),
             image.ravel()[rim],
             support.ground.centres(cells[holes]),
-            1 if categorical else _NEIGHBOURS,
+            1 if categorical else NEIGHBOURS,
         )
     return Covariate(raster.name, kind, values)
 
@@ -88,10 +88,10 @@ def field_covariate(
     holes = np.isnan(values)
     if holes.any():
         share = support.population[holes].sum() / support.people.sum()
-        _log_holes(f"Field '{field}'", counted(holes.sum(), "area"), share, run_log)
+        log_holes(f"Field '{field}'", counted(holes.sum(), "area"), share, run_log)
         centres = support.area_centres()
-        values[holes] = _inverse_distance(
-            centres[~holes], values[~holes], centres[holes], 1 if categories else _NEIGHBOURS
+        values[holes] = inverse_distance(
+            centres[~holes], values[~holes], centres[holes], 1 if categories else NEIGHBOURS
         )
     return Covariate(field, "field", values, categories=categories)
 
@@ -112,7 +112,8 @@ def put_on_scale(
     for name, covariate in zip(names, covariates):
         values, log, scaling = covariate.values, name in logged, None
         if covariate.categories:
-            _warn_of_unseen_categories(covariate, fitted, run_log)
+            seen = fitted if covariate.kind == "field" else pieces.cell_sums(people) > 0
+            _warn_of_unseen_categories(covariate, seen, run_log)
         elif covariate.kind == "field":
             scaling = scale_field(name, values, pieces.area_sums(people), log, run_log)
         elif covariate.is_continuous:
@@ -155,7 +156,7 @@ def distinct_names(names: Sequence[str]) -> list[str]:
     return distinct
 
 
-def _log_holes(what: str, holes: str, share: float, run_log: RunLog) -> None:
+def log_holes(what: str, holes: str, share: float, run_log: RunLog) -> None:
     if share > 0.5:
         raise InputError(
             f"{what} has no value where {share:.0%} of the population lives; the limit is half. "
@@ -168,7 +169,7 @@ def _log_holes(what: str, holes: str, share: float, run_log: RunLog) -> None:
     )
 
 
-def _inverse_distance(known: Array, values: Array, wanted: Array, neighbours: int) -> Array:
+def inverse_distance(known: Array, values: Array, wanted: Array, neighbours: int) -> Array:
     tree, filled = cKDTree(known), np.empty(len(wanted))
     ranks = list(range(1, min(neighbours, len(known)) + 1))
     for block in blocks(len(wanted), elements=50_000):

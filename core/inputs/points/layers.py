@@ -43,13 +43,7 @@ def read_cases(
     run_log: RunLog,
 ) -> Points:
     """The parts of a multipoint are a case each, or share the count of their feature."""
-    crs = known(layer.crs)
-    if any(geometry is not None for geometry in layer.geometries) or not len(layer.ids):
-        places, feature = _from_geometries(layer)
-    else:
-        places, in_degrees = _from_fields(layer)
-        feature = np.flatnonzero(np.isfinite(places).all(axis=1))
-        places, crs = places[feature], crs or (projections.from_proj(DEGREES) if in_degrees else "")
+    places, feature, crs = read_places(layer, projections)
     parts = np.bincount(feature, minlength=len(layer.ids))
     counts = np.maximum(parts, 1).astype(float)
     if count_field:
@@ -66,6 +60,16 @@ def read_cases(
             counts = np.nan_to_num(counts, nan=1)
     cases = counts[feature] / parts[feature]
     return Points(layer.name, crs, places, cases, float(counts[parts == 0].sum()))
+
+
+def read_places(layer: Features, projections: Projections) -> tuple[Array, Array, str]:
+    """The places, the feature of each, and their CRS."""
+    crs = known(layer.crs)
+    if any(geometry is not None for geometry in layer.geometries) or not len(layer.ids):
+        return *_from_geometries(layer), crs
+    places, in_degrees = _from_fields(layer)
+    feature = np.flatnonzero(np.isfinite(places).all(axis=1))
+    return places[feature], feature, crs or (projections.from_proj(DEGREES) if in_degrees else "")
 
 
 def _from_geometries(layer: Features) -> tuple[Array, Array]:

@@ -11,13 +11,13 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
-from ...grid.containing import locate
 from ...grid.grid import Bounds
 from ...likelihoods.outcomes import Outcomes
 from ...run_log import RunLog
 from ...wording import amount, counted
 from ..place.crs import Placed, Region, assume_crs, crs_name
-from ..populated_areas import PopulatedAreas
+from ..small.overlay import locate_points
+from ..study import Study
 from .layers import Points
 from .piles import cap_piles
 from .reliability import reliability
@@ -28,7 +28,7 @@ _IN_PILES, _SURPLUS = "in piles", "beyond their area's count"
 
 def place_cases(
     points: Points,
-    support: PopulatedAreas,
+    support: Study,
     outcomes: Outcomes,
     names: Sequence[str],
     areas: Placed,
@@ -44,7 +44,7 @@ def place_cases(
     crs = grid.crs and assume_crs(position_of_points(points, areas.bounds), [areas], run_log)
     x, y = points.places.T
     pixels = np.column_stack(grid.to_pixels(*region.move(x, y, crs, grid.crs)))
-    point, piece = locate(pixels, pieces, support.outlines.moved(grid.to_pixels), grid)
+    point, piece = locate_points(support, support.people, pixels)
     if not len(point):
         raise InputError(
             f"No point of '{points.name}' ({crs_name(crs)}) lies in an area. Check its CRS, and "
@@ -117,7 +117,7 @@ def _log_piles(
 
 def _within_counts(
     cases: Array,
-    support: PopulatedAreas,
+    support: Study,
     outcomes: Outcomes,
     names: Sequence[str],
     run_log: RunLog,

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
+from ...grid.grid import Grid
 from ...grid.outlines import Outlines
 from ...grid.pieces import Pieces
 from ...progress import advance
@@ -18,8 +20,17 @@ from ..areas.zonings import Zoning
 from ..place.layout import Layout
 from ..place.site import Site
 from ..rasters.placed import PlacedRaster
+from ..small.areas import SmallAreas
+from ..small.people import people_in_small_areas
 from .gaps import from_nearest_period
 from .people import People, RasterPeople, read_people, share_people
+
+
+class _Areas(NamedTuple):
+    grid: Grid
+    outlines: Outlines
+    pieces: Pieces
+    small: SmallAreas | None
 
 
 @dataclass(frozen=True)
@@ -28,6 +39,7 @@ class PeriodPeople:
 
     outlines: Outlines
     pieces: Pieces
+    small: SmallAreas | None
     shared: People
     by_piece: Array  # once a pool's members have their own
     members: Members  # whose features are places among the period's rows
@@ -45,6 +57,7 @@ def people_by_period(
     site: Site,
     layout: Layout,
     pieces: Pieces,
+    small: SmallAreas | None,
     zonings: Sequence[Zoning],
     times: Array,
     rasters: Sequence[PlacedRaster],
@@ -55,15 +68,20 @@ def people_by_period(
     by_field = [z.table.population for z in zonings if z.table.population is not None]
     nearest = from_nearest_period(by_field, [z.area for z in zonings], times) if by_field else []
     # Periods with the same areas share their outlines and pieces.
-    cut = {every_area.tobytes(): (layout.outlines, pieces)}
+    cut = {every_area.tobytes(): _Areas(layout.grid, layout.outlines, pieces, small)}
     found, in_all_areas = [], None
     for period, (zoning, run_log) in enumerate(zip(zonings, run_logs)):
         advance(period / len(zonings))
         key, table = zoning.area.astype(every_area.dtype).tobytes(), zoning.table
         if key not in cut:
-            cut[key] = layout.outlines.subset(zoning.area), pieces.subset(zoning.area)
-        outlines, own = cut[key]
-        warn_of_geometry(own, zoning.is_repeated, run_log)
+            cut[key] = _Areas(
+                layout.grid,
+                layout.outlines.subset(zoning.area),
+                pieces.subset(zoning.area),
+                small and small.of_areas(pieces, zoning.area),
+            )
+        _, outlines, own, own_small = cut[key]
+        warn_of_geometry(own.merged(), zoning.is_repeated, run_log)
         if period < len(rasters):
             units = inputs.population_units
             in_all_areas = read_people(rasters[period], units, layout.grid, layout.outlines, pieces)
@@ -73,6 +91,11 @@ def people_by_period(
             by_raster = RasterPeople(
                 by_piece, by_raster.by_area[zoning.area], by_raster.just_outside
             )
+        if own_small is not None:
+            placed = by_raster.by_piece if by_raster else None
+            by_piece = people_in_small_areas(own_small, own, placed)
+            outside = by_raster.just_outside if by_raster and own_small.population is None else 0
+            by_raster = RasterPeople(by_piece, own.area_sums(by_piece), outside)
         shared = share_people(
             inputs,
             table.population,
@@ -85,19 +108,17 @@ def people_by_period(
             table.outcomes.low,
             nearest[period] if nearest else None,
         )
-        members, people = _among_members(site, layout, zoning, own, shared.by_piece)
-        found.append(PeriodPeople(outlines, own, shared, people, members, by_raster))
+        members, people = _among_members(site, zoning, cut[key], shared.by_piece)
+        found.append(PeriodPeople(outlines, own, own_small, shared, people, members, by_raster))
     return found
 
 
 def _among_members(
-    site: Site, layout: Layout, zoning: Zoning, pieces: Pieces, people: Array
+    site: Site, zoning: Zoning, areas: _Areas, people: Array
 ) -> tuple[Members, Array]:
     if zoning.pools is None:
         return Members.alone(np.searchsorted(zoning.rows, zoning.row[zoning.own])), people
     pooled, drawn = zoning.pools
-    outlines = site.region.move_outlines(drawn.outlines, site.crs, layout.grid.crs)
-    members, by_member = share_among_members(
-        pooled, drawn.feature, outlines, layout.grid, pieces, people
-    )
-    return members, np.where(pieces.spread(zoning.own), by_member, people)
+    outlines = site.region.move_outlines(drawn.outlines, site.crs, areas.grid.crs)
+    members, by_member = share_among_members(pooled, drawn.feature, outlines, areas, people)
+    return members, np.where(areas.pieces.spread(zoning.own), by_member, people)

@@ -55,9 +55,10 @@ def fill_gaps(
     if by_raster is not None and (both := np.isfinite(totals) & (by_raster > 0)).any():
         # The field may be of another year, of one age group, or of expected cases.
         scale = totals[both].sum() / by_raster[both].sum()
+        source = "small areas" if inputs.small_areas else "raster"
         fill(
             np.where(by_raster > 0, scale * by_raster, np.nan),
-            f"the raster, times {amount(scale)} as in the other areas",
+            f"the {source}, times {amount(scale)} as in the other areas",
         )
     if (unknown := np.isnan(totals)).any():
         run_log.warnings.append(

@@ -28,6 +28,8 @@ _FAR_APART = 1.5
 
 @dataclass(frozen=True)
 class RasterPeople:
+    """By a raster, or by small areas."""
+
     by_piece: Array
     by_area: Array
     just_outside: float
@@ -85,16 +87,17 @@ def share_people(
 ) -> People:
     """`by_period` has what other periods say of each area's population."""
     name = inputs.population_raster.name if inputs.population_raster else ""
+    source = _source(inputs)
     if by_raster is not None:
         inside = by_raster.by_area.sum()
         log_outsiders(name, by_raster.just_outside, inside, by_field is None, run_log)
     if by_field is None and by_raster is not None:
+        covering = "small areas that cover" if inputs.small_areas else "a raster that covers"
         refuse(
             inputs.areas,
             feature[has_cases & (by_raster.by_area == 0)],
-            f"has cases in areas where the population raster '{name}' has nobody",
-            "Add a population field, use a raster that covers them, or merge them with a "
-            "neighbour.",
+            f"has cases in areas where the {source} has nobody",
+            f"Add a population field, use {covering} them, or merge them with a neighbour.",
         )
         none = np.zeros(len(feature), bool)
         return People(by_raster.by_piece, by_raster.by_area, none, by_raster.by_area)
@@ -106,13 +109,15 @@ def share_people(
         empty = (by_raster.by_area == 0) & (totals > 0)
         if empty.any():
             run_log.warnings.append(
-                f"The population raster '{name}' has nobody in {counted(empty.sum(), 'area')}, "
+                f"The {source} has nobody in {counted(empty.sum(), 'area')}, "
                 f"whose people are spread evenly: {inputs.areas.listing(feature[empty])}."
             )
         if np.nansum(given) > 0 and not _are_expected_cases(given, counts):
-            _compare_totals(
-                name, by_raster.by_area[np.isfinite(given)].sum(), np.nansum(given), run_log
-            )
+            placed, stated = by_raster.by_area[np.isfinite(given)].sum(), np.nansum(given)
+            if inputs.small_population_field:
+                _compare_fields(inputs, placed, stated, run_log)
+            elif inputs.population_raster:
+                _compare_totals(name, placed, stated, run_log)
         amounts = np.where(pieces.spread(empty), amounts, by_raster.by_piece)
     if in_raster is None:
         in_raster = np.where(totals == 0, 0, np.nan)
@@ -130,12 +135,37 @@ def describe_population(
     parts = []
     if by_field is not None:
         parts.append(f"{amount(np.nansum(by_field))} by the field '{inputs.population_field}'")
-    if by_raster is not None and inputs.population_raster is not None:
-        parts.append(
-            f"{amount(by_raster.by_area.sum())} by the raster '{inputs.population_raster.name}'"
-        )
-    roles = " The field gives each area's total, the raster its distribution." * (len(parts) > 1)
+    small, raster, placer = inputs.small_areas, inputs.population_raster, "the small areas"
+    total = amount(by_raster.by_area.sum()) if by_raster else ""
+    if small and inputs.small_population_field:
+        parts.append(f"{total} by the field '{inputs.small_population_field}' of '{small.name}'")
+    elif raster:
+        parts.append(f"{total} by the raster '{raster.name}'")
+        placer = "the raster"
+    elif small:
+        parts.append(f"{total} features of '{small.name}', each of which counts as one")
+    roles = f" The field gives each area's total, {placer} its distribution." * (len(parts) > 1)
+    if raster and inputs.small_population_field:
+        roles += f" The raster '{raster.name}' places the people inside each small area."
     return f"Population: {'; '.join(parts)}.{roles}"
+
+
+def _source(inputs: Inputs) -> str:
+    """What says where the people live."""
+    small, raster = inputs.small_areas, inputs.population_raster
+    if small and (inputs.small_population_field or not raster):
+        return f"layer of small areas '{small.name}'"
+    return f"population raster '{raster.name}'" if raster else ""
+
+
+def _compare_fields(inputs: Inputs, of_small: float, of_areas: float, run_log: RunLog) -> None:
+    if not 1 / _FAR_APART < of_small / of_areas < _FAR_APART:
+        run_log.warnings.append(
+            f"The small areas hold {amount(of_small)} by '{inputs.small_population_field}', and "
+            f"the areas {amount(of_areas)} by '{inputs.population_field}'. The areas' totals are "
+            "used, and shared out as the small areas' are. If those are of other people, or some "
+            "small areas are missing, the counts are shared out wrongly."
+        )
 
 
 def _are_expected_cases(totals: Array, counts: Array) -> bool:

@@ -52,8 +52,8 @@ def check_raster(
         causes.append(
             "Its values are the same over whole polygons. Does each cell hold its polygon's whole "
             "population, as 'Rasterize' makes of a census layer? If so, this map is wrong: "
-            "rasterize people per km2 instead, and set the population units (POPULATION_UNITS) to "
-            "density."
+            "in place of the raster, give that layer as the small areas (SMALL_AREAS), with its "
+            "field of people (SMALL_POPULATION_FIELD)."
         )
     if crowded and are_small and units == "count":
         causes.append(

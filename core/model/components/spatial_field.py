@@ -57,7 +57,7 @@ class SpatialField(Component):
             areas = len(np.unique(study.observations.area))
             count = settings.knots or automatic_count(areas, settings.variant)
             knots = fill_space(study.pieces, study.ground, count, settings.seed)
-        stride = automatic_stride(len(study.pieces.cells), len(knots), settings.variant)
+        stride = automatic_stride(study.pieces.grid_cell_count, len(knots), settings.variant)
         return cls(knots, settings.correlation, stride)
 
     @property

@@ -96,7 +96,7 @@ def test_a_rasterized_census_is_named_and_its_remedy_works(data, tmp_path, name)
         return warnings_of(str(data / name / "areas.gpkg"), **options)
 
     (said,) = run(np.round(np.bincount(unit.ravel(), people.ravel()))[unit])
-    for words in ("'census'", "polygon's whole population", "rasterize people per km2"):
+    for words in ("'census'", "polygon's whole population", "SMALL_AREAS"):
         assert words in said
     assert not run(np.round(people / cell), population_units="density")
 
