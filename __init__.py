@@ -15,12 +15,14 @@ else:
         "InputError",
         "Result",
         "SimulatedData",
+        "SmallAreasResult",
         "backtest",
         "crossvalidate",
         "disaggregate",
         "join_table",
         "load",
         "simulate",
+        "small_areas",
         "spacetime",
     ]
 

@@ -82,7 +82,9 @@ def _input(parameter: Parameter) -> tuple[Any, dict[str, Any]]:
 def _output(parameter: Parameter) -> tuple[Any, dict[str, Any]]:
     made = {"createByDefault": parameter.default or parameter.in_dialog}
     if parameter.kind == "vector_output":
-        return QgsProcessingParameterFeatureSink, {"type": _TYPES[parameter.holds][0], **made}
+        first, *others = _TYPES[parameter.holds]
+        holds = _SOURCE.TypeVectorAnyGeometry if others else first
+        return QgsProcessingParameterFeatureSink, {"type": holds, **made}
     if parameter.kind == "file_output":
         return QgsProcessingParameterFileDestination, {"fileFilter": parameter.holds, **made}
     return QgsProcessingParameterRasterDestination, made

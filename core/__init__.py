@@ -12,12 +12,14 @@ __all__ = [
     "InputError",
     "Result",
     "SimulatedData",
+    "SmallAreasResult",
     "backtest",
     "crossvalidate",
     "disaggregate",
     "join_table",
     "load",
     "simulate",
+    "small_areas",
     "spacetime",
 ]
 _HOMES = (".errors", ".api.checks", ".api.data", ".api.result")
@@ -25,7 +27,7 @@ _HOMES = (".errors", ".api.checks", ".api.data", ".api.result")
 if TYPE_CHECKING:
     from .api.checks import BacktestResult, CrossValidationResult, backtest, crossvalidate
     from .api.data import SimulatedData, join_table, simulate
-    from .api.result import Result, disaggregate, load, spacetime
+    from .api.result import Result, SmallAreasResult, disaggregate, load, small_areas, spacetime
     from .errors import InputError
 else:
 

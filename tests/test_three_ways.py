@@ -20,6 +20,7 @@ from spatial_disaggregation.tools.reference import typed_options
 
 FUNCTIONS = {
     "disaggregate": ssd.disaggregate,
+    "smallareas": ssd.small_areas,
     "spacetime": ssd.spacetime,
     "jointable": ssd.join_table,
     "predict": ssd.Result.predict,
@@ -56,6 +57,7 @@ CASES = [
     ),
     ("disaggregate", {**FIT, **FIXED, "totals": "@areas", "totals_count_field": "cases"}),
     ("disaggregate", {**FIT, **FIXED, **SMALL}),
+    ("smallareas", {"areas": "@areas", "counts": "cases", "knots": 12, "resolution": 150, **SMALL}),
     ("disaggregate", {**FIT, "variant": "published", "method": "weighted"}),
     ("disaggregate", {**FIT, **FIXED, "likelihood": "binomial", "tested": "tested"}),
     (
@@ -243,7 +245,7 @@ def by_python(task, keywords, folder):
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
                 return fitted[0].places(**keywords)
-        if name == "output":
+        if name == "output" and not hasattr(result, name):
             return result.areas if task.id == "crossvalidate" else result
         if hasattr(result, "attrs"):
             return result.attrs[name]

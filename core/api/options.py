@@ -57,6 +57,53 @@ class DisaggregateOptions(TypedDict, total=False):
     progress: ProgressOption
 
 
+class SmallareasOptions(TypedDict, total=False):
+    small_population_field: str | None
+    small_covariates: Names | None
+    name_field: str | None
+    population: str | None
+    population_raster: Image | None
+    linear: Image | Sequence[Image] | None
+    smooth: Image | Sequence[Image] | None
+    categorical: Image | Sequence[Image] | None
+    field_covariates: Names | None
+    case_points: Shapes | None
+    resolution: float | None
+    threshold: float | None
+    threshold_type: Literal["relative", "absolute"] | None
+    rate_per: float | None
+    level: float | None
+    population_units: Literal["count", "density"] | None
+    population_bands: str | int | Sequence[int] | None
+    method: Literal["exact", "weighted", "unweighted"] | None
+    variant: Literal["calibrated", "published"] | None
+    detail: float | None
+    point_count_field: str | None
+    likelihood: Literal["poisson", "binomial", "gaussian"] | None
+    tested: str | None
+    standard_error: str | None
+    suppressed_range: str | None
+    missing_codes: Texts | None
+    zero_codes: Texts | None
+    decimal_mark: Literal["auto", "point", "comma"] | None
+    pool_field: str | None
+    totals: Shapes | None
+    totals_count_field: str | None
+    log_covariates: Texts | None
+    correlation: Literal["exponential", "matern", "spherical", "circular"] | None
+    knots: int | None
+    knot_layer: Shapes | None
+    spline_size: int | None
+    fixed_range: float | None
+    fixed_spatial_sd: float | None
+    fixed_error_sd: float | None
+    seed: int | None
+    mask_unpopulated: bool | None
+    layer: str | None
+    encoding: str | None
+    progress: ProgressOption
+
+
 class SpacetimeOptions(TypedDict, total=False):
     count_fields: Names | None
     name_field: str | None

@@ -35,6 +35,7 @@ if TYPE_CHECKING:
         DisaggregateOptions,
         HotspotsOptions,
         PredictOptions,
+        SmallareasOptions,
         SpacetimeOptions,
     )
 
@@ -167,6 +168,15 @@ class Result(Summarised):
         return *self._fit.describe(), self._fit.warnings
 
 
+class SmallAreasResult(Result):
+    """A fitted model, with `output`: the small areas and their estimates."""
+
+    def __init__(self, call: Call) -> None:
+        outcome = call.run()
+        super().__init__(cast(Fitted, outcome.fit), call.claims())
+        self.output: GeoDataFrame = geo_frame(outcome.table("OUTPUT"))
+
+
 def _result_of(call: Call, earlier_inputs: Sequence[Claim] = ()) -> Result:
     return Result(cast(Fitted, call.run().fit), [*earlier_inputs, *call.claims()])
 
@@ -178,6 +188,20 @@ def disaggregate(
     """Map the risk inside `areas` from their field `counts`, and a population."""
     with calling(TASKS["disaggregate"], options, areas=areas, counts=counts) as call:
         return _result_of(call)
+
+
+@exposes(TASKS["smallareas"])
+def small_areas(
+    areas: Shapes,
+    counts: str | None = None,
+    small_areas: Shapes | None = None,
+    **options: Unpack[SmallareasOptions],
+) -> SmallAreasResult:
+    """Estimate a rate and a count for each of `small_areas`, from the `counts` of `areas`."""
+    require("geopandas")
+    named = {"areas": areas, "counts": counts, "small_areas": small_areas}
+    with calling(TASKS["smallareas"], options, **named) as call:
+        return SmallAreasResult(call)
 
 
 @exposes(TASKS["spacetime"])

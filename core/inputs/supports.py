@@ -25,6 +25,7 @@ from .areas.shapes import read_shapes, repaired
 from .place.crs import Placed, describe_extent
 from .place.placing import place_on_model
 from .populated_areas import PopulatedAreas
+from .small.areas import SmallAreas
 from .small.overlay import cut_parts
 from .sources import Features, Projections
 from .study import CrossSection, Study
@@ -64,6 +65,14 @@ class Supports:
         """From pairs of a support and an area that is in it whole."""
         own, piece = areas.pieces.of_areas(area)
         return cls.of_pieces(areas, own.spread(support), piece)
+
+    @classmethod
+    def of_small_areas(cls, areas: PopulatedAreas, small: SmallAreas) -> Supports:
+        """Numbered as the features of their layer."""
+        pieces, coverage = areas.pieces, np.zeros(small.feature_count)
+        coverage[small.feature] = np.minimum(small.sums(pieces, small.share).round(9), 1)
+        found = cls.of_pieces(areas, small.in_pieces(pieces, small.feature + 1) - 1)
+        return replace(found, coverage=coverage)
 
     def peopled_as(self, data: PopulatedAreas) -> Supports:
         """Each piece of a part takes its share of the people of the area's piece in that cell."""

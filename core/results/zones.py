@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import sparse
 
@@ -10,23 +12,72 @@ from ..inputs.sources import Features
 from ..inputs.study import CrossSection
 from ..inputs.supports import Supports
 from ..likelihoods.family import Family
-from ..progress import stage
+from ..progress import advance, stage
 from ..run_log import RunLog
 from ..wording import counted
 from .columns import Columns, by_feature, estimate_columns
 from .maps import Maps
 
 DRAWS = 1024
+_MOST_DRAWN = 1 << 25  # values in all. Beyond that each support has fewer draws, down to a quarter
 _COMPLETE = 0.99
 # Boundaries from two sources never quite agree, and what lies between them is worth no warning.
 _SLIVERS = 0.05
 _OF_COUNTS = ("fitted", "fitted_lo", "fitted_hi", "pred_lo", "pred_hi")
 
 
-def zone_table(maps: Maps, parts: Supports) -> Columns:
+@dataclass(frozen=True)
+class SupportDraws:
+    """Posterior means, and joint draws along the last axis, of the mean value among people."""
+
+    parts: Supports
+    zone: Array  # of each part: its support's place among those that have a part
+    means: Array
+    values: Array
+    apart: Array  # the parts that are also drawn alone; the next two are of those
+    part_means: Array
+    part_values: Array
+    of_areas: Array  # over each area's parts, where draws are by part
+    random: np.random.Generator
+
+    def of_parts(self, these: Array) -> Array:
+        """Where draws are by part."""
+        values, is_apart = self.values[self.zone[these]], np.isin(these, self.apart)
+        values[is_apart] = self.part_values[np.searchsorted(self.apart, these[is_apart])]
+        return values
+
+
+def draw_supports(maps: Maps, parts: Supports, *, by_part: bool = False) -> SupportDraws:
+    fit, zone = maps.fit, np.unique(parts.support, return_inverse=True)[1]
+    people, surface = map(parts.pieces.area_sums, (parts.people, parts.pieces.fraction))
+
+    def averaging(group: Array, count: int) -> sparse.csr_matrix:
+        weights = np.where(np.bincount(group, people)[group] > 0, people, surface)
+        weights /= np.bincount(group, weights)[group]
+        return sparse.csr_matrix((weights, (group, np.arange(len(group)))), (count, len(group)))
+
+    # Poisson counts add up to a Poisson count at the people's mean rate. Binomial ones do not, and
+    # those tested need not be spread as people are, so such a zone's parts are each drawn too.
+    is_several = (np.bincount(zone) > 1)[zone]
+    apart = np.flatnonzero(is_several & (by_part or not fit.family.is_closed_under_sums))
+    rows = [averaging(zone, zone[-1] + 1), sparse.identity(len(zone), format="csr")[apart]]
+    rows += [averaging(parts.area, fit.data.pieces.area_count)] if by_part else []
+    ends = np.cumsum([each.shape[0] for each in rows])
+    draws = next((n for n in (DRAWS, DRAWS // 2) if n * ends[-1] <= _MOST_DRAWN), DRAWS // 4)
+
+    random = np.random.default_rng(fit.settings.seed)
+    with stage(0, 0.6):
+        drawn = maps.summaries.sums(parts, sparse.vstack(rows, "csr"), draws, random)
+    means, values = (np.split(each, ends[:2]) for each in drawn)
+    return SupportDraws(
+        parts, zone, means[0], values[0], apart, means[1], values[1], values[2], random
+    )
+
+
+def zone_table(maps: Maps, parts: Supports, drawn: SupportDraws | None = None) -> Columns:
     """With a row for every feature of the zones."""
     columns = by_feature(
-        estimate_supports(maps, parts), np.unique(parts.support), len(parts.coverage)
+        estimate_supports(maps, parts, drawn), np.unique(parts.support), len(parts.coverage)
     )
     unknown = _over_unknown_people(maps.fit.data, parts)[1]
     for name in ("population", *_OF_COUNTS * maps.fit.family.is_extensive):
@@ -34,42 +85,33 @@ def zone_table(maps: Maps, parts: Supports) -> Columns:
     return {**columns, "coverage": parts.coverage}
 
 
-def estimate_supports(maps: Maps, parts: Supports) -> Columns:
+def estimate_supports(maps: Maps, parts: Supports, drawn: SupportDraws | None = None) -> Columns:
     """The posterior summed over each support that has a part, in order.
 
     Risk is a mean over people, and counts are sums.
     """
     fit, data, level = maps.fit, maps.fit.data, maps.settings.level
-    zone = np.unique(parts.support, return_inverse=True)[1]
-    people = parts.pieces.area_sums(parts.people)
-    population = np.bincount(zone, people)
-    weights = np.where(population[zone] > 0, people, parts.pieces.area_sums(parts.pieces.fraction))
-    weights /= np.bincount(zone, weights)[zone]
-    averaging = sparse.csr_matrix((weights, (zone, np.arange(len(zone)))))
-    # Poisson counts add up to a Poisson count at the people's mean rate. Binomial ones do not, and
-    # those tested need not be spread as people are, so such a zone's parts are each drawn too.
-    summed = np.flatnonzero((np.bincount(zone) > 1)[zone] & (not fit.family.is_closed_under_sums))
-    rows = sparse.vstack([averaging, sparse.identity(len(zone), format="csr")[summed]], "csr")
-
-    random = np.random.default_rng(fit.settings.seed)
-    with stage(0, 0.9):
-        drawn = maps.summaries.sums(parts, rows, DRAWS, random)
-    (means, part_means), (values, part_values) = (
-        np.split(each, [len(population)]) for each in drawn
-    )
-    tails = [(1 - level) / 2, (1 + level) / 2]
-    bounds = list(np.quantile(values, tails, axis=1))
+    drawn = drawn or draw_supports(maps, parts)
+    zone, values, random = drawn.zone, drawn.values, drawn.random
     part_size = parts.share_of_area(data) * data.outcomes.size[parts.area]
-    size = np.bincount(zone, part_size)
-    exceedance = (values > maps.threshold).mean(axis=1)
-    columns = estimate_columns(maps, [means, *bounds], fit.family.exposure(size), exceedance)
-    predicted = np.array(bounds)
-    if fit.family.is_extensive:
-        for block in blocks(*values.shape):
-            t = fit.link.apply(values[block])
+    size, tails = np.bincount(zone, part_size), [(1 - level) / 2, (1 + level) / 2]
+    (bounds, predicted), exceedance = np.empty((2, 2, len(size))), np.empty(len(size))
+    # Each level gives several counts. Among very many zones, half of the levels must do.
+    step = 2 if values.size > _MOST_DRAWN // 4 else 1
+    for block in blocks(*values.shape):
+        advance(0.6 + 0.2 * block.start / len(size))
+        bounds[:, block] = predicted[:, block] = np.quantile(values[block], tails, axis=1)
+        exceedance[block] = (values[block] > maps.threshold).mean(axis=1)
+        if fit.family.is_extensive:
+            t = fit.link.apply(values[block, ::step])
             predicted[:, block] = fit.family.prediction_interval(size[block], t, level, random)
+    columns = estimate_columns(maps, [drawn.means, *bounds], fit.family.exposure(size), exceedance)
+    population = np.bincount(zone, parts.pieces.area_sums(parts.people))
     columns.update(population=population, pred_lo=predicted[0], pred_hi=predicted[1])
+    if fit.family.is_closed_under_sums:
+        return columns
 
+    summed, part_means, part_values = drawn.apart, drawn.part_means, drawn.part_values
     of_several, firsts = np.unique(zone[summed], return_index=True)
     for index, own in zip(of_several, map(slice, firsts, [*firsts[1:], None])):
         tested, prevalences = part_size[summed[own]], part_values[own]

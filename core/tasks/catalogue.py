@@ -9,11 +9,13 @@ from . import (
     jointable,
     predict,
     simulate,
+    smallareas,
     spacetime,
 )
 
 _MODULES = (
     disaggregate,
+    smallareas,
     spacetime,
     jointable,
     predict,
