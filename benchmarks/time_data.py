@@ -76,10 +76,10 @@ def real_series(dataset: str) -> RealSeries:
         return RealSeries(["2012", "2016"], zonings, truths, people, covariates)
 
     layer, whole = read_features(folder / "areas.gpkg"), Truth.of(dataset)
-    counts, population = _counts(dataset, "counts", layer), raster("population")
+    counts, population = counts_by_period(dataset, "counts", layer), raster("population")
     areas = [replace(layer, columns={"cases": cases.tolist()}) for cases in counts.values()]
     if has_polygons(dataset):
-        fine = _counts(dataset, "fine_counts", read_features(folder / "fine.gpkg"))
+        fine = counts_by_period(dataset, "fine_counts", read_features(folder / "fine.gpkg"))
         finer = [cases[whole.label] for cases in fine.values()]
     else:
         events = (read_image(dataset, "truth_cases_by_period", k + 1) for k in range(len(counts)))
@@ -91,7 +91,7 @@ def real_series(dataset: str) -> RealSeries:
     return RealSeries(list(counts), areas, truths, population, covariates)
 
 
-def _counts(dataset: str, table: str, layer: Features) -> dict[str, Array]:
+def counts_by_period(dataset: str, table: str, layer: Features) -> dict[str, Array]:
     """For each period, added up over the strata, in the order of the layer."""
     place = {str(code): index for index, code in enumerate(layer.columns["id"])}
     counts: dict[str, Array] = defaultdict(lambda: np.zeros(len(place)))

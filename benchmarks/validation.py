@@ -16,6 +16,7 @@ from typing import Any
 from . import (
     backtest_study,
     decision_studies,
+    earlier_studies,
     knot_study,
     likelihood_studies,
     point_studies,
@@ -36,6 +37,7 @@ STUDIES = {
     for module in (
         real_studies,
         point_studies,
+        earlier_studies,
         total_studies,
         prior_studies,
         truth_studies,

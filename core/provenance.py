@@ -32,6 +32,7 @@ def describe_inputs(inputs: Inputs) -> dict[str, str]:
             "small_areas": inputs.small_areas and inputs.small_areas.name,
             "small_population_field": inputs.small_population_field,
             "small_covariates": "; ".join(inputs.small_covariates),
+            "small_count_field": inputs.small_count_field,
             "case_points": inputs.case_points and inputs.case_points.name,
             "point_count_field": inputs.point_count_field,
             "totals": inputs.totals and inputs.totals.name,

@@ -38,6 +38,7 @@ SMALL = {
     "small_areas": "@halves",
     "small_population_field": "people",
     "small_covariates": ["cases"],
+    "small_count_field": "cases",
 }
 JOIN = {"areas": "@areas", "id_field": "name", "table": "@table", "table_id_field": "ward"}
 CASES = [

@@ -16,6 +16,7 @@ class DisaggregateOptions(TypedDict, total=False):
     small_areas: Shapes | None
     small_population_field: str | None
     small_covariates: Names | None
+    small_count_field: str | None
     linear: Image | Sequence[Image] | None
     smooth: Image | Sequence[Image] | None
     categorical: Image | Sequence[Image] | None
@@ -60,6 +61,7 @@ class DisaggregateOptions(TypedDict, total=False):
 class SmallareasOptions(TypedDict, total=False):
     small_population_field: str | None
     small_covariates: Names | None
+    small_count_field: str | None
     name_field: str | None
     population: str | None
     population_raster: Image | None
@@ -112,6 +114,7 @@ class SpacetimeOptions(TypedDict, total=False):
     small_areas: Shapes | None
     small_population_field: str | None
     small_covariates: Names | None
+    small_count_field: str | None
     linear: Image | Sequence[Image] | None
     smooth: Image | Sequence[Image] | None
     categorical: Image | Sequence[Image] | None
@@ -233,6 +236,7 @@ class CrossvalidateOptions(TypedDict, total=False):
     small_areas: Shapes | None
     small_population_field: str | None
     small_covariates: Names | None
+    small_count_field: str | None
     linear: Image | Sequence[Image] | None
     smooth: Image | Sequence[Image] | None
     categorical: Image | Sequence[Image] | None
@@ -279,6 +283,7 @@ class BacktestOptions(TypedDict, total=False):
     small_areas: Shapes | None
     small_population_field: str | None
     small_covariates: Names | None
+    small_count_field: str | None
     linear: Image | Sequence[Image] | None
     smooth: Image | Sequence[Image] | None
     categorical: Image | Sequence[Image] | None

@@ -95,7 +95,8 @@ def _small_checks(own: Study | CrossSection) -> Iterator[bool]:
         yield from _outline_checks(small.outlines, len(small))
         yield small.feature_count <= MAX_SMALL_AREAS
         yield _are_indices(small.feature, small.feature_count)
-        yield small.population is None or small.population.shape == small.feature.shape
+        for values in (small.population, small.earlier_variance):
+            yield values is None or values.shape == small.feature.shape
         yield _are_indices(small.of_cell + 1, len(small) + 1)
         yield small.of_cell.shape == pieces.cells.shape and small.share.shape == pieces.cell.shape
         yield small.pixels.shape == (len(pieces.cells), 2) and bool(np.isfinite(small.pixels).all())

@@ -74,7 +74,8 @@ _RECORDS = {
         "member_factor small",
     ),
     "small_areas": _Record(
-        SmallAreas, "outlines feature feature_count population of_cell pixels share"
+        SmallAreas,
+        "outlines feature feature_count population of_cell pixels share earlier_variance",
     ),
     "period": _Record(Period, "label time start end is_forecast"),
     "members": _Record(Members, "feature area share"),

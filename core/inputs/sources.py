@@ -144,6 +144,7 @@ class Inputs:
     small_areas: Features | None = None
     small_population_field: str | None = None
     small_covariates: Sequence[str] = ()
+    small_count_field: str | None = None
     totals: Features | None = None
     totals_count_field: str | None = None
 

@@ -60,6 +60,11 @@ class Summed(Likelihood):
     def _members(self) -> sparse.csr_matrix:
         return sparse.identity(len(self.sums), format="csr")[self.group].T
 
+    @cached_property
+    def _last_tilts(self) -> dict[tuple[int, ...], Array]:
+        """Where to start from: the levels move little from call to call."""
+        return {}
+
     def _by_group(self, values: Array) -> Array:
         return (self._members @ values.T).T
 
@@ -78,7 +83,7 @@ class Summed(Likelihood):
 
     def _tilt(self, t: Array) -> Array:
         """lambda for each part, by Newton's method within a bracket."""
-        tilt = np.zeros((*t.shape[:-1], len(self.sums)))
+        tilt = self._last_tilts.get(t.shape, np.zeros((*t.shape[:-1], len(self.sums))))
         low, high = tilt - np.inf, tilt + np.inf
         for _ in range(_MOST_STEPS):
             mean, variance = map(self._by_group, self._moments(t + tilt[..., self.group]))
@@ -90,5 +95,6 @@ class Summed(Likelihood):
             overshoots = (np.abs(step) > 1e-9) & ((moved <= low) | (moved >= high))
             tilt = np.where(overshoots, (np.nan_to_num(low) + np.nan_to_num(high)) / 2, moved)
             if np.abs(step).max() < 1e-7:
+                self._last_tilts[t.shape] = tilt
                 break
         return tilt[..., self.group]

@@ -134,6 +134,13 @@ def small_parameters() -> list[Parameter]:
             many=True,
             of="SMALL_AREAS",
         ),
+        p.field(
+            "SMALL_COUNT_FIELD",
+            "Counts of the small areas in other years",
+            "Their cases in other years, or of a related outcome. They shape the detail, as far as "
+            "they agree with the current counts. Gaps and ranges such as <5 are allowed.",
+            of="SMALL_AREAS",
+        ),
     ]
 
 
@@ -340,6 +347,7 @@ def read_inputs(job: Job, *, preview: bool = False) -> Inputs:
         small_areas=features("SMALL_AREAS"),
         small_population_field=job["SMALL_POPULATION_FIELD"],
         small_covariates=job["SMALL_COVARIATES"],
+        small_count_field=job["SMALL_COUNT_FIELD"],
         totals=features("TOTALS"),
         totals_count_field=job["TOTALS_COUNT_FIELD"],
     )

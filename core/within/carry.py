@@ -17,6 +17,7 @@ from ..inference.posterior import AreaPeriod, AreaPosterior, Levels, TemporalPar
 from ..likelihoods.links import Link
 from ..model.design import Design
 from ..model.samples import sample_pieces
+from .persistence import Persistence
 from .posterior import PeriodPosterior, Posterior, ResidualField, node_count
 from .prior import BetweenVariances, WithinHyperprior, WithinPrior
 
@@ -27,7 +28,12 @@ def carry_within(
     design: Design, between: AreaPosterior, hyperprior: WithinHyperprior, link: Link
 ) -> Posterior:
     prior, areas = prior_within(design, between, hyperprior), design.pieces.area_count
-    coefficients = _with_attenuations(design, between.coefficients, prior)
+    persistence = Persistence.of(design, between) if hyperprior.detail is None else None
+    coefficients = _with_attenuations(design, between.coefficients, prior, persistence)
+    independent, factor = prior.independent, np.ones(areas)
+    if persistence:
+        by_area = independent + persistence.residual(hyperprior)
+        independent, factor = float(by_area.mean()), by_area / by_area.mean()
     added = coefficients.factor.shape[1] - design.width
 
     def carried(period: AreaPeriod) -> PeriodPosterior:
@@ -49,9 +55,9 @@ def carry_within(
         nodes=node_count(areas),
         residual=ResidualField(
             of_field=float(prior.field**2 * (1 + prior.cv**2)) * between.field_variance,
-            independent=prior.independent,
+            independent=independent,
             ranges=hyperprior.ranges[0],
-            factor=np.ones(areas),
+            factor=factor,
             log_sd=np.full(areas, np.sqrt(log_variance)),
         ),
     )
@@ -66,7 +72,11 @@ def prior_within(
     study, pieces, seen = design.study, design.pieces, design.study.observations
     chosen = sample_pieces(pieces, pieces.shares(study.people), study.ground, _SAMPLED_PIECES)
     columns = design.raster_columns(pieces.cell[chosen[np.unique(seen.area)].ravel()])
-    terms = columns @ between.coefficients.mean[design.by_raster]
+    slopes = between.coefficients.mean[design.by_raster].copy()
+    if hyperprior.detail is None and (persistence := Persistence.of(design, between)):
+        # Where it holds, it was seen within areas, and leaves no doubt of this kind.
+        slopes[persistence.column] *= (1 - persistence.probability) ** 0.5
+    terms = columns @ slopes
     levels = [between.marginal(k).of(seen.area[seen.period == k]) for k in np.unique(seen.period)]
     variances = BetweenVariances(
         field=between.field_within,
@@ -78,18 +88,22 @@ def prior_within(
 
 
 def _with_attenuations(
-    design: Design, between: MultivariateNormal, prior: WithinPrior
+    design: Design, between: MultivariateNormal, prior: WithinPrior, persistence: Persistence | None
 ) -> MultivariateNormal:
     """Appends gamma and k_f. The product k_c beta is linearised at both means.
 
     The normals gain one for each slope of its own, one for k_f and one for k_c.
     """
-    slopes, k_c, k_f = design.by_raster, prior.covariates, prior.field
+    slopes, k_f = design.by_raster, prior.field
     is_penalised = np.concatenate([[], *(term.is_penalised for term in design.raster_terms)])
     beta, own = between.mean[slopes], prior.own_slope * (1 - is_penalised)
+    k_c = np.full(len(beta), prior.covariates)
+    if persistence:
+        k_c[persistence.column] = persistence.probability
+        own[persistence.column] = np.hypot(own[persistence.column], persistence.slope_sd)
     factor = linalg.block_diag(between.factor, np.diag([*own, k_f * prior.cv]), np.zeros((0, 1)))
     gamma = slice(design.width, -1)
-    factor[gamma, : design.width] = k_c * between.factor[slopes]
+    factor[gamma, : design.width] = k_c[:, None] * between.factor[slopes]
     factor[gamma, -1] = k_c * prior.cv * beta
     return MultivariateNormal(np.concatenate([between.mean, k_c * beta, [k_f]]), factor)
 

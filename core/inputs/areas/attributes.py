@@ -41,7 +41,8 @@ def check_combination(inputs: Inputs, settings: ModelSettings) -> None:
             "No population is given. Choose a population field, a raster, or small areas with "
             "their people (SMALL_AREAS)."
         )
-    if (inputs.small_population_field or inputs.small_covariates) and not inputs.small_areas:
+    of_small = inputs.small_population_field, inputs.small_covariates, inputs.small_count_field
+    if any(of_small) and not inputs.small_areas:
         raise InputError(
             "Fields of small areas need their layer (SMALL_AREAS). Choose it, or clear the fields."
         )
@@ -49,6 +50,11 @@ def check_combination(inputs: Inputs, settings: ModelSettings) -> None:
         raise InputError(
             "The published variant has no small areas. Choose the calibrated variant, or give the "
             "people and the covariates as rasters."
+        )
+    if inputs.small_count_field and "ranges" not in takes:
+        raise InputError(
+            "Counts of small areas belong to counts or positives, and not to averages. Give the "
+            "field as a covariate of the small areas, or clear it."
         )
     if inputs.tested_field and "tested" not in takes:
         raise InputError(

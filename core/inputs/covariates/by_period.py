@@ -16,6 +16,7 @@ from ..populated_areas import PopulatedAreas
 from ..rasters.placed import PlacedRaster
 from ..sources import Inputs
 from ..study import Study
+from .earlier import earlier_log_rates, with_earlier_variance
 from .small import small_covariate
 from .values import Covariate, distinct_names, field_covariate, put_on_scale, read_covariate
 
@@ -47,6 +48,12 @@ def with_covariates(
     for field in inputs.field_covariates:
         covariates.append(field_covariate(inputs, field, members, stacked, run_log))
     covariates = _on_scale(covariates, inputs.log_covariates, study, stacked, run_log)
+    if study.small and inputs.small_areas and (counts := inputs.small_count_field):
+        earlier = earlier_log_rates(inputs.small_areas, counts, study.small, study, inputs.marks)
+        name = distinct_names([*(each.name for each in covariates), counts])[-1]
+        covariates.append(Covariate(name, "earlier", study.small.in_cells(earlier.mean)))
+        study = with_earlier_variance(study, earlier.variance)
+        sections = study.sections
 
     def in_period(covariate: Covariate, period: int) -> Covariate:
         values, data = covariate.values, sections[period]

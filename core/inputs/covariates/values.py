@@ -30,7 +30,7 @@ NEIGHBOURS = 12
 @dataclass(frozen=True)
 class Covariate:
     name: str
-    kind: str  # linear, smooth, categorical or field
+    kind: str  # linear, smooth, categorical, field, or earlier: a log rate of the small areas
     values: Array  # for each cell; a field's, for each area. After `scaling`
     scaling: Scaling | None = None
     categories: tuple[str, ...] = ()  # of a text field, whose values index them

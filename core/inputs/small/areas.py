@@ -23,6 +23,7 @@ class SmallAreas:
     of_cell: Array  # for each of `Pieces.cells`: its small area, or -1 for empty ground
     pixels: Array  # (cells, 2): where in its cell that lies
     share: Array  # of each piece: how much of its small area it is
+    earlier_variance: Array | None = None  # of each: that of its log rate by the earlier counts
 
     def __len__(self) -> int:
         return len(self.feature)

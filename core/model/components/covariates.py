@@ -75,6 +75,8 @@ def _term_for(covariate: Covariate, people: Array, spline_size: int, run_log: Ru
         )
     if covariate.categories:
         return Categorical(name, np.unique(values), float(values.min()))  # the most populous
+    if covariate.kind == "earlier":  # Not standardised: its slope is 1 if the pattern lasts.
+        return replace(Linear.of(name, values), scale=1.0)
     if covariate.kind != "categorical":
         return Linear.of(name, values)
     term = Categorical.of(name, values, people)
