@@ -35,7 +35,7 @@ from .remainders import Total, find_remainders
 from .small.splitting import split_by_small_areas
 from .sources import Inputs, Projections, Raster
 from .study import CrossSection, Remainder, Study, mean_people
-from .time.bands import by_period
+from .time.bands import are_dated, by_period
 from .time.rows import Rows, Timing, read_rows
 from .time.run_logs import merge_logs
 from .time.running_totals import warn_of_running_totals
@@ -145,12 +145,15 @@ def _place_rasters(
     """The population, and each covariate with its kind: one band, or one for each period."""
     inputs, populations = site.inputs, []
 
+    def is_by_period(raster: Raster) -> bool:
+        return rows.observed > 1 or are_dated(raster, rows.labels)
+
     def placed(raster: Raster) -> list[PlacedRaster]:
-        bands = by_period(raster, rows.labels, run_log) if rows.observed > 1 else [raster]
+        bands = by_period(raster, rows.labels, run_log) if is_by_period(raster) else [raster]
         return list(map(site.place, bands, run_logs if len(bands) > 1 else [run_log]))
 
     if source := inputs.population_raster:
-        if rows.observed == 1 or band_items(inputs.population_bands):
+        if not is_by_period(source) or band_items(inputs.population_bands):
             chosen = population_bands(source, inputs.population_bands, run_log)
             populations = [site.place(source, run_log, chosen)]
         else:

@@ -57,6 +57,12 @@ class MeanBand(OneBand):
         return first + total / (1 + len(self._others))
 
 
+def are_dated(raster: Raster, labels: Sequence[str]) -> bool:
+    """Whether both its bands and these periods have dates."""
+    timelines = read_any_timeline(list(raster.about.band_names)), read_timeline(labels)
+    return raster.bands > 1 and all(each and each.extents() for each in timelines)
+
+
 def by_period(raster: Raster, labels: Sequence[str], run_log: RunLog) -> list[Raster]:
     """One raster for all periods, or one for each: by the bands' names or dates, or in order."""
     if raster.bands == 1 or raster.about.holds == "colours":

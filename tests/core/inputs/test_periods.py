@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from village import COVARIATE, PEOPLE, QUICK, raster, wards
 
+import spatial_disaggregation as ssd
 from spatial_disaggregation.core.errors import InputError
 from spatial_disaggregation.core.inputs.rasters.bands import log_meaning
 from spatial_disaggregation.core.inputs.rasters.metadata import About, describe_raster
@@ -259,3 +261,17 @@ def test_the_dates_of_a_time_axis(units, calendar, values):
     tags = {"NETCDF_DIM_t_VALUES": f"{{{values}}}", "t#units": units, "t#calendar": calendar}
     assert describe_raster(tags, [], ["", ""], False).band_names == ("2021-04-01", "2021-05-01")
     assert not any(describe_raster({**tags, "t#units": "hPa"}, [], ["", ""], False).band_names)
+
+
+@pytest.mark.filterwarnings("ignore:There is only one period")
+def test_a_single_period_takes_the_band_of_its_date():
+    def by_year(image, name):
+        dates = np.array(["2019-01-01", "2020-01-01"], "datetime64[ns]")
+        return raster([image[::-1], image], name).rename(band="time").assign_coords(time=dates)
+
+    def risk(made):
+        given = {"population_raster": made(PEOPLE, "people"), "linear": [made(COVARIATE, "rain")]}
+        found = ssd.spacetime(wards(year=2020), "cases", period_field="year", **given, **QUICK)
+        return found.raster("risk")
+
+    np.testing.assert_allclose(risk(by_year), risk(raster), rtol=1e-5)
