@@ -16,7 +16,7 @@ from ..core.files.claims import Claim
 from ..core.passwords import without_passwords
 from ..core.progress import stage, watching
 from ..core.tasks.catalogue import TASKS
-from ..core.tasks.task import Job, Log, Task
+from ..core.tasks.task import Job, Log, Outcome, Task
 from ..core.threads import own_threads
 from . import icon_path
 from .bridge.feedback import FeedbackProgress
@@ -25,13 +25,23 @@ from .bridge.jobs import read_job, with_placeholders
 from .bridge.outputs import Outputs
 from .bridge.values import Values
 from .help import help_url
+from .messages import with_labels
 from .parameters import definition_of, translate
 
 _WRITING_STARTS = 0.85  # of the progress
+# The toolbox sorts by name, so the numbers keep the order of the work.
+_GROUPS = {
+    "prepare": ("1. Prepare data", ("jointable", "simulate")),
+    "map": ("2. Make a map", ("disaggregate", "smallareas", "spacetime")),
+    "use": ("3. Use the map", ("hotspots", "printmap", "aggregate", "predict")),
+    "check": ("4. Check the map", ("crossvalidate", "backtest")),
+}
 
 
 def all_algorithms() -> list[Any]:
-    return [Algorithm(task) for task in TASKS.values()]
+    from .printmap import PrintMap  # which imports this module
+
+    return [PrintMap(), *(Algorithm(task) for task in TASKS.values())]
 
 
 @dataclass(frozen=True)
@@ -60,6 +70,19 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def displayName(self) -> str:
         return translate(self.task.title)
+
+    def groupId(self) -> str:
+        return next((key for key, (_, tasks) in _GROUPS.items() if self.task.id in tasks), "")
+
+    def group(self) -> str:
+        return translate(_GROUPS[key][0]) if (key := self.groupId()) else ""
+
+    def createCustomParametersWidget(self, parent: Any = None) -> Any:
+        try:
+            from .dialog import dialog_of
+        except ImportError:  # Processing's dialog is no stable API. It then opens its own.
+            return None
+        return dialog_of(self, parent)
 
     def shortDescription(self) -> str:
         return translate(self.task.help[0])
@@ -101,7 +124,7 @@ class Algorithm(QgsProcessingAlgorithm):
                     return False, without_passwords(message)
                 self.task.check(read_job(self.task, values))
             except InputError as error:
-                return False, _as_plain_text(without_passwords(str(error)))
+                return False, _as_plain_text(without_passwords(with_labels(self.task, str(error))))
         return True, ""
 
     def validateInputCrs(self, parameters: Any, context: Any) -> bool:
@@ -139,20 +162,29 @@ class Algorithm(QgsProcessingAlgorithm):
         finally:
             # The instance outlives the run, and Windows cannot replace a file that it holds open.
             self._prepared = ""
-        raise QgsProcessingException(without_passwords(refusal))
+        raise QgsProcessingException(without_passwords(with_labels(self.task, refusal)))
 
     def _run(self, prepared: _Prepared, values: Values, feedback: Any) -> dict[str, Any]:
-        job = replace(prepared.job, log=Log(feedback.pushInfo, feedback.pushWarning))
+        log = Log(
+            lambda line: feedback.pushInfo(with_labels(self.task, line)),
+            lambda line: feedback.pushWarning(with_labels(self.task, line)),
+        )
+        job = replace(prepared.job, log=log)
         opened = Outputs.open(values, prepared.inputs, prepared.group, feedback)
         with watching(FeedbackProgress(feedback)), own_threads(), opened as outputs:
             with stage(0, _WRITING_STARTS):
-                outcome = self.task.run(job)
+                outcome = self._outcome(job, values)
+            if outcome.fit:
+                outputs.group = prepared.group.about(outcome.fit.subject)
             with stage(_WRITING_STARTS, 1, "Writing the outputs"):
                 outputs.write(outcome.products)
             for line in outcome.summary().splitlines():
                 feedback.pushInfo(line)
             numbers = outcome.numbers()
         return {**outputs.results, **numbers}
+
+    def _outcome(self, job: Job, values: Values) -> Outcome:
+        return self.task.run(job)
 
 
 def _as_plain_text(message: str) -> str:

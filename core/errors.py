@@ -9,4 +9,4 @@ class CancelledError(Exception):
     """The user stopped the run."""
 
 
-OUT_OF_MEMORY = "There is not enough memory. Set a larger cell size, or fewer knots."
+OUT_OF_MEMORY = "There is not enough memory. Set a larger cell size, or fewer anchor points."

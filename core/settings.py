@@ -60,13 +60,15 @@ class ModelSettings:
         check_choice("variant", self.variant, VARIANTS)
         check_choice("likelihood", self.likelihood, LIKELIHOODS)
         check_choice("correlation", self.correlation, CORRELATIONS)
-        check_positive("fixed range", self.fixed_range)
-        check_positive("fixed spatial SD", self.fixed_spatial_sd, or_zero=True)
-        check_positive("fixed error SD", self.fixed_error_sd, or_zero=True)
+        check_positive("fixed reach of the spatial pattern", self.fixed_range)
+        check_positive("fixed strength of the spatial pattern", self.fixed_spatial_sd, or_zero=True)
+        check_positive(
+            "fixed strength of the variation without pattern", self.fixed_error_sd, or_zero=True
+        )
         check_positive("seed", self.seed, or_zero=True)
         if self.knots is not None and not 1 <= self.knots <= limits.MAX_KNOTS:
             raise InputError(
-                f"{self.knots:,} knots were asked for; the limit is 1 to {limits.MAX_KNOTS:,}. "
+                f"{self.knots:,} anchor points were asked for; the limit is 1 to {limits.MAX_KNOTS:,}. "
                 "Leave the number empty, or try 350."
             )
         if not limits.MIN_SPLINE_SIZE <= self.spline_size <= limits.MAX_SPLINE_SIZE:
@@ -107,6 +109,6 @@ class MapSettings:
             raise InputError("The threshold is not a finite number. Give one, such as 1.")
         if not 0 < self.level < 1:
             raise InputError(
-                f"The credible level is {self.level:g}. Give a fraction between 0 and 1, "
+                f"The interval level is {self.level:g}. Give a fraction between 0 and 1, "
                 "such as 0.95."
             )

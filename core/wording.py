@@ -6,6 +6,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
+_LEAST_READABLE = 0.1
+_READABLE_PER = (1_000, 100_000, 1_000_000, 100_000_000)
+
 
 def amount(value: float, digits: int = 3) -> str:
     """A number for people: thousands grouped, and no more digits than mean anything."""
@@ -32,3 +35,12 @@ def percent(fraction: float) -> str:
     if 0 < fraction < 0.01 or 0.99 < fraction < 1 - 1e-9:
         return "under 1%" if fraction < 0.01 else "over 99%"
     return f"{fraction:.0%}"
+
+
+def readable_per(value: float, per: float = 1) -> float:
+    """For how many to give a `value` that is now for `per`: 0.00026 reads better as 26."""
+    if not 0 < value < _LEAST_READABLE:
+        return per
+    return next(
+        (each for each in _READABLE_PER if each * value >= per), max(per, _READABLE_PER[-1])
+    )

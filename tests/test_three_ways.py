@@ -12,6 +12,7 @@ from running import COVARIATE, LEFT, POPULATION, TOP, Town, changed, read_raster
 from shapely.geometry import Point, box
 
 import spatial_disaggregation as ssd
+from spatial_disaggregation.algorithms.messages import with_labels
 from spatial_disaggregation.core.api.call import reading_options
 from spatial_disaggregation.core.cli.destinations import destinations
 from spatial_disaggregation.core.cli.main import main
@@ -288,7 +289,7 @@ def test_all_three_give_the_same_outputs_and_warnings(files, tmp_path, capsys, n
         by_command(task, keywords, tmp_path / "command", capsys),
         by_python(task, keywords, tmp_path),
     ):
-        assert sorted(heard) == sorted(warned)
+        assert sorted(with_labels(task, line) for line in heard) == sorted(warned)
         assert set(found) == set(expected)
         for output, values in expected.items():
             assert_same(found[output], values, output)

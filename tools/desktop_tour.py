@@ -92,7 +92,7 @@ class Tour(QObject):
         self.seen["log"] = self.run_dialog("ssd:disaggregate", self.parameters, "dialog")
         nodes = QgsProject.instance().layerTreeRoot().findLayers()
         self.seen["layers"] = [node.name() for node in nodes]
-        fitted = [node for node in nodes if node.name() not in layers]
+        fitted = [node for node in nodes if node.name() not in layers][1:]
         self.seen["legends"] = [
             [
                 (label, colour.name())

@@ -20,6 +20,8 @@ from .desktop_tour import Tour, top_layer, wait
 
 
 class Tutorial(Tour):
+    PICTURES_OF_DIALOGS = False
+
     def steps(self) -> None:
         self.seen["logs"], self.seen["problems"] = {}, []
         self.folder = Path(self.paths["seen"]).parent
@@ -27,6 +29,9 @@ class Tutorial(Tour):
         questions = QTimer(self)
         questions.timeout.connect(self._answer)
         questions.start(1000)
+        self.follow()
+
+    def follow(self) -> None:
         self.part_one()
         if data := self.paths["data"]:
             self.part_two(Path(data))
@@ -89,7 +94,8 @@ class Tutorial(Tour):
 
     def _step(self, name: str, algorithm: str, parameters: dict[str, Any]) -> None:
         before = QgsProject.instance().mapLayers()
-        log = self.seen["logs"][name] = self.run_dialog(algorithm, parameters)
+        picture = f"{name}-dialog" * self.PICTURES_OF_DIALOGS
+        log = self.seen["logs"][name] = self.run_dialog(algorithm, parameters, picture, 760)
         made = [new for key, new in QgsProject.instance().mapLayers().items() if key not in before]
         if not made:
             raise RuntimeError(f"The step '{name}' gave no layer:\n{log}")

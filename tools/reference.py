@@ -39,6 +39,8 @@ def reference() -> str:
     start_qgis()
     from qgis.core import QgsApplication
 
+    from ..algorithms import printmap
+
     lines = [
         "# Parameter reference",
         "",
@@ -47,7 +49,7 @@ def reference() -> str:
         "name in lower case or as the short one beside it.",
     ]
     described: set[str] = set()
-    for name, task in TASKS.items():
+    for name, task in {**TASKS, printmap.TASK.id: printmap.TASK}.items():
         algorithm = QgsApplication.processingRegistry().algorithmById(f"ssd:{name}")
         lines += ["", f"## {algorithm.displayName()}: `ssd:{name}`", ""]
         lines += [algorithm.shortHelpString().replace("\n", "\n\n"), ""]
@@ -75,6 +77,7 @@ def _row(declared: Parameter, parameter: Any) -> str:
         label += " (advanced)"
     if parameter.isDestination():
         default = "output, made" if parameter.createByDefault() else "output, skipped"
+        default += " in the dialog" * declared.in_dialog
     elif isinstance(parameter.defaultValue(), (int, float)):
         default = f"{parameter.defaultValue():g}"
     else:

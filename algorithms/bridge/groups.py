@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count, takewhile
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
-from qgis.core import QgsLayerTree, QgsSettings
+from qgis.core import QgsLayerTree, QgsProcessingUtils, QgsSettings
 
 from .styles import OPAQUE, Named
 from .values import Values
@@ -34,8 +34,13 @@ class GroupName:
             field = values.raw("COUNT_FIELD")
             subject = f"{field} in " * bool(field) + values.layer_name("INPUT")
         elif algorithm.parameterDefinition("MODEL") is not None:
-            subject = Path(values.file("MODEL")).name
+            path = Path(values.file("MODEL"))
+            subject = "" if path.is_relative_to(QgsProcessingUtils.tempFolder()) else path.name
         return cls(algorithm.displayName(), subject)
+
+    def about(self, subject: str) -> GroupName:
+        """A temporary model has no name of its own."""
+        return self if self.subject or self.of_model else replace(self, subject=subject)
 
     def unused_in(self, root: Any) -> str:
         """The number comes before the subject, which a narrow panel cuts off."""

@@ -32,8 +32,8 @@ _KEPT = "ssd-results-"
 class Outputs:
     """An output that fails costs no other, and is saved elsewhere if it can be."""
 
-    def __init__(self, values: Values, staging: Staging, feedback: Any) -> None:
-        self._staging, self._feedback = staging, feedback
+    def __init__(self, values: Values, staging: Staging, group: GroupName, feedback: Any) -> None:
+        self._staging, self.group, self._feedback = staging, group, feedback
         self._destinations = dict(read_destinations(values, staging))
         self._waiting: dict[str, Writable] = {}
         self._styles: dict[str, Named] = {}
@@ -46,7 +46,7 @@ class Outputs:
         cls, values: Values, inputs: Sequence[Claim], group: GroupName, feedback: Any
     ) -> Iterator[Outputs]:
         with _hiding_passwords(), closing(Staging()) as staging:
-            outputs = cls(values, staging, feedback)
+            outputs = cls(values, staging, group, feedback)
             outputs._check(inputs)
             try:
                 yield outputs
@@ -59,7 +59,7 @@ class Outputs:
             outputs._deliver()
         styles, results = outputs._styles, outputs.results
         layers = {name: (results[name], styles[name]) for name in styles if name in results}
-        load_on_completion(values, layers, group)
+        load_on_completion(values, layers, outputs.group)
 
     def write(self, products: Mapping[str, Callable[[], Product]]) -> None:
         """Makes those that are wanted, one at a time."""

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Union, cast
 
+import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem, QgsGeometry, QgsWkbTypes
 
-from ...core.report.palettes import sequential
 from ...core.tasks.products import File, Graduated, Image, Outlines, Page, Ranks, Table
 from .features import LayerFeatures
 from .rows import Rows
@@ -60,7 +60,8 @@ def style_of(product: Image | Table) -> Named:
     if isinstance(product, Image):
         style = RasterStyle(title, product.palette(), product.unit)
     elif isinstance(shown := product.style, Graduated):
-        style = Choropleth(title, shown.column, sequential(product.columns[shown.column]))
+        values = product.columns[shown.column]
+        style = Choropleth(title, shown.column, shown.palette(values), bool(np.isnan(values).any()))
     elif isinstance(shown, Ranks):
         style = Ranked(title, shown.side, shown.are_whole)
     elif isinstance(shown, Outlines):

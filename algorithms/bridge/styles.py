@@ -30,6 +30,7 @@ from qgis.PyQt.QtGui import QColor
 from ...core.report.palettes import MOST_NUMBERED, PLACE_COLOURS, Palette
 
 OPAQUE = 2  # the depth of a layer that hides those below it
+_FEW_AREAS = 200
 _VEIL = (222, 222, 222)  # Not white, which is no data.
 
 
@@ -89,6 +90,7 @@ class RasterStyle(Named):
 class Choropleth(Named):
     field: str
     palette: Palette
+    has_gaps: bool
 
     def apply(self, layer: Any) -> None:
         palette, ranges = self.palette, []
@@ -98,7 +100,21 @@ class Choropleth(Named):
                 {"color": colour, "outline_color": "#555555", "outline_width": "0.1"}
             )
             ranges.append(QgsRendererRange(low, high, symbol, label))
-        layer.setRenderer(QgsGraduatedSymbolRenderer(self.field, ranges))
+        shown = self.field
+        if self.has_gaps:  # QGIS draws nothing for NULL, and what lies below would pass for it.
+            shown = f'coalesce("{self.field}", -1e302)'
+            ranges.append(QgsRendererRange(-1e303, -1e301, _no_value(), "no value"))
+        layer.setRenderer(QgsGraduatedSymbolRenderer(shown, ranges))
+
+
+def _no_value() -> Any:
+    symbol = QgsFillSymbol.createSimple({"color": "#ffffff", "outline_style": "no"})
+    hatch = {"style": "diagonal_x", "color": "#999999"}
+    hatched = QgsFillSymbol.createSimple(
+        hatch | {"outline_color": "#555555", "outline_width": "0.1"}
+    )
+    symbol.appendSymbolLayer(hatched.symbolLayer(0).clone())
+    return symbol
 
 
 @dataclass(frozen=True)
@@ -108,8 +124,10 @@ class Outlined(Named):
         return 0
 
     def apply(self, layer: Any) -> None:
+        # Many small areas would drown the map in ink.
+        width, opacity = ("0.2", 200) if layer.featureCount() <= _FEW_AREAS else ("0.1", 110)
         symbol = QgsFillSymbol.createSimple(
-            {"style": "no", "outline_color": "#222222", "outline_width": "0.2"}
+            {"style": "no", "outline_color": f"34,34,34,{opacity}", "outline_width": width}
         )
         layer.setRenderer(QgsSingleSymbolRenderer(symbol))
 

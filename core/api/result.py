@@ -91,6 +91,11 @@ class Result(Summarised):
         return geo_frame(self._fit.areas())
 
     @property
+    def outlines(self) -> GeoDataFrame:
+        """The fitted areas' names and shapes, in the CRS of the maps."""
+        return geo_frame(self._fit.outlines())
+
+    @property
     def effects(self) -> DataFrame:
         """The covariates' effects, with their intervals."""
         return data_frame(self._fit.effects().columns)

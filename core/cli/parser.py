@@ -59,7 +59,7 @@ def parse(arguments: Sequence[str]) -> dict[str, Any]:
     listing = "\n".join(f"  {task.id:15}{task.title}" for task in TASKS.values())
     parser = _Parser(
         prog="ssd",
-        description="Maps risk inside districts from their counts, with credible intervals."
+        description="Maps risk inside districts from their counts, with intervals."
         f"\n\ncommands:\n{listing}",
         epilog="'ssd COMMAND --help' lists a command's options.",
     )

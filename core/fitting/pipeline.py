@@ -41,7 +41,7 @@ _UNINFORMATIVE_SD = 3.5
 def fit_study(
     study: Study, settings: ModelSettings, provenance: dict[str, str] | None = None
 ) -> Fit:
-    with stage(0, 0.03, "Placing knots"):
+    with stage(0, 0.03, "Setting up the model"):
         design = build_design(study, settings)
     with stage(0.03, 1):
         return fit_design(design, settings, provenance or {})

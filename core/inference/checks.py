@@ -22,8 +22,8 @@ def refusing_singular() -> Iterator[None]:
         yield
     except np.linalg.LinAlgError as error:
         raise InputError(
-            "The model is numerically singular with these settings. Clear any fixed range or "
-            "SD, or try fewer knots or covariates."
+            "The model cannot be computed with these settings. Clear any fixed reach or strength, "
+            "or try fewer anchor points (KNOTS) or covariates."
         ) from error
 
 
@@ -36,11 +36,11 @@ def warn_of_weak_fit(method: Aggregation, estimates: Estimates, run_log: RunLog)
     if not method.converged:
         run_log.warnings.append(
             "The fit did not converge, so do not rely on this map. Try an approximate method, "
-            "fewer covariates or a fixed range."
+            "fewer covariates or a fixed reach (FIXED_RANGE)."
         )
     if estimates.spatial_sd > _LARGEST_TRUSTED_SD and not method.link.is_linear:
         run_log.warnings.append(
-            f"The spatial SD is {estimates.spatial_sd:.1f}, too large to trust the detail inside "
-            "areas: rates differ by orders of magnitude. Read the intervals, not the central map, "
-            "and check for areas that did not report."
+            f"The strength of the spatial pattern is {estimates.spatial_sd:.1f}, too large to "
+            "trust the detail inside areas: rates differ by orders of magnitude. Read the "
+            "intervals, not the central map, and check for areas that did not report."
         )

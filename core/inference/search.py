@@ -114,12 +114,13 @@ def range_quadrature(
     log_densities = np.array([scan[at].log_density for at in scanned])
     if log_densities.argmax() == 0:
         run_log.warnings.append(
-            "The range is at its bound, the shortest that is tried. More knots may show more "
-            "detail."
+            "The spatial pattern's reach is at its bound, the shortest that is tried. More anchor "
+            "points (KNOTS) may show more detail."
         )
     elif log_densities.argmax() == len(scanned) - 1:
         run_log.warnings.append(
-            "The range is at its bound, the longest that is tried. A broad trend dominates."
+            "The spatial pattern's reach is at its bound, the longest that is tried. A broad trend "
+            "dominates."
         )
     fine = np.linspace(scanned[0], scanned[-1], 2000)
     interpolated = CubicSpline(scanned, log_densities)(fine)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -18,3 +19,15 @@ class Vocabulary:
     deviance: str
     no_effect: float
     population: str = "population"
+
+    def of_expected_cases(self) -> Vocabulary:
+        """Where those take the place of people, the ratio of the cases to them is no rate."""
+        return replace(self, value="relative risk", population="expected cases", change="ratio")
+
+
+def are_expected_cases(name: str, ratio: float | None = None) -> bool:
+    """Our heuristic, for words alone: from a population's name, and the cases over its total."""
+    is_named = bool(re.search(r"expected|^e$|(^|_)exp($|_|\d)", name, re.IGNORECASE))
+    if ratio is None:
+        return is_named
+    return 0.2 < ratio < 5 if is_named else abs(ratio - 1) < 0.02

@@ -14,6 +14,13 @@ def readable(maps: Maps) -> Maps:
     return maps.readable()
 
 
+def unit_note(maps: Maps, rasters: Maps) -> str:
+    note = (
+        f" This page gives figures{maps.per}; the rasters hold them{rasters.per or ' per person'}."
+    )
+    return note * (maps is not rasters)
+
+
 def probability(value: float) -> str:
     return "over 0.99" if value > 0.99 else "under 0.01" if value < 0.01 else f"{value:.2f}"
 

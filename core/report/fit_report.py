@@ -12,7 +12,7 @@ from ..results.maps import MAIN_RASTERS, Maps
 from ..within.posterior import Posterior
 from ..wording import amount, counted, percent
 from . import figures
-from .common import data_section, readable, repeat_section, warnings_box
+from .common import data_section, readable, repeat_section, unit_note, warnings_box
 from .effects import effect_findings, effects_section
 from .html import Html, figure, page, paragraph, section, table, tag
 from .located import located_cases, located_section
@@ -29,7 +29,8 @@ def fit_report(rasters: Maps) -> str:
     )
     return page(
         f"{maps.words.mapped.capitalize()} map: {subject}",
-        _headline(maps, rescaled=maps is not rasters),
+        _headline(maps, rasters),
+        _sure_areas(maps),
         warnings_box(fit.whole.study.run_log),
         before_and_after(maps),
         highest_areas(maps),
@@ -46,13 +47,13 @@ def fit_report(rasters: Maps) -> str:
     )
 
 
-def _headline(maps: Maps, *, rescaled: bool) -> Html:
+def _headline(maps: Maps, rasters: Maps) -> Html:
     low, high = weighted_quantiles(maps.values("risk"), maps.cell_people, [0.05, 0.95])
     return paragraph(
         tag("b", f"The overall {maps.words.value} is {amount(maps.overall)}{maps.per}"),
-        ". Nine in ten people live where the estimate is between "
+        f". For nine tenths of the {maps.words.population}, the estimate is between "
         f"{amount(low)} and {amount(high)}{maps.per}.",
-        f" This page gives figures{maps.per}; the rasters hold them per person." * rescaled,
+        unit_note(maps, rasters),
     )
 
 
@@ -72,12 +73,11 @@ def _finding(maps: Maps) -> Html:
         width = f"is {amount(weighted_quantiles(upper - lower, people, [0.5])[0])} wide"
     return tag(
         "div",
-        _sure_areas(maps),
         paragraph(
             f"Less is known of any one place inside an area. Cell by cell, {above} of the "
-            f"population lives where the {words.value} is very likely above, and {below} where it "
-            f"is very likely below. For {unsure}, the data do not say which. A typical place's "
-            f"{maps.level} credible interval {width}.",
+            f"{words.population} can be found where the {words.value} is very likely above, and "
+            f"{below} where it is very likely below. For {unsure}, the data do not say which. A "
+            f"typical place's {maps.level} interval {width}.",
         ),
         *effect_findings(maps),
         paragraph(_source_of_detail(maps)),
@@ -89,7 +89,7 @@ def _sure_areas(maps: Maps) -> Html:
     """Said first: that no cell is surely high does not mean that no area is."""
     people = maps.fit.data.population
     sure = maps.exceedance(maps.fit.levels.marginals) > 0.95
-    held = f", with {percent(people[sure].sum() / people.sum())} of the population,"
+    held = f", with {percent(people[sure].sum() / people.sum())} of the {maps.words.population},"
     areas = counted(int(sure.sum()), "area") + held if sure.any() else "no area"
     return paragraph(
         tag(
@@ -166,12 +166,20 @@ def _spatial_section(maps: Maps) -> Html:
     )
     rows = [
         (
-            "Range",
+            "Reach (range)",
             f"{amount(estimates.range / scale)} {unit}",
             "the scale of the correlation function",
         ),
-        ("Spatial SD", amount(estimates.spatial_sd), f"of the smooth field, in the {on_scale}"),
-        ("Error SD", amount(estimates.error_sd), f"of {local}, in the {on_scale}"),
+        (
+            "Strength of the pattern (spatial SD)",
+            amount(estimates.spatial_sd),
+            f"of the smooth field, in the {on_scale}",
+        ),
+        (
+            "Variation without pattern (error SD)",
+            amount(estimates.error_sd),
+            f"of {local}, in the {on_scale}",
+        ),
     ]
     return section(
         "Spatial pattern",
@@ -192,7 +200,7 @@ def _fit_section(maps: Maps) -> Html:
     found, words = diagnose(maps.fit), maps.words
     verdict = (
         "Neighbouring areas still err in the same direction, so the model misses some pattern. "
-        "Try more knots or another covariate."
+        "Try another covariate, or more anchor points."
         if found.residual.p_value < 0.05
         else "The model leaves no sign of a pattern among neighbouring areas."
     )

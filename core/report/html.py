@@ -47,7 +47,10 @@ td svg { display: block; width: 14em; height: 1.6em; overflow: visible; }
   th, td { padding-right: .6em; }
   td svg { width: 6em; }
 }
+@page { margin: 14mm; }
 @media print {
+  .finding, .warnings { break-inside: avoid; }
+  th, td { padding-block: .15em; }
   body { font-size: 10pt; margin: 0; }
   td:nth-child(2):last-child { overflow-wrap: anywhere; }
 }

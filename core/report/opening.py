@@ -32,9 +32,7 @@ def before_and_after(maps: Maps) -> Html:
             f"What went in: each area's observed {value}",
             "Small areas stand out by chance.",
         ),
-        figure(
-            after, f"What came out: the estimated {value}", "The posterior median of each cell."
-        ),
+        figure(after, f"What came out: the estimated {value}", "The best estimate in each cell."),
     ]
     if isinstance(after, bytes):
         labels = palette.labels + ["missing or suppressed"] * bool(np.isnan(observed).any())

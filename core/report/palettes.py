@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtri
@@ -13,6 +13,7 @@ from ..progress import checkpoint
 from ..results.change import CHANGE_RASTERS, ChangeMaps
 from ..results.maps import Maps
 from ..results.results import Results
+from ..wording import readable_per
 
 VIRIDIS = (
     "#440154",
@@ -42,23 +43,36 @@ class Palette:
     colours: tuple[str, ...]  # one more than the breaks
     striped: int = 0  # in the report, this many lowest classes: blue and red print alike in grey
     fades: tuple[float, ...] = ()  # over the risk map, how much of its colour each class hides
+    meanings: tuple[str, ...] = ()  # of the classes, in words
+    factor: float = 1  # a legend multiplies the breaks by this,
+    per: str = ""  # and says so by this
 
     @property
     def break_labels(self) -> list[str]:
-        return [
-            np.format_float_positional(value, trim="-") if 1e-6 < abs(value) < 1e9 else f"{value:g}"
-            for value in self.breaks
-        ]
+        return [_in_full(value) for value in self.breaks]
 
     @property
     def labels(self) -> list[str]:
-        ends = self.break_labels
+        ends = [_in_full(float(f"{value * self.factor:.15g}")) for value in self.breaks]
         between = [f"{low} to {high}" for low, high in zip(ends, ends[1:])]
-        return [f"up to {ends[0]}", *between, f"above {ends[-1]}"]
+        spans = [span + self.per for span in (f"up to {ends[0]}", *between, f"above {ends[-1]}")]
+        return [f"{word} ({span})" for word, span in zip(self.meanings, spans)] or spans
+
+    def readable(self, noun: str = "") -> Palette:
+        """Of values for one person or cell, with labels for so many that they are not tiny."""
+        per = readable_per(self.breaks[len(self.breaks) // 2])
+        return self if per == 1 else replace(self, factor=per, per=f" per {per:,} {noun}".rstrip())
+
+
+def _in_full(value: float) -> str:
+    return np.format_float_positional(value, trim="-") if 1e-6 < abs(value) < 1e9 else f"{value:g}"
 
 
 EXCEEDANCE = Palette(
-    (0.05, 0.2, 0.8, 0.95), ("#2166ac", "#92c5de", "#eeeeee", "#f4a582", "#b2182b"), striped=2
+    (0.05, 0.2, 0.8, 0.95),
+    ("#2166ac", "#92c5de", "#eeeeee", "#f4a582", "#b2182b"),
+    striped=2,
+    meanings=("very unlikely", "unlikely", "undecided", "likely", "very likely"),
 )
 
 
@@ -67,12 +81,23 @@ def palette_for(maps: Maps, name: str, image: Array, cells: Marginals | None = N
     if name == "exceedance":
         return EXCEEDANCE
     if name == "expected_cases":
-        return sequential(image, GREYS)
+        return sequential(image, GREYS).readable("cells")
     if name == "uncertainty":
         return _fading(maps, cells or _sampled_cells(maps))
     if name in ("relative_risk", "spatial_effect"):
         return _diverging(image, ratios=maps.words.no_effect == 1)
-    return _shared(maps, cells or _sampled_cells(maps))
+    return _in_readable_units(_shared(maps, cells or _sampled_cells(maps)), maps)
+
+
+def column_palette(maps: Maps, risk: Array) -> Palette:
+    return _in_readable_units(sequential(risk), maps)
+
+
+def _in_readable_units(palette: Palette, maps: Maps) -> Palette:
+    """Those of the report, whatever the rasters hold."""
+    shown = maps.readable()
+    factor = shown.settings.rate_per / maps.settings.rate_per
+    return palette if shown is maps else replace(palette, factor=factor, per=shown.per)
 
 
 def raster_palette(results: Results, name: str, image: Array) -> Palette:

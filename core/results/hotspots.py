@@ -145,7 +145,7 @@ class ByPeriod:
     @property
     def latest(self) -> Hotspots:
         """Of the last observed period."""
-        return self.each[self.each[0].maps.fit.number]
+        return self.each[self.each[0].maps.fit.number if self.periods else 0]
 
     @property
     def title(self) -> str:
@@ -164,9 +164,10 @@ class ByPeriod:
         latest = self.latest
         if not self.periods:
             return latest.summary()
-        counts = (f"{len(own):,} in {when.name}" for own, when in zip(self.each, self.periods))
+        least, most = (f"{end(map(len, self.each)):,}" for end in (min, max))
         return (
-            f"{latest.noun.capitalize()}s: {', '.join(counts)}.\n"
+            f"{latest.noun.capitalize()}s: {least + f' to {most}' * (least != most)} in each of "
+            f"{counted(len(self.periods), 'period')}.\n"
             f"In {self.periods[latest.maps.fit.number].label}: {latest.summary()}"
         )
 

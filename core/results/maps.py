@@ -12,16 +12,15 @@ from ..about import VERSION
 from ..arrays import Array, blocks
 from ..distributions import Marginals
 from ..fitting.fit import PeriodFit, Scenario, Summaries
-from ..likelihoods.vocabulary import Vocabulary
+from ..likelihoods.vocabulary import Vocabulary, are_expected_cases
 from ..progress import checkpoint
 from ..provenance import describe_settings
 from ..settings import MapSettings
-from ..wording import amount
+from ..wording import amount, readable_per
 
 MAIN_RASTERS = ("risk", "lower", "upper", "exceedance")
 EXTRA_RASTERS = ("relative_risk", "spatial_effect", "expected_cases", "mean_risk", "uncertainty")
-_LEAST_READABLE = 0.1
-_READABLE_PER = (1_000, 100_000, 1_000_000, 100_000_000)
+_POPULATIONS = ("POPULATION_FIELD", "SMALL_POPULATION_FIELD", "POPULATION_RASTER")
 
 
 @dataclass(frozen=True)
@@ -33,7 +32,17 @@ class Maps:
 
     @property
     def words(self) -> Vocabulary:
-        return self.fit.family.words
+        words = self.fit.family.words
+        return words.of_expected_cases() if self._is_over_expected else words
+
+    @cached_property
+    def _is_over_expected(self) -> bool:
+        fit = self.fit.whole
+        names = (fit.provenance.get(key) for key in _POPULATIONS)
+        seen = fit.study.observations.outcomes
+        return fit.settings.likelihood == "poisson" and are_expected_cases(
+            next(filter(None, names), ""), float(seen.low.sum() / seen.size.sum())
+        )
 
     @property
     def scenario(self) -> Scenario | None:
@@ -103,10 +112,9 @@ class Maps:
 
     def readable(self) -> Maps:
         """A small rate reads better for many people than for one: 26 per 100,000."""
-        if not self.fit.family.is_extensive or not 0 < self.overall < _LEAST_READABLE:
-            return self
-        enough = (per for per in _READABLE_PER if per * self.fit.overall >= 1)
-        return self.per_people(next(enough, _READABLE_PER[-1]))
+        per = readable_per(self.overall, self.settings.rate_per)
+        is_kept = per == self.settings.rate_per or not self.fit.family.is_extensive
+        return self if is_kept else self.per_people(per)
 
     def per_people(self, per: float) -> Maps:
         """The same maps in another unit, which share what is already worked out."""
@@ -164,25 +172,27 @@ class Maps:
             "risk": mapped,
             "lower": f"{mapped}, lower {self.level} bound",
             "upper": f"{mapped}, upper {self.level} bound",
-            "exceedance": f"Exceedance probability (above {self.threshold_text})",
+            "exceedance": f"Probability of exceeding {self.threshold_text}",
             "relative_risk": words.relative.capitalize(),
             "spatial_effect": f"Spatial effect ({words.effect})",
             "expected_cases": f"Expected {words.observation} in each cell",
-            "mean_risk": f"{mapped}, posterior mean",
+            "mean_risk": f"{mapped}, mean",
             "uncertainty": f"Uncertainty (width of the {self.level} interval)",
         }[name]
         return title + (", what-if" if self.scenario else "")
 
     def unit(self, name: str) -> str:
         """What a raster's numbers are, for its legend."""
-        words = self.words
+        words, own = self.words, self.fit.family.unit(self.per, self.fit.whole.provenance)
+        if self._is_over_expected:
+            own = f"cases{self.per or ' /'} expected cases"
         return {
             "exceedance": "probability",
             "relative_risk": f"times the overall {words.value}",
             "spatial_effect": words.effect,
             "expected_cases": f"{words.observation} in each cell",
             "uncertainty": words.width,
-        }.get(name, self.fit.family.unit(self.per, self.fit.whole.provenance))
+        }.get(name, own)
 
     def run_settings(self) -> dict[str, str]:
         fit = self.fit
@@ -205,10 +215,5 @@ class Maps:
         return {"TITLE": self.title(name), "SOFTWARE": software, **self.run_settings(), **numbers}
 
     def summary(self) -> str:
-        estimates = self.fit.whole.posterior.estimates
-        unit = " m" if self.fit.data.grid.crs else ""
-        return (
-            f"Overall {self.words.value}: {amount(self.overall)}{self.per}. "
-            f"Range {amount(estimates.range)}{unit}, spatial SD {amount(estimates.spatial_sd)}, "
-            f"error SD {amount(estimates.error_sd)}."
-        )
+        shown = self.readable()
+        return f"Overall {self.words.value}: {amount(shown.overall)}{shown.per}."

@@ -181,6 +181,21 @@ class Results:
 
         return ByPeriod(self._of_zones(find, zones, projections, run_log), self.periods)
 
+    def latest_places(
+        self,
+        zones: Features | None,
+        settings: HotspotSettings,
+        projections: Projections,
+        run_log: RunLog,
+    ) -> Hotspots:
+        """Among the zones, or else the areas, with no work on the other periods."""
+        if zones is None:
+            return find_among_areas(self.latest, settings)
+        parts = overlay(self.latest.fit.data, zones, projections, run_log)
+        log_coverage(zones, parts.coverage, run_log)
+        warn_of_people(zones, self.latest, parts, run_log)
+        return find_among_zones(self.latest, settings, zones, parts)
+
     def _by_period(self, find: Callable[[Maps], Hotspots]) -> ByPeriod:
         found = []
         for period in range(len(self.fit.surfaces)):
@@ -193,10 +208,8 @@ class Results:
         return replace(found, maps=self.latest)
 
     def _stage(self, period: int) -> AbstractContextManager[None]:
-        count, name = len(self.fit.surfaces), ""
-        if self.periods:
-            name = f"Period {self.periods[period].name}"
-        return stage(period / count, (period + 1) / count, name)
+        count = len(self.fit.surfaces)
+        return stage(period / count, (period + 1) / count)
 
     def numbers(self) -> dict[str, float]:
         if self.fit.change is None:

@@ -24,8 +24,8 @@ TASK = Task(
     "Aggregate to other zones",
     (
         "Estimates the count and the rate of any other polygons from a saved model.",
-        "Intervals come from the joint posterior, with the variation that is unresolved at each "
-        "zone's size. Zonal statistics of the bound rasters would be wrong.",
+        "Each zone's interval allows for its size, and for how its cells vary together. "
+        "Zonal statistics of the bound rasters would be wrong.",
     ),
     [
         p.saved_model(),

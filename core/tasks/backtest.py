@@ -53,7 +53,7 @@ TASK = Task(
         "give the answer away.",
     ),
     [
-        *data_parameters(),
+        *p.first_screen(data_parameters()),
         p.source(
             "FINE",
             "Finer counts",

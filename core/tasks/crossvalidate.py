@@ -67,7 +67,7 @@ TASK = Task(
         "should be near the interval level. This cannot test the detail inside areas.",
     ),
     [
-        *data_parameters(),
+        *p.first_screen(data_parameters()),
         p.number(
             "FOLDS",
             "Folds",

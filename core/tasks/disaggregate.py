@@ -29,10 +29,12 @@ TASK = Task(
     "disaggregate",
     "Disaggregate counts",
     (
-        "Maps the risk inside areas from their counts, with credible intervals and the "
+        "Maps the risk inside areas from their counts, with intervals and the "
         "probability of exceeding a threshold.",
         "A first run needs only the areas, the count and a population: a field, a raster or both. "
-        "Covariate rasters add the detail. In QGIS, hover over a parameter for its help.",
+        "Covariates are rasters of whatever may go with the risk, such as poverty. They are "
+        "optional, and add the detail. In QGIS, hover over a parameter for its help.",
+        "Afterwards, 'Find hotspots' and 'Make a map to print' use the saved model.",
         "Nothing is observed inside an area: detail there comes from covariates and smoothness, "
         "and a pattern seen between areas is taken to hold only partly within them. Read the risk "
         "together with its bounds, and read the warnings in the log.",
@@ -40,13 +42,26 @@ TASK = Task(
         "it is this plugin's own.",
     ),
     [
-        *data_parameters(),
+        *p.first_screen(data_parameters()),
         *map_parameters(),
         *model_parameters(),
         *p.advanced(mask_parameter()),
         *raster_parameters(MAIN_RASTERS),
         p.report_output(
             "One self-contained page: the finding, maps, effects, checks, warnings and settings."
+        ),
+        p.in_dialog(
+            p.file_output(
+                "MODEL",
+                "Saved model",
+                "The fitted model, for hotspots, a printed map, other zones and new thresholds "
+                "with no refit. It holds the counts. In QGIS, a temporary one lasts until QGIS "
+                "closes.",
+                p.MODEL_FILTER,
+            )
+        ),
+        p.in_dialog(
+            p.vector_output("OUTLINES", "Outlines of the areas", "To draw above the maps.")
         ),
         *raster_parameters(EXTRA_RASTERS),
         p.vector_output(
@@ -62,14 +77,6 @@ TASK = Task(
             "A table of term, value, estimate, lower and upper, as relative risks: for 1 unit "
             "more of a linear covariate, and against a reference value for the others.",
             p.TABLE,
-            by_default=False,
-        ),
-        p.file_output(
-            "MODEL",
-            "Saved model",
-            "The fitted model, for new thresholds, what-if maps and other zones with no refit. "
-            "It holds the counts.",
-            p.MODEL_FILTER,
             by_default=False,
         ),
     ],

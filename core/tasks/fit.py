@@ -67,8 +67,9 @@ def data_parameters() -> list[Parameter]:
         *small_parameters(),
         p.rasters(
             "LINEAR_COVARIATES",
-            "Linear covariates",
-            "Rasters with a steady effect: each unit more multiplies the risk by the same amount.",
+            "Covariate rasters",
+            "Rasters of what may go with the risk, such as poverty. Their effect is linear: each "
+            "unit more multiplies the risk by the same amount.",
         ).called("linear"),
         p.rasters(
             "SMOOTH_COVARIATES",
@@ -199,7 +200,7 @@ def model_parameters() -> list[Parameter]:
         ),
         p.choice(
             "LIKELIHOOD",
-            "Kind of data (likelihood)",
+            "Kind of data",
             "Poisson for counts of events, binomial for positives out of people tested, Gaussian "
             "for averages.",
             LIKELIHOODS,
@@ -244,30 +245,30 @@ def model_parameters() -> list[Parameter]:
         ),
         p.choice(
             "CORRELATION",
-            "Correlation function",
-            "How likeness fades with distance. Exponential allows a rough surface, and Matern a "
+            "How likeness fades with distance",
+            "The correlation function. Exponential allows a rough surface, and Matern a "
             "smoother one.",
             CORRELATIONS,
             ["Exponential", "Matern 3/2", "Spherical", "Circular"],
         ),
         p.number(
             "KNOTS",
-            "Number of knots",
-            "Knots carry the spatial pattern: more give finer detail, and take longer. If empty or "
-            "0, it follows the number of areas.",
+            "Number of anchor points",
+            "These points, or knots, carry the spatial pattern: more give finer detail, and take "
+            "longer. If empty or 0, it follows the number of areas.",
             whole=True,
         ),
         p.source(
             "KNOT_LAYER",
-            "Knot points",
-            "Your own knots, in place of automatic ones.",
+            "Anchor points",
+            "Your own anchor points, in place of automatic ones.",
             p.POINTS,
             optional=True,
             max_features=limits.MAX_KNOTS,
         ),
         p.number(
             "SPLINE_SIZE",
-            "Spline size",
+            "Flexibility of smooth covariates",
             "B-splines in each smooth effect. A penalty prevents overfitting, so the exact number "
             "matters little.",
             ModelSettings.spline_size,
@@ -275,25 +276,25 @@ def model_parameters() -> list[Parameter]:
         ),
         p.number(
             "FIXED_RANGE",
-            "Fixed range in metres",
+            "Fixed reach of the spatial pattern, in metres",
             "Holds the correlation range, in the unit of the cell size. If empty, it is estimated.",
         ),
         p.number(
             "FIXED_SPATIAL_SD",
-            "Fixed spatial SD",
+            "Fixed strength of the spatial pattern",
             "Holds the SD of the spatial field, on the log scale (log odds for a prevalence, the "
             "value's unit for averages). If empty, it is estimated.",
         ),
         p.number(
             "FIXED_ERROR_SD",
-            "Fixed error SD",
+            "Fixed strength of the variation without pattern",
             "Holds the SD of the variation that has no spatial pattern, on the same scale. If "
             "empty, it is estimated.",
         ),
         p.number(
             "SEED",
             "Random seed",
-            "Places the knots, and draws from the posterior. The same seed gives the same result.",
+            "Starts the random numbers. The same seed gives the same result.",
             ModelSettings.seed,
             whole=True,
         ),

@@ -21,7 +21,7 @@ from ..inputs.time.rows import Timing
 from ..progress import stage
 from ..provenance import describe_inputs
 from ..report.fit_report import fit_report
-from ..report.palettes import raster_palette
+from ..report.palettes import column_palette, raster_palette
 from ..report.series_report import series_report
 from ..results.areas import estimate_areas
 from ..results.columns import stacked
@@ -32,7 +32,7 @@ from ..settings import MapSettings, check_choice
 from .fit import read_settings, read_study
 from .layers import Layer, LoadedLayer
 from .maps import read_map_settings
-from .products import File, Graduated, Image, Page, Product, Table
+from .products import File, Graduated, Image, Outlines, Page, Product, Table
 from .task import Job, Log, Outcome
 
 
@@ -73,7 +73,7 @@ class Fitted:
         lines = [*study.run_log.facts, *study.run_log.notes, self.results.summary()]
         if study.covariates:
             lines.append(f"Covariates: {', '.join(each.label for each in study.covariates)}.")
-        lines.append(f"{maps.level} intervals. Exceedance of {maps.threshold_text}.")
+        lines.append(f"{maps.level} intervals. The threshold is {maps.threshold_text}.")
         if maps.scenario:
             lines.append(f"What if: replaced {', '.join(maps.scenario.replaced)}.")
         return f"{maps.title('risk')}: {self.subject}", lines
@@ -102,13 +102,21 @@ class Fitted:
     def estimates(self, noun: str, layer: Layer, joined: Joined) -> Table:
         """The features of a layer of areas or zones, with their estimates."""
         title, (columns, features) = f"{self.results.latest.title('risk')} by {noun}", joined
-        return Table(title, columns, Graduated("risk"), self.results.periods, layer, features)
+        style = Graduated("risk", partial(column_palette, self.results.latest))
+        return Table(title, columns, style, self.results.periods, layer, features)
 
     def areas(self) -> Table:
         self.refuse_what_if("The table of areas")
         if self.layer is None:
             return self.estimates("area", *_saved_areas(self.results))
         return self.estimates("area", self.layer, self.results.areas())
+
+    def outlines(self) -> Table:
+        """Of the last observed period's areas."""
+        data = self.data()
+        shapes = [shape.wkb for shape in data.outlines.geometries()]
+        names = {"name": np.array(data.names, object)}
+        return Table("Outlines of the areas", names, Outlines(), shapes=shapes, crs=self.grid.crs)
 
     def effects(self) -> Table:
         maps = self.results.latest
@@ -131,6 +139,7 @@ class Fitted:
             **self.images(),
             "REPORT": self.report,
             "MODEL": self.file,
+            "OUTLINES": self.outlines,
             "AREAS": self.areas,
             "EFFECTS": self.effects,
         }
@@ -140,7 +149,7 @@ class Fitted:
 def fit_job(job: Job, timing: Timing | None = None) -> Fitted:
     settings = read_settings(job)
     inputs, study = read_study(job, timing)
-    with stage(0.1, 0.12, "Placing knots"):
+    with stage(0.1, 0.12, "Setting up the model"):
         design = build_design(study, settings)
     job.log(design.study.run_log)
     provenance = {**describe_inputs(inputs), **(timing.provenance if timing else {})}

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from ..inputs.sources import Features
 from ..progress import stage
 from ..report.places_report import places_report
 from ..results.hotspots import SIDES, ByPeriod, HotspotSettings
 from ..results.places import Places
 from ..run_log import RunLog
 from . import parameters as p
-from .fitted import Fitted, read_fit
+from .fitted import read_fit
 from .maps import map_parameters
 from .parameters import Parameter
 from .products import Page, Ranks, Table
@@ -19,13 +20,8 @@ def read_settings(job: Job) -> HotspotSettings:
     return HotspotSettings(job["FALSE_SHARE"], job["SIDE"])
 
 
-def find_places(job: Job, fit: Fitted) -> ByPeriod:
-    if job["ZONES"] is None:
-        return fit.results.places(read_settings(job))
-    zones, run_log = job["ZONES"].read().named_by(job["ZONE_NAME_FIELD"]), RunLog()
-    found = fit.results.places_among(zones, read_settings(job), job.projections, run_log)
-    job.log(run_log)
-    return found
+def read_zones(job: Job) -> Features | None:
+    return job["ZONES"] and job["ZONES"].read().named_by(job["ZONE_NAME_FIELD"])
 
 
 def table_of(found: ByPeriod) -> Table:
@@ -41,13 +37,17 @@ def table_of(found: ByPeriod) -> Table:
 
 
 def run(job: Job) -> Outcome:
-    fit = read_fit(job)
+    fit, settings, run_log = read_fit(job), read_settings(job), RunLog()
     fit.refuse_what_if("Finding hotspots")
     with stage(0.05, 0.4):
-        places = find_places(job, fit)
+        if (zones := read_zones(job)) is None:
+            places = fit.results.places(settings)
+        else:
+            places = fit.results.places_among(zones, settings, job.projections, run_log)
     with stage(0.4, 1):
-        hotspots = fit.results.hotspots(read_settings(job))
-    job.log(RunLog(warnings=hotspots.warnings()))
+        hotspots = fit.results.hotspots(settings)
+    run_log.warnings.extend(hotspots.warnings())
+    job.log(run_log)
 
     def report() -> Page:
         said = RunLog(warnings=list(dict.fromkeys([*fit.warnings, *job.log.warnings])))

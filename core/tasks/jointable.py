@@ -74,7 +74,9 @@ def run(job: Job) -> Outcome:
         image, grid = joined.expected_raster()
         job.log(joined.run_log)
         metadata = {"TITLE": EXPECTED_TITLE}
-        return Image(image, grid, metadata, "cases in each cell", lambda: sequential(image))
+        return Image(
+            image, grid, metadata, "cases in each cell", lambda: sequential(image).readable("cells")
+        )
 
     return Outcome(
         {

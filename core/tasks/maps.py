@@ -15,9 +15,9 @@ from .task import Job
 RASTERS = MAIN_RASTERS + EXTRA_RASTERS
 MAP_NUMBERS = {
     "OVERALL_RATE": "Overall rate",
-    "RANGE": "Range",
-    "SPATIAL_SD": "Spatial SD",
-    "ERROR_SD": "Error SD",
+    "RANGE": "Reach of the spatial pattern",
+    "SPATIAL_SD": "Strength of the spatial pattern",
+    "ERROR_SD": "Strength of the variation without pattern",
 }
 
 
@@ -31,11 +31,12 @@ def map_parameters(*, saved: bool = False) -> list[Parameter]:
     """For a saved model they are optional, and default to those of the fit."""
     more = " If empty, as in the fit." * saved
     one = None if saved else 1
-    return [
+    threshold, *rare = [
         p.number(
             "THRESHOLD",
-            "Exceedance threshold",
-            f"Exceedance is the probability that the rate is above this.{more}",
+            "Threshold (1 is the overall rate)",
+            "A place counts as high if its rate is above this: 1.5 is half as high again as the "
+            f"overall rate. To give a rate instead, change 'The threshold is'.{more}",
             one,
             signed=True,
         ),
@@ -51,12 +52,13 @@ def map_parameters(*, saved: bool = False) -> list[Parameter]:
         p.number(
             "RATE_PER",
             "Rates are per this many people",
-            "100000 gives cases per 100,000. Leave it at 1 if the population is expected "
-            f"cases.{more}",
+            "100000 puts cases per 100,000 in the rasters and tables. Legends choose a readable "
+            f"unit by themselves. Leave it at 1 with expected cases.{more}",
             one,
         ),
         level_parameter(None if saved else MapSettings.level, more),
     ]
+    return [threshold, *p.advanced(*rare)]
 
 
 def mask_parameter() -> Parameter:
@@ -71,12 +73,13 @@ def raster_parameters(names: tuple[str, ...]) -> list[Parameter]:
     described = {
         "risk": (
             "Risk",
-            "The posterior median rate in each cell; the prevalence or the mean, for those data.",
+            "The best estimate (the median) of the rate in each cell; the prevalence or the mean, "
+            "for those data.",
         ),
-        "lower": ("Lower bound", "The lower end of each cell's credible interval."),
-        "upper": ("Upper bound", "The upper end of each cell's credible interval."),
+        "lower": ("Lower bound", "The lower end of each cell's interval."),
+        "upper": ("Upper bound", "The upper end of each cell's interval."),
         "exceedance": (
-            "Exceedance probability",
+            "Probability of exceeding the threshold",
             "The probability that a cell's rate is above the threshold.",
         ),
         "relative_risk": ("Relative risk", "The risk over the overall rate."),
@@ -91,8 +94,8 @@ def raster_parameters(names: tuple[str, ...]) -> list[Parameter]:
         ),
         "mean_risk": (
             "Mean risk",
-            "The posterior mean rate in each cell. Times the population, it adds up to each area's "
-            "fitted count, which the median does not.",
+            "The mean estimate of the rate in each cell. Times the population, it adds up to "
+            "each area's fitted count, which the median does not.",
         ),
         "uncertainty": (
             "Uncertainty, which fades the risk map",

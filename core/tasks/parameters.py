@@ -25,6 +25,14 @@ from ..inputs.fields.cells import split_list, text_of
 
 POLYGONS, POINTS, TABLE, ANY_SHAPES = "polygons", "points", "table", "polygons or points"
 MODEL_FILTER = "Spatial Disaggregation models (*.ssd)"
+_FIRST_RUN = (
+    "INPUT",
+    "COUNT_FIELD",
+    "POPULATION_FIELD",
+    "POPULATION_RASTER",
+    "LINEAR_COVARIATES",
+    "RESOLUTION",
+)
 
 
 @dataclass(frozen=True)
@@ -68,6 +76,11 @@ class Parameter:
 
 def advanced(*parameters: Parameter) -> list[Parameter]:
     return [replace(parameter, advanced=True) for parameter in parameters]
+
+
+def first_screen(parameters: Sequence[Parameter]) -> list[Parameter]:
+    """Of a fit's parameters, those that a first run does not need become advanced."""
+    return [replace(each, advanced=each.name not in _FIRST_RUN) for each in parameters]
 
 
 def source(
@@ -175,8 +188,9 @@ def as_texts(given: Any) -> list[str]:
 
 def saved_model() -> Parameter:
     help_ = (
-        "A .ssd file that a fit saved. It needs none of the original layers. One that 'Map risk "
-        "over time' saved gives a band, or features, for each period."
+        "A .ssd file that a fit saved. In QGIS, the project's latest is filled in. It needs none "
+        "of the original layers. One that 'Map risk over time' saved gives a band, or features, "
+        "for each period."
     )
     return Parameter("file", "MODEL", "Saved model", help_, optional=False, holds=MODEL_FILTER)
 

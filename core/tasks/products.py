@@ -13,7 +13,7 @@ from ..arrays import Array
 from ..grid.grid import Grid
 from ..inputs.time.periods import Period
 from ..report.html import missing_pictures
-from ..report.palettes import Palette
+from ..report.palettes import Palette, sequential
 from .layers import Layer
 
 
@@ -50,6 +50,7 @@ class Graduated:
     """Polygons that are filled by classes of a column."""
 
     column: str
+    palette: Callable[[Array], Palette] = sequential  # from its values
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from .maps import MAP_NUMBERS
 from .parameters import Parameter
 from .task import Job, Outcome, Task
 
+_KEPT = ("REPORT", "MODEL", "OUTLINES")
 _NO_ALLOCATION = "Averages are not shared out, so 'allocated' is empty. Read 'risk'."
 
 
@@ -68,7 +69,7 @@ TASK = Task(
             "'Aggregate to other zones'.",
             p.ANY_SHAPES,
         ).saved_as("small_areas"),
-        *(output for output in disaggregate.TASK.outputs if output.name in ("REPORT", "MODEL")),
+        *(each for each in disaggregate.TASK.outputs if each.name in _KEPT),
     ],
     run,
     disaggregate.check,

@@ -12,9 +12,11 @@ from qgis.core import (
     QgsMapSettings,
     QgsProject,
     QgsRasterLayer,
+    QgsRenderContext,
 )
 from qgis.PyQt.QtCore import QDate, QDateTime, QSize, Qt, QTime
 from running import CASES, PEOPLE, POPULATION, SIDE, SQUARES, Town, read_raster, run
+from shapely.affinity import translate
 
 TEMPORARY = "TEMPORARY_OUTPUT"
 NO_TIME = QgsDateTimeRange(QDateTime(), QDateTime())
@@ -52,7 +54,7 @@ def test_each_run_has_a_group_of_its_own_and_outlines_stay_on_top(model, root):
     load("ssd:hotspots", {"MODEL": model, "THRESHOLD": 0.5, "OUTPUT": TEMPORARY})
     load("ssd:predict", maps)
     load("ssd:hotspots", {"MODEL": model, "THRESHOLD": 50, "OUTPUT": TEMPORARY})
-    layers = ["Risk per 1,000", "Exceedance probability (above the overall rate)"]
+    layers = ["Risk per 1,000", "Probability of exceeding the overall rate"]
     assert tree(root) == [
         ("Find hotspots 2: wards.ssd", ["Hotspots (above 50 times the overall rate): none found"]),
         ("Find hotspots: wards.ssd", ["Hotspots (above 0.5 times the overall rate)"]),
@@ -81,7 +83,34 @@ def test_legends_give_the_unit_also_in_a_saved_project(model, root, tmp_path):
     legends = QgsLayerTreeModel(root)
     lines = [[line.data(0) for line in legends.layerLegendNodes(n)] for n in root.findLayers()]
     assert [legend[0] for legend in lines] == ["cases per 1,000 people", "probability"]
-    assert all(legend[1].startswith("up to") for legend in lines)
+    assert all("up to" in legend[1] for legend in lines)
+
+
+def test_legends_of_small_rates_are_for_many_people(town, root):
+    people = town.raster(100 * POPULATION)
+    model = town.run(POPULATION_RASTER=people, MODEL=TEMPORARY)["MODEL"]
+    load("ssd:predict", {"MODEL": model, "RISK": TEMPORARY})
+    (group,) = root.children()
+    assert group.name().startswith("Predict from a saved model: cases in ")
+    classes = group.children()[0].layer().renderer().shader().rasterShaderFunction()
+    low, high = classes.colorRampItemList()[3:5]
+    assert high.label == f"{low.value * 1e5:.6g} to {high.value * 1e5:.6g} per 100,000"
+
+
+def test_a_zone_without_an_estimate_is_drawn_as_having_no_value(model, town, root):
+    zones = town.areas([SQUARES[0], translate(SQUARES[0], -1200)])
+    load("ssd:aggregate", {"MODEL": model, "ZONES": zones, "OUTPUT": TEMPORARY})
+    layer, context = root.findLayers()[0].layer(), QgsRenderContext()
+    context.expressionContext().appendScope(QgsExpressionContextUtils.layerScope(layer))
+    renderer = layer.renderer().clone()
+    renderer.startRender(context, layer.fields())
+    labels = []
+    for zone in layer.getFeatures():
+        context.expressionContext().setFeature(zone)
+        (key,) = renderer.legendKeysForFeature(zone, context)
+        labels += [item.label() for item in renderer.legendSymbolItems() if item.ruleKey() == key]
+    renderer.stopRender(context)
+    assert [label == "no value" for label in labels] == [False, True]
 
 
 def drawn(layers, time=None):

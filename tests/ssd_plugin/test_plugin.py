@@ -123,7 +123,7 @@ class TestInTheDesktop:
 
     def test_the_zip_installs_and_unloads_cleanly(self, seen):
         assert "profiles/default/python/plugins" in seen["installed_at"]
-        assert len(seen["algorithms"]) == len(TASKS)
+        assert len(seen["algorithms"]) == len(TASKS) + 1
         assert seen["left_behind"] == seen["forbidden"] == []
         assert seen["reloaded"] == seen["algorithms"]
 
@@ -137,21 +137,22 @@ class TestInTheDesktop:
 
     def test_layers_are_named_ordered_and_styled(self, seen):
         assert seen["simulated"] == ["Simulated areas", "Population", "Covariate", "True risk"]
-        assert seen["layers"][:4] == [
+        assert seen["layers"][:5] == [
+            "Outlines of the areas",
             "Risk per 1,000",
             "Risk per 1,000, lower 95% bound",
             "Risk per 1,000, upper 95% bound",
-            "Exceedance probability (above the overall rate)",
+            "Probability of exceeding the overall rate",
         ]
         risk, lower, upper, exceedance = seen["legends"]
         assert risk == lower == upper
         assert len({colour for _, colour in risk}) == 9
         assert [label for label, _ in exceedance] == [
-            "up to 0.05",
-            "0.05 to 0.2",
-            "0.2 to 0.8",
-            "0.8 to 0.95",
-            "above 0.95",
+            "very unlikely (up to 0.05)",
+            "unlikely (0.05 to 0.2)",
+            "undecided (0.2 to 0.8)",
+            "likely (0.8 to 0.95)",
+            "very likely (above 0.95)",
         ]
 
     def test_a_raster_plays_in_the_temporal_controller(self, seen):
@@ -159,9 +160,9 @@ class TestInTheDesktop:
 
     def test_three_background_fits_a_batch_and_the_model(self, seen):
         assert seen["after_three_fits"] == {
-            "Disaggregate counts 3: cases in Simulated areas": 4,
-            "Disaggregate counts 2: cases in Simulated areas": 4,
-            "Disaggregate counts: cases in Simulated areas": 4,
+            "Disaggregate counts 3: cases in Simulated areas": 5,
+            "Disaggregate counts 2: cases in Simulated areas": 5,
+            "Disaggregate counts: cases in Simulated areas": 5,
             "Simulate example data": 4,
         }
         assert seen["batch"] == ["batch0.tif", "batch1.tif"], seen["batch_log"]

@@ -51,8 +51,8 @@ def finer_trial(
         raise InputError(f"Layer '{fine.layer.name}' is empty. Check its filter and selection.")
     if fine.tested_field and "tested" not in FAMILIES[settings.likelihood].takes:
         raise InputError(
-            "A number tested belongs to the binomial likelihood. Choose that, or clear "
-            "FINE_TESTED_FIELD."
+            "A number tested needs 'Kind of data' to be a prevalence (binomial). Choose that, or "
+            "clear FINE_TESTED_FIELD."
         )
     if inputs.population_raster is None and inputs.small_areas is None:
         run_log.warnings.append(

@@ -58,11 +58,13 @@ def check_combination(inputs: Inputs, settings: ModelSettings) -> None:
         )
     if inputs.tested_field and "tested" not in takes:
         raise InputError(
-            "A number tested belongs to the binomial likelihood. Choose that, or clear the field."
+            "A number tested needs 'Kind of data' to be a prevalence (binomial). Choose that, or "
+            "clear the field."
         )
     if inputs.standard_error_field and "standard errors" not in takes:
         raise InputError(
-            "Standard errors belong to the Gaussian likelihood. Choose that, or clear the field."
+            "Standard errors need 'Kind of data' to be averages (Gaussian). Choose that, or clear "
+            "the field."
         )
     if inputs.case_points and (settings.variant != "calibrated" or "located cases" not in takes):
         raise InputError(
@@ -151,7 +153,7 @@ def screen(
         areas,
         feature[family.is_impossible(replace(outcomes, size=size)) & ~estimated],
         "has more positives than people tested",
-        "Correct them, or choose the Poisson likelihood if these are counts of events.",
+        "Correct them, or set 'Kind of data' to counts (Poisson) if these are counts of events.",
     )
     for reason, left_out in (
         (f"no value in '{inputs.count_field}'", ~outcomes.used),
@@ -188,7 +190,7 @@ def _check_suppression_allowed(cause: str, settings: ModelSettings) -> None:
     if "ranges" not in FAMILIES[settings.likelihood].takes:
         raise InputError(
             f"{cause}, but only counts can be suppressed, not averages. Choose the Poisson or "
-            "binomial likelihood, or leave these values empty."
+            "binomial kind of data, or leave these values empty."
         )
     if settings.variant == "published":
         raise InputError(

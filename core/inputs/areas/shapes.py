@@ -80,8 +80,8 @@ def read_points(features: Features) -> Array:
     parts = [part for g in loaded if g is not None for part in getattr(g, "geoms", [g])]
     if not parts or any(part.geom_type != "Point" for part in parts):
         raise InputError(
-            f"The knot layer '{features.name}' must hold points, and at least one. Choose a "
-            "point layer, or none for automatic knots."
+            f"The layer '{features.name}' must hold points, and at least one. Choose a point "
+            "layer, or none for automatic anchor points."
         )
     return np.array([[part.x, part.y] for part in parts])
 

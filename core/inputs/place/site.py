@@ -69,12 +69,12 @@ class Site:
             np.isfinite(moved).all() and np.any(np.all((moved >= low) & (moved <= high), axis=1))
         ):
             raise InputError(
-                f"No point of the knot layer '{own.name}' lies among the areas. Check its CRS, or "
-                "choose no layer for automatic knots."
+                f"No point of the layer '{own.name}' lies among the areas. Check its CRS, or "
+                "choose no layer for automatic anchor points."
             )
         distinct = np.unique(moved, axis=0)
         if len(distinct) < len(moved):
             run_log.notes.append(
-                f"Left out {counted(len(moved) - len(distinct), 'repeated knot')}."
+                f"Left out {counted(len(moved) - len(distinct), 'repeated anchor point')}."
             )
         return distinct

@@ -13,6 +13,7 @@ from ...grid.grid import Grid
 from ...grid.outlines import Outlines
 from ...grid.pieces import Pieces
 from ...grid.resample import Reader, nan_to_zero, resample_sum, sum_over_shapes
+from ...likelihoods.vocabulary import are_expected_cases
 from ...run_log import RunLog
 from ...wording import amount, counted
 from ..areas.attributes import refuse
@@ -147,7 +148,9 @@ def describe_population(
     roles = f" The field gives each area's total, {placer} its distribution." * (len(parts) > 1)
     if raster and inputs.small_population_field:
         roles += f" The raster '{raster.name}' places the people inside each small area."
-    return f"Population: {'; '.join(parts)}.{roles}"
+    name = inputs.population_field or inputs.small_population_field or (raster and raster.name)
+    noun = "Expected cases" if are_expected_cases(name or "") else "Population"
+    return f"{noun}: {'; '.join(parts)}.{roles}"
 
 
 def _source(inputs: Inputs) -> str:

@@ -200,5 +200,5 @@ def test_metres_labelled_as_degrees_are_refused(town):
 def test_own_knots(town):
     points = [square.centroid for square in SQUARES]
     found = town.run(KNOT_LAYER=town.areas([*points[:15], points[0]]))
-    assert "1 repeated knot" in found.log
+    assert "1 repeated anchor point" in found.log
     town.refuses("lies among the areas", KNOT_LAYER=town.areas([Point(LEFT + 1e5, TOP)] * 16))

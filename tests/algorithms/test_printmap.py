@@ -1,0 +1,101 @@
+"""ssd:printmap: the page, and the layout that stays in the project."""
+
+import numpy as np
+import pytest
+from conftest import ROOT
+from PIL import Image
+from qgis.core import QgsCoordinateReferenceSystem, QgsLayoutExporter, QgsProject
+from running import CASES, SQUARES, Town, run
+
+from spatial_disaggregation.algorithms.bridge.layouts import _true_to_scale
+from spatial_disaggregation.core.report.palettes import VIRIDIS
+
+TITLE = "<b>Cases</b> [% 1 + 1 %] " + "in a very long title " * 8
+
+
+@pytest.fixture(scope="module")
+def model(qgis, tmp_path_factory):
+    town = Town(tmp_path_factory.mktemp("fit"))
+    names = [f"ward {k} " + "of a long name " * 9 for k in range(16)]
+    areas = town.areas(label=names, cases=[5 * cases for cases in CASES])
+    return town.run(INPUT=areas, NAME_FIELD="label", MODEL=town.path("wards.ssd"))["MODEL"]
+
+
+@pytest.fixture
+def project(qgis):
+    QgsProject.instance().clear()
+    yield QgsProject.instance()
+    QgsProject.instance().clear()
+
+
+def print_map(**given):
+    import processing
+
+    return processing.run("ssd:printmap", given)["OUTPUT"]
+
+
+def share_in_risk_colours(png):
+    dots = np.asarray(Image.open(png).convert("RGB")).astype(int) @ [1 << 16, 1 << 8, 1]
+    return np.isin(dots, [int(colour[1:], 16) for colour in VIRIDIS]).mean()
+
+
+def test_the_page_has_the_map_and_the_places_and_all_of_it_fits(model, project, tmp_path):
+    page = print_map(MODEL=model, TITLE=TITLE, OUTPUT=str(tmp_path / "page.png"))
+    width, height = Image.open(page).size
+    assert height / width == pytest.approx(297 / 210, abs=0.002)
+    assert share_in_risk_colours(page) > 0.15
+
+    (layout,) = project.layoutManager().printLayouts()
+    assert layout.itemById("Title").currentText() == TITLE
+    names = ("Title", "Finding", "Risk", "Chance", "Scale bar", "Legend", "Table")
+    boxes = [layout.itemById(name).sceneBoundingRect() for name in (*names, "Source and method")]
+    for index, box in enumerate(boxes):
+        assert layout.pageCollection().page(0).rect().contains(box), index
+        assert not any(box.intersects(other) for other in boxes[:index]), index
+    (table,) = layout.multiFrames()
+    places = run("ssd:hotspots", {"MODEL": model, "OUTPUT": "memory:"}).table("PLACES")
+    shown = [row[1].content() for row in table.tableContents()]
+    assert [name[:8] for name in shown] == [name[:8] for name in places["name"][:10]]
+    assert table.totalSize().width() < 187
+
+
+def test_the_layout_outlives_the_session_and_a_second_run(model, project, tmp_path):
+    for _ in range(2):
+        page = print_map(MODEL=model, TITLE="Wards", OUTPUT=str(tmp_path / "page.pdf"))
+    assert (tmp_path / "page.pdf").read_bytes().startswith(b"%PDF") and page.endswith("page.pdf")
+    assert project.write(str(tmp_path / "saved.qgz")) and project.read()
+    assert [each.name() for each in project.layoutManager().layouts()] == ["Wards", "Wards 2"]
+    exporter = QgsLayoutExporter(project.layoutManager().layoutByName("Wards"))
+    exporter.exportToImage(str(tmp_path / "again.png"), exporter.ImageExportSettings())
+    assert share_in_risk_colours(tmp_path / "again.png") > 0.15
+
+
+@pytest.mark.parametrize("name", ["format1", "format4_series"])
+def test_old_models_and_series_print_for_other_zones_or_no_place(town, project, name):
+    given = {"MODEL": str(ROOT / "tests" / "data" / f"{name}.ssd"), "ZONES": town.areas(SQUARES)}
+    given |= {"THRESHOLD": 50, "THRESHOLD_TYPE": 0}
+    assert share_in_risk_colours(print_map(**given, OUTPUT=town.path("page.png"))) > 0.15
+    (layout,) = project.layoutManager().printLayouts()
+    assert "No place is surely enough above 50 times" in layout.itemById("Finding").text()
+
+
+def test_another_format_is_refused_and_leaves_nothing(model, project, tmp_path):
+    with pytest.raises(Exception, match="End it in .pdf or .png"):
+        print_map(MODEL=model, OUTPUT=str(tmp_path / "page.svg"))
+    assert not (
+        list(tmp_path.iterdir()) or project.mapLayers() or project.layoutManager().layouts()
+    )
+
+
+@pytest.mark.parametrize(("epsg", "is_kept"), [(27700, True), (4326, False), (3857, False)])
+def test_the_scale_bar_is_in_a_crs_that_is_true_to_scale(project, epsg, is_kept):
+    import processing
+
+    extent = {"INPUT": "420000,440000,555000,570000 [EPSG:27700]", "OUTPUT": "memory:"}
+    box = processing.run("native:extenttolayer", extent)["OUTPUT"]
+    crs = QgsCoordinateReferenceSystem(f"EPSG:{epsg}")
+    given = {"INPUT": box, "TARGET_CRS": crs, "OUTPUT": "memory:"}
+    areas = processing.run("native:reprojectlayer", given)["OUTPUT"]
+    chosen = _true_to_scale(areas, project)
+    assert (chosen == crs) == is_kept
+    assert is_kept or "+proj=laea +lat_0=54.9" in chosen.toProj()
