@@ -104,7 +104,7 @@ class PrintMap(Algorithm):
                 read_zones(job), read_settings(job), job.projections, run_log
             )
         job.log(run_log)
-        page = printed_page(places, job["TITLE"], job["SOURCE"], fit.subject, len(job.log.warnings))
+        page = printed_page(places, job["TITLE"], job["SOURCE"], fit.subject, job.log.warnings)
 
         def write(path: Path) -> None:
             parent = target.parent if target.suffix else Path(QgsProcessingUtils.tempFolder())

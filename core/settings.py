@@ -68,8 +68,8 @@ class ModelSettings:
         check_positive("seed", self.seed, or_zero=True)
         if self.knots is not None and not 1 <= self.knots <= limits.MAX_KNOTS:
             raise InputError(
-                f"{self.knots:,} anchor points were asked for; the limit is 1 to {limits.MAX_KNOTS:,}. "
-                "Leave the number empty, or try 350."
+                f"{self.knots:,} anchor points were asked for; the limit is 1 to "
+                f"{limits.MAX_KNOTS:,}. Leave the number empty, or try 350."
             )
         if not limits.MIN_SPLINE_SIZE <= self.spline_size <= limits.MAX_SPLINE_SIZE:
             raise InputError(

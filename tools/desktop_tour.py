@@ -87,9 +87,8 @@ class Tour(QObject):
             "COUNT_FIELD": "cases",
             "POPULATION_RASTER": layers["Population"],
             "LINEAR_COVARIATES": [layers["Covariate"]],
-            "RATE_PER": 1000,
         }
-        self.seen["log"] = self.run_dialog("ssd:disaggregate", self.parameters, "dialog")
+        self.seen["log"] = self.run_dialog("ssd:disaggregate", self.parameters, "dialog", 760)
         nodes = QgsProject.instance().layerTreeRoot().findLayers()
         self.seen["layers"] = [node.name() for node in nodes]
         fitted = [node for node in nodes if node.name() not in layers][1:]

@@ -46,8 +46,9 @@ class Tutorial(Tour):
             "POPULATION_RASTER": top_layer("Population").id(),
             "LINEAR_COVARIATES": [top_layer("Covariate").id()],
         }
-        self._step("fit", "ssd:disaggregate", {**data, "RATE_PER": 1000, **saved})
+        self._step("fit", "ssd:disaggregate", {**data, **saved})
         self._step("town-hotspots", "ssd:hotspots", saved)
+        self._step("town-page", "ssd:printmap", saved)
         self._step("predict", "ssd:predict", {**saved, "THRESHOLD": 1.5})
         extent = (
             self.iface.mapCanvas().mapSettings().layerExtentToOutputExtent(areas, areas.extent())

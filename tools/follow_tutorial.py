@@ -12,7 +12,7 @@ from pathlib import Path
 from .desktop import real_data, run_desktop
 
 _PROJECTS = {"own-crs": "", "other-crs": "EPSG:3857"}
-_PAUSES, _SECONDS_OF_WORK = 13, 900
+_PAUSES, _SECONDS_OF_WORK = 14, 900
 
 
 def follow(folder: Path, crs: str, pause: float, jobs: list[str]) -> list[str]:

@@ -39,7 +39,7 @@ from ...core.report.printed import PrintedPage
 # Left, top, width and height.
 Box = tuple[float, float, float, float]
 _TITLE: Box = (12, 11, 186, 12)
-_FINDING: Box = (12, 24, 186, 15)
+_FINDING: Box = (12, 24, 186, 16)
 _MAP: Box = (12, 41, 130, 142)
 _SCALE: Box = (12, 184, 60, 9)
 _SMALL_MAP: Box = (145, 41, 53, 50)

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from textwrap import shorten
 
 from ..about import VERSION
 from ..results.hotspots import Hotspots
 from ..wording import amount, counted, percent
 from .palettes import MOST_NUMBERED
 from .places_report import ranking, reading_of
+
+_MOST_WARNINGS = 3
 
 
 @dataclass(frozen=True)
@@ -24,7 +28,7 @@ class PrintedPage:
 
 
 def printed_page(
-    places: Hotspots, title: str | None, source: str | None, subject: str, warnings: int
+    places: Hotspots, title: str | None, source: str | None, subject: str, warnings: Sequence[str]
 ) -> PrintedPage:
     maps = places.maps.readable()
     data, words = maps.fit.data, maps.words
@@ -35,11 +39,17 @@ def printed_page(
         "is modelled, and is less sure than the area as a whole."
     )
     if warnings:
-        method += f" The analysis gave {counted(warnings, 'warning')}: see its log."
+        firsts = [
+            shorten(each.split(". ")[0], 160, placeholder="…") for each in warnings[:_MOST_WARNINGS]
+        ]
+        said = ". ".join(first.rstrip(".") for first in firsts)
+        method += (
+            f"\nThe analysis gave {counted(len(warnings), 'warning')}, in full in its log. {said}."
+        )
     unit = maps.unit("risk")
     return PrintedPage(
         title or f"{words.mapped.capitalize()} map: {subject}",
-        f"{when} overall {words.value} is {amount(maps.overall)}{maps.per}. {_found(places)}",
+        f"{when} overall {words.value} is {amount(maps.overall)}{maps.per}.\n{_found(places)}",
         f"Estimated {words.value}{maps.per}" + f" ({unit})" * ("/ expected" in unit),
         f"{places.noun.capitalize()}s",
         f"Chance of being above {maps.threshold_text} (small map)",

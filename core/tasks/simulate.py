@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from ..arrays import Array
 from ..provenance import describe_settings
-from ..report.palettes import GREYS, VIRIDIS, sequential
+from ..report.palettes import GREYS, sequential
 from ..simulation.designs import DESIGNS, EPSG, Recipe
 from ..simulation.series import Course, simulate_series
 from . import parameters as p
@@ -38,13 +39,14 @@ def run(job: Job) -> Outcome:
     def in_areas(image: Array) -> Array:
         return town.grid.paint(town.pieces.cells, image.ravel()[town.pieces.cells])
 
-    def raster(title: str, unit: str, image: Array, colours: tuple[str, ...] = GREYS) -> Image:
+    def raster(title: str, unit: str, image: Array) -> Image:
         metadata, periods = {"TITLE": title, **settings}, made.periods * (image.ndim == 3)
-        return Image(image, town.grid, metadata, unit, partial(sequential, image, colours), periods)
+        return Image(image, town.grid, metadata, unit, partial(sequential, image, GREYS), periods)
 
     def true_risk() -> Image:
         risks = np.array([in_areas(np.exp(image)) for image in made.log_risk])
-        return raster("True risk", "cases per person", risks if made.periods else risks[0], VIRIDIS)
+        image = raster("True risk", "cases / population", risks if made.periods else risks[0])
+        return replace(image, palette=lambda: sequential(risks).readable())
 
     def areas() -> Table:
         shapes = [shape.wkb for shape in made.polygons]

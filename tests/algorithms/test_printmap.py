@@ -6,6 +6,7 @@ from conftest import ROOT
 from PIL import Image
 from qgis.core import QgsCoordinateReferenceSystem, QgsLayoutExporter, QgsProject
 from running import CASES, SQUARES, Town, run
+from shapely.affinity import translate
 
 from spatial_disaggregation.algorithms.bridge.layouts import _true_to_scale
 from spatial_disaggregation.core.report.palettes import VIRIDIS
@@ -34,14 +35,19 @@ def print_map(**given):
     return processing.run("ssd:printmap", given)["OUTPUT"]
 
 
+def dots_of(png):
+    with Image.open(png) as image:
+        return np.asarray(image.convert("RGB")).astype(int)
+
+
 def share_in_risk_colours(png):
-    dots = np.asarray(Image.open(png).convert("RGB")).astype(int) @ [1 << 16, 1 << 8, 1]
+    dots = dots_of(png) @ [1 << 16, 1 << 8, 1]
     return np.isin(dots, [int(colour[1:], 16) for colour in VIRIDIS]).mean()
 
 
 def test_the_page_has_the_map_and_the_places_and_all_of_it_fits(model, project, tmp_path):
     page = print_map(MODEL=model, TITLE=TITLE, OUTPUT=str(tmp_path / "page.png"))
-    width, height = Image.open(page).size
+    height, width, _ = dots_of(page).shape
     assert height / width == pytest.approx(297 / 210, abs=0.002)
     assert share_in_risk_colours(page) > 0.15
 
@@ -77,6 +83,13 @@ def test_old_models_and_series_print_for_other_zones_or_no_place(town, project, 
     assert share_in_risk_colours(print_map(**given, OUTPUT=town.path("page.png"))) > 0.15
     (layout,) = project.layoutManager().printLayouts()
     assert "No place is surely enough above 50 times" in layout.itemById("Finding").text()
+
+
+def test_the_page_carries_the_runs_warnings(model, town, project):
+    zones = town.areas([SQUARES[0], translate(SQUARES[0], -1200)])
+    print_map(MODEL=model, ZONES=zones, OUTPUT=town.path("page.png"))
+    (layout,) = project.layoutManager().printLayouts()
+    assert "Outside the fitted region" in layout.itemById("Source and method").text()
 
 
 def test_another_format_is_refused_and_leaves_nothing(model, project, tmp_path):

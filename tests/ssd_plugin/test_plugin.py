@@ -50,7 +50,7 @@ def test_spellings_suit_qt_6_and_qgis_4():
 
 
 def test_everything_has_help_and_an_icon(qgis):
-    assert len(algorithms()) == len(TASKS)
+    assert len(algorithms()) == len(TASKS) + 1  # and the printed map
     for algorithm in algorithms():
         assert not algorithm.icon().pixmap(16).isNull()
         assert all(len(parameter.help()) > 15 for parameter in algorithm.parameterDefinitions())
@@ -139,9 +139,9 @@ class TestInTheDesktop:
         assert seen["simulated"] == ["Simulated areas", "Population", "Covariate", "True risk"]
         assert seen["layers"][:5] == [
             "Outlines of the areas",
-            "Risk per 1,000",
-            "Risk per 1,000, lower 95% bound",
-            "Risk per 1,000, upper 95% bound",
+            "Risk",
+            "Risk, lower 95% bound",
+            "Risk, upper 95% bound",
             "Probability of exceeding the overall rate",
         ]
         risk, lower, upper, exceedance = seen["legends"]
