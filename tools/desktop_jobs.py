@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from qgis.core import QgsProject, QgsRasterLayer, QgsVectorLayer
+from qgis.PyQt.QtCore import QCoreApplication, QEvent
 from qgis.PyQt.QtWidgets import QDoubleSpinBox
 
 from .desktop_tour import top_layer
@@ -78,6 +79,8 @@ class Jobs(Tutorial):
         designer.view().zoomFull()
         self._picture(designer.window(), f"{job}-layout")
         designer.close()
+        # The tour never returns to the event loop, which would delete the closed window.
+        QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
         for step in ("fit", "places"):
             report = re.search(r"'REPORT': '(/.*?)'", self.seen["logs"][f"{job}-{step}"])
             if report:

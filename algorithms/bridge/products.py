@@ -63,7 +63,7 @@ def style_of(product: Image | Table) -> Named:
         values = product.columns[shown.column]
         style = Choropleth(title, shown.column, shown.palette(values), bool(np.isnan(values).any()))
     elif isinstance(shown, Ranks):
-        style = Ranked(title, shown.side, shown.are_whole)
+        style = Ranked(title, shown.side, shown.are_whole, shown.are_small)
     elif isinstance(shown, Outlines):
         style = Outlined(title)
     return in_time(style, product.periods)

@@ -19,12 +19,16 @@ from qgis.core import (
     QgsRasterShader,
     QgsRendererCategory,
     QgsRendererRange,
+    QgsSimpleLineCallout,
     QgsSingleBandPseudoColorRenderer,
     QgsSingleSymbolRenderer,
+    QgsTextBackgroundSettings,
     QgsTextBufferSettings,
     QgsTextFormat,
     QgsVectorLayerSimpleLabeling,
+    QgsWkbTypes,
 )
+from qgis.PyQt.QtCore import QSizeF
 from qgis.PyQt.QtGui import QColor
 
 from ...core.report.palettes import MOST_NUMBERED, PLACE_COLOURS, Palette
@@ -138,6 +142,7 @@ class Ranked(Outlined):
 
     side: str
     are_whole: bool
+    are_small: bool
 
     @property
     def depth(self) -> int:
@@ -174,6 +179,7 @@ class Ranked(Outlined):
         return PLACE_COLOURS[self.side][0]
 
     def _outline(self, width: float, dashes: str) -> Any:
+        width *= 0.5 if self.are_small else 1
         casing, line = (
             QgsFillSymbol.createSimple(
                 {"style": "no", "joinstyle": "round", "outline_style": style}
@@ -193,10 +199,30 @@ class Ranked(Outlined):
         halo.setEnabled(True)
         halo.setSize(1)
         text.setBuffer(halo)
-        text.setSize(11 if self.are_whole else 8)
+        text.setSize(11 if self.are_whole and not self.are_small else 8)
         labels.setFormat(text)
         number = "'H' || " * (not self.are_whole) + "\"rank\" || if(\"doubtful\", '?', '')"
         labels.fieldName = f'CASE WHEN "rank" <= {MOST_NUMBERED} THEN {number} END'
         labels.isExpression = labels.centroidInside = True
         labels.displayAll, labels.priority = self.are_whole, 10 if self.are_whole else 5
+        if self.are_small and self.are_whole:
+            _set_beside(labels)
         return labels
+
+
+def _set_beside(labels: Any) -> None:
+    """In boxes at the end of a line, so that a 1 next to a 4 is not read as 14."""
+    text, box = labels.format(), QgsTextBackgroundSettings()
+    box.setEnabled(True)
+    box.setSize(QSizeF(0.6, 0.1))
+    box.setStrokeWidth(0.15)
+    text.setBackground(box)
+    text.setBuffer(QgsTextBufferSettings())
+    labels.setFormat(text)
+    labels.geometryGenerator, labels.geometryGeneratorEnabled = "point_on_surface($geometry)", True
+    labels.geometryGeneratorType = QgsWkbTypes.GeometryType.PointGeometry
+    labels.dist = 5
+    line = QgsSimpleLineCallout()
+    line.setEnabled(True)
+    line.setLineSymbol(QgsLineSymbol.createSimple({"color": "#000000", "width": "0.2"}))
+    labels.setCallout(line)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from ..inputs.sources import Features
 from ..progress import stage
 from ..report.places_report import places_report
@@ -15,6 +17,8 @@ from .parameters import Parameter
 from .products import Page, Ranks, Table
 from .task import Job, Outcome, Task
 
+_SMALL = 0.004  # of the region
+
 
 def read_settings(job: Job) -> HotspotSettings:
     return HotspotSettings(job["FALSE_SHARE"], job["SIDE"])
@@ -25,14 +29,18 @@ def read_zones(job: Job) -> Features | None:
 
 
 def table_of(found: ByPeriod) -> Table:
-    latest = found.latest
+    latest, shapes = found.latest, found.geometries
+    data = latest.maps.fit.data
+    are_small = (
+        bool(shapes) and np.median([s.area for s in shapes]) < _SMALL * data.outlines.areas().sum()
+    )
     return Table(
         found.title,
         found.columns,
-        Ranks(latest.settings.side, isinstance(latest, Places)),
+        Ranks(latest.settings.side, isinstance(latest, Places), bool(are_small)),
         found.periods,
-        shapes=[shape.wkb for shape in found.geometries],
-        crs=latest.maps.fit.data.grid.crs,
+        shapes=[shape.wkb for shape in shapes],
+        crs=data.grid.crs,
     )
 
 

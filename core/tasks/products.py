@@ -59,6 +59,7 @@ class Ranks:
 
     side: str
     are_whole: bool  # places, which are outlined; hotspots are hatched
+    are_small: bool  # too small to hold their numbers on a map of the region
 
 
 @dataclass(frozen=True)
