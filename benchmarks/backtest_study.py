@@ -68,4 +68,4 @@ def table(records: Records) -> str:
     )
 
 
-STUDIES = [Study("backtest", crossed(dataset=SETS), run, table, page="backtest.md")]
+STUDIES = [Study("backtest", crossed(dataset=SETS), run, table)]

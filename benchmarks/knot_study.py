@@ -53,6 +53,5 @@ STUDIES = [
         crossed(areas=(2000, 8000), knots=(175, 350, 700, 1400)),
         run_knots,
         knots_table,
-        page="performance.md",
     )
 ]

@@ -184,15 +184,12 @@ def reversal_table(records: Records) -> str:
 
 
 STUDIES = [
-    Study(
-        "located", crossed(dataset=SETS, seed=(101, 102)), run_real, real_table, page="points.md"
-    ),
+    Study("located", crossed(dataset=SETS, seed=(101, 102)), run_real, real_table),
     Study(
         "shares",
         crossed(kind=KINDS, seed=range(1001, 1004), share=SHARES),
         run_shares,
         shares_table,
-        page="points.md",
     ),
-    Study("reversal", crossed(seed=range(1, 21)), run_reversal, reversal_table, page="points.md"),
+    Study("reversal", crossed(seed=range(1, 21)), run_reversal, reversal_table),
 ]
