@@ -12,6 +12,7 @@ from shapely.geometry import Point, mapping
 
 from ..core.arrays import Array
 from ..core.files.geodata.rasters import write_raster
+from ..core.inputs.time.calendar import WEEK, week_number
 from ..core.simulation.designs import EPSG, Simulation
 from ..core.simulation.fields import gaussian_field
 from .datasets import country, real_parameters
@@ -37,6 +38,7 @@ class Simulated:
     cases: int = 20  # in the mean area
     located: int = 0
     periods: int = 0
+    weekly: bool = False
 
     def write(self, folder: Path) -> dict[str, Any]:
         made, images = country(self.areas, self.cells, self.covariates, cases_in_area=self.cases)
@@ -50,7 +52,7 @@ class Simulated:
         }
         random, counts = np.random.default_rng(2), {"cases": made.cases}
         if self.periods:
-            counts = _by_period(made, self.periods, random)
+            counts = (_by_week if self.weekly else _by_period)(made, self.periods, random)
             given["COUNT_FIELDS"] = list(counts)
         else:
             given["COUNT_FIELD"] = "cases"
@@ -102,6 +104,15 @@ CASES = {
         f"{count}-periods": Case(Simulated(400, 100_000, periods=count), algorithm="spacetime")
         for count in (5, 10, 40, 120)
     },
+    **{
+        f"{count}-weeks": Case(
+            Simulated(400, 10_000, cases=5, periods=count, weekly=True),
+            algorithm="spacetime",
+            seconds=180,
+            gb=3,
+        )
+        for count in (130, 260, 520)
+    },
     "national": Case(_NATIONAL, seconds=150, gb=3),
     "national-expected-cases": Case(
         _NATIONAL, {"EXPECTED_CASES": _MADE}, seconds=40, beside="national", times=1
@@ -122,6 +133,16 @@ def _by_period(made: Simulation, periods: int, random: np.random.Generator) -> d
             made.pieces.area_sums(_expected_in_pieces(made, drift))
         )
         drift += 0.05 * gaussian_field(made.grid.rows, made.grid.rows / 10, random)
+    return counts
+
+
+def _by_week(made: Simulation, periods: int, random: np.random.Generator) -> dict[str, Array]:
+    """A season, and anomalies that fade: one of all areas, and one of each."""
+    expected, anomaly, counts = made.pieces.area_sums(_expected_in_pieces(made)), np.zeros(1), {}
+    for week in range(periods):
+        anomaly = 0.95 * anomaly + 0.08 * (random.normal() + random.normal(size=len(expected)))
+        rates = expected * np.exp(anomaly + 0.8 * np.cos(2 * np.pi * week / 52.18))
+        counts[WEEK.label(week_number(2010, 1) + week)] = random.poisson(rates)
     return counts
 
 

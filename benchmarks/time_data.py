@@ -17,6 +17,7 @@ from ..core.simulation.layers import ArrayRaster
 from .datasets import DATA
 from .finer_truth import Truth, has_polygons, read_image
 
+DENGUE = "../more/thailand_dengue"
 REDRAWN = "edinburgh_boundary_change"
 SETS = (
     REDRAWN,
@@ -39,9 +40,9 @@ class RealSeries:
     population: Raster
     covariates: list[Raster]
 
-    def long(self, periods: int) -> Inputs:
-        """Of the first few periods."""
-        layers = list(zip(self.areas, self.labels))[:periods]
+    def long(self, stop: int, start: int = 0) -> Inputs:
+        """Of a run of periods."""
+        layers = list(zip(self.areas, self.labels))[start:stop]
         shapes = [shape for layer, _ in layers for shape in layer.geometries]
         columns = {
             "cases": [count for layer, _ in layers for count in layer.columns["cases"]],
@@ -91,11 +92,32 @@ def real_series(dataset: str) -> RealSeries:
     return RealSeries(list(counts), areas, truths, population, covariates)
 
 
-def counts_by_period(dataset: str, table: str, layer: Features) -> dict[str, Array]:
+def dengue(layer: str, start: int, stop: int) -> tuple[Inputs, Array, Array]:
+    """A run of Thailand's months by `areas` or `fine`, and the cases and people of all months."""
+    features, table = read_features(DATA / DENGUE / f"{layer}.gpkg"), "fine_" * (layer == "fine")
+    cases, people = (
+        counts_by_period(DENGUE, f"{table}counts", features, name)
+        for name in ("cases", "population")
+    )
+    months = list(cases)[start:stop]
+    shapes = list(features.geometries) * len(months)
+    columns = {
+        "cases": [count for month in months for count in cases[month]],
+        "people": [count for month in months for count in people[month]],
+        "period": [month for month in months for _ in features.ids],
+    }
+    areas = Features(layer, features.crs, range(len(shapes)), shapes, columns)
+    inputs = Inputs(areas, "cases", "people", FileRaster(DATA / DENGUE / "population.tif"))
+    return inputs, np.array(list(cases.values())), np.array(list(people.values()))
+
+
+def counts_by_period(
+    dataset: str, table: str, layer: Features, column: str = "cases"
+) -> dict[str, Array]:
     """For each period, added up over the strata, in the order of the layer."""
     place = {str(code): index for index, code in enumerate(layer.columns["id"])}
     counts: dict[str, Array] = defaultdict(lambda: np.zeros(len(place)))
     with (DATA / dataset / f"{table}.csv").open(encoding="utf-8") as file:
         for row in csv.DictReader(file):
-            counts[row["period"]][place[row["area_id"]]] += float(row["cases"])
+            counts[row["period"]][place[row["area_id"]]] += float(row[column])
     return dict(sorted(counts.items()))

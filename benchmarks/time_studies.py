@@ -19,12 +19,13 @@ from ..core.settings import MapSettings, ModelSettings
 from ..core.simulation.designs import Recipe, simulate
 from ..core.simulation.layers import features_of, inputs_of
 from ..core.simulation.series import Course, SimulatedSeries, simulate_series
-from .study import Z95, Records, Study, cells_of, coverage, crossed, fit, markdown, mean_of
-from .time_data import REDRAWN, SETS, real_series
+from .study import Records, Study, cells_of, coverage, crossed, fit, markdown, mean_of
+from .time_data import SETS, real_series
 
 PERIODS, CASES = 8, 10
 SCORED = (0, 2, 5, 7)  # the periods that are also fitted alone
 SEEDS = range(1, 11)
+_SURE = 1.645  # SDs, for the darkest classes of a map of probabilities
 # The range and the variance of the lasting field. The first is the simulator's default.
 TOWNS = {"strong, local": (10.0, 0.7), "mild, broad": (20.0, 0.2)}
 
@@ -41,7 +42,7 @@ def _change(series: Fit) -> Change:
     return series.change
 
 
-def _simulated(town: str, seed: int, course: Course) -> SimulatedSeries:
+def simulated_town(town: str, seed: int, course: Course) -> SimulatedSeries:
     recipe = Recipe(range=TOWNS[town][0], variance=TOWNS[town][1], seed=seed)
     made = simulate(recipe)
     mean = made.area_sums(made.population * np.exp(made.log_risk)).mean()
@@ -88,7 +89,7 @@ def _scores(made: SimulatedSeries, series: Fit) -> dict[str, float]:
 
 
 def run_drift(town: str, seed: int) -> dict[str, Any]:
-    made = _simulated(town, seed, Course(PERIODS))
+    made = simulated_town(town, seed, Course(PERIODS))
     series, place = _fit_simulated(made), made.town
     counts = made.columns["cases"].reshape(PERIODS, -1)
     pooled = fit(inputs_of(place, counts.sum(axis=0)))
@@ -107,7 +108,7 @@ def run_drift(town: str, seed: int) -> dict[str, Any]:
     errors["bound"] = [_errors(made, k, richer, -np.log(PERIODS))]
     found = {name: np.mean(each, axis=0).tolist() for name, each in errors.items()}
     found["separate_cover"] = float(np.mean(held))
-    redrawn = _simulated(town, seed, Course(PERIODS, redraw=True))
+    redrawn = simulated_town(town, seed, Course(PERIODS, redraw=True))
     moved = _scores(redrawn, _fit_simulated(redrawn))
     return {**found, **_scores(made, series), **{f"redrawn_{k}": v for k, v in moved.items()}}
 
@@ -143,20 +144,29 @@ def drift_table(records: Records) -> str:
 
 
 def run_still(town: str, redraw: bool, seed: int) -> dict[str, Any]:
-    made = _simulated(town, seed, Course(PERIODS, drift=0, hotspot=1, redraw=redraw))
-    series = _fit_simulated(made)
-    change = _change(series)
-    people = _at(made, made.town.population, series.latest, change.cells)
-    sure = np.abs(change.in_cells.mean) > Z95 * change.in_cells.sd
-    return {"flagged": float(people[sure].sum() / people.sum())}
+    """Nothing changes; and then all places double alike."""
+    made, found = simulated_town(town, seed, Course(PERIODS, drift=0, hotspot=1, redraw=redraw)), {}
+    before = made.columns["cases"].reshape(PERIODS, -1)
+    for name, rise in (("flagged", 1), ("relative", 2)):
+        # Thinning leaves counts Poisson.
+        kept = np.geomspace(1 / rise, 1, PERIODS)[:, None]
+        cases = np.random.default_rng(seed).binomial(before, kept).ravel()
+        series = _fit_simulated(replace(made, columns={**made.columns, "cases": cases}))
+        change = _change(series)
+        shown = change.joint.relative if change.joint and rise > 1 else change.in_cells
+        people = _at(made, made.town.population, series.latest, change.cells)
+        found[name] = float(people[np.abs(shown.mean) > _SURE * shown.sd].sum() / people.sum())
+    return found
 
 
 def still_table(records: Records) -> str:
     rows = []
-    for name, redraw in (("stay", False), ("redrawn", True)):
-        shares = [r["flagged"] for r in records if r["redraw"] == redraw]
-        rows.append((name, len(shares), f"{np.mean(shares):.2%}", f"{max(shares):.2%}"))
-    return markdown(("boundaries", "runs", "people flagged, mean", "in the worst run"), rows)
+    for measure, words in (("flagged", "nothing changes"), ("relative", "all double")):
+        for name, redraw in (("stay", False), ("redrawn", True)):
+            shares = [r[measure] for r in records if r["redraw"] == redraw]
+            rows.append((words, name, len(shares), f"{np.mean(shares):.2%}", f"{max(shares):.2%}"))
+    header = "truth", "boundaries", "runs", "people flagged, mean", "in the worst run"
+    return markdown(header, rows)
 
 
 def run_real(dataset: str) -> dict[str, Any]:
@@ -169,22 +179,7 @@ def run_real(dataset: str) -> dict[str, Any]:
             for model in (series.period(period), separate[period])
         )
         ratios.append([truth.ratio(truth.at_cells(*image)) for image in images])
-    if dataset == REDRAWN:
-        return {"ratios": ratios}
-    ahead = fit_long(real.long(count - 1), forecast=1).period(-1)
-    return {"ratios": ratios, **_forecast_scores(ahead, *separate[-2:])}
-
-
-def _forecast_scores(ahead: PeriodFit, before: PeriodFit, last: PeriodFit) -> dict[str, float]:
-    """On the areas' counts. Each rate is applied to the last period's people."""
-    seen, earlier, level = last.data.outcomes, before.data.outcomes, ahead.levels
-    random = np.random.default_rng(1)
-    rates = np.exp(random.normal(level.mean, level.sd, (4000, len(level.mean))))
-    lower, upper = np.quantile(random.poisson(rates * seen.size), [0.025, 0.975], axis=0)
-    forecasts = ahead.area_values, earlier.low / earlier.size, before.area_values
-    own, raw, mapped = (np.abs(rate * seen.size - seen.low).mean() for rate in forecasts)
-    held = np.mean((lower <= seen.low) & (seen.low <= upper))
-    return {"over_count": own / raw, "over_map": own / mapped, "held": float(held)}
+    return {"ratios": ratios}
 
 
 def real_table(records: Records) -> str:
@@ -192,14 +187,10 @@ def real_table(records: Records) -> str:
     for record in records:
         series, separate = np.array(record["ratios"]).T
         lower = f"{np.sum(series < separate)} of {len(series)}"
-        ahead = (
-            f"{record[k]:.2f}" if k in record else "" for k in ("over_count", "over_map", "held")
-        )
-        means = f"{series.mean():.3f}", f"{separate.mean():.3f}"
-        rows.append((record["dataset"], *means, lower, *ahead))
-    of_maps = "data", "deviance ratio", "of separate fits", "periods where it is lower"
-    of_forecasts = "forecast error over the last count's", "over the last map's", "coverage"
-    return markdown((*of_maps, *of_forecasts), rows)
+        rows.append((record["dataset"], f"{series.mean():.3f}", f"{separate.mean():.3f}", lower))
+    return markdown(
+        ("data", "deviance ratio", "of separate fits", "periods where it is lower"), rows
+    )
 
 
 STUDIES = [

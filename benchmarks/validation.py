@@ -17,6 +17,7 @@ from . import (
     backtest_study,
     decision_studies,
     earlier_studies,
+    forecast_studies,
     knot_study,
     likelihood_studies,
     point_studies,
@@ -47,6 +48,7 @@ STUDIES = {
         backtest_study,
         decision_studies,
         time_studies,
+        forecast_studies,
     )
     for study in module.STUDIES
 }

@@ -20,11 +20,11 @@ MIN_SPLINE_SIZE = 4
 MAX_SPLINE_SIZE = 40
 MIN_AREAS = 3
 MAX_RANGE_WIDTH = 1000
-MAX_PERIODS = 120
-MAX_FORECAST = 24
-MAX_AREA_PERIODS = 200_000
+MAX_PERIODS = 1_100
+MAX_FORECAST = 104
+MAX_AREA_PERIODS = 300_000
 MAX_CELL_PERIODS = 40_000_000
-MAX_PERIOD_PAIRS = 20_000_000  # different polygons, times the square of the periods
+MAX_POLYGON_PERIODS = 500_000  # different polygons, times the periods with the forecasts
 
 
 def check_feature_count(layer: str, count: int, limit: int) -> None:

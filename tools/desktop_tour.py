@@ -14,13 +14,10 @@ from typing import Any
 import qgis.utils
 from qgis.core import (
     QgsApplication,
-    QgsInterval,
     QgsProcessingModelAlgorithm,
     QgsProject,
     QgsRasterLayer,
     QgsTemporalNavigationObject,
-    QgsTemporalUtils,
-    QgsUnitTypes,
     QgsVectorLayer,
 )
 from qgis.PyQt import sip
@@ -150,13 +147,9 @@ class Tour(QObject):
         self.seen["bands_in_time"] = self.play(top_layer("Risk"), [0, 1, 2])
 
     def play(self, layer: Any, frames: list[int], picture: str = "") -> list[int]:
-        """The band that is drawn in each yearly frame of the Temporal Controller."""
+        """The band that is drawn in each frame of the Temporal Controller, as the run left it."""
         canvas, bands = self.iface.mapCanvas(), []
         controller = sip.cast(canvas.temporalController(), QgsTemporalNavigationObject)
-        controller.setTemporalExtents(
-            QgsTemporalUtils.calculateTemporalRangeForProject(QgsProject.instance())
-        )
-        controller.setFrameDuration(QgsInterval(1, QgsUnitTypes.TemporalUnit.TemporalYears))
         controller.setNavigationMode(controller.NavigationMode.Animated)
         for frame in frames:
             controller.setCurrentFrameNumber(frame)

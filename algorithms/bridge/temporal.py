@@ -10,6 +10,7 @@ from qgis.core import Qgis, QgsExpression, QgsRasterLayer, QgsRuleBasedRenderer
 
 from ...core.inputs.time.periods import Period
 from .bands_in_time import date_bands, show_band
+from .controller import set_controller
 from .styles import Named
 
 
@@ -47,6 +48,7 @@ class Timed(Named):
             timing.setStartExpression(_midnight("date_from"))
             timing.setEndExpression(_midnight("date_to"))
             timing.setIsActive(True)
+        set_controller(self.periods)
 
     def _show_latest_features(self, layer: Any) -> None:
         """Drawn all at once, the periods would hide each other."""

@@ -172,6 +172,14 @@ def _fit_checks(fit: Fit) -> Iterator[bool]:
         yield change.cells.dtype.kind in "iu" and bool(np.isin(change.cells, pieces.cells).all())
         yield _is_normal(change.in_cells, len(change.cells)) and _is_normal(change.overall, 1)
         yield _is_normal(change.against_trend, pieces.area_count)
+    if change is not None and (joint := change.joint) is not None:
+        areas, loading = fit.study.pieces.area_count, joint.levels.loading
+        yield all(_are_indices(end, len(fit.study.observed)) for end in (joint.before, joint.after))
+        yield _is_normal(joint.levels.marginal, areas) and bool(np.isfinite(loading).all())
+        yield loading.ndim == 2 and len(loading) == areas
+        yield _is_normal(Normal(joint.within, joint.within), fit.study.latest.pieces.area_count)
+        yield _is_normal(joint.relative, len(change.cells))
+        yield joint.season is None or _is_normal(joint.season, len(sections))
 
 
 def _is_normal(normal: Normal, count: int) -> bool:

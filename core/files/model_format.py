@@ -11,7 +11,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from ..distributions import MultivariateNormal, Normal
-from ..fitting.fit import Change, Fit
+from ..fitting.fit import Change, Fit, JointChange
 from ..grid.grid import Grid, Mesh
 from ..grid.outlines import Outlines
 from ..grid.pieces import Pieces
@@ -29,6 +29,7 @@ from ..model.components.area_effect import AreaEffect
 from ..model.components.categorical import Categorical
 from ..model.components.intercept import Intercept
 from ..model.components.linear import Linear
+from ..model.components.season import Season
 from ..model.components.smooth import Smooth
 from ..model.components.space_time import AreaTimeEffect, PeriodEffect, SpaceTimeField
 from ..model.components.spatial_field import SpatialField
@@ -57,7 +58,8 @@ _AREAS = "grid ground outlines pieces people"
 _RECORDS = {
     "fit": _Record(Fit, _FIT),
     "format3_series": _Record(old_formats.Format3Series, _FIT),
-    "change_over_time": _Record(Change, "cells in_cells overall against_trend sds"),
+    "change_over_time": _Record(Change, "cells in_cells overall against_trend sds joint"),
+    "joint_change": _Record(JointChange, "before after levels within relative season"),
     "model_settings": _Record(
         ModelSettings,
         "method variant likelihood correlation knots spline_size "
@@ -98,6 +100,7 @@ _RECORDS = {
     "area_effect": _Record(AreaEffect, "shared"),
     "spatial_field": _Record(SpatialField, "knots correlation stride"),
     "time_trend": _Record(TimeTrend),
+    "season": _Record(Season),
     "period_effect": _Record(PeriodEffect),
     "space_time_field": _Record(SpaceTimeField),
     "area_time_effect": _Record(AreaTimeEffect),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol, Union
@@ -11,6 +12,7 @@ from scipy import sparse
 
 from ..arrays import Array
 from ..distributions import Marginals, Normal
+from ..inference.posterior import Levels
 from ..inputs.study import CrossSection, Study
 from ..inputs.supports import Supports
 from ..likelihoods import FAMILIES, Family
@@ -42,7 +44,7 @@ class Summaries(Protocol):
 
     @property
     def piece_means(self) -> Array:
-        """The posterior mean value in each piece. Over an area's people, it gives the area's."""
+        """A heuristic posterior mean in each piece. Over an area's people, it gives the area's."""
 
     def sums(
         self, parts: Supports, weights: sparse.csr_matrix, draws: int, random: np.random.Generator
@@ -51,14 +53,35 @@ class Summaries(Protocol):
 
 
 @dataclass(frozen=True)
-class Change:
-    """From the first observed period to the last, on the additive scale."""
+class JointChange:
+    """What a series of format 3 does not hold."""
 
-    cells: Array  # of the grid: those that both periods cover
+    before: Array  # this and the next: the periods that are compared
+    after: Array
+    levels: Levels  # of all the study's areas
+    within: Array  # of the last period's areas: a piece's variance around the area's change
+    relative: Normal  # in the cells, less the overall change
+    season: Normal | None  # in each period, what all areas have of it. None if it is not fitted
+
+
+@dataclass(frozen=True)
+class Change:
+    """From the start of a series to its last observed periods, on the additive scale."""
+
+    cells: Array  # of the grid: those that all the compared periods cover
     in_cells: Normal
     overall: Normal  # of one value
     against_trend: Normal  # of the last period's areas, less the mean of all
     sds: dict[str, float]  # of the temporal components
+    joint: JointChange | None = None
+
+
+def difference_of_means(
+    link: Link, values: Callable[[int], Array], ends: tuple[Array, Array]
+) -> Array:
+    """On the additive scale: the mean of the later periods' `values`, less that of the earlier."""
+    before, after = (link.apply(np.asarray(sum(map(values, end))) / len(end)) for end in ends)
+    return after - before
 
 
 @dataclass(frozen=True)
@@ -149,7 +172,7 @@ class PeriodFit:
     def area_values(self) -> Array:
         """Each area's fitted rate, prevalence or mean. Fitted counts add up to the total.
 
-        That is its posterior mean, or in the published variant its mode.
+        It is the posterior mean with trimmed tails (`Link.shift`), or as published the mode.
         """
         mean, variance = self.levels.mean, self.levels.variance
         if self.settings.variant == "published":

@@ -43,7 +43,7 @@ class Aggregation(ABC):
         self.converged = True
         areas, periods, outcomes = (
             len(design.pieces.sizes),
-            len(design.study.observed),
+            len(design.study.sections),
             observations.outcomes,
         )
         # Suppressed counts start at the top of their range.
@@ -108,7 +108,8 @@ class Approximate(Aggregation):
 class Exact(Aggregation):
     """The level is g(sum v g^-1(eta)), and its mode is found by Fisher scoring.
 
-    Each linearisation is the approximate method, with weights tilted by the current surface.
+    Each linearisation is the approximate method, with weights tilted by the current surface. So
+    the Laplace approximation is a Gauss-Newton one.
     """
 
     def refine(self, laplace: Laplace, tolerance: float) -> Laplace:

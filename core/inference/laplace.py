@@ -78,14 +78,6 @@ class LinearModel:
         """The change in the levels that a change in the sums makes."""
         return self.slope * sums
 
-    def to_sums(self, levels: Array) -> Array:
-        """The inverse of `to_levels`."""
-        return levels / self.slope
-
-    def score_of_sums(self, score: Array) -> Array:
-        """The transpose of `to_levels`: from a gradient in the levels to one in the sums."""
-        return self.slope * score
-
     def levels(self, state: State) -> Array:
         return self.offset + self.to_levels(self.sums(state))
 
@@ -105,6 +97,10 @@ class LinearModel:
         """What each area has in every period, beyond its time-invariant columns."""
         return state.effects
 
+    def effects_for(self, levels: Array, state: State) -> Array:
+        """The state's, with the time-invariant ones moved to give these levels less the offset."""
+        return levels / self.slope - self.times(state.coefficients)
+
     def as_sums(self, by_area: Array) -> Array:
         """Of something that each area has in every period."""
         return by_area
@@ -113,8 +109,8 @@ class LinearModel:
         """The levels, from their time-invariant part."""
         return by_area
 
-    def sensitivity(self, shrinkage: Array, period: int, matrix: Array) -> Array:
-        """R times `matrix`, where R is the derivative of a period's levels in theta.
+    def sensitivity(self, shrinkage: Array, matrix: Array) -> Array:
+        """R times `matrix`, where R is the derivative of the levels in theta.
 
         The effects follow theta to their conditional mode.
         """
@@ -248,7 +244,7 @@ class Laplace:
     def _solve(self, score: Array, at: State) -> State:
         """H^-1 g, where g is the gradient that the levels' `score` and the prior give at `at`."""
         jacobian, variance = self.model.jacobian, self.prior.effect_variance
-        score = self.model.score_of_sums(score)
+        score = self.model.slope * score
         gradient = jacobian.T @ (self.shrinkage * (score + self._of_sums * at.effects))
         gradient -= self.prior.precision * at.coefficients
         theta = linalg.cho_solve((self.factor, True), gradient, check_finite=False)

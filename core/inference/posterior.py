@@ -1,7 +1,7 @@
 """The posterior between areas: all that the areas' outcomes say.
 
-The coefficients and the levels of every period are linear in one vector z of standard normals. Its
-first entries belong to the time-invariant coefficients.
+The coefficients and the levels of a period are linear in one vector z of standard normals. Its
+first entries belong to the time-invariant coefficients, and the others are the period's own.
 """
 
 from __future__ import annotations
@@ -33,6 +33,13 @@ class Levels:
         """Of their weighted sum."""
         return float(((weights @ self.loading) ** 2).sum() + weights**2 @ self.own_variance)
 
+    def less_mean(self, weights: Array) -> Normal:
+        """Each one less their weighted sum."""
+        apart: Array = self.loading - weights @ self.loading
+        own = self.own_variance
+        variance = row_dots(apart, apart) + own * (1 - 2 * weights) + weights**2 @ own
+        return Normal(self.marginal.mean - weights @ self.marginal.mean, variance)
+
 
 @dataclass(frozen=True)
 class Estimates:
@@ -63,11 +70,13 @@ class AreaPeriod:
 
 @dataclass(frozen=True)
 class AreaChange:
-    """From the first period to the last observed one."""
+    """Between the periods that `TimeAxis.compared` gives."""
 
     levels: Levels
+    weights: Array  # on the periods: those at the start add up to -1, and those at the end to 1
     temporal: TemporalPart
     sds: dict[str, float]  # of the temporal components, in the unit of the link
+    season: Normal | None  # what is common to all areas of it, in each period
 
 
 @dataclass(frozen=True)

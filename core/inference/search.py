@@ -25,6 +25,8 @@ from .variances import VarianceComponents
 
 # With several periods a point costs much more, and the range is held at its posterior mean.
 RANGE_POINTS, RANGE_POINTS_OVER_TIME = 3, 1
+# In a series of more areas times periods, the SDs are held at their mode too.
+MOST_LEVELS_INTEGRATED = 100_000
 _SCAN_STEP = np.log(2)
 _NEGLIGIBLE = 7.0  # a fall in log posterior beyond which the scan stops
 
@@ -39,8 +41,10 @@ def integrate(method: Aggregation, settings: ModelSettings, run_log: RunLog) -> 
     for done, (log_range, weight, guess) in enumerate(zip(log_ranges, weights, guesses)):
         with stage(0.55 + 0.45 * done / len(weights), 0.55 + 0.45 * (done + 1) / len(weights)):
             mode = search.optimise(log_range, guess, 2e-3)
-            mixture.add(float(weight), mode, mode.posterior.integration_points(mode, lengths))
-        del mode
+            is_held = len(mode.laplace.levels) > MOST_LEVELS_INTEGRATED
+            points = [(1.0, mode)] if is_held else mode.posterior.integration_points(mode, lengths)
+            mixture.add(float(weight), mode, points)
+        del mode, points
     del search
     return mixture.reduced()
 
@@ -56,7 +60,7 @@ class Search:
         precision = correlations.PRECISION.get(correlations.BY_NAME[field.correlation], float)
         averager = BlockAverager(samples, field.knots, design.knot_spacing, precision)
         self._context = Context(design, settings, method.information, averager, np.nan)
-        self.temporal = TemporalDesign.of(self._context)
+        self.temporal = TemporalDesign.of(self._context, samples)
         if self.temporal:
             method.model = self.temporal.linear_model(method.likelihood)
         variances = self._variances(replace(self._context, averager=None))
@@ -66,8 +70,9 @@ class Search:
         self._state: State | None = None
 
     def _variances(self, context: Context) -> VarianceComponents:
-        temporal = self.temporal.variances if self.temporal else ()
-        return VarianceComponents.of(context, temporal, len(context.design.study.observed))
+        if self.temporal is None:
+            return VarianceComponents.of(context)
+        return VarianceComponents.of(context, self.temporal.variances, self.temporal.layout.size)
 
     def _at(self, log_range: float) -> tuple[HyperparameterPosterior, Array]:
         """The SDs' posterior, and the block averages of the field's basis."""
@@ -92,7 +97,7 @@ class Search:
         model = self.method.model.with_columns(np.hstack([self.method.averaging.columns, averages]))
         offset = model.offset + model.to_levels(model.as_sums(self._discrepancy))
         model, coefficients = replace(model, offset=offset), before.state.coefficients
-        effects = model.to_sums(before.levels - offset) - model.times(coefficients)
+        effects = model.effects_for(before.levels - offset, before.state)
         start = posterior.evaluate(model, guess, State(coefficients, effects))
         return posterior.optimise_linear(start, 0.1)
 

@@ -27,7 +27,7 @@ class VarianceComponents:
 
     @classmethod
     def of(
-        cls, context: Context, temporal: Sequence[tuple[slice, Variance]] = (), periods: int = 1
+        cls, context: Context, temporal: Sequence[tuple[slice, Variance]] = (), per_area: int = 1
     ) -> VarianceComponents:
         """Those of the design's components, and the temporal ones with their coefficients."""
         design, areas = context.design, context.design.pieces.area_count
@@ -43,14 +43,14 @@ class VarianceComponents:
             if variance.sd is None:
                 fixed[place] += variance.coefficients
                 continue
-            coefficients, effects = np.zeros(len(fixed)), np.zeros((areas, periods))
+            coefficients, effects = np.zeros(len(fixed)), np.zeros((areas, per_area))
             coefficients[place] = variance.coefficients
             if variance.process is None:
                 shared, own = design.area_effect.split(
                     np.zeros(areas) + variance.effects, design.study
                 )
                 coefficients[design.place(design.area_effect)] += shared
-                effects[:, 0] = periods * own  # The constant mode is 1 / sqrt(periods).
+                effects[:, 0] = own  # An area's first effect is its time-invariant one.
             else:
                 effects[:] = variance.effects
             sds.append(variance.sd)

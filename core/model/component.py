@@ -10,6 +10,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import Enum
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -17,7 +18,7 @@ from ..arrays import Array
 from ..inputs.study import Study
 from ..settings import ModelSettings
 from .block_averages import BlockAverager, BlockAverages
-from .processes import Process, TimeBasis
+from .processes import Process, Processes
 
 if TYPE_CHECKING:
     from .design import Design
@@ -39,11 +40,9 @@ class Variance:
 
     sd: Sd | None  # None where the shares are the variances
     coefficients: Array | float = 0.0  # (the component's coefficients,)
-    effects: Array | float = 0.0  # (areas,); with a process, (areas, modes)
+    effects: Array | float = 0.0  # (areas,); with a process, (areas, an area's effects)
     process: Process | None = None  # None where it is time-invariant
-    # What the prior within areas takes from it:
     field_within: Array | float = 0.0  # (areas,): its variance around each area's mean
-    error: float = 0.0  # its variance between areas that follows no pattern
 
 
 @dataclass(frozen=True)
@@ -96,34 +95,28 @@ class Regression(Component, ABC):
         return False
 
 
+class Space(Enum):
+    """How a term in time is correlated between areas."""
+
+    COMMON = "common"  # the same in all
+    FIELD = "field"  # alike among neighbours
+    OWN = "own"  # independent
+
+
 @dataclass(frozen=True)
-class Expansion:
-    """A temporal component as a sum of spatial patterns times modes of time.
+class Interaction:
+    """A term of covariance sd^2 (space x process), as in Knorr-Held (2000)."""
 
-    Column k is `scale[k] * patterns[:, pattern[k]]` in mode `mode[k]`, and is multiplied by the
-    component's coefficient number `coefficient[k]`.
-    """
-
-    patterns: Array  # (areas, patterns)
-    residual: Array  # (areas,): the spatial variance beyond all patterns
-    pattern: Array
-    mode: Array
-    scale: Array
-    coefficient: Array
-    variances: list[Variance]
-    # From the patterns' amplitudes to the cells. None where it is flat inside areas.
-    in_cells: Callable[[Array], Array] | None = None
-
-    @property
-    def size(self) -> int:
-        return int(self.coefficient.max(initial=-1)) + 1
+    sd: Sd
+    space: Space
+    process: Process
 
 
 class Temporal(Component, ABC):
     """A component that changes with time."""
 
     @abstractmethod
-    def expand(self, context: Context, time: TimeBasis) -> Expansion: ...
+    def interactions(self, processes: Processes) -> list[Interaction]: ...
 
 
 @dataclass(frozen=True)

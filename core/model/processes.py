@@ -1,85 +1,133 @@
-"""Gaussian processes in time, in one orthonormal basis of modes that makes them all independent.
+"""Gaussian processes over a study's periods, which may be unevenly spaced.
 
-The first mode is constant. The others are the eigenvectors of a centred random walk in real time,
-so periods may be unevenly spaced.
+The time scales are our own, and docs/time.md gives the evidence.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-from scipy import linalg
 
-from ..arrays import Array
+from ..arrays import Array, row_dots
+from ..inputs.time.axis import TimeAxis
+
+# Slow processes keep so many modes. What is faster is left to the anomalies.
+_LASTING_MODES, _FADING_MODES = 8, 12
+# The time in which an anomaly fades by 1 / e: a wide one, an area's own, and the least for either.
+_ANOMALY_YEARS, _LOCAL_YEARS, _LEAST_STEPS = 0.75, 1 / 3, 2.0
+_TREND_YEARS = 5.0  # likewise, for a slope
+_HARMONICS, _LOCAL_HARMONICS = 8, 2
 
 
 @dataclass(frozen=True)
 class Process:
-    """x(t) = regression[t] @ amplitudes + noise of variance innovation[t], in every period t.
+    """x = modes @ amplitudes, which are independent. A forecast adds an innovation to that.
 
-    The amplitudes of the modes are independent. In an observed period, the regression is that
-    period's row of the modes, and there is no innovation. In a forecast, it is simple kriging.
+    A mode is here a basis function of time, and not the peak of a posterior.
     """
 
+    modes: Array  # (periods, modes)
     variances: Array  # (modes,)
-    regression: Array  # (periods, modes)
-    innovation: Array  # (periods,)
+    innovation: Array  # (periods,): its variance, which is 0 in the observed ones
 
-    def variance(self, period: int, since: int | None = None) -> float:
-        """Of its value in a period, or of its change since an observed one."""
-        weights = self.regression[period] - (0 if since is None else self.regression[since])
-        return float(weights**2 @ self.variances + self.innovation[period])
+    @classmethod
+    def of(cls, modes: Array, variances: Array) -> Process:
+        return cls(modes, variances, np.zeros(len(modes)))
+
+    @classmethod
+    def whole(cls, covariance: Array) -> Process:
+        variances, modes = np.linalg.eigh(covariance)
+        return cls.of(modes, np.maximum(variances, 0))
+
+    def variance(self, weights: Array) -> Array:
+        """Of each weighted sum, for `weights` of shape (sums, periods)."""
+        return (weights @ self.modes) ** 2 @ self.variances + weights**2 @ self.innovation
 
 
 @dataclass(frozen=True)
-class TimeBasis:
-    modes: Array  # (observed periods, modes)
-    walk_variances: Array  # (modes,), falling after the first, which is 0
-    times: Array  # of all periods, from 0 at the first to 1 at the last observed one
+class Processes:
+    """Each has a variance of about 1. Those that are slow are centred over the observed periods."""
 
-    @classmethod
-    def at(cls, times: Array, observed: int) -> TimeBasis:
-        times = (times - times[0]) / (times[observed - 1] - times[0])
-        variogram = np.abs(times[:observed, None] - times[:observed]) / 2
-        contrasts = linalg.null_space(np.ones((1, observed)))
-        eigenvalues, eigenvectors = np.linalg.eigh(contrasts.T @ variogram @ contrasts)
-        modes = np.column_stack([np.full(observed, observed**-0.5), contrasts @ eigenvectors])
-        return cls(modes, np.append(0, -eigenvalues), times)
+    time: TimeAxis
+
+    @cached_property
+    def walk(self) -> Process:
+        """A random walk, whose change in ten years has variance 1."""
+        return self._leading(-self._lags / self._decade / 2, _LASTING_MODES)
+
+    @cached_property
+    def trend(self) -> Process:
+        """The integral of a slope that is an autoregression, so that it fades. Scaled as the walk.
+
+        With a the lag over the slope's time scale, its variogram is a - 1 + exp(-a).
+        """
+        scale = _TREND_YEARS * max(self.time.per_year, 1)
+        variogram, whole = (a / scale + np.expm1(-a / scale) for a in (self._lags, self._decade))
+        return self._leading(-variogram / whole / 2, _LASTING_MODES)
+
+    @cached_property
+    def anomaly(self) -> Process:
+        """A stationary first-order autoregression in real time."""
+        return Process.whole(self._fading(self._lags, _ANOMALY_YEARS))
+
+    @cached_property
+    def slow_anomaly(self) -> Process:
+        return self._leading(self._fading(self._lags, _ANOMALY_YEARS), _FADING_MODES)
+
+    @cached_property
+    def local_anomaly(self) -> Process:
+        return Process.whole(self._fading(self._lags, _LOCAL_YEARS))
+
+    @cached_property
+    def persistence(self) -> Array:
+        """The local anomaly's correlation with that of the period before; 0 in the first."""
+        return np.append(0, self._fading(np.diff(self.time.steps), _LOCAL_YEARS))
+
+    @cached_property
+    def noise(self) -> Process:
+        """Independent in each period. Any orthonormal modes would do, so it has the anomaly's."""
+        return replace(self.anomaly, variances=np.ones(len(self.time.steps)))
+
+    @cached_property
+    def season(self) -> Process:
+        return self._harmonics(_HARMONICS)
+
+    @cached_property
+    def local_season(self) -> Process:
+        """Enough to change the season's size, timing and skew."""
+        return self._harmonics(_LOCAL_HARMONICS)
+
+    def _harmonics(self, most: int) -> Process:
+        """Of the year, as far as the periods resolve them. The k-th has a variance of k^-3."""
+        order = np.arange(1, min(most, round(self.time.per_year) // 2) + 1)
+        angles, variances = 2 * np.pi * np.outer(self.time.years, order), order**-3.0
+        modes = np.hstack([np.cos(angles), np.sin(angles)])
+        return Process.of(modes, np.tile(variances / variances.sum(), 2))
+
+    def _leading(self, covariance: Array, most: int) -> Process:
+        """The leading eigenvectors over the observed periods, carried on by simple kriging.
+
+        `covariance` is centred here, so minus a variogram will do.
+        """
+        seen = self.time.observed
+        covariance = covariance - covariance[:seen].mean(axis=0)
+        covariance -= covariance[:, :seen].mean(axis=1, keepdims=True)
+        sizes, vectors = np.linalg.eigh(covariance[:seen, :seen])
+        kept = np.flatnonzero(sizes > 1e-9 * sizes[-1])[::-1][:most]
+        modes = covariance[:, :seen] @ vectors[:, kept] / sizes[kept]
+        innovation = np.maximum(np.diag(covariance) - row_dots(modes * sizes[kept], modes), 0)
+        innovation[:seen] = 0
+        return Process(modes, sizes[kept], innovation)
 
     @property
-    def count(self) -> int:
-        return len(self.modes)
+    def _lags(self) -> Array:
+        return np.abs(self.time.steps[:, None] - self.time.steps)
 
     @property
-    def line(self) -> Array:
-        """The amplitudes of a centred straight line that rises by 1 over the observed periods."""
-        return self._centred_times[: self.count] @ self.modes
+    def _decade(self) -> float:
+        return 10 * self.time.per_year
 
-    @property
-    def _centred_times(self) -> Array:
-        return self.times - self.times[: self.count].mean()
-
-    def constant(self) -> Process:
-        """A forecast keeps what the last period had."""
-        return self._process(np.eye(self.count)[0] * self.count, self.modes[-1], 0)
-
-    def straight_line(self) -> Process:
-        line = self.line
-        ahead = np.outer(self._centred_times[self.count :], line / (line @ line))
-        return self._process(line**2, ahead, 0)
-
-    def random_walk(self) -> Process:
-        """Centred, with a change of variance 1 from the first period to the last observed one."""
-        return self._process(self.walk_variances, self.modes[-1], self.times[self.count :] - 1)
-
-    def iid(self, *, centred: bool) -> Process:
-        """Of variance 1. Centring takes off its mean over the observed periods."""
-        variances = np.append(0.0 if centred else 1.0, np.ones(self.count - 1))
-        return self._process(variances, 0, 1 + centred / self.count)
-
-    def _process(self, variances: Array, ahead: Array | float, new: Array | float) -> Process:
-        regression, innovation = np.zeros((len(self.times), self.count)), np.zeros(len(self.times))
-        regression[: self.count], regression[self.count :] = self.modes, ahead
-        innovation[self.count :] = new
-        return Process(variances, regression, innovation)
+    def _fading(self, lags: Array, years: float) -> Array:
+        return np.exp(-lags / max(years * self.time.per_year, _LEAST_STEPS))

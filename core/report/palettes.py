@@ -110,8 +110,8 @@ def raster_palette(results: Results, name: str, image: Array) -> Palette:
 
 
 def change_palette(change: ChangeMaps, name: str) -> Palette:
-    like = "exceedance" if name == "change_probability" else "relative_risk"
-    return palette_for(change.latest, like, change.values("change"))
+    like = "exceedance" if name.endswith("probability") else "relative_risk"
+    return palette_for(change.latest, like, change.values(name if "relative" in name else "change"))
 
 
 def sequential(image: Array, colours: tuple[str, ...] = VIRIDIS) -> Palette:

@@ -7,7 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
+from ..distributions import Normal
 from ..fitting.fit import Change
+from ..inputs.time.axis import TimeAxis
 from ..results.change import ChangeMaps
 from ..results.maps import Maps
 from ..results.results import Results
@@ -21,7 +23,14 @@ from .palettes import change_palette, palette_for
 
 _MOST_MAPS = 16
 _MOST_NAMED = 5
+_MOST_ROWS = 36
 _SURE = 0.95
+_CLEAR = 2.5  # SDs from no season, at both the peak and the trough
+# Not the locale's, as the page is in English.
+_MONTHS = (
+    *("January", "February", "March", "April", "May", "June"),
+    *("July", "August", "September", "October", "November", "December"),
+)
 
 
 def series_report(results: Results, found: Change) -> str:
@@ -35,6 +44,7 @@ def series_report(results: Results, found: Change) -> str:
         warnings_box(maps.fit.whole.study.run_log),
         _change_section(change),
         _trend_section(results, maps),
+        _season_section(results, change),
         _areas_section(change),
         _periods_section(results, maps),
         effects_section(maps),
@@ -71,6 +81,9 @@ def _finding(change: ChangeMaps, *, rescaled: bool) -> Html:
 
 def _change_section(change: ChangeMaps) -> Html:
     captions = {
+        "relative_change": "Red rose more than the whole region, or fell less.",
+        "relative_change_probability": "Dark red very likely rose more than the whole region, "
+        "striped dark blue very likely rose less, and grey is undecided.",
         "change": f"The {change.latest.words.change}. Red is a rise, and striped blue a fall.",
         "change_probability": "Dark red very likely rose, striped dark blue very likely fell, and "
         "grey is undecided.",
@@ -83,12 +96,13 @@ def _change_section(change: ChangeMaps) -> Html:
             text,
         )
         for n, text in captions.items()
+        if n in change.rasters
     )
     return tag("div", *pictures, css="together")
 
 
 def _trend_section(results: Results, latest: Maps) -> Html:
-    numbers, rows = [], []
+    numbers, rows, season = [], [], _season_of(results)
     for index, period in enumerate(results.periods):
         fit = results.fit.period(index)
         level, seen, observed = fit.overall_level, fit.data.outcomes, fit.observed_overall
@@ -104,29 +118,98 @@ def _trend_section(results: Results, latest: Maps) -> Html:
         "discount what chance explains. Dots are what was observed."
     )
     if results.periods[-1].is_forecast:
-        caption += " The dashed forecast extends a steady overall trend, and knows no seasons."
+        caption += " The forecast is dashed." + " It knows no season." * (season is None)
     chart = _trend_picture(results, np.array(numbers), value.capitalize())
     return section(
         "The overall trend",
         figure(chart, f"The overall {value}", caption),
-        table(header, rows),
+        paragraph(f"The table has the last {_MOST_ROWS} of the {len(rows):,} periods.")
+        if len(rows) > _MOST_ROWS
+        else Html(""),
+        table(header, rows[-_MOST_ROWS:]),
     )
+
+
+def _season_of(results: Results) -> Normal | None:
+    change = results.fit.change
+    return change.joint.season if change and change.joint else None
+
+
+def _season_section(results: Results, change: ChangeMaps) -> Html:
+    if (season := _season_of(results)) is None:
+        return Html("")
+    maps, seen = change.latest, len(results.fit.study.observed)
+    link, value = maps.fit.link, f"{maps.words.value}{maps.per}"
+    month = 12 * (TimeAxis.of(results.periods).years % 1)
+    top, bottom = season.mean.argmax(), season.mean.argmin()
+    verdict = "There is no clear season."
+    if min(season.mean[top] / season.sd[top], -season.mean[bottom] / season.sd[bottom]) > _CLEAR:
+        verdict = (
+            f"The {maps.words.value} peaks in {_MONTHS[int(month[top])]}, and is lowest in "
+            f"{_MONTHS[int(month[bottom])]}. The {maps.words.change} between them is "
+            f"{amount(float(link.effect(np.ptp(season.mean))))}."
+        )
+    cycle = np.array(change.estimates(season)[:3])[:, np.argsort(month)]
+    levels = np.array([results.fit.period(k).overall_level.mean[0] for k in range(len(month))])
+    even = np.full(len(levels), 1 / len(levels))
+    # The same mean as with the season, whose peaks outweigh its troughs.
+    adjusted = link.benchmark(levels - season.mean, even, link.aggregate(levels, even))
+    adjusted = link.inverse(adjusted) * maps.settings.rate_per
+    return section(
+        "The season",
+        paragraph(verdict),
+        tag(
+            "div",
+            figure(
+                _season_picture(np.sort(month), cycle, maps.words.change.capitalize()),
+                "The season",
+                f"Against a typical time of year, with its {maps.level} band. It is what all areas "
+                "share: their own size and timing may differ.",
+            ),
+            figure(
+                _adjusted_picture(results, adjusted, seen, value.capitalize()),
+                "The trend without the season",
+                f"The overall {value}, with the shared season taken out.",
+            ),
+            css="together",
+        ),
+    )
+
+
+@figures.picture
+def _season_picture(month: Array, cycle: Array, title: str) -> Picture:
+    x = Axis("Month", (0, 12), np.arange(12) + 0.5, [name[:3] for name in _MONTHS])
+    chart = Chart(x, Axis.linear(title, cycle))
+    chart.band(month, *cycle[1:])
+    chart.line(month, cycle[0])
+    return chart.svg()
+
+
+@figures.picture
+def _adjusted_picture(results: Results, values: Array, observed: int, title: str) -> Picture:
+    x = _time_axis(results)
+    chart = Chart(x, Axis.linear(title, values))
+    chart.line(x.ticks[:observed], values[:observed])
+    chart.line(x.ticks[observed - 1 :], values[observed - 1 :], dashes=DASHED)
+    return chart.svg()
+
+
+def _time_axis(results: Results) -> Axis:
+    times = np.array([period.time for period in results.periods])
+    labels = [period.label for period in results.periods]
+    return replace(Axis.linear("Period", times), ticks=times, labels=labels)
 
 
 @figures.picture
 def _trend_picture(results: Results, numbers: Array, title: str) -> Picture:
     """`numbers` has each period's estimate, bounds and observed value."""
-    times, last = (
-        np.array([period.time for period in results.periods]),
-        len(results.fit.study.observed) - 1,
-    )
-    labels = [period.label for period in results.periods]
-    x = replace(Axis.linear("Period", times), ticks=times, labels=labels)
+    x = _time_axis(results)
+    times, last = x.ticks, len(results.fit.study.observed) - 1
     chart, (estimate, lower, upper, observed) = Chart(x, Axis.linear(title, numbers)), numbers.T
     chart.band(times, lower, upper)
     chart.line(times[: last + 1], estimate[: last + 1])
     chart.line(times[last:], estimate[last:], dashes=DASHED)
-    chart.points(times, observed, 3, 0.8)
+    chart.points(times, observed, 3 if len(times) <= _MOST_ROWS else 1.2, 0.8)
     return chart.svg()
 
 
@@ -197,15 +280,29 @@ def _periods_section(results: Results, latest: Maps) -> Html:
 
 
 def _variation_section(change: ChangeMaps) -> Html:
-    found = change.change.sds
-    sds = np.array(
-        [[found[f"{part} walk"], found[f"{part} iid"]] for part in ("common", "field", "own")]
-    )
-    sds[0, 0] = np.hypot(found["common line"], sds[0, 0])
-    kinds = "Common to all areas", "Shared by neighbours", "An area's own"
-    header = "Kind of change", f"Lasting, {change.span}", "Passing, in one period"
+    sds = change.change.sds
+    # Format 3 had a straight line, and its lasting changes are over the whole series.
+    lasting = "in ten years" if change.change.joint else change.span
+    kinds = {
+        f"Lasting, {lasting}": ("walk", "trend", "line"),
+        "Fading": ("anomaly",),
+        "Passing, in one period": ("iid",),
+        "Seasonal": ("season",),
+    }
+    parts = {
+        "common": "Common to all areas",
+        "field": "Shared by neighbours",
+        "own": "An area's own",
+    }
+
+    def shown(part: str, names: tuple[str, ...]) -> str:
+        found = [sds[f"{part} {name}"] for name in names if f"{part} {name}" in sds]
+        return amount(float(np.linalg.norm(found)), 2) if found else ""
+
+    kinds = {kind: names for kind, names in kinds.items() if shown("common", names)}
+    rows = ((name, *(shown(part, n) for n in kinds.values())) for part, name in parts.items())
     return section(
         "What kind of change there is",
         paragraph(f"As standard deviations of the {change.latest.words.predictor}."),
-        table(header, ((kind, *(amount(sd, 2) for sd in row)) for kind, row in zip(kinds, sds))),
+        table(("Kind of change", *kinds), rows),
     )

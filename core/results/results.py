@@ -23,7 +23,7 @@ from ..progress import advance, stage
 from ..run_log import RunLog
 from ..settings import MapSettings
 from .areas import area_table
-from .change import CHANGE_RASTERS, ChangeMaps
+from .change import CHANGE_COLUMNS, CHANGE_RASTERS, ChangeMaps, ChangeTables
 from .columns import Columns, stacked
 from .hotspots import ByPeriod, Hotspots, HotspotSettings, find_hotspots
 from .maps import EXTRA_RASTERS, MAIN_RASTERS, Maps
@@ -64,7 +64,7 @@ class Results:
 
     @property
     def rasters(self) -> tuple[str, ...]:
-        return MAIN_RASTERS + EXTRA_RASTERS + CHANGE_RASTERS * (self.change is not None)
+        return MAIN_RASTERS + EXTRA_RASTERS + (self.change.rasters if self.change else ())
 
     @cached_property
     def latest(self) -> Maps:
@@ -90,6 +90,11 @@ class Results:
         return ChangeMaps(change, self.latest) if change and not self.fit.scenario else None
 
     @cached_property
+    def change_tables(self) -> ChangeTables | None:
+        maps = self.change
+        return ChangeTables(maps, maps.change.joint) if maps and maps.change.joint else None
+
+    @cached_property
     def sampled_cells(self) -> Marginals:
         """Of all periods, for one colour scale."""
         count = len(self.fit.surfaces)
@@ -113,12 +118,14 @@ class Results:
                 "Only a model of several periods has a change, and a what-if map has none. Skip "
                 "the outputs of the change."
             )
+        if lacking := sorted(names & set(CHANGE_RASTERS) - set(self.rasters)):
+            raise InputError(_too_old(name.upper() for name in lacking) + " Or skip that output.")
 
     def raster(self, name: str) -> RasterResult:
         maps = self.latest
         if self.change and name in CHANGE_RASTERS:
             metadata = {**maps.metadata("risk"), "TITLE": self.change.title(name)}
-            unit = "probability" if name == "change_probability" else maps.words.change
+            unit = "probability" if name.endswith("probability") else maps.words.change
             return RasterResult(self.change.image(name), metadata, unit)
         if not self.periods:
             return RasterResult(maps.image(name), maps.metadata(name), maps.unit(name))
@@ -133,10 +140,20 @@ class Results:
     def areas(self) -> Joined:
         sections = self.fit.study.observed
         tables = [area_table(self.at(period)) for period in range(len(sections))]
+        if change := self.change_tables:
+            tables = [{**table, **change.of_rows(data)} for table, data in zip(tables, sections)]
         return stacked(tables, self.periods), np.concatenate([data.feature for data in sections])
 
     def zones(self, zones: Features, projections: Projections, run_log: RunLog) -> Joined:
-        tables = self._of_zones(zone_table, zones, projections, run_log)
+        def estimate(maps: Maps, parts: Supports) -> tuple[Columns, Supports | None]:
+            return zone_table(maps, parts), parts if maps is self.latest else None
+
+        tables, parts = zip(*self._of_zones(estimate, zones, projections, run_log))
+        if self.change_tables:
+            change = self.change_tables.of_zones(tables, parts[self.latest.fit.number])
+            tables = tuple({**table, **change} for table in tables)
+        elif self.change:
+            run_log.notes.append(_too_old(CHANGE_COLUMNS))
         return stacked(tables, self.periods), np.tile(np.arange(len(zones.ids)), len(tables))
 
     def _of_zones(
@@ -240,3 +257,10 @@ class _Bands:
 
 def _of_its_period(text: str) -> str:
     return text.replace("the overall", "the period's overall")
+
+
+def _too_old(lacking: Iterable[str]) -> str:
+    return (
+        f"This series was saved by an earlier release, so it gives no {', '.join(lacking)}. Fit "
+        "it again with this one."
+    )

@@ -187,5 +187,7 @@ def _saved_areas(results: Results) -> tuple[Layer, Joined]:
         own["observed"] += data.outcomes.exact.tolist()
         own["population"] += data.population.tolist()
     tables = [estimate_areas(results.at(period)) for period in range(len(study.observed))]
+    if change := results.change_tables:
+        tables = [{**table, **change.of_areas(data)} for table, data in zip(tables, study.observed)]
     features = Features("areas", study.grid.crs, range(len(shapes)), shapes, dict(own))
     return LoadedLayer(features), (stacked(tables, results.periods), np.arange(len(shapes)))

@@ -112,17 +112,25 @@ def raster_parameters(names: tuple[str, ...]) -> list[Parameter]:
 
 def change_parameters(*, saved: bool = False) -> list[Parameter]:
     described = {
+        "RELATIVE_CHANGE_PROBABILITY": (
+            "Probability of rising more than overall",
+            "The probability that a cell's rate rose more, or fell less, than the overall rate.",
+        ),
+        "RELATIVE_CHANGE": (
+            "Change beyond the overall change",
+            "A cell's change over the overall change; their difference for averages.",
+        ),
         "CHANGE": (
             "Change",
-            "The last observed period's rate over the first's; the odds ratio for a prevalence, "
-            "and the difference for averages.",
+            "The last observed period's rate over the first's, or for weeks and months the last "
+            "year's over the first year's. It is the odds ratio for a prevalence, and the "
+            "difference for averages.",
         ),
         "CHANGE_LOWER": ("Change, lower bound", "The lower end of the change's interval."),
         "CHANGE_UPPER": ("Change, upper bound", "The upper end of the change's interval."),
         "CHANGE_PROBABILITY": (
             "Probability of an increase",
-            "The probability that a cell's rate is higher in the last observed period than in "
-            "the first.",
+            "The probability that a cell's rate rose.",
         ),
     }
     more = " Only for a model over time." * saved

@@ -55,7 +55,7 @@ _MORE_HELP = {
 _HELP = {
     "POPULATION_BANDS": "The bands of the population raster to add up, such as age groups, for "
     "all periods alike. If empty, each period takes its own band.",
-    "REPORT": "One self-contained page: the trend, maps by period, and the areas that change most.",
+    "REPORT": "One self-contained page: the trend, the season, maps by period, and what changes.",
 }
 _FOLLOWING = {
     "COUNT_FIELD": [
@@ -77,8 +77,8 @@ _FOLLOWING = {
         p.number(
             "FORECAST",
             "Further periods to forecast",
-            "They carry on from what has lasted, with the last period's people and covariates. A "
-            "steady overall trend is extended; local trends and seasons are not.",
+            "They keep the last period's people and covariates. The overall trend fades, and so "
+            "does what is unusual now. The season repeats, given two years of dated periods.",
             0,
             whole=True,
         )

@@ -1,6 +1,6 @@
 """The posterior of the predictor in the pieces of one area, or of a stack of areas.
 
-In a period, eta = L + rows @ w - c. It is linearised at the posterior mean, where c moves by the
+In a period, eta = L + rows @ w + c. It is linearised at the posterior mean, where c falls by the
 mean of `rows @ w` over the area's expected cases. `marginals` adds what that leaves out.
 """
 
@@ -53,6 +53,8 @@ def given_cases(
     move, log_sd = matvec(gain, score), np.asarray(log_sd)[..., None]
     # Cases move u further where its variance factor is larger, and that is uncertain: a delta
     # method in its log. The centre takes the factor halfway from its mean to its median.
+    # Our heuristic, with s the SD of log f and m' = dm / dlog f: m += m' (exp(-s^2 / 4) - 1), and
+    # the covariance gains s^2 m' m'^T.
     per_log_factor = matvec(gain, score - matvec(information, move))
     move += per_log_factor * np.expm1(-(log_sd**2) / 4)
     of_factor = (log_sd * per_log_factor)[..., nodes, None]

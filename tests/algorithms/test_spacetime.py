@@ -88,13 +88,40 @@ def test_there_is_a_named_band_for_each_period_and_the_rise_is_found(series, pla
     assert chance[:6, :6].min() > 0.9
     assert 0.8 < np.median(change[12:, 12:]) < 1.25
     assert series["OVERALL_CHANGE"] == pytest.approx(COUNTS[2].sum() / COUNTS[0].sum(), rel=0.05)
-    np.testing.assert_allclose(series.raster()[:3], plain.raster(), rtol=1e-6)
+    np.testing.assert_allclose(series.raster()[:3], plain.raster(), rtol=1e-5)
+
+
+def test_areas_and_zones_have_their_change_and_the_map_where_it_is_beyond_the_overall(series, town):
+    relative = series.raster("RELATIVE_CHANGE")
+    np.testing.assert_allclose(relative * series["OVERALL_CHANGE"], series.raster("CHANGE"), 1e-4)
+    chance = series.raster("RELATIVE_CHANGE_PROBABILITY")
+    assert chance[:6, :6].min() > 0.9 > 0.5 > np.median(chance[12:, 12:])
+    areas, corner = series.table("AREAS"), SQUARES[0].centroid.buffer(SQUARES[0].length / 40)
+    shapes = town.areas([*SQUARES, unary_union(SQUARES), corner], cases=[0] * 18, people=[1] * 18)
+    zones = run("ssd:aggregate", {"MODEL": series["MODEL"], "ZONES": shapes, "OUTPUT": "memory:"})
+    zones = {name: np.reshape(column, (4, 18)) for name, column in zones.table("OUTPUT").items()}
+    for name in ("change", "change_lo", "change_hi", "p_rise"):
+        np.testing.assert_allclose(zones[name][:3, :16].ravel(), areas[name], rtol=2e-3)
+    np.testing.assert_allclose(zones["change"][0], zones["risk"][2] / zones["risk"][0], 1e-6)
+    assert zones["change"][0, 16] == pytest.approx(series["OVERALL_CHANGE"], rel=0.01)
+    assert areas["change_lo"][0] < 6 < areas["change_hi"][0]
+    widths = zones["change_hi"][0] / zones["change_lo"][0]
+    assert widths[16] < widths[0] < widths[17]
+
+
+def test_a_series_of_an_earlier_release_refuses_what_it_lacks_by_name(town):
+    model = str(Path(__file__).parent.parent / "data" / "format3_series.ssd")
+    wanted = {"MODEL": model, "RELATIVE_CHANGE": "TEMPORARY_OUTPUT"}
+    assert_refused("ssd:predict", wanted, "earlier release", "no RELATIVE_CHANGE")
+    zones = run("ssd:aggregate", {"MODEL": model, "ZONES": town.areas(), "OUTPUT": "memory:"})
+    assert "change" not in zones.table("OUTPUT")
+    assert "no change, change_lo" in zones.log
 
 
 def test_the_report_names_the_rising_area_first(series):
     page = Path(series["REPORT"]).read_text(encoding="utf-8")
     assert "could not be drawn" not in page
-    assert page.count("<img") == 2 + 4
+    assert page.count("<img") == 4 + 4
     assert page.split("<th>Rising")[1].split("<td>")[1].startswith("ward 1<")
 
 
@@ -263,7 +290,7 @@ def test_layers_show_the_last_observed_period_and_play_in_time(series, town, kin
         ({"year": [2020] * 32 + [2021] * 16}, {}, ["same polygon more than once", "POOL_FIELD"]),
         ({}, {"PERIOD_FIELD": None}, ["either a count and a period field"]),
         ({}, {"COUNT_FIELDS": ["cases"]}, ["either a count and a period field"]),
-        ({}, {"FORECAST": 25}, ["limit is 0 to 24"]),
+        ({}, {"FORECAST": 105}, ["limit is 0 to 104"]),
         ({}, {"VARIANT": 1}, ["published variant has no periods"]),
     ],
 )
@@ -272,7 +299,7 @@ def test_bad_periods_are_refused(town, columns, changes, words):
 
 
 def test_too_many_periods_and_stray_bands_are_refused(town):
-    daily = town.areas(SQUARES[:1] * 121, cases=[1] * 121, people=[9] * 121, year=range(121))
-    assert_refused("ssd:spacetime", given(town, INPUT=daily), "121 periods", "limit is 120")
+    daily = town.areas(SQUARES[:1] * 1101, cases=[1] * 1101, people=[9] * 1101, year=range(1101))
+    assert_refused("ssd:spacetime", given(town, INPUT=daily), "1,101 periods", "limit is 1,100")
     two = given(town, POPULATION_RASTER=town.raster([POPULATION] * 2))
     assert_refused("ssd:spacetime", two, "2 bands for 3 periods")

@@ -84,7 +84,7 @@ def read_zonings(
 
     every = Outlines.joined(outlines)
     kept, number = np.unique(first_of_same_shape(every), return_inverse=True)
-    _check_size(len(kept), len(zonings))
+    _check_size(len(kept), max(len(rows.periods), 1))
     return every.subset(kept), [replace(zoning, area=number[zoning.area]) for zoning in zonings]
 
 
@@ -161,8 +161,8 @@ def _with_repeats_found(rows: Rows, zoning: Zoning, outlines: Outlines, run_log:
 
 
 def _check_size(polygons: int, periods: int) -> None:
-    if polygons > limits.MAX_AREAS or polygons * periods**2 > limits.MAX_PERIOD_PAIRS:
-        most = int((limits.MAX_PERIOD_PAIRS / polygons) ** 0.5) * (polygons <= limits.MAX_AREAS)
+    if polygons > limits.MAX_AREAS or polygons * periods > limits.MAX_POLYGON_PERIODS:
+        most = limits.MAX_POLYGON_PERIODS // polygons * (polygons <= limits.MAX_AREAS)
         raise InputError(
             f"There are {polygons:,} different polygons in {periods} periods, and that many allow "
             f"at most {most}. Use fewer or longer periods, or a part of the region. Where an area "

@@ -16,6 +16,7 @@ from ...wording import quoted
 from ..areas.attributes import refuse
 from ..fields.cells import is_missing, text_of
 from ..sources import Features, Inputs, guess_name_field
+from .axis import TimeAxis
 from .numbered import spell_out
 from .periods import Period, Timeline, read_timeline
 
@@ -75,6 +76,8 @@ def read_rows(
         labels = [field for field in timing.count_fields for _ in layer.ids]
     periods, observed = timeline.periods(timing.forecast), len(timeline.labels)
     _check_periods(observed, len(labels), timing, settings)
+    if timing.forecast:
+        _say_if_no_season(periods, run_log)
     number = {period.label: k for k, period in enumerate(periods[:observed])}
     period = np.array([number[label] for label in labels])
     source = np.arange(len(labels)) % len(layer.ids)
@@ -132,11 +135,26 @@ def _check_periods(periods: int, rows: int, timing: Timing, settings: ModelSetti
         )
 
 
+def _say_if_no_season(periods: Sequence[Period], run_log: RunLog) -> None:
+    time = TimeAxis.of(periods)
+    if time.divides_the_year and not time.shows_season:
+        run_log.warnings.append(
+            "The series is shorter than two years, which is too short to tell a season from a "
+            "trend. The forecast knows no season, and may be far off if there is one. Give two "
+            "years or more."
+        )
+    elif not periods[0].start:
+        run_log.warnings.append(
+            "The periods have no dates, so the forecast knows no season, and takes each period "
+            "for a year. Name them with their years, such as 2020, 2020-03 or 2020-W07."
+        )
+
+
 def _check_count(labels: Sequence[str], cause: str) -> None:
     if len(labels) > limits.MAX_PERIODS:
         raise InputError(
             f"{cause} {len(labels):,} periods, such as {quoted(labels, 3)}; the limit is "
-            f"{limits.MAX_PERIODS}. Add the counts up into longer periods, such as months or "
+            f"{limits.MAX_PERIODS:,}. Add the counts up into longer periods, such as months or "
             "years, or keep the latest ones."
         )
 

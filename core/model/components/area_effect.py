@@ -58,7 +58,7 @@ class AreaEffect(Regression):
 
     def variances(self, context: Context) -> list[Variance]:
         sd = Sd(ERROR, RATE, fixed=context.settings.fixed_error_sd)
-        return [Variance(sd, effects=1.0, error=1.0)]
+        return [Variance(sd, effects=1.0)]
 
     def split(self, variances: Array, study: Study) -> tuple[Array, Array]:
         """From what each area's effect is to have: that of the shared effects, and of the others.

@@ -1,27 +1,16 @@
-"""A straight line in time, common to all areas."""
+"""A trend in time, common to all areas. It fades, and does not run on for ever."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 
-import numpy as np
+from ..component import Interaction, Sd, Space, Temporal
+from ..processes import Processes
 
-from ..component import Context, Expansion, Sd, Temporal, Variance
-from ..processes import TimeBasis
-
-SD = Sd("common line", 3.0)  # of its rise from the first period to the last
+SD = Sd("common trend", 3.0)  # of its rise in ten years
 
 
 @dataclass(frozen=True)
 class TimeTrend(Temporal):
-    def expand(self, context: Context, time: TimeBasis) -> Expansion:
-        areas, mode = len(context.information), np.arange(1, time.count)
-        return Expansion(
-            patterns=np.ones((areas, 1)),
-            residual=np.zeros(areas),
-            pattern=np.zeros_like(mode),
-            mode=mode,
-            scale=time.line[mode],
-            coefficient=np.zeros_like(mode),
-            variances=[Variance(SD, 1.0, process=time.straight_line())],
-        )
+    def interactions(self, processes: Processes) -> list[Interaction]:
+        return [Interaction(SD, Space.COMMON, processes.trend)]

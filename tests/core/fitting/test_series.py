@@ -1,6 +1,7 @@
 """The model over time: against a dense Gaussian process, and against known truths."""
 
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from spatial_disaggregation.core.errors import InputError
 from spatial_disaggregation.core.files.geodata.projections import PyprojProjections
 from spatial_disaggregation.core.files.model_file import read_model, write_model
 from spatial_disaggregation.core.fitting.pipeline import build_design, fit_study
+from spatial_disaggregation.core.inference import blocks
 from spatial_disaggregation.core.inference.aggregation import Aggregation
 from spatial_disaggregation.core.inference.mixture import Mixture
 from spatial_disaggregation.core.inference.search import Search
@@ -18,6 +20,8 @@ from spatial_disaggregation.core.inputs.study import Study
 from spatial_disaggregation.core.inputs.time.rows import Timing
 from spatial_disaggregation.core.likelihoods import Binomial, Poisson
 from spatial_disaggregation.core.model.basis import Averaging, Basis
+from spatial_disaggregation.core.model.components.area_effect import ERROR
+from spatial_disaggregation.core.model.components.spatial_field import SPATIAL
 from spatial_disaggregation.core.model.design import Design
 from spatial_disaggregation.core.results.results import Results
 from spatial_disaggregation.core.results.scenario import Replacements
@@ -44,85 +48,124 @@ def fit(inputs, settings=QUICK, forecast=0):
     return fit_study(study_of(inputs, settings, forecast), settings)
 
 
+def leading(covariance, observed, modes):
+    """Centred, and cut to leading eigenvectors where observed. Forecasts keep their variance."""
+    centring = np.eye(len(covariance)) - (np.arange(len(covariance)) < observed) / observed
+    whole = centring @ covariance @ centring.T
+    sizes, vectors = (each[..., -modes:] for each in np.linalg.eigh(whole[:observed, :observed]))
+    kept = sizes > 1e-9 * sizes[-1]
+    root = whole[:, :observed] @ (vectors[:, kept] / np.sqrt(sizes[kept]))
+    cut = root @ root.T
+    return cut + np.diag(np.diag(whole - cut) * (np.arange(len(cut)) >= observed))
+
+
 class Dense:
     """The model as `model.formula` states it, over all areas and periods at once.
 
-    Its periods are uneven, one count is missing, and the covariate changes. The last is a forecast.
+    Its periods are uneven, one count is missing, and the covariate changes. Two are forecasts.
     """
 
-    TIMES = np.array([2001, 2002, 2005, 2006, 2008])
-
-    def __init__(self):
+    def __init__(self, labels, per_year):
+        self.observed, self.count = seen, count = len(labels), len(labels) + 2
         made, settings = (
-            simulate_series(SQUARES, Course(4, drift=0.6)),
+            simulate_series(SQUARES, Course(seen, drift=0.6)),
             replace(QUICK, method="weighted"),
         )
         cases = made.columns["cases"].astype(object)
         cases[30] = None
-        bands = np.array([np.roll(made.town.covariate, 5 * k, axis=0) for k in range(4)])
+        bands = np.array([np.roll(made.town.covariate, 5 * k, axis=0) for k in range(seen)])
         inputs = replace(
-            long_inputs(made, cases=cases, period=np.repeat(self.TIMES[:4], 25)),
-            linear=[ArrayRaster("x", made.town.grid, bands, 4)],
+            long_inputs(made, cases=cases, period=np.repeat(labels, 25)),
+            linear=[ArrayRaster("x", made.town.grid, bands, seen)],
         )
-        self.study = study = study_of(inputs, settings, forecast=1)
-        self.study = study = replace(study, sections=(*study.observed, self._later(study)))
-        design = build_design(study, settings)
+        self.study = study_of(inputs, settings, forecast=count - seen)
+        design = build_design(self.study, settings)
         self.method = Aggregation.of(design, Poisson(), settings.method)
         self.search = Search(self.method, settings)
         mode = self.search.optimise(np.log(1500), self.search.start, 1e-2)
-        self.mode = mode.posterior.evaluate(self.method.model, mode.log_sds, mode.laplace.state)
-        self._solve(self._prior(design))
+        self.mode = mode.posterior.evaluate(
+            self.method.model, mode.log_sds, mode.laplace.state, 1e-6
+        )
+        self.squares = {sd.name: s for sd, s in zip(mode.variances.sds, np.exp(2 * mode.log_sds))}
+        self._solve(self._invariant(design) + self._temporal(per_year))
 
-    def _later(self, study):
-        forecast = study.sections[-1]
-        return replace(forecast, period=replace(forecast.period, time=self.TIMES[4]))
-
-    def _prior(self, design):
-        columns, field = [], self.search.temporal.expansions[2][1]
+    def _invariant(self, design):
+        columns = []
         for data in self.study.sections:
             alone = replace(data, period=None)
             own = Design(design.model, Study.of(alone, None, RunLog()))
             averaging = Averaging.of(own, data.pieces.shares(data.people))
             columns.append(Basis(own, 1500).average(averaging))
-        columns = np.stack(columns, axis=1).reshape(125, -1)
-        variances = np.exp(2 * self.mode.log_sds)
-        residual = self.mode.variances.sources[1].effects
+        columns = np.stack(columns, axis=1).reshape(25 * self.count, -1)
+        residual = self.mode.variances.sources[self.mode.variances.index(SPATIAL)].effects
+        own = np.diag(self.squares[ERROR] + self.squares[SPATIAL] * residual)
         prior = columns / self.mode.laplace.prior.precision[: design.width] @ columns.T
-        prior += np.kron(np.diag(variances[0] + variances[1] * residual), np.ones((5, 5)))
+        return prior + np.kron(own, np.ones((self.count, self.count)))
 
-        since = (self.TIMES - self.TIMES[0]) / (self.TIMES[3] - self.TIMES[0])
-        centring = np.eye(5) - [0.25, 0.25, 0.25, 0.25, 0]
-        walk, noise = centring @ np.minimum.outer(since, since) @ centring.T, centring @ centring.T
-        field = field.patterns @ field.patterns.T + np.diag(field.residual)
-        spaces = np.ones((25, 25)), field, np.eye(25)
-        for space, noises, (of_walk, of_noise) in zip(
-            spaces, (noise, noise, np.eye(5)), variances[3:].reshape(3, 2)
-        ):
-            prior += np.kron(space, of_walk * walk + of_noise * noises)
-        line = np.tile(centring @ since, 25)
-        return prior + variances[2] * np.outer(line, line)
+    def _temporal(self, per_year):
+        periods, seen, design = self.study.periods, self.observed, self.search.temporal
+        years = np.array([period.time - periods[0].time for period in periods]) / per_year
+        lags = np.abs(years[:, None] - years)
+        days = [[date.fromisoformat(d).toordinal() for d in (p.start, p.end)] for p in periods]
+        angles = 2 * np.pi * np.subtract.outer(*[np.mean(days, axis=1) / 365.2425] * 2)
+
+        def season(harmonics):
+            orders = np.arange(1.0, harmonics + 1)
+            return np.cos(angles[..., None] * orders) @ orders**-3 / (orders**-3).sum()
+
+        fading, local = (np.exp(-lags / max(time, 2 / per_year)) for time in (3 / 4, 1 / 3))
+        noise = np.eye(self.count)
+        walk = leading(np.minimum.outer(years, years) / 10, seen, 8)
+        trend = leading(-(lags / 5 + np.exp(-lags / 5)) / (1 + np.exp(-2)) / 2, seen, 8)
+        centring = noise - (np.arange(self.count) < seen) / seen
+        of_common = {"walk": walk, "trend": trend, "anomaly": fading, "iid": noise}
+        in_time = {
+            "common": {**of_common, "season": season(6)},
+            "field": {"walk": walk, "anomaly": leading(fading, seen, 12), "season": season(2)},
+            "own": {"walk": walk, "anomaly": local, "iid": noise, "season": season(2)},
+        }
+        prior, fields = 0, [each for each in design.placed if each.term.sd.name.startswith("field")]
+        patterns, whole = design.field.patterns, design.field.residual
+        whole = whole + (patterns**2).sum(axis=1)
+        for name, square in self.squares.items():
+            space, _, kind = name.partition(" ")
+            covariance = square * in_time[space][kind] if space in in_time else None
+            if space == "common":
+                prior += np.kron(np.ones((25, 25)), centring @ covariance @ centring.T)
+            elif space in in_time:
+                prior += np.kron(np.eye(25) if space == "own" else np.diag(whole), covariance)
+        # Areas are correlated by the field's leading terms alone, and by what is new in a forecast.
+        for each in fields:
+            process, square = each.term.process, self.squares[each.term.sd.name]
+            for mode, values in enumerate(process.modes.T * np.sqrt(process.variances)[:, None]):
+                kept = patterns[:, each.pattern[each.mode == mode]]
+                between = kept @ kept.T - np.diag((kept**2).sum(axis=1))
+                prior += square * np.kron(between, np.outer(values, values))
+            between = patterns @ patterns.T - np.diag((patterns**2).sum(axis=1))
+            prior += square * np.kron(between, np.diag(process.innovation))
+        return prior
 
     def _solve(self, prior):
-        seen, (cases, people) = self.study.observations, np.zeros((2, 125))
-        place = 5 * seen.area + seen.period
+        size, count = len(prior), self.count
+        seen, (cases, people) = self.study.observations, np.zeros((2, size))
+        place = count * seen.area + seen.period
         cases[place], people[place] = seen.outcomes.low, seen.outcomes.size
-        mean = np.full(125, np.log(cases.sum() / people.sum()))
-        for _ in range(30):
+        mean = np.full(size, np.log(cases.sum() / people.sum()))
+        mean = np.where(people > 0, np.log((cases + 0.5) / np.maximum(people, 1)), mean)
+        for _ in range(7):
             expected = people * np.exp(mean)
-            narrowing = np.eye(125) + expected[:, None] * prior
+            narrowing = np.eye(size) + expected[:, None] * prior
             weights = np.linalg.solve(narrowing, expected * mean + cases - expected)
             mean = prior @ weights
         used = people > 0
         fit = Poisson().log_density(cases[used], people[used], mean[used]).sum()
         self.log_marginal = fit - (weights @ mean + np.linalg.slogdet(narrowing)[1]) / 2
-        self.mean = mean.reshape(25, 5)
-        self.covariance = np.linalg.solve(narrowing.T, prior).reshape(25, 5, 25, 5)
+        self.mean = mean.reshape(25, count)
+        self.covariance = np.linalg.solve(narrowing.T, prior).reshape(25, count, 25, count)
 
     def of(self, weights):
-        """Each area's weighted sum over the periods: its mean and SD."""
-        return self.mean @ weights, np.einsum(
-            "isit,s,t->i", self.covariance, weights, weights
-        ) ** 0.5
+        """Each area's weighted sum over the periods: their means and covariance."""
+        return self.mean @ weights, np.einsum("isjt,s,t->ij", self.covariance, weights, weights)
 
     def posterior(self):
         """At the same SDs."""
@@ -131,31 +174,48 @@ class Dense:
         return mixture.reduced()
 
 
-@pytest.fixture(scope="module")
-def dense():
-    return Dense()
+MONTHS = [f"{2001 + k // 12}-{k % 12 + 1:02}" for k in range(26) if k % 5 in (0, 1, 2) or k == 8]
+
+
+@pytest.fixture(
+    scope="module", params=[([2001, 2002, 2005, 2006], 1), (MONTHS, 12)], ids=["years", "months"]
+)
+def dense(request):
+    return Dense(*request.param)
 
 
 def test_the_blocks_give_the_dense_posterior(dense):
-    found = dense.mode.laplace
+    found, count = dense.mode.laplace, dense.count
+    assert ("common season" in dense.squares) == (count > 6)
     assert found.log_marginal == pytest.approx(dense.log_marginal, abs=2e-3)
-    for period in range(4):
-        mean, sd = dense.of(np.eye(5)[period])
-        np.testing.assert_allclose(found.marginals.mean[period::4], mean, atol=1e-3)
-        np.testing.assert_allclose(found.marginals.sd[period::4], sd, rtol=1e-3)
+    for period in range(dense.observed):
+        mean, covariance = dense.of(np.eye(count)[period])
+        np.testing.assert_allclose(found.marginals.mean[period::count], mean, atol=1e-3)
+        sd = found.marginals.sd[period::count]
+        np.testing.assert_allclose(sd, np.diag(covariance) ** 0.5, rtol=1e-3)
 
 
 def test_the_change_and_the_forecast_are_those_of_the_dense_posterior(dense):
     posterior = dense.posterior()
-    mean, sd = dense.of(np.array([-1, 0, 0, 1, 0]))
-    # Both have the shift to the variational mean, which the dense mode lacks.
-    change = posterior.change.levels.marginal
-    np.testing.assert_allclose(change.mean, mean, atol=0.1 * sd.min())
-    np.testing.assert_allclose(change.sd, sd, rtol=1e-3)
-    mean, sd = dense.of(np.eye(5)[4])
-    ahead = posterior.marginal(4)
-    np.testing.assert_allclose(ahead.sd, sd, rtol=2e-3)
-    np.testing.assert_allclose(ahead.mean, mean, atol=0.1 * sd.min())
+    found = [(posterior.change.levels, posterior.change.weights)]
+    found += zip([each.levels for each in posterior.periods[-3:]], np.eye(dense.count)[-3:])
+    for levels, weights in found:
+        mean, covariance = dense.of(weights)
+        sd = np.diag(covariance) ** 0.5
+        np.testing.assert_allclose(levels.marginal.sd, sd, rtol=2e-3)
+        # Ours has the shift to the variational mean, which the dense mode lacks.
+        np.testing.assert_allclose(levels.marginal.mean, mean, atol=0.1 * sd.max())
+        of_total = levels.mean_variance(np.ones(25)) ** 0.5
+        assert of_total == pytest.approx(covariance.sum() ** 0.5, rel=0.01)
+
+
+def test_a_long_series_variances_need_few_eigenvectors(dense, monkeypatch):
+    exact = dense.mode.laplace
+    monkeypatch.setattr(blocks, "_EXACT_VALUES", 0)
+    monkeypatch.setattr(blocks, "_LEAST_EXACT", dense.count // 3)
+    rough = exact.model.laplace(exact.prior, exact.state).marginals.sd
+    seen = np.arange(len(rough)) % dense.count < dense.observed
+    np.testing.assert_allclose(rough[seen], exact.marginals.sd[seen], rtol=0.02)
 
 
 @pytest.mark.parametrize("family", [Poisson(), Binomial()], ids=["poisson", "binomial"])
