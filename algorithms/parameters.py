@@ -67,6 +67,10 @@ def _input(parameter: Parameter) -> tuple[Any, dict[str, Any]]:
         "fields": (QgsProcessingParameterField, of_layer),
         "raster": (QgsProcessingParameterRasterLayer, {}),
         "rasters": (QgsProcessingParameterMultipleLayers, {"layerType": _SOURCE.TypeRaster}),
+        "sources": (
+            QgsProcessingParameterMultipleLayers,
+            {"layerType": _SOURCE.TypeVectorAnyGeometry},
+        ),
         "bands": (QgsProcessingParameterBand, of_layer),
         "number": (QgsProcessingParameterNumber, {"type": numbers.Double, **number}),
         "whole": (QgsProcessingParameterNumber, {"type": numbers.Integer, **number}),

@@ -8,13 +8,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from osgeo import gdal
 from shapely.geometry import Point, mapping
 
 from ..core.arrays import Array
 from ..core.files.geodata.rasters import write_raster
 from ..core.inputs.time.calendar import WEEK, week_number
+from ..core.grid.outlines import Outlines
 from ..core.simulation.designs import EPSG, Simulation
 from ..core.simulation.fields import gaussian_field
+from ..core.simulation.small_areas import small_areas
 from .datasets import country, real_parameters
 
 YARDSTICK = 0.85  # seconds, on the machine that the targets are for
@@ -63,10 +66,36 @@ class Simulated:
 
 
 @dataclass(frozen=True)
+class Census:
+    """Small areas of about 20 vertices that nest in their areas, with three covariates."""
+
+    areas: int
+    small: int
+
+    def write(self, folder: Path) -> dict[str, Any]:
+        made, images = country(self.areas, 250_000, 3, cases_in_area=5 * self.small // self.areas)
+        shapes, fields = small_areas(made, made.log_risk, 1, round(self.small / self.areas))
+        row, column = (np.array(made.grid.to_pixels(*_first_vertices(shapes)), int) - 1)[::-1]
+        fields = {
+            "people": np.ceil(1000 * fields["population"]),
+            **{f"x{k}": 1000 * image[row, column] for k, image in enumerate(images)},
+        }
+        outlines = Outlines.of(shapes)
+        detailed = outlines.densified(float(np.median(outlines.areas())) ** 0.5 / 3).geometries()
+        return {
+            "INPUT": _write_layer(folder / "areas.geojson", made.polygons, {"cases": made.cases}),
+            "COUNT_FIELD": "cases",
+            "SMALL_AREAS": _as_geopackage(_write_layer(folder / "small.geojson", detailed, fields)),
+            "SMALL_POPULATION_FIELD": "people",
+            "SMALL_COVARIATES": ["x0", "x1", "x2"],
+        }
+
+
+@dataclass(frozen=True)
 class Case:
     """The target is `seconds`, plus `times` the time of the case that it is `beside`."""
 
-    data: Real | Simulated
+    data: Real | Simulated | Census
     settings: dict[str, Any] = field(default_factory=dict)
     algorithm: str = "disaggregate"
     seconds: float = 0
@@ -113,6 +142,10 @@ CASES = {
         )
         for count in (130, 260, 520)
     },
+    "35k-small-areas": Case(Census(300, 35_000), {"OUTPUT": _MADE}, "smallareas", seconds=30),
+    "250k-small-areas": Case(
+        Census(3_000, 250_000), {"OUTPUT": _MADE}, "smallareas", seconds=120, gb=3
+    ),
     "national": Case(_NATIONAL, seconds=150, gb=3),
     "national-expected-cases": Case(
         _NATIONAL, {"EXPECTED_CASES": _MADE}, seconds=40, beside="national", times=1
@@ -155,6 +188,17 @@ def _located(made: Simulation, count: int, random: np.random.Generator) -> list[
     row, column = np.divmod(pieces.cells[pieces.cell[piece]], made.grid.columns)
     x, y = made.grid.to_map(column + random.random(count), row + random.random(count))
     return list(map(Point, x, y))
+
+
+def _first_vertices(shapes: list[Any]) -> Array:
+    outlines = Outlines.of(shapes)
+    return outlines.points[outlines.shape_starts()].T
+
+
+def _as_geopackage(path: str) -> str:
+    target = str(Path(path).with_suffix(".gpkg"))
+    gdal.VectorTranslate(target, path)
+    return target
 
 
 def _write_layer(path: Path, geometries: list[Any], counts: dict[str, Array]) -> str:

@@ -24,6 +24,7 @@ from . import (
     prior_studies,
     real_studies,
     simulation_studies,
+    small_area_studies,
     time_studies,
     total_studies,
     truth_studies,
@@ -37,6 +38,7 @@ STUDIES = {
     study.name: study
     for module in (
         real_studies,
+        small_area_studies,
         point_studies,
         earlier_studies,
         total_studies,

@@ -6,15 +6,15 @@ from collections.abc import Sequence
 from typing import Any
 
 from .inputs.rasters.bands import band_items
-from .inputs.sources import Inputs, Raster
+from .inputs.sources import Features, Inputs, Raster
 from .passwords import without_passwords
 
 
 def describe_inputs(inputs: Inputs) -> dict[str, str]:
     """Layers go by name: a data source may hold a password, and so may a name made from one."""
 
-    def names(rasters: Sequence[Raster]) -> str:
-        return "; ".join(without_passwords(raster.name) for raster in rasters)
+    def names(layers: Sequence[Raster | Features]) -> str:
+        return "; ".join(without_passwords(layer.name) for layer in layers)
 
     return _as_text(
         {
@@ -33,6 +33,8 @@ def describe_inputs(inputs: Inputs) -> dict[str, str]:
             "small_population_field": inputs.small_population_field,
             "small_covariates": "; ".join(inputs.small_covariates),
             "small_count_field": inputs.small_count_field,
+            "distance_covariates": names(inputs.distance_covariates),
+            "per_area": inputs.per_area or None,
             "case_points": inputs.case_points and inputs.case_points.name,
             "point_count_field": inputs.point_count_field,
             "totals": inputs.totals and inputs.totals.name,

@@ -11,7 +11,20 @@ from random import Random
 
 import geopandas
 import numpy as np
-from village import CELL, COVARIATE, CRS, PEOPLE, QUICK, RATE, SIDE, raster, stacked, sums, wards
+from village import (
+    CELL,
+    COVARIATE,
+    CRS,
+    PEOPLE,
+    QUICK,
+    RATE,
+    SIDE,
+    blocks,
+    raster,
+    stacked,
+    sums,
+    wards,
+)
 
 import spatial_disaggregation as ssd
 
@@ -335,6 +348,13 @@ def expected_cases(case):
     field_and_raster(case)
 
 
+@feature("population", weight=2)
+def small_areas(case):
+    """They straddle cells, and the borders of all but the whole cells' wards."""
+    census = blocks(12, 12).assign(residents=sums(PEOPLE, 12, 12) * _people_unit(case))
+    case.options.update(small_areas=census, small_population_field="residents", resolution=CELL)
+
+
 @feature("population gaps")
 def peopled(case):
     pass
@@ -384,6 +404,17 @@ def covariate_by_period(case):
     case.rasters.update(linear=raster(bands * case.unit, "green"))
 
 
+@feature("covariate", needs=["small_areas"], weight=8)
+def small_covariate(case):
+    case.options["small_areas"]["green"] = sums(COVARIATE, 12, 12) * case.unit
+    case.options.update(small_covariates="green")
+
+
+@feature("covariate")
+def distance(case):
+    case.options.update(distance_covariates=blocks(8, 8).iloc[[9, 45]])
+
+
 @feature("covariate")
 def field_covariate(case):
     case.rows = case.rows.assign(income=case.rows.income * case.unit)
@@ -412,6 +443,7 @@ def in_degrees(case):
 
 # What is not supported: a feature of each of two sets, and what the refusal must name.
 REFUSED = [
+    (["published"], ["small_areas"], "published variant has no small areas"),
     (["published"], SERIES, "published variant has no periods"),
     (["published"], PREVALENCES + AVERAGES, r"published variant has no \w+ likelihood"),
     (["published"], ["suppressed", "suppressed_by_a_word"], "published variant has no suppressed"),

@@ -60,6 +60,11 @@ CASES = [
     ("disaggregate", {**FIT, **FIXED, "totals": "@areas", "totals_count_field": "cases"}),
     ("disaggregate", {**FIT, **FIXED, **SMALL}),
     ("smallareas", {"areas": "@areas", "counts": "cases", "knots": 12, "resolution": 150, **SMALL}),
+    (
+        "disaggregate",
+        {**FIT, **FIXED, "population_raster": None, "per_area": True, "resolution": 150}
+        | {"distance_covariates": ["@points", "@zones"]},
+    ),
     ("disaggregate", {**FIT, "variant": "published", "method": "weighted"}),
     ("disaggregate", {**FIT, **FIXED, "likelihood": "binomial", "tested": "tested"}),
     (

@@ -8,7 +8,13 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsFeatureRequest, QgsGeometry, QgsProcessingFeatureSource, QgsWkbTypes
+from qgis.core import (
+    QgsFeatureRequest,
+    QgsGeometry,
+    QgsProcessingFeatureSource,
+    QgsProcessingUtils,
+    QgsWkbTypes,
+)
 from qgis.PyQt.QtCore import QDate, QDateTime, QVariant
 
 from ...core import limits
@@ -36,6 +42,17 @@ def open_layer(values: Values, parameter: Parameter, fields: Sequence[str]) -> L
     if parameter.are_cases and are_points:
         return CasePoints(source, name, fields)
     return LayerFeatures(source, name, parameter.max_features)
+
+
+def open_layers(values: Values, parameter: Parameter) -> list[Layer]:
+    return [
+        LayerFeatures(
+            QgsProcessingUtils.variantToSource(layer, values.context),
+            without_passwords(layer.name()),
+            parameter.max_features,
+        )
+        for layer in values.vector_layers(parameter.name)
+    ]
 
 
 class LayerFeatures:

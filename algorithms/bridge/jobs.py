@@ -6,9 +6,9 @@ from collections.abc import Callable
 from typing import Any
 
 from ...core.inputs.rasters.bands import band_items
-from ...core.tasks.parameters import TABLE, Parameter, as_texts
+from ...core.tasks.parameters import LISTS, TABLE, Parameter, as_texts
 from ...core.tasks.task import Job, Task
-from .features import open_layer
+from .features import open_layer, open_layers
 from .projections import QgisProjections
 from .tables import LayerTable
 from .values import Values
@@ -35,9 +35,11 @@ def read_job(task: Task, values: Values) -> Job:
     def value_of(parameter: Parameter) -> Any:
         name, kind = parameter.name, parameter.kind
         if not (values.is_set(name) or parameter.is_required):
-            return [] if kind in ("fields", "rasters") else None
+            return [] if kind in LISTS else None
         if kind == "choice":
             return parameter.words[values.choice(name)]
+        if kind == "sources":
+            return open_layers(values, parameter)
         if kind != "source":
             return _READERS[kind](values, name)
         if parameter.holds == TABLE:

@@ -16,6 +16,7 @@ from qgis.core import (
     QgsProcessingUtils,
     QgsProperty,
     QgsRasterLayer,
+    QgsVectorLayer,
 )
 from qgis.PyQt.QtCore import QVariant
 
@@ -29,7 +30,7 @@ from .origins import layer_claims
 from .projections import restore_crs
 from .rasters import open_raster, variable_layer
 
-_RASTER_TYPES = ("raster", "multilayer")
+_LAYER_TYPES = ("raster", "multilayer")
 
 
 @dataclass(frozen=True)
@@ -119,6 +120,18 @@ class Values:
     def rasters(self, name: str) -> list[Raster]:
         return [open_raster(layer) for layer in self._raster_layers(name)]
 
+    def vector_layers(self, name: str) -> list[Any]:
+        layers = []
+        for item in map(self._unwrap, _flatten(self.raw(name))):
+            layer = self._layer(item)
+            if not (isinstance(layer, QgsVectorLayer) and layer.isValid()):
+                raise InputError(
+                    f"'{layer.name() if layer else item}', given for {name}, cannot be loaded as "
+                    "a vector layer. Check the path, or take it off the list."
+                )
+            layers.append(layer)
+        return layers
+
     def check_layers(self) -> None:
         """Refuse a layer that does not load, which Processing might drop and say nothing.
 
@@ -126,8 +139,8 @@ class Values:
         """
         for definition in self.algorithm.parameterDefinitions():
             name, layers = definition.name(), []
-            if definition.type() in _RASTER_TYPES:
-                layers = self._raster_layers(name)
+            if definition.type() in _LAYER_TYPES:
+                layers = self._listed_layers(name)
             elif definition.type() == "source":
                 self._check_opens(name)
                 layers = [self._layer(self.raw(name))]
@@ -139,8 +152,8 @@ class Values:
         layers, files = [], []
         for definition in self.algorithm.parameterDefinitions():
             name, kind = definition.name(), definition.type()
-            if kind in _RASTER_TYPES:
-                layers += self._raster_layers(name)
+            if kind in _LAYER_TYPES:
+                layers += self._listed_layers(name)
             elif kind in ("source", "vector"):
                 if path := self.unloadable_text(name):
                     files.append(Claim.on_file(path))
@@ -191,6 +204,12 @@ class Values:
         if value is None or isinstance(value, QgsMapLayer):
             return value
         return QgsProcessingUtils.mapLayerFromString(str(value), self.context, True, hint)
+
+    def _listed_layers(self, name: str) -> list[Any]:
+        are_vectors = any(
+            p.name == name and p.kind == "sources" for p in self.algorithm.task.inputs
+        )
+        return self.vector_layers(name) if are_vectors else self._raster_layers(name)
 
     def _raster_layers(self, name: str) -> list[Any]:
         layers = []

@@ -18,7 +18,7 @@ from ..inputs.rasters.bands import band_items
 from ..inputs.sources import Raster
 from ..progress import stage
 from ..settings import check_choice
-from ..tasks.parameters import POLYGONS, TABLE, Parameter, as_texts
+from ..tasks.parameters import LISTS, POLYGONS, TABLE, Parameter, as_texts
 from ..tasks.task import Job, Log, Outcome, Task
 from .layers import SourceLayer
 
@@ -58,13 +58,13 @@ class Call:
         return file_claims(
             source
             for parameter in self._task.inputs
-            if parameter.kind in ("source", "raster", "rasters", "file")
+            if parameter.kind in ("source", "sources", "raster", "rasters", "file")
             for source in listed(self._given.get(parameter.name))
         )
 
     def _value(self, parameter: Parameter) -> Any:
         kind, given = parameter.kind, self._given.get(parameter.name)
-        if kind in ("fields", "rasters"):
+        if kind in LISTS:
             return _READERS[kind](parameter, [] if _is_empty(given) else given)
         if kind in ("bands", "texts") and isinstance(given, (list, tuple)) and not given:
             return []  # Not the same as None, which a what-if takes from the fit.
@@ -147,6 +147,13 @@ def _rasters(parameter: Parameter, value: Any) -> list[Raster]:
     return [open_raster(source) for source in listed(value)]
 
 
+def _sources(parameter: Parameter, value: Any) -> list[SourceLayer]:
+    from ..files.geodata.features import read_point_layer
+
+    limit = parameter.max_features
+    return [SourceLayer(s, partial(read_point_layer, s, None, limit)) for s in listed(value)]
+
+
 def _raster(parameter: Parameter, value: Any) -> Raster | None:
     rasters = _rasters(parameter, value)
     if len(rasters) > 1:
@@ -158,6 +165,7 @@ def _raster(parameter: Parameter, value: Any) -> Raster | None:
 _READERS: dict[str, Callable[[Parameter, Any], Any]] = {
     "raster": _raster,
     "rasters": _rasters,
+    "sources": _sources,
     "number": _number,
     "whole": _whole,
     "choice": _choice,

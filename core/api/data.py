@@ -63,11 +63,16 @@ class SimulatedData(Summarised):
 
     def __init__(self, outcome: Outcome) -> None:
         self._areas = outcome.table("AREAS")
-        self._images = {n.lower(): outcome.image(n) for n in outcome.products if n != "AREAS"}
+        self._images = {n.lower(): outcome.image(n) for n in outcome.products if "AREAS" not in n}
+        self._small_areas = partial(outcome.table, "SMALL_AREAS")
 
     @property
     def areas(self) -> GeoDataFrame:
         return geo_frame(self._areas)
+
+    @property
+    def small_areas(self) -> GeoDataFrame:
+        return geo_frame(self._small_areas())
 
     @property
     def population(self) -> DataArray:

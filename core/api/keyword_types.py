@@ -18,6 +18,7 @@ Texts = Union[str, float, Sequence[Union[str, float]]]
 _TYPES = {
     "raster": "Image",
     "rasters": "Image | Sequence[Image]",
+    "sources": "Shapes | Sequence[Shapes]",
     "number": "float",
     "whole": "int",
     "flag": "bool",

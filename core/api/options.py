@@ -13,6 +13,7 @@ class DisaggregateOptions(TypedDict, total=False):
     name_field: str | None
     population: str | None
     population_raster: Image | None
+    per_area: bool | None
     small_areas: Shapes | None
     small_population_field: str | None
     small_covariates: Names | None
@@ -21,6 +22,7 @@ class DisaggregateOptions(TypedDict, total=False):
     smooth: Image | Sequence[Image] | None
     categorical: Image | Sequence[Image] | None
     field_covariates: Names | None
+    distance_covariates: Shapes | Sequence[Shapes] | None
     case_points: Shapes | None
     resolution: float | None
     threshold: float | None
@@ -65,10 +67,12 @@ class SmallareasOptions(TypedDict, total=False):
     name_field: str | None
     population: str | None
     population_raster: Image | None
+    per_area: bool | None
     linear: Image | Sequence[Image] | None
     smooth: Image | Sequence[Image] | None
     categorical: Image | Sequence[Image] | None
     field_covariates: Names | None
+    distance_covariates: Shapes | Sequence[Shapes] | None
     case_points: Shapes | None
     resolution: float | None
     threshold: float | None
@@ -111,6 +115,7 @@ class SpacetimeOptions(TypedDict, total=False):
     name_field: str | None
     population: str | None
     population_raster: Image | None
+    per_area: bool | None
     small_areas: Shapes | None
     small_population_field: str | None
     small_covariates: Names | None
@@ -119,6 +124,7 @@ class SpacetimeOptions(TypedDict, total=False):
     smooth: Image | Sequence[Image] | None
     categorical: Image | Sequence[Image] | None
     field_covariates: Names | None
+    distance_covariates: Shapes | Sequence[Shapes] | None
     case_points: Shapes | None
     resolution: float | None
     forecast: int | None
@@ -196,12 +202,18 @@ class PredictOptions(TypedDict, total=False):
     smooth: Image | Sequence[Image] | None
     categorical: Image | Sequence[Image] | None
     population_raster: Image | None
+    small_areas: Shapes | None
+    small_covariates: Names | None
+    small_population_field: str | None
+    distance_covariates: Shapes | Sequence[Shapes] | None
     replaced_names: Texts | None
     population_units: Literal["count", "density"] | None
     population_bands: str | int | Sequence[int] | None
     missing_codes: Texts | None
     zero_codes: Texts | None
     mask_unpopulated: bool | None
+    layer: str | None
+    encoding: str | None
     progress: ProgressOption
 
 
@@ -233,6 +245,7 @@ class CrossvalidateOptions(TypedDict, total=False):
     name_field: str | None
     population: str | None
     population_raster: Image | None
+    per_area: bool | None
     small_areas: Shapes | None
     small_population_field: str | None
     small_covariates: Names | None
@@ -241,6 +254,7 @@ class CrossvalidateOptions(TypedDict, total=False):
     smooth: Image | Sequence[Image] | None
     categorical: Image | Sequence[Image] | None
     field_covariates: Names | None
+    distance_covariates: Shapes | Sequence[Shapes] | None
     case_points: Shapes | None
     resolution: float | None
     folds: int | None
@@ -280,6 +294,7 @@ class BacktestOptions(TypedDict, total=False):
     name_field: str | None
     population: str | None
     population_raster: Image | None
+    per_area: bool | None
     small_areas: Shapes | None
     small_population_field: str | None
     small_covariates: Names | None
@@ -288,6 +303,7 @@ class BacktestOptions(TypedDict, total=False):
     smooth: Image | Sequence[Image] | None
     categorical: Image | Sequence[Image] | None
     field_covariates: Names | None
+    distance_covariates: Shapes | Sequence[Shapes] | None
     case_points: Shapes | None
     resolution: float | None
     fine: Shapes | None

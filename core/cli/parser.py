@@ -13,12 +13,13 @@ from ..about import VERSION
 from ..api.call import did_you_mean, reading_options, spellings
 from ..api.signatures import describe, outside_qgis
 from ..tasks.catalogue import TASKS
-from ..tasks.parameters import Parameter
+from ..tasks.parameters import LISTS, Parameter
 from ..tasks.task import Task
 from .destinations import default_outputs, file_name, main_output
 
 _PLACEHOLDERS = {
     "source": "FILE",
+    "sources": "FILE",
     "raster": "FILE",
     "rasters": "FILE",
     "field": "FIELD",
@@ -141,7 +142,7 @@ def _value(parameter: Parameter) -> dict[str, Any]:
             "action": argparse.BooleanOptionalAction if has_two_forms else "store_true",
         }
     options["metavar"] = _PLACEHOLDERS.get(parameter.kind) or "|".join(parameter.words)
-    if parameter.kind in ("fields", "rasters", "bands"):
+    if parameter.kind in (*LISTS, "bands"):
         options.update(nargs="+", action="extend")
     else:
         options["action"] = _Once

@@ -55,6 +55,12 @@ class Grid:
         x, y, determinant = x - left, y - top, a * d - b * c
         return (d * x - b * y) / determinant, (a * y - c * x) / determinant
 
+    def meets(self, boxes: Array) -> Array:
+        """For each row of left, bottom, right and top. One that is not finite does not."""
+        bounds = self.bounds
+        with np.errstate(invalid="ignore"):
+            return np.all((boxes[:, :2] < bounds[2:]) & (boxes[:, 2:] > bounds[:2]), axis=1)
+
     def window(self, rows: slice, columns: slice) -> Grid:
         _, a, b, _, c, d = self.transform
         left, top = self.to_map(np.array(columns.start), np.array(rows.start))

@@ -116,7 +116,7 @@ def prepare_study(
         small=small,
     )
     with stage(0.6, 1):
-        study = with_covariates(study, inputs, rasters, Members.joined(members))
+        study = with_covariates(study, inputs, rasters, Members.joined(members), projections)
     if rows.observed > 1:
         merge_logs(run_log, run_logs, rows.labels)
 
@@ -226,7 +226,8 @@ def _screen(
     # Parts with the count of the whole look like rates too.
     if FAMILIES[settings.likelihood].is_extensive and not any(z.is_split for z in zonings):
         field, layer = inputs.count_field, inputs.areas
-        check_counts(field, kept.exact, kept.size, lambda k: layer.listing(row[k]), run_log)
+        if not inputs.per_area:
+            check_counts(field, kept.exact, kept.size, lambda k: layer.listing(row[k]), run_log)
         counts = np.full((max(zoning.area.max() for zoning in zonings) + 1, len(found)), np.nan)
         for period, zoning in enumerate(zonings):
             counts[zoning.area, period] = found[period].exact

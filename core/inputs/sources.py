@@ -145,6 +145,8 @@ class Inputs:
     small_population_field: str | None = None
     small_covariates: Sequence[str] = ()
     small_count_field: str | None = None
+    distance_covariates: Sequence[Features] = ()
+    per_area: bool = False
     totals: Features | None = None
     totals_count_field: str | None = None
 

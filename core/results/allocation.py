@@ -22,6 +22,7 @@ from .maps import Maps
 from .zones import SupportDraws, draw_supports, zone_table
 
 ALLOCATED = ("allocated", "alloc_lo", "alloc_hi")
+_MOST_COUNTS = 1 << 25
 _MOST_WEIGHED = 256  # draws of an area's rate, for a hidden count
 
 
@@ -53,7 +54,9 @@ def allocate(maps: Maps, drawn: SupportDraws) -> Columns:
     expected = parts.pieces.area_sums(parts.people * maps.summaries.piece_means[parts.piece])
     allocated = np.bincount(zone, fit.area_counts[area] * _shares(expected, area))
 
-    totals, factor = _area_totals(fit, drawn.of_areas, random)
+    # A rate gives several counts, where there is time for that.
+    repeats = int(np.clip(_MOST_COUNTS // drawn.values.size, 1, 4))
+    totals, factor = _area_totals(fit, np.tile(drawn.of_areas, repeats), random)
     share, starts = _shares(people, area), np.searchsorted(zone, np.arange(len(allocated) + 1))
     draws, bounds = totals.shape[1], np.empty((2, len(allocated)))
     ends = [tail := int((1 - maps.settings.level) / 2 * draws), draws - 1 - tail]
@@ -61,7 +64,8 @@ def allocate(maps: Maps, drawn: SupportDraws) -> Columns:
         own = np.arange(starts[block.start], starts[block.stop])
         chances = share[own, None] * drawn.of_parts(own) / drawn.of_areas[area[own]].clip(1e-300)
         chances[share[own] == 1] = 1
-        counts = random.binomial(totals[area[own]], chances.clip(0, 1)) * factor[area[own], None]
+        chances = np.tile(chances.clip(0, 1), repeats)
+        counts = random.binomial(totals[area[own]], chances) * factor[area[own], None]
         counts = np.add.reduceat(counts, starts[block] - own[0])
         bounds[:, block] = np.partition(counts, ends)[:, ends].T
     return dict(zip(ALLOCATED, (allocated, *bounds)))

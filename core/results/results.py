@@ -106,7 +106,7 @@ class Results:
         return replace(self, settings=settings)
 
     def what_if(self, given: Replacements, projections: Projections, run_log: RunLog) -> Results:
-        if not given.covariates and given.population is None:
+        if not (given.sources or given.population_name):
             return self
         return replace(self, fit=under_scenario(self.fit, given, projections, run_log))
 

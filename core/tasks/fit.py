@@ -64,6 +64,13 @@ def data_parameters() -> list[Parameter]:
             "Population raster",
             "Where people live. Alone, it also gives each area's total. Nodata means nobody.",
         ),
+        p.optional(
+            p.flag(
+                "PER_AREA",
+                "No population: rates per km2",
+                "For events that have no population, such as nests, trees or fires.",
+            )
+        ),
         *small_parameters(),
         p.rasters(
             "LINEAR_COVARIATES",
@@ -88,6 +95,13 @@ def data_parameters() -> list[Parameter]:
             "Fields of the areas: numbers are taken as linear, and text as categories. They "
             "explain differences between areas, not within them.",
             many=True,
+        ),
+        p.sources(
+            "DISTANCE_COVARIATES",
+            "Distance covariates",
+            "Layers of points, lines or polygons, such as factories, roads or clinics. The "
+            "distance to each layer's nearest feature is a covariate, with an effect for each "
+            "doubling.",
         ),
         p.source(
             "CASE_POINTS",
@@ -349,6 +363,8 @@ def read_inputs(job: Job, *, preview: bool = False) -> Inputs:
         small_population_field=job["SMALL_POPULATION_FIELD"],
         small_covariates=job["SMALL_COVARIATES"],
         small_count_field=job["SMALL_COUNT_FIELD"],
+        distance_covariates=[] if preview else [each.read() for each in job["DISTANCE_COVARIATES"]],
+        per_area=bool(job["PER_AREA"]),
         totals=features("TOTALS"),
         totals_count_field=job["TOTALS_COUNT_FIELD"],
     )

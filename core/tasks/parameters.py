@@ -12,6 +12,7 @@ Whichever front end it comes from, a task gets a value in this form, or None if 
     file           a path
     fields         a list of str, empty and never None
     rasters        a list of `Raster`, likewise
+    sources        a list of `Layer`, likewise
 """
 
 from __future__ import annotations
@@ -24,6 +25,7 @@ from .. import limits
 from ..inputs.fields.cells import split_list, text_of
 
 POLYGONS, POINTS, TABLE, ANY_SHAPES = "polygons", "points", "table", "polygons or points"
+LISTS = ("fields", "rasters", "sources")  # the kinds that are never None
 MODEL_FILTER = "Spatial Disaggregation models (*.ssd)"
 _FIRST_RUN = (
     "INPUT",
@@ -128,6 +130,11 @@ def bands(name: str, label: str, help_: str, parent: str) -> Parameter:
 
 def rasters(name: str, label: str, help_: str) -> Parameter:
     return Parameter("rasters", name, label, help_)
+
+
+def sources(name: str, label: str, help_: str) -> Parameter:
+    """Layers of points, lines or polygons, whose fields are not used."""
+    return Parameter("sources", name, label, help_, max_features=limits.MAX_POINTS)
 
 
 def number(

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 
+from .. import limits
+from ..errors import InputError
 from ..inputs.fields.cells import split_list, text_of
 from ..inputs.fields.marks import Codes, Marks
 from ..progress import stage
@@ -46,7 +48,13 @@ def _read_replacements(job: Job, fitted: Mapping[str, str], run_log: RunLog) -> 
     """To be read with the settings that they were `fitted` with, except those given anew."""
     covariates = [(kind, raster) for kind in KINDS for raster in job[f"{kind.upper()}_COVARIATES"]]
     people = job["POPULATION_RASTER"]
-    if not (covariates or people):
+    small, fields = job["SMALL_AREAS"], job["SMALL_COVARIATES"] or job["SMALL_POPULATION_FIELD"]
+    if bool(small) != bool(fields):
+        raise InputError(
+            "To replace fields of the small areas, choose both their layer (SMALL_AREAS) and the "
+            "fields (SMALL_COVARIATES, SMALL_POPULATION_FIELD)."
+        )
+    if not (covariates or people or small or job["DISTANCE_COVARIATES"]):
         return None
     return Replacements(
         covariates,
@@ -55,6 +63,10 @@ def _read_replacements(job: Job, fitted: Mapping[str, str], run_log: RunLog) -> 
         _units(job, fitted, run_log) if people else "count",
         _bands(job, fitted, run_log) if people else None,
         _marks(job, fitted, run_log),
+        small and small.read(),
+        job["SMALL_COVARIATES"],
+        job["SMALL_POPULATION_FIELD"],
+        [layer.read() for layer in job["DISTANCE_COVARIATES"]],
     )
 
 
@@ -135,11 +147,38 @@ TASK = Task(
             "Changes the expected cases and the mask, not the rates.",
         ),
         *p.advanced(
+            p.source(
+                "SMALL_AREAS",
+                "Small areas with other values",
+                "The small areas that were fitted, or some of them, in any order. They are matched "
+                "by their shapes, and the others keep their values.",
+                p.ANY_SHAPES,
+                optional=True,
+                max_features=limits.MAX_SMALL_AREAS,
+            ),
+            p.field(
+                "SMALL_COVARIATES",
+                "Replacement covariates of the small areas",
+                "Fields that take the place of those that were fitted, in the same units.",
+                many=True,
+                of="SMALL_AREAS",
+            ),
+            p.field(
+                "SMALL_POPULATION_FIELD",
+                "Replacement population of the small areas",
+                "Changes the expected cases, and not the small areas' rates.",
+                of="SMALL_AREAS",
+            ),
+            p.sources(
+                "DISTANCE_COVARIATES",
+                "Replacement distance covariates",
+                "Layers that take the place of those that were fitted, such as with a new clinic.",
+            ),
             p.texts(
                 "REPLACED_NAMES",
                 "Names of the replaced covariates",
-                "Where the layers' names do not say: one name for each replacement raster, in "
-                "order, separated by semicolons.",
+                "Where the layers' names do not say: one name for each replacement, in the "
+                "dialog's order, separated by semicolons.",
             ),
             _as_in_the_fit(population_units()),
             _as_in_the_fit(

@@ -12,6 +12,7 @@ from ..provenance import describe_settings
 from ..report.palettes import GREYS, sequential
 from ..simulation.designs import DESIGNS, EPSG, Recipe
 from ..simulation.series import Course, simulate_series
+from ..simulation.small_areas import small_areas
 from . import parameters as p
 from .products import Image, Outlines, Table
 from .task import Job, Outcome, Task
@@ -52,6 +53,11 @@ def run(job: Job) -> Outcome:
         shapes = [shape.wkb for shape in made.polygons]
         return Table("Simulated areas", made.columns, Outlines(), shapes=shapes, crs=crs)
 
+    def small() -> Table:
+        polygons, columns = small_areas(town, made.log_risk[-1], recipe.seed)
+        shapes = [shape.wkb for shape in polygons]
+        return Table("Simulated small areas", columns, Outlines(), shapes=shapes, crs=crs)
+
     return Outcome(
         {
             "POPULATION": lambda: raster(
@@ -60,6 +66,7 @@ def run(job: Job) -> Outcome:
             "COVARIATE": lambda: raster("Covariate", "no unit", in_areas(town.covariate)),
             "TRUE_RISK": true_risk,
             "AREAS": areas,
+            "SMALL_AREAS": small,
         }
     )
 
@@ -145,6 +152,13 @@ TASK = Task(
             "AREAS",
             "Areas",
             "Polygons with the fields cases and population; with period too, if there are several.",
+        ),
+        p.vector_output(
+            "SMALL_AREAS",
+            "Small areas",
+            "Census units inside the areas, with the fields population, covariate and true_risk "
+            "(of the last period), to try 'Estimate for smaller areas' on.",
+            by_default=False,
         ),
         p.raster_output("POPULATION", "Population", "People in each cell."),
         p.raster_output("COVARIATE", "Covariate", "A raster that lowers the risk."),

@@ -18,6 +18,7 @@ from ..fields.fill_codes import without_fill_codes
 from ..fields.marks import Marks, suppressed_range
 from ..fields.numbers import IF_IT_HIDES, cells_of, read_cells, read_numbers
 from ..sources import Features, Inputs
+from .shapes import FOR_POINTS_ALONE
 
 
 @dataclass(frozen=True)
@@ -36,10 +37,20 @@ class Table:
 def check_combination(inputs: Inputs, settings: ModelSettings) -> None:
     """The checks that need no data."""
     takes = FAMILIES[settings.likelihood].takes
-    if not (inputs.population_field or inputs.population_raster or inputs.small_areas):
+    people = inputs.population_field or inputs.population_raster or inputs.small_population_field
+    if inputs.per_area and people:
+        raise InputError(
+            "Rates per km2 (PER_AREA) have no population. Clear the population, or untick that."
+        )
+    if inputs.per_area and settings.likelihood != "poisson":
+        raise InputError(
+            "Rates per km2 (PER_AREA) belong to counts (Poisson). Choose that, or give people."
+        )
+    if not (people or inputs.small_areas or inputs.per_area):
         raise InputError(
             "No population is given. Choose a population field, a raster, or small areas with "
-            "their people (SMALL_AREAS)."
+            "their people (SMALL_AREAS). For events that have none, such as nests or fires, ask "
+            "for rates per km2 (PER_AREA)."
         )
     of_small = inputs.small_population_field, inputs.small_covariates, inputs.small_count_field
     if any(of_small) and not inputs.small_areas:
@@ -170,6 +181,11 @@ def screen(
         outcomes = outcomes.without(left_out)
     outcomes = replace(outcomes, size=np.nan_to_num(size))
     problem = too_little(outcomes, family)
+    if problem and len(outcomes.low) < limits.MIN_AREAS:
+        raise InputError(
+            f"Layer '{areas.name}' cannot be mapped: {problem}. Check its filter and selection. "
+            f"{FOR_POINTS_ALONE}"
+        )
     if problem:
         raise InputError(
             f"Field '{inputs.count_field}' of layer '{areas.name}' cannot be mapped: {problem}. "

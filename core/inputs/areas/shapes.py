@@ -13,10 +13,16 @@ from shapely.ops import polygonize, unary_union
 from ...arrays import Array
 from ...errors import InputError
 from ...grid.outlines import Outlines, polygons_of
+from ...grid.wkb import is_points
 from ...progress import checkpoint
 from ...run_log import RunLog
 from ...wording import counted
 from ..sources import Features
+
+FOR_POINTS_ALONE = (
+    "For case points with only a boundary, run the model 'From case points to a map', under "
+    "'Spatial Disaggregation models' in the toolbox."
+)
 
 
 @dataclass(frozen=True)
@@ -67,6 +73,8 @@ def read_shapes(features: Features, run_log: RunLog) -> Shapes:
         raise InputError(
             f"Layer '{features.name}' has no polygons. Choose a polygon layer, and check its "
             "filter and selection."
+            + f" {FOR_POINTS_ALONE}"
+            * any(map(is_points, filter(None, features.geometries)))
         )
     if mended:
         run_log.notes.append(

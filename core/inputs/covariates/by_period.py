@@ -14,9 +14,10 @@ from ...run_log import RunLog
 from ..areas.pools import Members
 from ..populated_areas import PopulatedAreas
 from ..rasters.placed import PlacedRaster
-from ..sources import Inputs
+from ..sources import Inputs, Projections
 from ..study import Study
 from .earlier import earlier_log_rates, with_earlier_variance
+from .distances import distance_covariate
 from .small import small_covariate
 from .values import Covariate, distinct_names, field_covariate, put_on_scale, read_covariate
 
@@ -26,6 +27,7 @@ def with_covariates(
     inputs: Inputs,
     rasters: Sequence[tuple[str, Sequence[PlacedRaster]]],
     members: Members,
+    projections: Projections,
 ) -> Study:
     """Each raster has its kind, and one band or one for each period.
 
@@ -43,6 +45,8 @@ def with_covariates(
             small_covariate(layer, field, study.small, people, inputs.marks, run_log)
             for field in inputs.small_covariates
         ]
+    for source in inputs.distance_covariates:
+        covariates.append(distance_covariate(source, study, projections, run_log))
     can_change = inputs.field_covariates or any(len(bands) > 1 for _, bands in rasters)
     stacked = _stacked(study) if can_change and len(sections) > 1 else study
     for field in inputs.field_covariates:

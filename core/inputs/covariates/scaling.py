@@ -56,18 +56,28 @@ class Scaling:
 
 
 def scale_raster(
-    name: str, values: Array, pieces: Pieces, people: Array, logarithm: bool, run_log: RunLog
+    name: str,
+    values: Array,
+    pieces: Pieces,
+    people: Array,
+    logarithm: bool,
+    run_log: RunLog,
+    shift: float | None = None,
 ) -> Scaling:
-    """`values` are the cells'. `people` are the pieces', and 0 in areas that are not fitted."""
+    """`values` are the cells'. `people` are the pieces', and 0 in areas that are not fitted.
+
+    A covariate that comes with its `shift` always takes the logarithm.
+    """
     by_cell = pieces.cell_sums(people)
     lived = by_cell > 0
-    shift = _shift(name, values[lived], by_cell[lived], run_log) if logarithm else None
+    if logarithm and shift is None:
+        shift = _shift(name, values[lived], by_cell[lived], run_log)
     scaled = _logarithm(values, shift)
     low, high = _usual_range(scaled[lived], by_cell[lived])
     low, high = _with_whole_areas(low, high, scaled[pieces.cell], pieces, people)
     reach = _FENCE * (high - low)
     scaling = _around(scaled[lived & (scaled >= low - reach) & (scaled <= high + reach)], shift)
-    if not log_held(name, values, "cell", scaling, run_log) and not logarithm:
+    if not log_held(name, values, "cell", scaling, run_log) and shift is None:
         _offer_logarithm(name, values[lived], by_cell[lived], run_log)
     return scaling
 

@@ -34,8 +34,7 @@ def small_covariate(
         values[holes] = inverse_distance(
             centres[~holes], values[~holes], centres[holes], 1 if categories else NEIGHBOURS
         )
-    kind = "categorical" if categories else "linear"
-    return Covariate(field, kind, small.in_cells(values), categories=tuple(categories))
+    return Covariate(field, "small", small.in_cells(values), categories=tuple(categories))
 
 
 def read_small_field(

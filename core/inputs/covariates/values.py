@@ -30,7 +30,9 @@ NEIGHBOURS = 12
 @dataclass(frozen=True)
 class Covariate:
     name: str
-    kind: str  # linear, smooth, categorical, field, or earlier: a log rate of the small areas
+    # Of a raster: linear, smooth or categorical. Else field, distance, small (a field of the small
+    # areas), or earlier (their log rate in other years).
+    kind: str
     values: Array  # for each cell; a field's, for each area. After `scaling`
     scaling: Scaling | None = None
     categories: tuple[str, ...] = ()  # of a text field, whose values index them
@@ -117,7 +119,8 @@ def put_on_scale(
         elif covariate.kind == "field":
             scaling = scale_field(name, values, pieces.area_sums(people), log, run_log)
         elif covariate.is_continuous:
-            scaling = scale_raster(name, values, pieces, people, log, run_log)
+            shift = covariate.scaling.shift if covariate.scaling else None
+            scaling = scale_raster(name, values, pieces, people, log, run_log, shift)
         values = scaling.held(values) if scaling else values
         scaled.append(replace(covariate, name=name, values=values, scaling=scaling))
     return tuple(scaled)

@@ -91,7 +91,10 @@ def people_by_period(
             by_raster = RasterPeople(
                 by_piece, by_raster.by_area[zoning.area], by_raster.just_outside
             )
-        if own_small is not None:
+        if inputs.per_area:
+            by_piece = own.fraction * layout.ground.cell_areas(own.cells)[own.cell] / 1e6
+            by_raster = RasterPeople(by_piece, own.area_sums(by_piece), 0)
+        elif own_small is not None:
             placed = by_raster.by_piece if by_raster else None
             by_piece = people_in_small_areas(own_small, own, placed)
             outside = by_raster.just_outside if by_raster and own_small.population is None else 0

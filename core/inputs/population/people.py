@@ -17,6 +17,7 @@ from ...likelihoods.vocabulary import are_expected_cases
 from ...run_log import RunLog
 from ...wording import amount, counted
 from ..areas.attributes import refuse
+from ..place.crs import known
 from ..place.layout import Layout
 from ..rasters.placed import PlacedRaster
 from ..sources import Inputs
@@ -29,7 +30,7 @@ _FAR_APART = 1.5
 
 @dataclass(frozen=True)
 class RasterPeople:
-    """By a raster, or by small areas."""
+    """By a raster or by small areas. For rates per km2, the surface takes their place."""
 
     by_piece: Array
     by_area: Array
@@ -133,6 +134,9 @@ def share_people(
 def describe_population(
     inputs: Inputs, by_field: Array | None, by_raster: RasterPeople | None
 ) -> str:
+    if inputs.per_area and by_raster is not None:
+        assumed = ", if the layer's units are metres" * (not known(inputs.areas.crs))
+        return f"Surface: {amount(by_raster.by_area.sum())} km2{assumed}. Rates are per km2."
     parts = []
     if by_field is not None:
         parts.append(f"{amount(np.nansum(by_field))} by the field '{inputs.population_field}'")

@@ -51,9 +51,7 @@ def read_small_shapes(
     corners = moved.ring_starts[of_points, None] + np.arange(len(_SQUARE))
     moved.points[corners] += _SQUARE * POINT_WIDTH * abs(grid.transform[1])
 
-    boxes = moved.boxes()
-    with np.errstate(invalid="ignore"):
-        near = np.all((boxes[:, :2] < grid.bounds[2:]) & (boxes[:, 2:] > grid.bounds[:2]), axis=1)
+    near = grid.meets(moved.boxes())
     if not near.any():
         raise InputError(
             f"No feature of '{layer.name}' lies in an area. They cover "
@@ -61,7 +59,7 @@ def read_small_shapes(
             f"{describe_extent(grid.bounds, grid.crs)}. Choose small areas of this region, or "
             "correct their CRS."
         )
-    kept = np.flatnonzero(near)[np.argsort(feature[near])]
+    kept = np.flatnonzero(near)
     shapeless = np.setdiff1d(np.arange(len(layer.ids)), feature)
     return SmallShapes(moved.subset(kept), feature[kept], is_point[kept], shapeless)
 

@@ -220,3 +220,24 @@ def test_redrawn_boundaries_keep_the_small_areas_people():
     np.testing.assert_allclose(zones.population.sum(), 2 * PEOPLE.sum())
     np.testing.assert_allclose(zones.population[:64], census().people)
     assert np.isfinite(found.raster("change")).all()
+
+
+def test_a_what_if_replaces_the_fields_of_some_small_areas(clean):
+    fields = {"small_covariates": "green", "small_population_field": "people"}
+    same = clean.predict(small_areas=census()[::-1].to_crs("EPSG:4326"), **fields)
+    for name in ("risk", "expected_cases"):
+        np.testing.assert_allclose(same.raster(name), clean.raster(name), rtol=1e-5)
+
+    ward = census()[WARD == 5].assign(greener=lambda rows: rows.green + 0.2)
+    ratio = clean.predict(small_areas=ward, small_covariates="greener").raster() / clean.raster()
+    np.testing.assert_allclose(ratio[4:8, 4:8], clean.effects.estimate[0] ** 0.2, rtol=0.03)
+    np.testing.assert_allclose(ratio[:4], 1, rtol=1e-5)
+
+    ward["people"] *= 2
+    more = clean.predict(small_areas=ward, small_population_field="people")
+    added = more.raster("expected_cases") - clean.raster("expected_cases")
+    assert added.sum() == pytest.approx(wards().cases[5], rel=1e-4)
+    with pytest.raises(ssd.InputError, match="a raster cannot replace them"):
+        clean.predict(population_raster=raster(PEOPLE))
+    with pytest.raises(ssd.InputError, match="has the shape of one of the model's"):
+        clean.predict(small_areas=census(5), **fields)
