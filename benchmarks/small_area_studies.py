@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.special import xlogy
 from shapely import wkb
 
 from ..core.arrays import Array
@@ -48,12 +47,6 @@ def _simplified(areas: Features, small: Features) -> Features:
     return replace(areas, geometries=[s.simplify(_SIMPLIFIED * width).wkb for s in shapes])
 
 
-def _deviance(truth: Truth, by_unit: Array) -> float:
-    expected = by_unit / np.bincount(truth.area, by_unit)[truth.area]
-    expected *= np.bincount(truth.area, truth.cases)[truth.area]
-    return float((xlogy(truth.cases, truth.cases) - xlogy(truth.cases, expected)).sum())
-
-
 def _interval(table: Columns, name: str, cases: Array) -> dict[str, float]:
     low, high = table[f"{name}_lo"], table[f"{name}_hi"]
     miss = np.abs(cases - np.clip(cases, low, high))
@@ -64,19 +57,17 @@ def run_small_areas(dataset: str) -> dict[str, Any]:
     inputs, truth = two_layers(dataset), Truth.of(dataset)
     assert inputs.small_areas is not None
     table, size = _estimates(inputs)
-    cases, people = np.array(inputs.small_areas.columns["cases"], float), table["population"]
+    cases = np.array(inputs.small_areas.columns["cases"], float)
     rates, by_rasters = table["risk"][truth.label], fit(scored_inputs(dataset))
     image = Maps(by_rasters, MapSettings()).image("risk")
 
     def moved(other: Inputs) -> float:
         return float(np.nanmedian(np.abs(_estimates(other)[0]["fitted"] / table["fitted"] - 1)))
 
-    own = np.nan_to_num(people[truth.label])
     return {
         "small": len(cases),
         "ratio": truth.ratio(np.nan_to_num(rates)[truth.unit]),
         "raster_ratio": truth.ratio(truth.at_cells(image, by_rasters.data.grid)),
-        "own_people": _deviance(truth, np.nan_to_num(rates) * own) / _deviance(truth, own),
         **_interval(table, "alloc", cases),
         **_interval(table, "pred", cases),
         "cells": moved(replace(inputs, resolution=4 * size)),

@@ -30,6 +30,8 @@ from ...core.tasks.parameters import POINTS, Parameter
 from .projections import wkt_of
 from .values import Values
 
+_PLAIN = (QgsWkbTypes.Type.Point, QgsWkbTypes.Type.Polygon, QgsWkbTypes.Type.MultiPolygon)
+
 
 def open_layer(values: Values, parameter: Parameter, fields: Sequence[str]) -> Layer:
     """`fields` are those of its fields that other parameters name."""
@@ -149,6 +151,8 @@ class CasePoints:
 def _flat_wkb(geometry: Any) -> bytes | None:
     if geometry.isNull() or geometry.isEmpty():
         return None
+    if geometry.wkbType() in _PLAIN:
+        return bytes(geometry.asWkb())
     shape = geometry.constGet()
     shape = shape.segmentize() if QgsWkbTypes.isCurvedType(shape.wkbType()) else shape.clone()
     shape.dropZValue()

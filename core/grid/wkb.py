@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 
-_POINT, _LINE, _POLYGON, _MULTIPOINT = 1, 2, 3, 4
+_POINT, _LINE, _POLYGON, _MULTIPOINT, _MULTIPOLYGON, _COLLECTION = 1, 2, 3, 4, 6, 7
 # The extended form's flags. The ISO form adds 1000 for z, 2000 for m, and 3000 for both.
 _HAS_Z, _HAS_M, _HAS_SRID = 1 << 31, 1 << 30, 1 << 29
 
@@ -21,8 +21,23 @@ def rings_in(data: bytes) -> list[tuple[Array, bool]]:
 
 
 def is_points(data: bytes) -> bool:
-    code = int.from_bytes(data[1:5], "little" if data[0] else "big")
-    return (code & 0xFFFF) % 1000 in (_POINT, _MULTIPOINT)
+    return _kind(data) in (_POINT, _MULTIPOINT)
+
+
+def is_polygons(data: bytes) -> bool:
+    """With at least one ring."""
+    try:
+        return len(data) > 5 and _kind(data) in (_POLYGON, _MULTIPOLYGON) and bool(rings_in(data))
+    except (struct.error, ValueError, IndexError):
+        return False
+
+
+def collection_of(geometries: list[bytes]) -> bytes:
+    return struct.pack("<BII", 1, _COLLECTION, len(geometries)) + b"".join(geometries)
+
+
+def _kind(data: bytes) -> int:
+    return (int.from_bytes(data[1:5], "little" if data[0] else "big") & 0xFFFF) % 1000
 
 
 def _read(data: bytes, at: int, rings: list[tuple[Array, bool]]) -> int:

@@ -10,8 +10,9 @@ import numpy as np
 from scipy import sparse
 from scipy.special import ndtri
 
-from ..arrays import Array, blocks
+from ..arrays import Array, blocks, chosen_runs
 from ..distributions import Marginals
+from ..grid.pieces import Pieces
 from ..inference.posterior import Levels
 from ..inputs.supports import Supports
 from ..likelihoods.links import Link
@@ -100,9 +101,10 @@ class WithinSummaries:
             self._as_mapped(parts, np.flatnonzero(alone), draws),
             self._draw_parts(parts, ~alone, shares, joint, random),
         ):
-            for part, drawn in zip(these, self._link.inverse(eta)):
-                span = slice(*of_part.indptr[part : part + 2])
-                values[of_part.indices[span]] += of_part.data[span, None] * drawn
+            entry, starts = chosen_runs(of_part.indptr, these)
+            rows, row = np.unique(of_part.indices[entry], return_inverse=True)
+            adding = sparse.csc_matrix((of_part.data[entry], row, starts), (len(rows), len(these)))
+            values[rows] += adding @ self._link.inverse(eta)
         return means, values
 
     def _as_mapped(
@@ -153,44 +155,48 @@ class WithinSummaries:
             )
             inside = PiecePosterior(NodePosterior(basis, posterior), conditions, self._link)
             first = self._data.pieces.starts[parts.area[these[0]]]
-            spans = [slice(*parts.pieces.starts[part : part + 2]) for part in these]
-            sets = [(parts.piece[span] - first, shares[span]) for span in spans]
-            yield these, np.array(self._draw_sets(inside, sets, joint, random))
+            sets, own = parts.pieces.of_areas(these)
+            piece = parts.piece[own] - first
+            yield these, self._draw_sets(inside, sets, piece, shares[own], joint, random)
 
     def _draw_sets(
         self,
         inside: PiecePosterior,
-        sets: list[tuple[Array, Array]],
+        sets: Pieces,
+        piece: Array,
+        shares: Array,
         joint: Array,
         random: np.random.Generator,
-    ) -> list[Array]:
-        """The aggregate predictor of each set of pieces and shares, from one sample for all."""
-        link, probabilities = self._link, SAMPLED_PIECES * inside.weights
-        for pieces, shares in sets:
-            wanted = SAMPLED_PIECES * inside.tilted(shares, inside.location[pieces])
-            wanted[wanted.argmax()] = max(
-                wanted.max(), not (inside.basis.dithered[pieces] < wanted).any()
-            )
-            probabilities[pieces] = np.maximum(probabilities[pieces], wanted)
-        chosen = thin(probabilities, inside.basis.dithered)
+    ) -> Array:
+        """The aggregate predictor of each of the `sets`, from one sample for all.
+
+        `piece` and `shares` give each of their pieces' places in the area, and shares of the set.
+        """
+        link, location, dithered = self._link, inside.location, inside.basis.dithered
+        wanted = SAMPLED_PIECES * sets.shares(shares * (link.slope(location[piece]) + 1e-300))
+        # A set that the sample would miss has its heaviest piece taken for sure.
+        heaviest = np.lexsort((-wanted, sets.area))[sets.starts[:-1]]
+        is_missed = ~np.logical_or.reduceat(dithered[piece] < wanted, sets.starts[:-1])
+        wanted[heaviest] = np.maximum(wanted[heaviest], is_missed)
+        probabilities = SAMPLED_PIECES * inside.weights
+        np.maximum.at(probabilities, piece, wanted)
+        chosen = thin(probabilities, dithered)
         stands_for = 1 / np.minimum(probabilities[chosen], 1)
         normals = Normals.of(joint, self._posterior.nodes + 1, len(chosen), random)
         contrasts = inside.draw_contrasts(chosen, normals)
-        sampled = inside.location[chosen], inside.shares[chosen] * stands_for
+        sampled = location[chosen], inside.shares[chosen] * stands_for
         eta = inside.predictors(*sampled, contrasts, inside.draw_level(normals))
-        place = np.full(len(probabilities), -1)
-        place[chosen] = np.arange(len(chosen))
-        aggregates = []
-        for pieces, shares in sets:
-            taken = place[pieces] >= 0
-            rows = place[pieces[taken]]
-            weights = shares[taken] * stands_for[rows]
-            weights /= weights.sum()
-            # A control variate: at the posterior mean, the sample's own error is known.
-            error = link.aggregate(inside.location[pieces[taken]], weights)
-            error -= link.aggregate(inside.location[pieces], shares)
-            aggregates.append(link.aggregate(eta[rows], weights).astype(float) - error)
-        return aggregates
+
+        exact = sparse.csr_matrix((shares, piece, sets.starts), (sets.area_count, len(location)))
+        weights = exact[:, chosen] @ sparse.diags(stands_for)
+        weights = sparse.diags(1 / (weights @ np.ones(len(chosen)))) @ weights
+
+        def aggregate(matrix: sparse.csr_matrix, predictors: Array) -> Array:
+            return link.apply(matrix @ link.inverse(predictors.astype(float)))
+
+        # A control variate: at the posterior mean, the sample's own error is known.
+        error = aggregate(weights, location[chosen]) - aggregate(exact, location)
+        return aggregate(weights, eta) - error[:, None]
 
 
 def _draw_levels(levels: Levels, joint: Array, random: np.random.Generator) -> Array:

@@ -10,15 +10,16 @@ from shapely import validation, wkb
 from shapely.errors import ShapelyError
 from shapely.ops import polygonize, unary_union
 
-from ...arrays import Array
+from ...arrays import Array, blocks
 from ...errors import InputError
 from ...grid.outlines import Outlines, polygons_of
-from ...grid.wkb import is_points
+from ...grid.wkb import collection_of, is_points, is_polygons
 from ...progress import checkpoint
 from ...run_log import RunLog
 from ...wording import counted
 from ..sources import Features
 
+_AT_ONCE = 32
 FOR_POINTS_ALONE = (
     "For case points with only a boundary, run the model 'From case points to a map', under "
     "'Spatial Disaggregation models' in the toolbox."
@@ -56,19 +57,23 @@ def _valid_parts(polygon: Any) -> list[Any]:
 
 def read_shapes(features: Features, run_log: RunLog) -> Shapes:
     geometries, present, mended = [], [], []
-    for index in range(len(features.ids)):
-        checkpoint()
-        geometry = load_geometry(features, index)
-        if geometry is None:
+    for block in blocks(len(features.ids), elements=_AT_ONCE):
+        drawn = [bytes(data or b"") for data in features.geometries[block]]
+        if _are_valid_polygons(drawn):
+            geometries += drawn
+            present += range(block.start, block.stop)
             continue
-        valid = repaired(geometry)
-        if valid is not geometry:
-            mended.append(index)
-        if valid.area > 0:
-            geometries.append(
-                bytes(features.geometries[index] or b"") if valid is geometry else valid
-            )
-            present.append(index)
+        for index, data in enumerate(drawn, block.start):
+            checkpoint()
+            geometry = load_geometry(features, index)
+            if geometry is None:
+                continue
+            valid = repaired(geometry)
+            if valid is not geometry:
+                mended.append(index)
+            if valid.area > 0:
+                geometries.append(data if valid is geometry else valid)
+                present.append(index)
     if not geometries:
         raise InputError(
             f"Layer '{features.name}' has no polygons. Choose a polygon layer, and check its "
@@ -81,6 +86,16 @@ def read_shapes(features: Features, run_log: RunLog) -> Shapes:
             f"Repaired {counted(len(mended), 'invalid polygon')}: {features.listing(mended)}."
         )
     return Shapes(Outlines.of(geometries), np.array(present))
+
+
+def _are_valid_polygons(drawn: list[bytes]) -> bool:
+    """Asked of all at once, as each call to shapely 1 costs more than the check itself."""
+    if not all(map(is_polygons, drawn)):
+        return False
+    try:
+        return bool(wkb.loads(collection_of(drawn)).is_valid)
+    except (ShapelyError, ValueError):
+        return False
 
 
 def read_points(features: Features) -> Array:

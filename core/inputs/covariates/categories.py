@@ -14,6 +14,8 @@ from ..sources import Features
 
 def holds_categories(features: Features, field: str, marks: Marks) -> bool:
     """A column of numbers with a stray word in it is a mistake, and not a set of categories."""
+    if set(map(type, features.column(field))) <= {int, float, type(None)}:
+        return False
     present = [value for value in features.column(field) if not _is_absent(value, marks)]
     numbers = sum(is_number(value) or tidy(text_of(value)) in marks.zero.texts for value in present)
     return numbers * 2 < len(present)
