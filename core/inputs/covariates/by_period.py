@@ -16,8 +16,8 @@ from ..populated_areas import PopulatedAreas
 from ..rasters.placed import PlacedRaster
 from ..sources import Inputs, Projections
 from ..study import Study
-from .earlier import earlier_log_rates, with_earlier_variance
 from .distances import distance_covariate
+from .earlier import earlier_log_rates, with_earlier_variance
 from .small import small_covariate
 from .values import Covariate, distinct_names, field_covariate, put_on_scale, read_covariate
 
