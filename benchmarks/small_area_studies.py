@@ -1,12 +1,16 @@
-"""Small areas on the real sets with fine polygons: the two layers alone, against the rasters."""
+"""Vector layers in place of rasters: small areas on the real sets, and distances in a town."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import distance_transform_edt
 from shapely import wkb
+from shapely.geometry import LineString, Point
+from shapely.ops import unary_union
 
 from ..core.arrays import Array
 from ..core.files.geodata.features import read_features
@@ -15,11 +19,18 @@ from ..core.results.allocation import small_area_table
 from ..core.results.columns import Columns
 from ..core.results.maps import Maps
 from ..core.settings import MapSettings
+from ..core.simulation.designs import CELL_SIZE, Recipe, simulate
+from ..core.simulation.layers import ArrayRaster, features_of, inputs_of
 from .datasets import DATA
 from .finer_truth import SETS, Truth, geometric_mean, has_polygons, scored_inputs
-from .study import Records, Study, crossed, fit, markdown
+from .study import Records, Study, cells_of, crossed, fit, markdown
 
 _SIMPLIFIED = 0.03  # of a typical small area's width
+_EFFECTS: dict[str, Callable[[Array], Array]] = {
+    "fades over 200 m": lambda metres: 1.5 * np.exp(-metres / 200),
+    "fades over 700 m": lambda metres: 1.5 * np.exp(-metres / 700),
+    "a power of the distance": lambda metres: -0.4 * np.log(metres / 1000 + 0.05),
+}
 
 
 def two_layers(dataset: str) -> Inputs:
@@ -97,12 +108,60 @@ def small_area_rows(records: Records) -> str:
     return markdown(header, [*(row(r["dataset"], [r]) for r in records), row("mean", records)])
 
 
+def run_distances(effect: str, seed: int) -> dict[str, Any]:
+    """A town with two roads. The error is the RMS of the log rate, among people."""
+    town, rng = simulate(Recipe(variance=0.1, seed=seed)), np.random.default_rng([seed, 1])
+    left, bottom, right, top = town.grid.bounds
+    x, y = rng.uniform(left + 3e3, right - 3e3, 2), rng.uniform(bottom + 3e3, top - 3e3, 2)
+    roads = [LineString([(x[0], bottom), (x[1], top)]), LineString([(left, y[0]), (right, y[1])])]
+    row, column = np.indices(town.grid.shape) + 0.5
+    centres, both = map(Point, *town.grid.to_map(column.ravel(), row.ravel())), unary_union(roads)
+    metres = np.reshape([both.distance(centre) for centre in centres], row.shape)
+    log_risk = -4 + town.field + _EFFECTS[effect](metres)
+    cases = rng.poisson(town.area_sums(town.population * np.exp(log_risk)))
+    plain = replace(inputs_of(town, cases), linear=())
+    # As Proximity gives it: from cell to cell, and 0 on a road.
+    raster = ArrayRaster(
+        "roads", town.grid, CELL_SIZE * distance_transform_edt(metres > CELL_SIZE / 2)
+    )
+    ways = {
+        "none": plain,
+        "raster": replace(plain, linear=[raster]),
+        "logarithm": replace(plain, linear=[raster], log_covariates=["roads"]),
+        "layer": replace(plain, distance_covariates=[features_of(roads, {})]),
+    }
+    errors = {}
+    for name, inputs in ways.items():
+        model = fit(inputs)
+        pieces = model.data.pieces
+        squares = (cells_of(model).median - log_risk.ravel()[pieces.cells]) ** 2
+        errors[name] = float(np.average(squares, weights=pieces.cell_sums(model.people)) ** 0.5)
+    return errors
+
+
+def distance_rows(records: Records) -> str:
+    def row(effect: str) -> list[str]:
+        own = [r for r in records if r["effect"] == effect]
+        ways = "raster", "logarithm", "layer"
+        return [effect, *(f"{geometric_mean([r[w] / r['none'] for r in own]):.2f}" for w in ways)]
+
+    header = ["the road's effect", "distance raster", "its logarithm", "the layer itself"]
+    return markdown(header, map(row, _EFFECTS))
+
+
 STUDIES = [
+    Study(
+        "distances",
+        crossed(effect=_EFFECTS, seed=range(4)),
+        run_distances,
+        distance_rows,
+        page="small-areas.md",
+    ),
     Study(
         "small-areas",
         crossed(dataset=filter(has_polygons, SETS)),
         run_small_areas,
         small_area_rows,
         page="small-areas.md",
-    )
+    ),
 ]

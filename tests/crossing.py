@@ -410,6 +410,12 @@ def small_covariate(case):
     case.options.update(small_covariates="green")
 
 
+@feature("covariate", needs=["small_areas"], weight=8)
+def earlier_counts(case):
+    case.options["small_areas"]["before"] = case.random.poisson(3 * sums(PEOPLE * RATE, 12, 12))
+    case.options.update(small_count_field="before")
+
+
 @feature("covariate")
 def distance(case):
     case.options.update(distance_covariates=blocks(8, 8).iloc[[9, 45]])
@@ -443,6 +449,7 @@ def in_degrees(case):
 
 # What is not supported: a feature of each of two sets, and what the refusal must name.
 REFUSED = [
+    (["earlier_counts"], AVERAGES, "Counts of small areas belong to counts"),
     (["published"], ["small_areas"], "published variant has no small areas"),
     (["published"], SERIES, "published variant has no periods"),
     (["published"], PREVALENCES + AVERAGES, r"published variant has no \w+ likelihood"),

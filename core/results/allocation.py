@@ -75,7 +75,7 @@ def _shares(amounts: Array, area: Array) -> Array:
     return amounts / np.maximum(np.bincount(area, amounts), 1e-300)[area]
 
 
-def _area_totals(fit: PeriodFit, rates: Array, random: np.random.Generator) -> tuple[Array, Array]:
+def _area_totals(fit: PeriodFit, rates: Array, rng: np.random.Generator) -> tuple[Array, Array]:
     """Whole numbers of shape (areas, draws), and the factor that restores a fractional count."""
     outcomes, family = fit.data.outcomes, fit.family
     exact = np.nan_to_num(outcomes.exact)
@@ -84,11 +84,11 @@ def _area_totals(fit: PeriodFit, rates: Array, random: np.random.Generator) -> t
     for area in np.flatnonzero(np.isnan(outcomes.exact) & (outcomes.size > 0)):
         size, levels = outcomes.size[area], fit.link.apply(rates[area])
         if not outcomes.used[area]:
-            totals[area] = family.sample(size, levels, random)
+            totals[area] = family.sample(size, levels, rng)
             continue
         # The levels are given the range already, so each weighs its counts to a sum of 1.
         counts = np.arange(outcomes.low[area], outcomes.high[area] + 1)
         some = levels[:: max(len(levels) // _MOST_WEIGHED, 1), None]
         chances = softmax(family.log_density(counts, size, some), axis=1).mean(axis=0)
-        totals[area] = random.choice(counts, len(levels), p=chances)
+        totals[area] = rng.choice(counts, len(levels), p=chances)
     return totals, np.divide(exact, whole, out=np.ones(len(whole)), where=whole > 0)

@@ -17,13 +17,13 @@ def small_areas(
     made: Simulation, log_risk: Array, seed: int, in_each: int = 8
 ) -> tuple[list[Any], dict[str, Array]]:
     """Their shapes and fields. They are smaller where people live closer together."""
-    random, pieces, grid = np.random.default_rng([seed, 4]), made.pieces, made.grid
+    rng, pieces, grid = np.random.default_rng([seed, 4]), made.pieces, made.grid
     chances = pieces.shares(made.in_pieces(made.population) ** 0.7 * pieces.fraction**2)
     shapes, parents = [], []
     for area, polygon in enumerate(made.polygons):
         own = slice(*pieces.starts[area : area + 2])
-        cells = random.choice(pieces.cells[pieces.cell[own]], in_each, p=chances[own])
-        seats = np.array(np.divmod(cells, grid.columns))[::-1] + random.random((2, in_each))
+        cells = rng.choice(pieces.cells[pieces.cell[own]], in_each, p=chances[own])
+        seats = np.array(np.divmod(cells, grid.columns))[::-1] + rng.random((2, in_each))
         parts = districts(np.column_stack(grid.to_map(*seats)), polygon)
         parts = [MultiPolygon(polygons_of(part)) for part in parts if part.area > 0]
         shapes += parts

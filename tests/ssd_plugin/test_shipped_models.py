@@ -43,9 +43,7 @@ def test_case_points_with_only_a_boundary_are_gridded_counted_and_fitted(town, p
 
     places = [LEFT, TOP] + np.random.default_rng(1).beta(2, 5, (400, 2)) * [2400, -2400]
     given = {
-        "points": town.areas([Point(*place) for place in places], cases=[1] * 400, people=[1] * 400),
-            [Point(*place) for place in places], cases=[1] * 400, people=[1] * 400
-        ),
+        "points": town.areas(list(map(Point, places)), cases=[1] * 400, people=[1] * 400),
         "boundary": town.areas(),
         "population": town.raster(np.full((24, 24), 10.0)) if peopled else None,
         "hexagons": 20,

@@ -56,7 +56,8 @@ def _valid_parts(polygon: Any) -> list[Any]:
 
 
 def read_shapes(features: Features, run_log: RunLog) -> Shapes:
-    geometries, present, mended = [], [], []
+    geometries, mended = [], []
+    present: list[int] = []
     for block in blocks(len(features.ids), elements=_AT_ONCE):
         drawn = [bytes(data or b"") for data in features.geometries[block]]
         if _are_valid_polygons(drawn):
