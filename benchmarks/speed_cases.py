@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 import json
+import struct
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from osgeo import gdal
-from shapely.geometry import Point, mapping
+from osgeo import ogr, osr
+from scipy.spatial import cKDTree
+from shapely.geometry import Point, box, mapping
 
 from ..core.arrays import Array
 from ..core.files.geodata.rasters import write_raster
 from ..core.inputs.time.calendar import WEEK, week_number
-from ..core.grid.outlines import Outlines
-from ..core.simulation.designs import EPSG, Simulation
+from ..core.simulation.designs import EPSG, Simulation, districts
 from ..core.simulation.fields import gaussian_field
-from ..core.simulation.small_areas import small_areas
 from .datasets import country, real_parameters
 
 YARDSTICK = 0.85  # seconds, on the machine that the targets are for
@@ -67,27 +67,36 @@ class Simulated:
 
 @dataclass(frozen=True)
 class Census:
-    """Small areas of about 20 vertices that nest in their areas, with three covariates."""
+    """A lattice of small areas with 20 jagged edges each, and three covariates.
+
+    The areas' borders pay them no heed, so many of them straddle one.
+    """
 
     areas: int
     small: int
 
     def write(self, folder: Path) -> dict[str, Any]:
-        made, images = country(self.areas, 250_000, 3, cases_in_area=5 * self.small // self.areas)
-        shapes, fields = small_areas(made, made.log_risk, 1, round(self.small / self.areas))
-        row, column = (np.array(made.grid.to_pixels(*_first_vertices(shapes)), int) - 1)[::-1]
-        fields = {
-            "people": np.ceil(1000 * fields["population"]),
-            **{f"x{k}": 1000 * image[row, column] for k, image in enumerate(images)},
-        }
-        outlines = Outlines.of(shapes)
-        detailed = outlines.densified(float(np.median(outlines.areas())) ** 0.5 / 3).geometries()
+        rng, side = np.random.default_rng(1), round(self.small**0.5)
+        nodes = np.indices((5 * side + 1,) * 2).transpose(1, 2, 0) * 100.0 + [400_000, 5_500_000]
+        region = box(*nodes[0, 0], *nodes[-1, -1])
+        nodes[1:-1, 1:-1] += rng.uniform(-30, 30, nodes[1:-1, 1:-1].shape)
+        across = np.concatenate([range(5), [5] * 5, range(5, 0, -1), [0] * 6])
+        up = np.append(np.roll(across[:-1], 5), 0)
+        column, row = 5 * np.indices((side, side)).reshape(2, -1, 1)
+        rings = nodes[column + across, row + up]
+
+        fields = {f"x{k}": gaussian_field(side, side / 20 / (k + 1), rng).ravel() for k in range(3)}
+        log_rate = -5 + 0.2 * sum(fields.values()) + 0.3 * gaussian_field(side, 20, rng).ravel()
+        people = rng.integers(200, 2000, len(rings))
+        seats = rng.uniform(region.bounds[:2], region.bounds[2:], (self.areas, 2))
+        area = cKDTree(seats).query(rings.mean(axis=1))[1]
+        cases = rng.poisson(np.bincount(area, people * np.exp(log_rate), self.areas))
         return {
-            "INPUT": _write_layer(folder / "areas.geojson", made.polygons, {"cases": made.cases}),
-            "COUNT_FIELD": "cases",
-            "SMALL_AREAS": _as_geopackage(_write_layer(folder / "small.geojson", detailed, fields)),
+            "INPUT": _write_layer(folder / "areas.geojson", districts(seats, region), {"n": cases}),
+            "COUNT_FIELD": "n",
+            "SMALL_AREAS": _write_rings(folder / "small.gpkg", rings, {"people": people, **fields}),
             "SMALL_POPULATION_FIELD": "people",
-            "SMALL_COVARIATES": ["x0", "x1", "x2"],
+            "SMALL_COVARIATES": list(fields),
         }
 
 
@@ -190,15 +199,21 @@ def _located(made: Simulation, count: int, random: np.random.Generator) -> list[
     return list(map(Point, x, y))
 
 
-def _first_vertices(shapes: list[Any]) -> Array:
-    outlines = Outlines.of(shapes)
-    return outlines.points[outlines.shape_starts()].T
-
-
-def _as_geopackage(path: str) -> str:
-    target = str(Path(path).with_suffix(".gpkg"))
-    gdal.VectorTranslate(target, path)
-    return target
+def _write_rings(path: Path, rings: Array, fields: dict[str, Array]) -> str:
+    file, crs = ogr.GetDriverByName("GPKG").CreateDataSource(str(path)), osr.SpatialReference()
+    crs.ImportFromEPSG(EPSG)
+    layer = file.CreateLayer(path.stem, crs, ogr.wkbPolygon, ["SPATIAL_INDEX=NO"])
+    layer.CreateFields([ogr.FieldDefn(name, ogr.OFTReal) for name in fields])
+    header = struct.pack("<BIII", 1, ogr.wkbPolygon, 1, rings.shape[1])
+    layer.StartTransaction()
+    for ring, values in zip(rings, np.column_stack(list(fields.values())).tolist()):
+        feature = ogr.Feature(layer.GetLayerDefn())
+        feature.SetGeometryDirectly(ogr.CreateGeometryFromWkb(header + ring.tobytes()))
+        for index, value in enumerate(values):
+            feature.SetField(index, value)
+        layer.CreateFeature(feature)
+    layer.CommitTransaction()
+    return str(path)
 
 
 def _write_layer(path: Path, geometries: list[Any], counts: dict[str, Array]) -> str:

@@ -15,6 +15,7 @@ from qgis.core import (
     QgsLinePatternFillSymbolLayer,
     QgsLineSymbol,
     QgsMapLayerLegendUtils,
+    QgsMarkerSymbol,
     QgsPalLayerSettings,
     QgsRasterShader,
     QgsRendererCategory,
@@ -99,15 +100,19 @@ class Choropleth(Named):
     def apply(self, layer: Any) -> None:
         palette, ranges = self.palette, []
         ends = (-1e300, *palette.breaks, 1e300)
+        are_points = layer.geometryType() == QgsWkbTypes.GeometryType.PointGeometry
+        kind = QgsMarkerSymbol if are_points else QgsFillSymbol
         for low, high, colour, label in zip(ends, ends[1:], palette.colours, palette.labels):
-            symbol = QgsFillSymbol.createSimple(
-                {"color": colour, "outline_color": "#555555", "outline_width": "0.1"}
+            outline = colour if layer.featureCount() > _MOST_OUTLINED else "#555555"
+            symbol = kind.createSimple(
+                {"color": colour, "outline_color": outline, "outline_width": "0.1"}
             )
             ranges.append(QgsRendererRange(low, high, symbol, label))
         shown = self.field
         if self.has_gaps:  # QGIS draws nothing for NULL, and what lies below would pass for it.
             shown = f'coalesce("{self.field}", -1e302)'
-            ranges.append(QgsRendererRange(-1e303, -1e301, _no_value(), "no value"))
+            blank = kind.createSimple({"color": "#ffffff"}) if are_points else _no_value()
+            ranges.append(QgsRendererRange(-1e303, -1e301, blank, "no value"))
         layer.setRenderer(QgsGraduatedSymbolRenderer(shown, ranges))
 
 

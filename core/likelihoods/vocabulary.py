@@ -19,6 +19,21 @@ class Vocabulary:
     deviance: str
     no_effect: float
     population: str = "population"
+    members: str = "people"  # of the population
+    member: str = "person"
+
+    def per_area(self) -> Vocabulary:
+        """Where events have no population, the surface takes its place."""
+        return replace(
+            self,
+            mapped="events",
+            observation="events",
+            effect="rate ratio",
+            relative="relative rate",
+            population="surface",
+            members="surface",
+            member="km²",
+        )
 
     def of_expected_cases(self) -> Vocabulary:
         """Where those take the place of people, the ratio of the cases to them is no rate."""

@@ -72,8 +72,8 @@ def effects_section(maps: Maps) -> Html:
     return section(
         "Covariates",
         paragraph(
-            "A high value is one that a tenth of the people live above, and a low value one that a "
-            "tenth live below, so the effects can be compared with each other. Each is adjusted "
+            f"A tenth of the {maps.words.population} is above a high value, and a tenth below a "
+            "low one, so the effects can be compared with each other. Each is adjusted "
             "for the others and for location. It is an association, not a cause. An interval that "
             "crosses the dotted line includes no effect."
         ),

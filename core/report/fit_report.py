@@ -244,8 +244,9 @@ def _left_out_figure(maps: Maps) -> Html:
     return figure(
         png,
         f"Observed against left-out {value}s{maps.per}",
-        "Each area is predicted with its own value left out. Larger points have more people, and "
-        "scatter less by chance. It tests whole areas, and not the detail inside them."
+        "Each area is predicted with its own value left out. Larger points have more "
+        f"{maps.words.members}, and scatter less by chance. It tests whole areas, and not the "
+        "detail inside them."
         + " Suppressed counts are not drawn."
         * bool(fit.data.outcomes.censored.any()),
     )

@@ -68,10 +68,11 @@ def _finding(change: ChangeMaps, *, rescaled: bool) -> Html:
             f". The {maps.words.change} is {with_bounds(*overall)}, with its {maps.level} "
             "interval, and "
             f"the latest {maps.words.value} is {amount(maps.overall)}{maps.per}.",
-            f" This page gives figures{maps.per}; the rasters hold them per person." * rescaled,
+            f" This page gives figures{maps.per}; the rasters hold them per {maps.words.member}."
+            * rescaled,
         ),
         paragraph(
-            f"{(percent(up) if up else 'none').capitalize()} of the population lives where it very "
+            f"{(percent(up) if up else 'none').capitalize()} of the {maps.words.population} is where it very "
             f"likely rose (a probability over {_SURE}), and {percent(down) if down else 'none'} "
             "where it very likely fell."
         ),

@@ -115,7 +115,7 @@ class Hotspots:
         doubtful = int(self.columns["doubtful"].sum())
         return (
             f"Found {counted(len(self), self.noun)} where the {value} is {self.beyond}, with "
-            f"{held}. The share of their people who are flagged wrongly is expected to be "
+            f"{held}. The share of their {words.members} flagged wrongly is expected to be "
             f"{percent(self.false_share)}."
         ) + f" Of them, {doubtful:,} {'is' if doubtful == 1 else 'are'} doubtful." * bool(doubtful)
 

@@ -33,7 +33,13 @@ class Maps:
     @property
     def words(self) -> Vocabulary:
         words = self.fit.family.words
+        if self._is_per_area:
+            return words.per_area()
         return words.of_expected_cases() if self._is_over_expected else words
+
+    @property
+    def _is_per_area(self) -> bool:
+        return "PER_AREA" in self.fit.whole.provenance
 
     @cached_property
     def _is_over_expected(self) -> bool:
@@ -62,7 +68,8 @@ class Maps:
 
     @property
     def per(self) -> str:
-        return "" if self.settings.rate_per == 1 else f" per {self.settings.rate_per:,.10g}"
+        per = "" if self.settings.rate_per == 1 else f" per {self.settings.rate_per:,.10g}"
+        return f"{per or ' per'} km²" if self._is_per_area else per
 
     @property
     def level(self) -> str:
@@ -184,7 +191,9 @@ class Maps:
     def unit(self, name: str) -> str:
         """What a raster's numbers are, for its legend."""
         words, own = self.words, self.fit.family.unit(self.per, self.fit.whole.provenance)
-        if self._is_over_expected:
+        if self._is_per_area:
+            own = f"events{self.per}"
+        elif self._is_over_expected:
             own = f"cases{self.per or ' /'} expected cases"
         return {
             "exceedance": "probability",

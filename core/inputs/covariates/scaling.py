@@ -102,8 +102,8 @@ def log_held(name: str, values: Array, unit: str, scaling: Scaling, run_log: Run
     if not held:
         return False
     text = (
-        f"Covariate '{name}' is held within {scaling.limits()}, near its values where people "
-        f"live, in {counted(held, unit)}"
+        f"Covariate '{name}' is held within {scaling.limits()}, near the values that the fit "
+        f"saw, in {counted(held, unit)}"
     )
     far = np.count_nonzero(beyond > width)
     if not far:

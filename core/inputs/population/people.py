@@ -136,7 +136,7 @@ def describe_population(
 ) -> str:
     if inputs.per_area and by_raster is not None:
         assumed = ", if the layer's units are metres" * (not known(inputs.areas.crs))
-        return f"Surface: {amount(by_raster.by_area.sum())} km2{assumed}. Rates are per km2."
+        return f"Surface: {amount(by_raster.by_area.sum())} km²{assumed}. Rates are events per km²."
     parts = []
     if by_field is not None:
         parts.append(f"{amount(np.nansum(by_field))} by the field '{inputs.population_field}'")

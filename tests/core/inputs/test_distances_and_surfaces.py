@@ -84,8 +84,7 @@ def test_rates_per_km2_never_speak_of_people(crs, tmp_path):
     assert found.overall_rate == pytest.approx(wards().cases.sum() / 1.6**2, rel=2e-3)
     found.write_report(tmp_path / "report.html")
     page = re.sub(r"<[^>]*>", " ", (tmp_path / "report.html").read_text(encoding="utf-8"))
-    assert page
-    for text in (repr(found),):
+    for text in (repr(found), page):
         assert re.search("per km[2²]", text)
         assert not re.findall(r".{0,40}\b(?:[Pp]eople|[Pp]opulation|person|lives?)\b.{0,40}", text)
     with pytest.raises(ssd.InputError, match="have no population"):
