@@ -35,6 +35,7 @@ from qgis.PyQt.QtGui import QColor
 from ...core.report.palettes import MOST_NUMBERED, PLACE_COLOURS, Palette
 
 OPAQUE = 2  # the depth of a layer that hides those below it
+_MOST_OUTLINED = 500  # features. The outlines of more would hide their colours
 _FEW_AREAS = 200
 _VEIL = (222, 222, 222)  # Not white, which is no data.
 

@@ -72,7 +72,8 @@ def _finding(change: ChangeMaps, *, rescaled: bool) -> Html:
             * rescaled,
         ),
         paragraph(
-            f"{(percent(up) if up else 'none').capitalize()} of the {maps.words.population} is where it very "
+            f"{(percent(up) if up else 'none').capitalize()} of the {maps.words.population} "
+            "is where it very "
             f"likely rose (a probability over {_SURE}), and {percent(down) if down else 'none'} "
             "where it very likely fell."
         ),

@@ -15,22 +15,15 @@ from .designs import Simulation, districts
 _IN_EACH_AREA = 8
 
 
-def small_areas(
-    made: Simulation, log_risk: Array, seed: int
-) -> tuple[list[Any], dict[str, Array]]:
+def small_areas(made: Simulation, log_risk: Array, seed: int) -> tuple[list[Any], dict[str, Array]]:
     """Their shapes and fields. They are smaller where people live closer together."""
     rng, pieces, grid = np.random.default_rng([seed, 4]), made.pieces, made.grid
     chances = pieces.shares(made.in_pieces(made.population) ** 0.7 * pieces.fraction**2)
     shapes, parents = [], []
     for area, polygon in enumerate(made.polygons):
         own = slice(*pieces.starts[area : area + 2])
-<<<<<<< Updated upstream
-        cells = rng.choice(pieces.cells[pieces.cell[own]], in_each, p=chances[own])
-        seats = np.array(np.divmod(cells, grid.columns))[::-1] + rng.random((2, in_each))
-=======
         cells = rng.choice(pieces.cells[pieces.cell[own]], _IN_EACH_AREA, p=chances[own])
         seats = np.array(np.divmod(cells, grid.columns))[::-1] + rng.random((2, _IN_EACH_AREA))
->>>>>>> Stashed changes
         parts = districts(np.column_stack(grid.to_map(*seats)), polygon)
         parts = [MultiPolygon(polygons_of(part)) for part in parts if part.area > 0]
         shapes += parts
