@@ -50,7 +50,7 @@ validation: setup
 	$(RUN).benchmarks.validation $(ARGS)
 
 scores:
-	$(MAKE) validation ARGS=finer
+	$(MAKE) validation ARGS="finer covariates priors slopes covariate-speed"
 
 benchmark: setup
 	$(RUN).benchmarks.speed $(ARGS)

@@ -22,9 +22,14 @@ from ..core.simulation.fields import gaussian_field
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
+def folder_of(dataset: str) -> Path:
+    """The sets that are not among those scored lie beside them."""
+    return DATA / dataset if (DATA / dataset).exists() else DATA.parent / "more" / dataset
+
+
 def real_parameters(dataset: str, areas: str) -> dict[str, Any]:
     """For `ssd:disaggregate`. Newcastle takes the raster alone, as the paper does."""
-    folder = DATA / dataset
+    folder = folder_of(dataset)
     return {
         "INPUT": str(folder / f"{areas}.gpkg"),
         "COUNT_FIELD": "cases",

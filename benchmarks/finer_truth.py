@@ -14,7 +14,7 @@ from ..core.arrays import Array
 from ..core.files.geodata.features import read_features
 from ..core.grid.grid import Grid
 from ..core.inputs.sources import Inputs
-from .datasets import DATA, real_inputs
+from .datasets import folder_of, real_inputs
 
 SETS = (
     "belgium_widowed",
@@ -41,7 +41,7 @@ def areas_of(dataset: str) -> str:
 
 
 def has_polygons(dataset: str) -> bool:
-    return (DATA / dataset / "fine.gpkg").exists()
+    return (folder_of(dataset) / "fine.gpkg").exists()
 
 
 def scored_inputs(dataset: str) -> Inputs:
@@ -50,7 +50,7 @@ def scored_inputs(dataset: str) -> Inputs:
 
 
 def read_image(dataset: str, name: str, band: int = 1) -> Array:
-    with rasterio.open(DATA / dataset / f"{name}.tif") as file:
+    with rasterio.open(folder_of(dataset) / f"{name}.tif") as file:
         return file.read(band, masked=True).astype(float).filled(0)
 
 
@@ -69,14 +69,16 @@ class Truth:
     @classmethod
     def of(cls, dataset: str, ending: str = "") -> Truth:
         """`ending` is that of the files of other boundaries."""
-        with rasterio.open(DATA / dataset / "population.tif") as file:
+        with rasterio.open(folder_of(dataset) / "population.tif") as file:
             grid = Grid(file.transform.to_gdal(), file.height, file.width, file.crs.to_wkt())
-            shapes = read_features(DATA / dataset / f"{areas_of(dataset)}{ending}.gpkg").geometries
+            shapes = read_features(
+                folder_of(dataset) / f"{areas_of(dataset)}{ending}.gpkg"
+            ).geometries
             numbered = [(wkb.loads(bytes(shape or b"")), k) for k, shape in enumerate(shapes)]
             area = rasterize(numbered, file.shape, -1, transform=file.transform, dtype="int32")
         people = read_image(dataset, f"population{ending}")
         if has_polygons(dataset):
-            fine = read_features(DATA / dataset / f"fine{ending}.gpkg").columns
+            fine = read_features(folder_of(dataset) / f"fine{ending}.gpkg").columns
             index = read_image(dataset, f"fine_index{ending}").astype(int)
             cells = np.flatnonzero((people > 0) & (index > 0))
             kept, unit = np.unique(index.flat[cells], return_inverse=True)

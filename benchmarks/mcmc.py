@@ -1,8 +1,9 @@
 """MCMC of the whole default model, to check the approximations against.
 
 It shares the model's ingredients (columns, priors, covariances) and none of its inference. Ranges
-are a fine grid, u is drawn in every cell, and the products with k_c and k_f are taken as they are.
-It takes Poisson counts in areas that are equally many whole cells.
+are a fine grid, the shrunk groups' variances are drawn, u is drawn in every cell, and the products
+with k_c and k_f are taken as they are. It takes Poisson counts in areas that are equally many
+whole cells.
 """
 
 from __future__ import annotations
@@ -13,16 +14,19 @@ from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from scipy.special import logsumexp
+from scipy.special import logsumexp, softmax
 
 from ..core.arrays import Array
 from ..core.distributions import covariance_root
 from ..core.fitting.fit import Fit
+from ..core.inference.shrinkage import level_spread
 from ..core.inference.variances import VarianceComponents
 from ..core.model.block_averages import BlockAverager
 from ..core.model.component import Context
 from ..core.model.samples import sample_points
+from ..core.model.shrinkage import ShrinkagePrior
 from ..core.within.basis import AreaBases
+from ..core.within.carry import own_slope_sds
 from ..core.within.posterior import Posterior
 from ..core.within.prior import BetweenVariances, WithinHyperprior, WithinPrior
 
@@ -68,17 +72,25 @@ def _sample_between(model: Fit, draws: int, random: np.random.Generator) -> list
     expected = np.exp(overall) * people.sum(axis=1)
     ranges = [_AtRange(Context(design, model.settings, expected, averager, r)) for r in grid]
     sd_prior = ranges[0].variances
+    groups, spread = len(sd_prior.shrunk), level_spread(study, model.latest.levels)
+    values, chances, log_weights = ShrinkagePrior().on_grid(groups, spread)
+
+    def shrinkage_from_prior() -> tuple[float, ...]:
+        shared = random.choice(len(chances), p=softmax(log_weights))
+        return tuple(random.choice(values, groups, p=chances[shared]))
 
     @lru_cache(maxsize=4)
-    def given(at: int, *log_sds: float) -> tuple[Array, float]:
+    def given(at: int, shrunk: tuple[float, ...], *log_sds: float) -> tuple[Array, float]:
         """What multiplies each latent variable, and the log prior of the hyperparameters."""
-        prior = ranges[at].variances.prior(np.array(log_sds))
+        prior = ranges[at].variances.shrunk_by(np.array(shrunk)).prior(np.array(log_sds))
         sizes = np.sqrt(np.concatenate([1 / prior.precision, prior.effect_variance]))
         sizes[0] = 0.3  # The intercept's prior is flat, so any scale will do.
         return sizes, ranges[at].log_prior + sd_prior.log_hyperprior(np.array(log_sds))
 
-    def evaluate(z: Array, at: int, log_sds: Array) -> tuple[float, Array, _Between]:
-        sizes, log_prior = given(at, *log_sds)
+    def evaluate(
+        z: Array, at: int, shrunk: tuple[float, ...], log_sds: Array
+    ) -> tuple[float, Array, _Between]:
+        sizes, log_prior = given(at, shrunk, *log_sds)
         theta, effects = z[:width] * sizes[:width], z[width:] * sizes[width:]
         eta = overall + ranges[at].columns @ theta + effects[:, None]
         expected = people * np.exp(np.clip(eta, -50, 50))
@@ -93,14 +105,15 @@ def _sample_between(model: Fit, draws: int, random: np.random.Generator) -> list
         return -float(y @ np.log(means) - means.sum() + log_prior), -gradient, draw
 
     z, at, log_sds, kept = np.zeros(width + len(y)), len(ranges) // 2, sd_prior.start(), []
+    shrunk = shrinkage_from_prior()
     for _ in range(draws + draws // 10):
         momentum, step = random.standard_normal(len(z)), random.uniform(0.01, 0.08)
-        here, gradient, draw = evaluate(z, at, log_sds)
+        here, gradient, draw = evaluate(z, at, shrunk, log_sds)
         moved, speed = z, momentum
         for _ in range(12):
             speed = speed - step / 2 * gradient
             moved = moved + step * speed
-            there, gradient, proposed = evaluate(moved, at, log_sds)
+            there, gradient, proposed = evaluate(moved, at, shrunk, log_sds)
             speed = speed - step / 2 * gradient
         if np.log(random.random()) < here - there + (momentum @ momentum - speed @ speed) / 2:
             z, here, draw = moved, there, proposed
@@ -110,10 +123,15 @@ def _sample_between(model: Fit, draws: int, random: np.random.Generator) -> list
             new_at, new_sds = at + longer, log_sds + random.normal([0, 0.05 * longer], [0.5, 0.08])
             if 0 <= new_at < len(ranges):
                 # By turns, the latent variables stay put or what they are multiplied into does.
-                factors = (given(at, *log_sds)[0] / given(new_at, *new_sds)[0]) ** (sweep % 2)
-                there, _, proposed = evaluate(z * factors, new_at, new_sds)
+                sizes = given(at, shrunk, *log_sds)[0], given(new_at, shrunk, *new_sds)[0]
+                factors = np.divide(*sizes) ** (sweep % 2)
+                there, _, proposed = evaluate(z * factors, new_at, shrunk, new_sds)
                 if np.log(random.random()) < here - there + np.log(factors).sum():
                     z, at, log_sds, here, draw = z * factors, new_at, new_sds, there, proposed
+        other = shrinkage_from_prior()
+        there, _, proposed = evaluate(z, at, other, log_sds)
+        if np.log(random.random()) < here - there:
+            shrunk, draw = other, proposed
         kept.append(draw)
     return kept[-draws:]
 
@@ -125,6 +143,7 @@ class _Within:
             raise TypeError("the sampler is of the default variant")
         self.design, self.prior = design, WithinHyperprior.of(model.settings.detail)
         self.shares = design.pieces.shares(model.study.people).reshape(design.pieces.area_count, -1)
+        self._own_slopes = own_slope_sds(design)
         made = AreaBases(design, posterior).each()
         bases = sorted(made, key=lambda basis: int(basis.area))
         self._independent = [
@@ -155,7 +174,7 @@ class _Within:
         theta = np.zeros(design.width)
         log_sd = self.prior.own_slope_log_sd
         spread = prior.own_slope * np.exp(log_sd * (shared[3] - log_sd / 2) / 2)
-        theta[slopes] = k_c * between.theta[slopes] + spread * shared[4:]
+        theta[slopes] = k_c * between.theta[slopes] + spread * self._own_slopes * shared[4:]
         for part in (design.place(design.trend), design.by_knot):
             theta[part] = k_f * between.theta[part]
         first, second = np.split(own[:, 1:, None], 2, axis=1)

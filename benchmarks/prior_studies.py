@@ -1,4 +1,4 @@
-"""The constants of the prior within areas, chosen by leaving out one real set at a time."""
+"""The constants of the priors, chosen by leaving out one real set at a time."""
 
 from __future__ import annotations
 
@@ -10,10 +10,14 @@ import numpy as np
 from ..core.files.geodata.projections import PyprojProjections
 from ..core.fitting.pipeline import build_design, fit_within
 from ..core.inference.aggregation import Aggregation
+from ..core.inference.posterior import AreaPosterior
 from ..core.inference.search import integrate
 from ..core.inputs.preparation import prepare_study
 from ..core.likelihoods.poisson import Poisson
+from ..core.model.design import Design
+from ..core.model.shrinkage import ShrinkagePrior
 from ..core.results.maps import Maps
+from ..core.run_log import RunLog
 from ..core.settings import MapSettings, ModelSettings
 from ..core.within.carry import prior_within
 from ..core.within.prior import WithinHyperprior
@@ -23,6 +27,7 @@ from .study import Records, Study, crossed, markdown
 
 WITHIN = WithinHyperprior()
 MEANS = crossed(covariates=(0.7, 0.8, 0.9, 1), field=(0.5, 0.7, 0.9), steep=(0.25, 0.5, 1, 2, 1e9))
+SHRINKAGES = [ShrinkagePrior(), ShrinkagePrior(total=0.06), ShrinkagePrior(total=1)]
 SPREADS = crossed(times=(0.5, 1, 2), log_sd=(0.6, 1.2))
 
 
@@ -31,25 +36,33 @@ def _spread(times: float, log_sd: float) -> WithinHyperprior:
     return replace(WITHIN, area_log_sd=log_sd, **{n: times * getattr(WITHIN, n) for n in names})
 
 
+def _ratios(design: Design, levels: AreaPosterior, truth: Truth) -> list[float]:
+    """For each of `MEANS`."""
+    study, pieces, ratios = design.study, design.pieces, []
+    pattern = design.pattern(levels.coefficients.mean, levels.estimates.range)
+    terms = design.raster_columns(np.arange(design.cell_count))
+    terms = terms @ levels.coefficients.mean[design.by_raster]
+    for candidate in MEANS:
+        # Within an area, the median is its level shared out by the mean contrasts.
+        prior = prior_within(design, levels, replace(WITHIN, **candidate))
+        rates = np.exp(prior.covariates * terms + prior.field * pattern)[pieces.cell]
+        totals = pieces.area_sums(rates * pieces.shares(study.people))
+        rates *= pieces.spread(np.exp(levels.marginal(0).mean) / totals)
+        image = study.grid.paint(pieces.cells, pieces.cell_means(rates))
+        ratios.append(truth.ratio(truth.at_cells(image, study.grid)))
+    return ratios
+
+
 def run_priors(dataset: str) -> dict[str, Any]:
     settings, truth = ModelSettings(), Truth.of(dataset)
     design = build_design(
         prepare_study(scored_inputs(dataset), settings, PyprojProjections()), settings
     )
-    study, pieces = design.study, design.pieces
-    levels = integrate(Aggregation.of(design, Poisson(), settings.method), settings, study.run_log)
-    pattern = design.pattern(levels.coefficients.mean, levels.estimates.range)
-    columns = np.column_stack([design.cell_columns(slice(None))[:, design.by_raster], pattern])
-    ratios = []
-    for candidate in MEANS:
-        # Within an area, the median is its level shared out by the mean contrasts.
-        prior = prior_within(design, levels, replace(WITHIN, **candidate))
-        slopes = prior.covariates * levels.coefficients.mean[design.by_raster]
-        rates = np.exp(columns @ np.append(slopes, prior.field))[pieces.cell]
-        totals = pieces.area_sums(rates * pieces.shares(study.people))
-        rates *= pieces.spread(np.exp(levels.marginal(0).mean) / totals)
-        image = study.grid.paint(pieces.cells, pieces.cell_means(rates))
-        ratios.append(truth.ratio(truth.at_cells(image, study.grid)))
+    fits = [
+        integrate(Aggregation.of(design, Poisson(), settings.method), settings, RunLog(), prior)
+        for prior in SHRINKAGES
+    ]
+    ratios, levels = [ratio for each in fits for ratio in _ratios(design, each, truth)], fits[0]
     intervals, parts = [], None
     for candidate in SPREADS if has_polygons(dataset) else ():
         maps = Maps(
@@ -98,4 +111,4 @@ def priors_table(records: Records) -> str:
     )
 
 
-STUDIES = [Study("priors", crossed(dataset=SETS), run_priors, priors_table)]
+STUDIES = [Study("priors", crossed(dataset=SETS), run_priors, priors_table, resumes=False)]

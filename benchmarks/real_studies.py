@@ -15,7 +15,7 @@ from ..core.results.zones import estimate_supports
 from ..core.run_log import RunLog
 from ..core.settings import MapSettings
 from .baselines import BASELINES
-from .datasets import DATA, real_inputs
+from .datasets import folder_of, real_inputs
 from .finer_truth import SETS, Truth, geometric_mean, has_polygons, scored_inputs
 from .study import Records, Study, cells_of, crossed, fit, markdown, width
 
@@ -25,14 +25,14 @@ _LEAST_EXPECTED = 5
 
 
 def fine_parts(dataset: str, maps: Maps) -> Supports:
-    fine = read_features(DATA / dataset / "fine.gpkg")
+    fine = read_features(folder_of(dataset) / "fine.gpkg")
     return overlay(maps.fit.data, fine, PyprojProjections(), RunLog())
 
 
 def score_intervals(dataset: str, maps: Maps, parts: Supports) -> dict[str, float]:
     """Of the 95% prediction intervals of `ssd:aggregate`, on the scale of log(1 + count)."""
     zones = estimate_supports(maps, parts)
-    cases = np.array(read_features(DATA / dataset / "fine.gpkg").columns["cases"])
+    cases = np.array(read_features(folder_of(dataset) / "fine.gpkg").columns["cases"])
     lower, upper, true = (
         np.log1p(counts[zones["fitted"] >= _LEAST_EXPECTED])
         for counts in (zones["pred_lo"], zones["pred_hi"], cases[np.unique(parts.support)])

@@ -15,6 +15,7 @@ from typing import Any
 
 from . import (
     backtest_study,
+    covariate_studies,
     decision_studies,
     earlier_studies,
     forecast_studies,
@@ -39,6 +40,7 @@ STUDIES = {
     for module in (
         real_studies,
         small_area_studies,
+        covariate_studies,
         point_studies,
         earlier_studies,
         total_studies,

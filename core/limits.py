@@ -15,6 +15,8 @@ MAX_LINE_BYTES = 100_000_000
 MAX_JOINED_FEATURES = 2_000_000
 MAX_POINTS = 1_000_000
 MAX_KNOTS = 2_000
+MAX_COVARIATES = 200
+MAX_COEFFICIENTS = 2_500  # of all covariates
 MAX_CATEGORIES = 50
 MIN_SPLINE_SIZE = 4
 MAX_SPLINE_SIZE = 40
@@ -32,6 +34,22 @@ def check_feature_count(layer: str, count: int, limit: int) -> None:
         raise InputError(
             f"Layer '{layer}' has {count:,} features; the limit is {limit:,}. "
             f"Select at most {limit:,} of them, or dissolve them into larger ones."
+        )
+
+
+def check_covariate_count(count: int) -> None:
+    if count > MAX_COVARIATES:
+        raise InputError(
+            f"There are {count:,} covariates; the limit is {MAX_COVARIATES}. Leave out those that "
+            "are least likely to matter, or that repeat others."
+        )
+
+
+def check_coefficient_count(count: int) -> None:
+    if count > MAX_COEFFICIENTS:
+        raise InputError(
+            f"The covariates' classes and curves need more than {MAX_COEFFICIENTS:,} coefficients, "
+            "which is the limit. Merge classes, give smooth covariates as linear, or use fewer."
         )
 
 

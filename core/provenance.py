@@ -55,7 +55,8 @@ def describe_inputs(inputs: Inputs) -> dict[str, str]:
 
 def describe_settings(settings: object) -> dict[str, str]:
     """Of any dataclass of settings."""
-    return _as_text(vars(settings))
+    values = vars(settings).items()
+    return _as_text({k: "; ".join(v) if isinstance(v, tuple) else v for k, v in values})
 
 
 def _as_text(values: dict[str, Any]) -> dict[str, str]:

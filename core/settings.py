@@ -54,6 +54,7 @@ class ModelSettings:
     fixed_error_sd: float | None = None
     seed: int = 1
     detail: float | None = None
+    kept_covariates: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, METHODS)

@@ -422,6 +422,13 @@ def distance(case):
 
 
 @feature("covariate")
+def kept_beside_idle_ones(case):
+    idle = [raster(case.random.random(COVARIATE.shape), f"idle {k}") for k in range(3)]
+    case.rasters.update(linear=[raster((COVARIATE + 5) * case.unit, "green"), *idle])
+    case.options.update(kept_covariates="green")
+
+
+@feature("covariate")
 def field_covariate(case):
     case.rows = case.rows.assign(income=case.rows.income * case.unit)
     case.options.update(field_covariates="income")

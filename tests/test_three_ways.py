@@ -55,7 +55,8 @@ CASES = [
         | {"population": "people", "population_raster": "@ages", "population_bands": [1, 2]}
         | {"population_units": "density", "resolution": 150, "correlation": "matern"}
         | {"smooth": ["@green"], "spline_size": 6, "categorical": ["@cover"]}
-        | {"field_covariates": ["income"], "log_covariates": "income"},
+        | {"field_covariates": ["income"], "log_covariates": "income"}
+        | {"kept_covariates": "income"},
     ),
     ("disaggregate", {**FIT, **FIXED, "totals": "@areas", "totals_count_field": "cases"}),
     ("disaggregate", {**FIT, **FIXED, **SMALL}),

@@ -46,6 +46,7 @@ class DisaggregateOptions(TypedDict, total=False):
     totals: Shapes | None
     totals_count_field: str | None
     log_covariates: Texts | None
+    kept_covariates: Texts | None
     correlation: Literal["exponential", "matern", "spherical", "circular"] | None
     knots: int | None
     knot_layer: Shapes | None
@@ -96,6 +97,7 @@ class SmallareasOptions(TypedDict, total=False):
     totals: Shapes | None
     totals_count_field: str | None
     log_covariates: Texts | None
+    kept_covariates: Texts | None
     correlation: Literal["exponential", "matern", "spherical", "circular"] | None
     knots: int | None
     knot_layer: Shapes | None
@@ -149,6 +151,7 @@ class SpacetimeOptions(TypedDict, total=False):
     totals: Shapes | None
     totals_count_field: str | None
     log_covariates: Texts | None
+    kept_covariates: Texts | None
     correlation: Literal["exponential", "matern", "spherical", "circular"] | None
     knots: int | None
     knot_layer: Shapes | None
@@ -277,6 +280,7 @@ class CrossvalidateOptions(TypedDict, total=False):
     totals: Shapes | None
     totals_count_field: str | None
     log_covariates: Texts | None
+    kept_covariates: Texts | None
     correlation: Literal["exponential", "matern", "spherical", "circular"] | None
     knots: int | None
     knot_layer: Shapes | None
@@ -328,6 +332,7 @@ class BacktestOptions(TypedDict, total=False):
     totals: Shapes | None
     totals_count_field: str | None
     log_covariates: Texts | None
+    kept_covariates: Texts | None
     correlation: Literal["exponential", "matern", "spherical", "circular"] | None
     knots: int | None
     knot_layer: Shapes | None

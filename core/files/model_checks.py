@@ -146,6 +146,10 @@ def _model_checks(design: Design) -> Iterator[bool]:
     for term in (*design.trend.axes, *design.terms):
         line = term.line if isinstance(term, Smooth) else term
         yield not isinstance(line, Linear) or line.scale > 0
+        if isinstance(line, Linear) and (ranks := line.levelling):
+            yield ranks.heights.shape == (*ranks.knots.shape, *ranks.mean_slopes.shape)
+            yield ranks.heights.ndim == 2 and ranks.heights.size > 0
+            yield bool((np.diff(ranks.knots) > 0).all())
         yield not isinstance(term, Categorical) or term.reference in term.codes
 
 

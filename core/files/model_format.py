@@ -28,6 +28,7 @@ from ..model.component import Model
 from ..model.components.area_effect import AreaEffect
 from ..model.components.categorical import Categorical
 from ..model.components.intercept import Intercept
+from ..model.components.levelling import Levelling
 from ..model.components.linear import Linear
 from ..model.components.season import Season
 from ..model.components.smooth import Smooth
@@ -63,7 +64,7 @@ _RECORDS = {
     "model_settings": _Record(
         ModelSettings,
         "method variant likelihood correlation knots spline_size "
-        "fixed_range fixed_spatial_sd fixed_error_sd seed detail",
+        "fixed_range fixed_spatial_sd fixed_error_sd seed detail kept_covariates",
     ),
     "map_settings": _Record(
         MapSettings, "threshold threshold_type rate_per level mask_unpopulated"
@@ -94,9 +95,12 @@ _RECORDS = {
     "components": _Record(Model, "components"),
     "intercept": _Record(Intercept),
     "trend": _Record(Trend, "axes"),
-    "linear": _Record(Linear, "name centre scale lowest highest"),
-    "smooth": _Record(Smooth, "name line wiggles:penalised wiggle_size:penalised_rms reference"),
-    "categorical": _Record(Categorical, "name codes reference"),
+    "linear": _Record(Linear, "name centre scale lowest highest kept levelling"),
+    "levelling": _Record(Levelling, "knots heights mean_slopes"),
+    "smooth": _Record(
+        Smooth, "name line wiggles:penalised wiggle_size:penalised_rms reference kept"
+    ),
+    "categorical": _Record(Categorical, "name codes reference kept"),
     "area_effect": _Record(AreaEffect, "shared"),
     "spatial_field": _Record(SpatialField, "knots correlation stride"),
     "time_trend": _Record(TimeTrend),
@@ -144,6 +148,7 @@ def from_document(document: dict[str, Any]) -> tuple[Fit, MapSettings]:
     model = document["model"]
     if document["format_version"] < 4:
         old_formats.fill_in_keys(model, document["format_version"])
+        old_formats.keep_all_terms(model)
         # Encoded anew, so that its types are checked as those of any file are.
         model = _encode(old_formats.migrate(_decode(model)))
     fit, shown = _decode(model), _decode(document["shown"])

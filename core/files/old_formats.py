@@ -31,6 +31,12 @@ from ..within.posterior import PeriodPosterior, Posterior, Surfaces
 # The records that only those formats have. They are read as plain namespaces.
 RECORDS = {"model", "period_model", "series", "study", "structure", "change", "identity", "joint"}
 RECORDS |= {"detail_posterior", "detail_surfaces"}
+_ADDED_KEYS: dict[str, dict[str, Any]] = {
+    "model_settings": {"kept_covariates": []},
+    "linear": {"kept": True, "levelling": None},
+    "smooth": {"kept": True},
+    "categorical": {"kept": True},
+}
 _SDS = (
     "common line",
     "common walk",
@@ -73,6 +79,15 @@ def fill_in_keys(model: dict[str, Any], version: int) -> None:
         study.update(names=[f"area {index + 1}" for index in study["feature"]], members=None)
         for covariate in study["covariates"]:
             covariate.update(scaling=None, categories=[])
+
+
+def keep_all_terms(value: Any) -> None:
+    """No covariate was shrunk, and no effect levelled off."""
+    if isinstance(value, dict):
+        value.update(_ADDED_KEYS.get(value.get("$type", ""), {}))
+        value = list(value.values())
+    for item in value if isinstance(value, list) else ():
+        keep_all_terms(item)
 
 
 def migrate(old: Any) -> Fit:

@@ -103,10 +103,9 @@ class HyperparameterPosterior:
     ) -> Iterator[tuple[float, IntegrationPoint]]:
         """Weights and points: the mode first, and then two on each of the k axes.
 
-        They are the axial points of a central composite design (Rue et al. 2009, section 6.5), at
-        the radius sqrt(k + 1) at which a normal gets its variance. Each side of an axis is scaled
-        to follow the skewness. `lengths` has two guesses for each axis, and is left with what was
-        found.
+        They are 2k + 1 sigma points (Julier and Uhlmann 1997), at the radius sqrt(k + 1) at which a
+        normal gets its variance. Each side of an axis is scaled: our own partial adjustment for
+        skewness. `lengths` has two guesses for each axis, and is left with what was found.
         """
         count = int(self.free.sum())
         radius = np.sqrt(count + 1)

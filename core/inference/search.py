@@ -1,4 +1,8 @@
-"""The integration over the field's range, which is the one hyperparameter that changes columns."""
+"""The integration over the field's range, which is the one hyperparameter that changes columns.
+
+For one period it is a 3-node quadrature of an approximate marginal. For several, the range is a
+plug-in estimate: its posterior geometric mean. The shrinkage is found anew at each node.
+"""
 
 from __future__ import annotations
 
@@ -12,6 +16,7 @@ from ..model import correlations
 from ..model.block_averages import BlockAverager
 from ..model.component import Context
 from ..model.samples import sample_points
+from ..model.shrinkage import ShrinkagePrior
 from ..progress import advance, stage
 from ..run_log import RunLog
 from ..settings import ModelSettings
@@ -20,31 +25,42 @@ from .hyperparameters import HyperparameterPosterior, IntegrationPoint
 from .laplace import Laplace, State
 from .mixture import Mixture
 from .posterior import AreaPosterior
+from .shrinkage import Evidence, level_spread, matched_variances
 from .temporal import TemporalDesign
 from .variances import VarianceComponents
 
-# With several periods a point costs much more, and the range is held at its posterior mean.
+# With several periods a point costs much more.
 RANGE_POINTS, RANGE_POINTS_OVER_TIME = 3, 1
 # In a series of more areas times periods, the SDs are held at their mode too.
 MOST_LEVELS_INTEGRATED = 100_000
 _SCAN_STEP = np.log(2)
 _NEGLIGIBLE = 7.0  # a fall in log posterior beyond which the scan stops
+_MOST_SHRINKINGS = 8
+_SETTLED = 0.02  # a divergence between the coefficients' posteriors that is not worth a refit
 
 
-def integrate(method: Aggregation, settings: ModelSettings, run_log: RunLog) -> AreaPosterior:
+def integrate(
+    method: Aggregation,
+    settings: ModelSettings,
+    run_log: RunLog,
+    shrinkage: ShrinkagePrior | None = None,
+) -> AreaPosterior:
     """The posterior between areas, with the range and the SDs integrated out."""
-    search = Search(method, settings)
+    search = Search(method, settings, shrinkage)
     with stage(0, 0.55):
         log_ranges, weights, guesses = range_quadrature(search, settings, run_log)
     mixture = Mixture(method, float(np.exp(weights @ log_ranges)), search.temporal)
     lengths = np.full((search.free.sum(), 2), np.nan)
+    converged = True
     for done, (log_range, weight, guess) in enumerate(zip(log_ranges, weights, guesses)):
         with stage(0.55 + 0.45 * done / len(weights), 0.55 + 0.45 * (done + 1) / len(weights)):
             mode = search.optimise(log_range, guess, 2e-3)
             is_held = len(mode.laplace.levels) > MOST_LEVELS_INTEGRATED
             points = [(1.0, mode)] if is_held else mode.posterior.integration_points(mode, lengths)
             mixture.add(float(weight), mode, points)
+        converged &= method.converged
         del mode, points
+    method.converged = converged
     del search
     return mixture.reduced()
 
@@ -52,7 +68,9 @@ def integrate(method: Aggregation, settings: ModelSettings, run_log: RunLog) -> 
 class Search:
     """Finds the SDs' mode at one range after another, starting each from the one before."""
 
-    def __init__(self, method: Aggregation, settings: ModelSettings) -> None:
+    def __init__(
+        self, method: Aggregation, settings: ModelSettings, shrinkage: ShrinkagePrior | None = None
+    ) -> None:
         self.method, design = method, method.design
         field = design.spatial_field
         self.range_prior = field.range_prior(design)
@@ -68,6 +86,8 @@ class Search:
         self.free = np.isnan(fixed)
         self.start = np.where(self.free, variances.start(), fixed)
         self._state: State | None = None
+        self._shrinkage, groups = shrinkage or ShrinkagePrior(), len(variances.shrunk)
+        self.factors = np.full(groups, 0.05 / max(groups, 1))  # of the shrunk groups
 
     def _variances(self, context: Context) -> VarianceComponents:
         if self.temporal is None:
@@ -77,19 +97,41 @@ class Search:
     def _at(self, log_range: float) -> tuple[HyperparameterPosterior, Array]:
         """The SDs' posterior, and the block averages of the field's basis."""
         context = replace(self._context, range=float(np.exp(log_range)))
-        posterior = HyperparameterPosterior(self._variances(context), self.free)
+        variances = self._variances(context).shrunk_by(self.factors)
+        posterior = HyperparameterPosterior(variances, self.free)
         return posterior, context.block_averages.basis  # type: ignore[union-attr]
 
     def optimise(self, log_range: float, guess: Array, tolerance: float) -> IntegrationPoint:
-        """With the method's own aggregation."""
+        """With the method's own aggregation, and by turns with the shrunk groups' factors."""
         method, (posterior, averages) = self.method, self._at(log_range)
         state = method.move_to(float(np.exp(log_range)), self._state)
+        for _ in range(_MOST_SHRINKINGS * bool(len(self.factors))):
+            mode = posterior.optimise(method, guess, state, 0.1)
+            guess, state, moved = mode.log_sds, mode.laplace.state, self._shrink(mode)
+            posterior = replace(posterior, variances=posterior.variances.shrunk_by(self.factors))
+            del mode
+            if moved < _SETTLED:
+                break
         mode = posterior.optimise(method, guess, state, tolerance)
         self._state, by_knot = mode.laplace.state, method.design.by_knot
         self._discrepancy = (method.columns[:, by_knot] - averages) @ self._state.coefficients[
             by_knot
         ]
         return mode
+
+    def _shrink(self, mode: IntegrationPoint) -> float:
+        """Updates the factors. Returns half the squared Mahalanobis distance that means move."""
+        laplace, shares = mode.laplace, mode.variances.shrunk
+        group, columns = np.nonzero(shares)
+        sds = np.sqrt(shares[group, columns])
+        mean = laplace.state.coefficients[columns] / sds
+        root = laplace.inverse_factor[:, columns] / sds
+        evidence = Evidence.of(mean, root.T @ root, group, self.factors)
+        spread = level_spread(self.method.design.study, laplace.marginals)
+        self.factors = matched_variances(evidence, self._shrinkage, spread, self.factors)
+        precision = evidence.information + np.diag(1 / self.factors[group])
+        step = np.linalg.solve(precision, evidence.linear) - mean
+        return float(step @ precision @ step) / 2
 
     def approximate(self, log_range: float, guess: Array, before: Laplace) -> IntegrationPoint:
         """With block averages, and an offset for what they missed at the last optimised range."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -24,6 +24,7 @@ class VarianceComponents:
     of_coefficients: Array  # (SDs, width)
     of_effects: Array  # (SDs, effects)
     sources: tuple[Variance, ...]  # one for each SD
+    shrunk: Array  # (groups, width): their shares, which `fixed` holds with a factor for each
 
     @classmethod
     def of(
@@ -38,13 +39,15 @@ class VarianceComponents:
         ]
         placed += temporal
         fixed = np.zeros(max(place.stop for place, _ in placed))
-        sds, of_coefficients, of_effects, sources = [], [], [], []
+        sds, of_coefficients, of_effects, sources, shrunk = [], [], [], [], []
         for place, variance in placed:
-            if variance.sd is None:
-                fixed[place] += variance.coefficients
-                continue
-            coefficients, effects = np.zeros(len(fixed)), np.zeros((areas, per_area))
+            coefficients = np.zeros(len(fixed))
             coefficients[place] = variance.coefficients
+            if variance.sd is None:
+                fixed += coefficients
+                shrunk += [coefficients] * variance.is_shrunk
+                continue
+            effects = np.zeros((areas, per_area))
             if variance.process is None:
                 shared, own = design.area_effect.split(
                     np.zeros(areas) + variance.effects, design.study
@@ -57,7 +60,13 @@ class VarianceComponents:
             of_coefficients.append(coefficients)
             of_effects.append(effects.ravel())
             sources.append(variance)
-        return cls(tuple(sds), fixed, np.array(of_coefficients), np.array(of_effects), (*sources,))
+        shares = np.array(of_coefficients), np.array(of_effects)
+        return cls(tuple(sds), fixed, *shares, tuple(sources), np.reshape(shrunk, (-1, len(fixed))))
+
+    def shrunk_by(self, factors: Array) -> VarianceComponents:
+        """With these factors on the shrunk groups' shares."""
+        fixed = np.where(self.shrunk.any(axis=0), factors @ self.shrunk, self.fixed)
+        return replace(self, fixed=fixed)
 
     def index(self, name: str) -> int:
         return [sd.name for sd in self.sds].index(name)

@@ -49,6 +49,9 @@ def check_inputs(inputs: Inputs, settings: ModelSettings, areas: int) -> None:
     limits.check_feature_count(inputs.areas.name, areas, limits.MAX_AREAS)
     if small := inputs.small_areas:
         limits.check_feature_count(small.name, len(small.ids), limits.MAX_SMALL_AREAS)
+    rasters = inputs.linear, inputs.smooth, inputs.categorical
+    fields = inputs.field_covariates, inputs.small_covariates
+    limits.check_covariate_count(sum(map(len, (*rasters, *fields))))
     if points := inputs.case_points:
         limits.check_point_count(points.name, len(points.ids))
 

@@ -43,6 +43,7 @@ class Variance:
     effects: Array | float = 0.0  # (areas,); with a process, (areas, an area's effects)
     process: Process | None = None  # None where it is time-invariant
     field_within: Array | float = 0.0  # (areas,): its variance around each area's mean
+    is_shrunk: bool = False  # with no `sd`: whether `model.shrinkage` gives the shares a factor
 
 
 @dataclass(frozen=True)

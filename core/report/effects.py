@@ -9,40 +9,77 @@ from ..inputs.covariates.values import Covariate
 from ..model.components.categorical import Categorical
 from ..model.components.linear import Linear
 from ..model.components.smooth import Smooth
-from ..results.effects import Effect, effects
+from ..results.effects import Effect, effects, importances
 from ..results.maps import Maps
-from ..wording import amount
+from ..wording import amount, percent, quoted
 from . import figures
 from .common import with_bounds
 from .html import Html, figure, interval_bar, join, paragraph, section, table
 
+_LEAST_SHARE = 0.01  # of the map's variation, for a covariate to shape it
+_MOST_NAMED = 5
+
 
 def effect_findings(maps: Maps) -> list[Html]:
-    """One sentence for each covariate."""
-    sentences, unclear, words = [], [], maps.words
-    for effect in effects(maps, across_usual=True):
-        name = f"'{effect.covariate.name}'"
-        clear = (effect.lower > words.no_effect) | (effect.upper < words.no_effect)
-        if not clear.any():
-            unclear.append(name)
-        elif isinstance(effect.term, Linear):
-            direction = "higher" if effect.estimate[0] > words.no_effect else "lower"
-            sentences.append(
-                f"Where {name} is high, the {words.value} is {direction}: "
-                f"{words.effect} {interval(effect, 0)} for {comparisons(effect)[0][0]}."
-            )
-        else:
-            rows = comparisons(effect)
-            comparison, index = max(
-                rows, key=lambda row: _evidence(effect, row[1], words.no_effect)
-            )
-            sentences.append(
-                f"The {words.value} varies with {name}: for {comparison}, the {words.effect} is "
-                f"{interval(effect, index)}."
-            )
+    """Which covariates matter, and a sentence for each kept one and the clearest others."""
+    found, shares = effects(maps, across_usual=True), importances(maps)
+    if not found:
+        return []
+    ranked = [found[index] for index in np.argsort(-shares, kind="stable")]
+    clear = [effect for effect in ranked if _is_clear(effect, maps)]
+    sentences = [
+        _finding(effect, maps)
+        for place, effect in enumerate(clear)
+        if place < _MOST_NAMED or effect.term.kept
+    ]
+    return [paragraph(" ".join([*sentences, _what_shapes_the_map(found, shares, maps)]))]
+
+
+def _is_clear(effect: Effect, maps: Maps) -> bool:
+    return bool(
+        ((effect.lower > maps.words.no_effect) | (effect.upper < maps.words.no_effect)).any()
+    )
+
+
+def _finding(effect: Effect, maps: Maps) -> str:
+    name, words, rows = f"'{effect.covariate.name}'", maps.words, comparisons(effect)
+    if isinstance(effect.term, Linear):
+        direction = "higher" if effect.estimate[0] > words.no_effect else "lower"
+        return (
+            f"Where {name} is high, the {words.value} is {direction}: "
+            f"{words.effect} {interval(effect, 0)} for {rows[0][0]}."
+        )
+    comparison, index = max(rows, key=lambda row: _evidence(effect, row[1], words.no_effect))
+    return (
+        f"The {words.value} varies with {name}: for {comparison}, the {words.effect} is "
+        f"{interval(effect, index)}."
+    )
+
+
+def _what_shapes_the_map(found: list[Effect], shares: Array, maps: Maps) -> str:
+    shaping, unclear, idle = [], [], []
+    for index in np.argsort(-shares, kind="stable"):
+        name, is_clear = found[index].covariate.name, _is_clear(found[index], maps)
+        if shares[index] < _LEAST_SHARE and not is_clear:
+            idle.append(name)
+            continue
+        shaping.append(name)
+        unclear += [name] * (not is_clear)
+    sentences = []
+    if shaping:
+        sentences.append(
+            f"The map is shaped by {quoted(shaping, _MOST_NAMED)}: covariates account for "
+            f"{percent(shares.sum())} of its variation."
+        )
     if unclear:
-        sentences.append(f"There is no clear association with {' or '.join(unclear)}.")
-    return [paragraph(" ".join(sentences))] if sentences else []
+        sentences.append(
+            f"There is no clear association with {quoted(unclear, _MOST_NAMED)}"
+            + (", each taken alone." if len(unclear) > 1 else ".")
+        )
+    if idle:
+        adds = "add" if len(idle) > 1 else "adds"
+        sentences.append(f"{quoted(idle, _MOST_NAMED)} {adds} next to nothing to the map.")
+    return " ".join([*sentences, "This is not proof of a cause, or that there is none."])
 
 
 def effects_section(maps: Maps) -> Html:
@@ -52,8 +89,9 @@ def effects_section(maps: Maps) -> Html:
             "Covariates", paragraph("None was used, so all detail comes from smoothness.")
         )
     rows: list[tuple[str, ...]] = []
-    numbers, curves = [], []
-    for effect in found:
+    numbers, curves, shares = [], [], importances(maps)
+    for place in np.argsort(-shares, kind="stable"):
+        effect, share = found[place], percent(shares[place])
         term, label = effect.term, effect.covariate.label
         if isinstance(term, Smooth):
             png = figures.curve_picture(
@@ -65,12 +103,15 @@ def effects_section(maps: Maps) -> Html:
             )
             curves.append(figure(png, f"Effect of {label}", caption))
         for comparison, index in comparisons(effect):
-            rows.append((effect.covariate.name, comparison, interval(effect, index)))
+            rows.append((effect.covariate.name, share, comparison, interval(effect, index)))
+            share = ""
             numbers.append((effect.lower[index], effect.estimate[index], effect.upper[index]))
-    header = ("Covariate", "Comparison", f"{words.effect.capitalize()} ({maps.level} interval)", "")
+    estimate = f"{words.effect.capitalize()} ({maps.level} interval)"
+    header = ("Covariate", "Share of the map", "Comparison", estimate, "")
     bars = _bars(np.array(numbers).reshape(-1, 3), words.no_effect)
     return section(
         "Covariates",
+        paragraph(_what_shapes_the_map(found, shares, maps)),
         paragraph(
             f"A tenth of the {maps.words.population} is above a high value, and a tenth below a "
             "low one, so the effects can be compared with each other. Each is adjusted "
@@ -78,9 +119,22 @@ def effects_section(maps: Maps) -> Html:
             "crosses the dotted line includes no effect."
         ),
         table(header, ((*row, bar) for row, bar in zip(rows, bars))),
-        *(paragraph(_doubling(effect, maps)) for effect in found if _is_log_linear(effect)),
+        *(paragraph(text) for text in _on_shrinkage(found)),
+        *(paragraph(_doubling(each, maps)) for each in effects(maps) if _is_log_linear(each)),
         join(curves),
     )
+
+
+def _on_shrinkage(found: list[Effect]) -> list[str]:
+    kept = [effect.covariate.name for effect in found if effect.term.kept]
+    if len(kept) == len(found):
+        return []
+    but = f", but for {quoted(kept, len(kept))}" if kept else ""
+    return [
+        f"Effects are shrunk towards none as far as their evidence is weak{but}. Covariates that "
+        "are alike share one effect between them. To report the effect of one, name it under "
+        "'Do not shrink' (KEPT_COVARIATES)."
+    ]
 
 
 def _bars(rows: Array, no_effect: float) -> list[Html]:
@@ -96,10 +150,9 @@ def _is_log_linear(effect: Effect) -> bool:
 
 
 def _doubling(effect: Effect, maps: Maps) -> str:
-    per_unit = next(unit for unit in effects(maps) if unit.term is effect.term)
     return (
         f"For 1 more of {effect.covariate.label} (a doubling), the {maps.words.effect} is "
-        f"{interval(per_unit, 0)}."
+        f"{interval(effect, 0)}."
     )
 
 

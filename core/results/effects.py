@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array, weighted_quantiles
+from ..arrays import Array, blocks, weighted_quantiles
 from ..distributions import Normal
 from ..inputs.covariates.values import Covariate
 from ..model.components.term import Term
+from ..progress import checkpoint
 from ..within.posterior import Posterior
 from .columns import Columns
 from .maps import Maps
@@ -33,7 +34,10 @@ class Effect:
 
 
 def effects(maps: Maps, *, across_usual: bool = False) -> list[Effect]:
-    """Linear effects are for 1 unit more, or for the step from a usual low value to a high one."""
+    """Linear effects are for 1 unit more, or for the step from a usual low value to a high one.
+
+    Where the effect levels off, that of 1 unit is its mean slope over the people.
+    """
     fit, found = maps.fit.whole, []
     covariates = {covariate.name: covariate for covariate in maps.fit.data.covariates}
     for term in fit.design.terms:
@@ -82,6 +86,43 @@ def _reported(maps: Maps, normal: Normal) -> list[Array]:
     return list(map(maps.fit.link.effect, (normal.mean, *maps.bounds(normal.marginals))))
 
 
+def importances(maps: Maps) -> Array:
+    """Each term's share of the variance of the map's predictor among the people, of shape (terms,).
+
+    The map is the sum of the terms and of the rest: location and the areas' own effects. So its
+    variance is the sum of their covariances with it (Pratt 1987), which terms that are alike
+    share. A part that runs against the map gets 0, and the others are scaled to add up to 1.
+    """
+    fit = maps.fit
+    if fit.whole.scenario:
+        fit = replace(fit, whole=replace(fit.whole, scenario=None))
+    design, posterior, data = fit.whole.design, fit.whole.posterior, fit.data
+    pieces, weights = data.pieces, data.people / data.people.sum()
+    whole = fit.summaries.cells.median[pieces.cell].astype(float)
+    whole -= weights @ whole
+    in_areas = pieces.area_sums(weights * whole)
+    of_levels = pieces.cell_sums(pieces.spread(in_areas) * pieces.shares(data.people))
+    of_contrasts = pieces.cell_sums(weights * whole) - of_levels
+    values, covariances = {each.name: each.values for each in data.covariates}, []
+    for term in design.terms:
+        checkpoint()
+        place, own = design.place(term), values[term.name]
+        beta = gamma = posterior.contrast(np.eye(term.size), place).mean
+        if term.is_on_areas(design.study):
+            covariances.append(float(in_areas @ term.basis(own) @ beta))
+            continue
+        if isinstance(posterior, Posterior):
+            first = place.start - design.by_raster.start
+            gamma = posterior.coefficients.mean[posterior.slopes][first : first + term.size]
+        total = 0.0
+        for cells in blocks(len(own), term.size):
+            columns = term.basis(own[cells])
+            total += of_levels[cells] @ columns @ beta + of_contrasts[cells] @ columns @ gamma
+        covariances.append(total)
+    parts = np.maximum([*covariances, weights @ whole**2 - sum(covariances)], 0)
+    return parts[:-1] / (parts.sum() or 1)
+
+
 def effect_table(maps: Maps) -> Columns:
     found = effects(maps)
     columns = {"term": np.array([e.covariate.label for e in found for _ in e.value], dtype=object)}
@@ -90,4 +131,5 @@ def effect_table(maps: Maps) -> Columns:
     if any(effect.covariate.categories for effect in found):
         names = [effect.category(code) for effect in found for code in effect.value]
         columns["category"] = np.array(names, dtype=object)
-    return columns
+    rows = np.array([len(effect.value) for effect in found], int)
+    return {**columns, "importance": np.repeat(importances(maps), rows)}

@@ -75,7 +75,8 @@ TASK = Task(
             "EFFECTS",
             "Covariate effects",
             "A table of term, value, estimate, lower and upper, as relative risks: for 1 unit "
-            "more of a linear covariate, and against a reference value for the others.",
+            "more of a linear covariate, and against a reference value for the others. The "
+            "importance is the term's share of the variation in the map.",
             p.TABLE,
             by_default=False,
         ),

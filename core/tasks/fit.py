@@ -75,8 +75,8 @@ def data_parameters() -> list[Parameter]:
         p.rasters(
             "LINEAR_COVARIATES",
             "Covariate rasters",
-            "Rasters of what may go with the risk, such as poverty. Their effect is linear: each "
-            "unit more multiplies the risk by the same amount.",
+            "Rasters of what may go with the risk, such as poverty. Their effect is linear, or "
+            "levels off. Give all that may matter: those that tell nothing are shrunk away.",
         ).called("linear"),
         p.rasters(
             "SMOOTH_COVARIATES",
@@ -257,6 +257,13 @@ def model_parameters() -> list[Parameter]:
             "Names of very skewed covariates, such as travel time, density or night lights, "
             "separated by semicolons. Their effect is then for each doubling.",
         ),
+        p.texts(
+            "KEPT_COVARIATES",
+            "Do not shrink",
+            "Names of covariates whose effect you want to report, such as an exposure under study, "
+            "separated by semicolons. A linear one is then a straight line. The others are drawn "
+            "towards no effect as far as their evidence is weak, which gives the better map.",
+        ),
         p.choice(
             "CORRELATION",
             "How likeness fades with distance",
@@ -328,6 +335,7 @@ def read_settings(job: Job) -> ModelSettings:
         fixed_error_sd=job["FIXED_ERROR_SD"],
         seed=job["SEED"],
         detail=job["DETAIL"],
+        kept_covariates=tuple(job["KEPT_COVARIATES"] or ()),
     )
 
 

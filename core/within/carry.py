@@ -95,8 +95,7 @@ def _with_attenuations(
     The normals gain one for each slope of its own, one for k_f and one for k_c.
     """
     slopes, k_f = design.by_raster, prior.field
-    is_penalised = np.concatenate([[], *(term.is_penalised for term in design.raster_terms)])
-    beta, own = between.mean[slopes], prior.own_slope * (1 - is_penalised)
+    beta, own = between.mean[slopes], prior.own_slope * own_slope_sds(design)
     k_c = np.full(len(beta), prior.covariates)
     if persistence:
         k_c[persistence.column] = persistence.probability
@@ -106,6 +105,13 @@ def _with_attenuations(
     factor[gamma, : design.width] = k_c[:, None] * between.factor[slopes]
     factor[gamma, -1] = k_c * prior.cv * beta
     return MultivariateNormal(np.concatenate([between.mean, k_c * beta, [k_f]]), factor)
+
+
+def own_slope_sds(design: Design) -> Array:
+    """As multiples of the prior's. Only lines and classes have one, and shrunk terms share it."""
+    terms = design.raster_terms
+    shrunk = sum(not term.kept for term in terms)
+    return np.concatenate([[], *(~t.is_penalised / (1 if t.kept else shrunk**0.5) for t in terms)])
 
 
 def transient_variance(
@@ -126,7 +132,10 @@ def transient_variance(
 
 
 def _atom_offset(design: Design, posterior: Posterior, link: Link) -> Array | None:
-    """Each atom's time-invariant level, less the aggregate of the attenuated contrast over it."""
+    """Each atom's time-invariant level, less the aggregate of the attenuated contrast over it.
+
+    It is a plug-in posterior mean, whose uncertainty is left to u.
+    """
     study, pieces, mean = design.study, design.pieces, posterior.coefficients.mean
     if (atoms := study.atoms) is None:
         return None

@@ -10,7 +10,15 @@ is. With f the pattern (the trend and the fields), and g and v as there,
     a located case lies in a piece with probability proportional to v exp(eta)
 
 The attenuations k_c and k_f say how much of a pattern between areas holds within them. The
-residual field u is the field that the knots miss, plus variation independent of any pattern.
+residual field u is the field that the knots miss, plus variation independent of any pattern. With
+V_f and V_c the variances within areas of the field and the covariates, and s^2 = 1 + V_f + V_c,
+
+    k        ~ N(m / s, (0.25 m / s)^2)        m: 0.9 for k_c, and 0.7 for k_f
+    Var(u)   = E[k_f^2] (what the knots miss) + 0.5 V_f + 0.8 V_c + sigma^2 + 0.011
+
+The fit has two stages, with a cut between them. The first aggregates the unattenuated surface, to
+find L. The second takes V_f, V_c and sigma from it as plug-in estimates, and benchmarks to L. The
+constants were calibrated offline, on real finer counts.
 
 Where boundaries are redrawn, other periods measure the differences between an area's atoms. There
 the attenuation and the contrast above hold within each atom, and atoms differ as levels do.
@@ -56,9 +64,9 @@ class WithinHyperprior:
     own_slope_log_sd: float = 2.0  # of a lognormal factor on that variance
     # The variance of the independent part of u, as multiples of others:
     of_field: float = 0.5  # that of the field within areas
-    of_covariates: float = 0.5  # that of the covariate terms within areas
+    of_covariates: float = 0.8  # that of the covariate terms within areas
     of_error: float = 1.0  # that of e, as if it were the mean of two patches
-    least: float = 0.006  # and what it has besides: no area is quite even
+    least: float = 0.011  # and what it has besides: no area is quite even
     # Its ranges, as the share of the area's people between two places. The first suits real finer
     # counts; located cases may show that shorter ones share in it.
     ranges: tuple[tuple[float, ...], ...] = tuple(_RANGES[: k + 1] for k in range(len(_RANGES)))

@@ -38,6 +38,8 @@ def predict_surfaces(
             return None
         cells, slopes = design.pieces.cell[basis.own].ravel(), design.by_raster
         new, fitted = (each.raster_columns(cells, period) for each in (what_if.design, design))
+        if np.array_equal(new, fitted):
+            return None
         beta = posterior.coefficients
         columns = (new - fitted).reshape(*basis.own.shape, new.shape[1])
         return CovariateChange(columns, beta.mean[slopes], beta.factor[slopes])

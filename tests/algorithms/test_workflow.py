@@ -56,6 +56,7 @@ def saved(qgis, tmp_path_factory):
         SMOOTH_COVARIATES=[inputs.raster(COVARIATE.T**2, "height.tif")],
         CATEGORICAL_COVARIATES=[inputs.raster(CLASSES, "cover.tif")],
         FIELD_COVARIATES=["income"],
+        KEPT_COVARIATES="green",
         RATE_PER=1000,
         **ALL_RASTERS,
         **dict.fromkeys(("AREAS", "EFFECTS", "MODEL", "REPORT"), "TEMPORARY_OUTPUT"),
@@ -123,7 +124,7 @@ def test_areas_and_effects(saved):
     ]
     np.testing.assert_allclose(areas["risk"], 1000 * areas["fitted"] / PEOPLE)
     assert np.all((areas["fitted_lo"] < CASES) & (areas["fitted_hi"] > CASES))
-    assert list(effects) == ["term", "value", "estimate", "lower", "upper"]
+    assert list(effects) == ["term", "value", "estimate", "lower", "upper", "importance"]
     assert effects["lower"][0] < np.exp(0.5) < effects["upper"][0]
     assert effects["value"][effects["term"] == "cover"].tolist() == [0, 10, 20]
     assert (effects["estimate"][effects["term"] == "height"] == 1).sum() == 1

@@ -31,7 +31,7 @@ from spatial_disaggregation.core.run_log import RunLog
 from spatial_disaggregation.core.settings import MapSettings, ModelSettings
 from spatial_disaggregation.core.simulation.layers import features_of, inputs_of
 
-SETTINGS = ModelSettings(knots=20)
+SETTINGS = ModelSettings(knots=20, kept_covariates=("covariate",))
 
 
 def test_every_shipped_file_compiles():

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,12 +14,21 @@ from .term import Term
 class Categorical(Term):
     codes: Array
     reference: float
+    kept: bool = True
 
     @classmethod
     def of(cls, name: str, values: Array, people: Array) -> Categorical:
         codes = np.unique(values)
         most = np.bincount(np.searchsorted(codes, values), people).argmax()
         return cls(name, codes, float(codes[most]))
+
+    def shrunk(self, values: Array, people: Array) -> Categorical:
+        return replace(self, kept=False)
+
+    @property
+    def groups(self) -> list[Array]:
+        """Each coefficient is the difference of two classes."""
+        return [np.full(self.size, 2.0)]
 
     @property
     def size(self) -> int:

@@ -5,11 +5,14 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from scipy import linalg
 
 from ...arrays import Array
+from ...errors import InputError
 from ...inputs.covariates.values import Covariate
 from ...inputs.study import Study
-from ...limits import MIN_SPLINE_SIZE
+from ...limits import MIN_SPLINE_SIZE, check_coefficient_count
+from ...progress import checkpoint
 from ...run_log import RunLog
 from ...settings import ModelSettings
 from .categorical import Categorical
@@ -17,14 +20,21 @@ from .linear import Linear
 from .smooth import Smooth
 from .term import Term, thinned
 
+_SAME = 1e-8  # the share of its variance that a covariate must have of its own
+
 
 def covariate_terms(study: Study, settings: ModelSettings) -> list[Term]:
     """A term for each covariate, less those that are constant or that others already explain."""
-    (covariates, people), run_log = _over_all_periods(study), study.run_log
+    covariates, run_log = _over_all_periods(study), study.run_log
+    kept = _kept_names([covariate.name for covariate, _ in covariates], settings)
+    kept |= {covariate.name for covariate, _ in covariates if covariate.kind == "earlier"}
     terms: dict[str, Term] = {}
-    earlier: dict[bool, list[tuple[str, Array]]] = {True: [], False: []}
-    # A smooth term holds its own straight line, so it is the one to keep.
-    for covariate in sorted(covariates, key=lambda covariate: covariate.kind != "smooth"):
+    earlier: dict[bool, dict[str, Array]] = {True: {}, False: {}}
+    # Of two alike, the first stays. A smooth term holds its own straight line.
+    for covariate, people in sorted(
+        covariates, key=lambda each: (each[0].name not in kept, each[0].kind != "smooth")
+    ):
+        checkpoint()
         name, values = covariate.name, covariate.values
         if np.ptp(values) <= 1e-10 * np.abs(values).max():
             run_log.warnings.append(
@@ -35,36 +45,75 @@ def covariate_terms(study: Study, settings: ModelSettings) -> list[Term]:
         columns = term.basis(thinned(values))[:, ~term.is_penalised]
         columns -= columns.mean(axis=0)
         others = earlier[covariate.kind == "field"]
-        tolerance = _tolerance(columns, [block for _, block in others])
-        names = ", ".join(f"'{other}'" for other, _ in others)
-        if tolerance < 1e-8:
-            run_log.warnings.append(
-                f"Covariate '{name}' repeats or is collinear with {names}, and is left out."
+        if (_is_told_apart if name in kept else _is_no_repeat)(name, columns, others, run_log):
+            others[name] = linalg.orth(columns) if columns.any() else columns
+            terms[name] = term if name in kept else term.shrunk(values, people)
+            check_coefficient_count(sum(each.size for each in terms.values()))
+    return [terms[covariate.name] for covariate, _ in covariates if covariate.name in terms]
+
+
+def _kept_names(names: list[str], settings: ModelSettings) -> set[str]:
+    """The published variant shrinks none."""
+    kept = set()
+    for given in settings.kept_covariates:
+        alike = [name for name in names if name.casefold() == given.casefold()]
+        if not alike:
+            raise InputError(
+                f"'{given}' is to be kept from shrinking (KEPT_COVARIATES), but no covariate has "
+                f"that name. Choose from: {', '.join(names) or 'none'}."
             )
-            continue
-        if tolerance < 0.02:
+        kept.add(given if given in alike else alike[0])
+    return set(names) if settings.variant == "published" else kept
+
+
+def _is_told_apart(name: str, columns: Array, others: dict[str, Array], run_log: RunLog) -> bool:
+    """Under its weak prior, a kept term must differ from all other kept ones together."""
+    tolerance = _tolerance(columns, list(others.values()))
+    names = ", ".join(f"'{other}'" for other in others)
+    if tolerance < _SAME:
+        run_log.warnings.append(
+            f"Covariate '{name}' repeats or is collinear with {names}, and is left out."
+        )
+    elif tolerance < 0.02:
+        run_log.warnings.append(
+            f"Covariate '{name}' is nearly collinear with {names}. Their separate effects "
+            "cannot be told apart; the map is little affected."
+        )
+    return tolerance >= _SAME
+
+
+def _is_no_repeat(name: str, columns: Array, others: dict[str, Array], run_log: RunLog) -> bool:
+    """Shrunk terms share what they have in common, so only a copy of one other is left out.
+
+    `others` have orthonormal columns.
+    """
+    size = (columns**2).sum()
+    for other, axes in others.items():
+        if ((axes.T @ columns) ** 2).sum() > (1 - _SAME) * size:
             run_log.warnings.append(
-                f"Covariate '{name}' is nearly collinear with {names}. Their separate effects "
-                "cannot be told apart; the map is little affected."
+                f"Covariate '{name}' repeats or is collinear with '{other}', and is left out."
             )
-        others.append((name, columns))
-        terms[name] = term
-    return [terms[covariate.name] for covariate in covariates if covariate.name in terms]
+            return False
+    return True
 
 
-def _over_all_periods(study: Study) -> tuple[tuple[Covariate, ...], Array]:
-    """The values that a term must span, and the people in their cells."""
-    if not study.changing:
-        return study.covariates, study.pieces.cell_sums(study.people)
-    covariates = tuple(
-        replace(by_period[0], values=np.concatenate([own.values for own in by_period]))
-        for by_period in zip(*(data.covariates for data in study.observed))
-    )
-    people = [data.pieces.cell_sums(data.people) for data in study.observed]
-    return covariates, np.concatenate(people)
+def _over_all_periods(study: Study) -> list[tuple[Covariate, Array]]:
+    """The values that a term must span, and the people in their cells or areas."""
+    sections = study.observed if study.changing else [study]
+    in_cells = np.concatenate([data.pieces.cell_sums(data.people) for data in sections])
+    in_areas = np.concatenate([data.population for data in sections])
+    covariates = study.covariates
+    if study.changing:
+        covariates = tuple(
+            replace(by_period[0], values=np.concatenate([own.values for own in by_period]))
+            for by_period in zip(*(data.covariates for data in study.observed))
+        )
+    return [(each, in_areas if each.kind == "field" else in_cells) for each in covariates]
 
 
-def _term_for(covariate: Covariate, people: Array, spline_size: int, run_log: RunLog) -> Term:
+def _term_for(
+    covariate: Covariate, people: Array, spline_size: int, run_log: RunLog
+) -> Linear | Smooth | Categorical:
     name, values = covariate.name, covariate.values
     if covariate.kind == "smooth":
         if len(np.unique(thinned(values))) >= MIN_SPLINE_SIZE:
@@ -74,7 +123,8 @@ def _term_for(covariate: Covariate, people: Array, spline_size: int, run_log: Ru
             "linear. If they are classes, give it as categorical."
         )
     if covariate.categories:
-        return Categorical(name, np.unique(values), float(values.min()))  # the most populous
+        # `read_categories` ranks the codes by population, so the least is the most populous.
+        return Categorical(name, np.unique(values), float(values.min()))
     if covariate.kind == "earlier":  # Not standardised: its slope is 1 if the pattern lasts.
         return replace(Linear.of(name, values), scale=1.0)
     if covariate.kind != "categorical":

@@ -1,6 +1,6 @@
 """A P-spline: cubic B-splines on equal intervals, with a penalty on second differences.
 
-It is in mixed-model form (Eilers and Marx 1996; Wood 2017, section 5.4): a straight line, plus a
+P-splines (Eilers and Marx 1996) in mixed-model form (Currie and Durban 2002) are a line, plus a
 penalised part on whose coefficients the penalty D'D is the identity.
 """
 
@@ -16,7 +16,7 @@ from ..component import Context, Sd, Variance
 from .linear import Linear
 from .term import Term, thinned
 
-RATE = 3.0  # of an exponential prior on the root mean square of the penalised part
+RATE = 3.0  # of an exponential prior on the root mean square of the penalised part, if it is kept
 _CURVE_POINTS = 50
 
 
@@ -26,6 +26,7 @@ class Smooth(Term):
     penalised: Array  # (B-splines, B-splines - 2): curves that are centred and have no slope
     penalised_rms: float  # over the cells, with coefficients of variance 1
     reference: float
+    kept: bool = True
 
     @classmethod
     def of(cls, name: str, values: Array, size: int) -> Smooth:
@@ -39,9 +40,17 @@ class Smooth(Term):
         rms = np.sqrt(((splines @ penalised) ** 2).sum(axis=1).mean())
         return replace(raw, penalised=penalised, penalised_rms=float(max(rms, 1e-3)))
 
+    def shrunk(self, values: Array, people: Array) -> Smooth:
+        return replace(self, line=self.line.shrunk(values, people), kept=False)
+
+    @property
+    def groups(self) -> list[Array]:
+        curve = (np.arange(self.size) >= self.line.size) / self.penalised_rms**2
+        return [*(np.pad(each, (0, self.size - len(each))) for each in self.line.groups), curve]
+
     @property
     def size(self) -> int:
-        return 1 + self.penalised.shape[1]
+        return self.line.size + self.penalised.shape[1]
 
     @property
     def is_penalised(self) -> Array:
@@ -55,6 +64,8 @@ class Smooth(Term):
         return np.hstack([self.line.basis(values), spline(np.clip(place, 0, 1) * intervals)])
 
     def variances(self, context: Context) -> list[Variance]:
+        if not self.kept:
+            return super().variances(context)
         sd = Sd(f"curve of {self.name}", RATE * self.penalised_rms)
         return [*super().variances(context), Variance(sd, 1.0 * self.is_penalised)]
 

@@ -11,15 +11,19 @@ from ...arrays import Array
 from ...inputs.study import Study
 from ..component import Context, Regression, Sites, Variance
 
-SLOPE_SD = 1.0  # for one SD of a covariate, or for a category
+SLOPE_SD = 1.0  # of a kept term: for one SD of a covariate, or for a category
 _MOST_SAMPLED = 200_000
 
 
 @dataclass(frozen=True)
 class Term(Regression):
-    """The effect of the covariate of this name."""
+    """The effect of the covariate of this name.
+
+    One that is `kept` has a weak prior of its own. The others share that of `model.shrinkage`.
+    """
 
     name: str
+    kept = True  # a field of each kind of term that can be shrunk
 
     @abstractmethod
     def basis(self, values: Array) -> Array:
@@ -41,6 +45,11 @@ class Term(Regression):
         """Whether each column is a curve's departure from its straight line."""
         return np.zeros(self.size, bool)
 
+    @property
+    def groups(self) -> list[Array]:
+        """Of the coefficients that are shrunk together: the share of each, and 0 for the rest."""
+        return [np.ones(self.size)]
+
     def columns(self, sites: Sites) -> Array:
         return self.basis(sites.values(self.name))
 
@@ -48,7 +57,9 @@ class Term(Regression):
         return any(c.name == self.name and c.kind == "field" for c in study.latest.covariates)
 
     def variances(self, context: Context) -> list[Variance]:
-        return [Variance(None, SLOPE_SD**2 * ~self.is_penalised)]
+        if self.kept:
+            return [Variance(None, SLOPE_SD**2 * ~self.is_penalised)]
+        return [Variance(None, shares, is_shrunk=True) for shares in self.groups]
 
 
 def thinned(values: Array) -> Array:

@@ -65,7 +65,8 @@ def problem(likelihood="poisson", method="exact"):
         standard_error_field="se" if likelihood == "gaussian" else None,
         resolution=300,
     )
-    found = method_for(inputs, likelihood=likelihood, method=method, knots=12, spline_size=5)
+    chosen = {"knots": 12, "spline_size": 5, "kept_covariates": ("field",)}
+    found = method_for(inputs, likelihood=likelihood, method=method, **chosen)
     state, design = found.move_to(900.0, None), found.design
     context = Context(design, ModelSettings(), found.information, averager_of(found), 900.0)
     variances = VarianceComponents.of(context)

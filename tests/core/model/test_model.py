@@ -208,8 +208,10 @@ class TestShortcuts:
         assert_same_surface(single, fit(inputs_of(TOWN), correlation=correlation), 1e-3, 1e-3)
 
     def test_columns_in_blocks(self, town_fit, monkeypatch):
+        kept = fit(inputs_of(TOWN), kept_covariates=("covariate",))
         monkeypatch.setattr(design, "_MOST_CACHED_VALUES", 0)
-        assert_same_surface(town_fit, fit(inputs_of(TOWN)), 1e-6, 1e-6)
+        assert_same_surface(kept, fit(inputs_of(TOWN), kept_covariates=("covariate",)), 1e-6, 1e-6)
+        np.testing.assert_allclose(fit(inputs_of(TOWN)).levels.mean, town_fit.levels.mean, 1e-9)
 
     def test_draws_in_single_precision(self):
         town_fit = fit(inputs_of(TOWN), variant="published", knots=20)
@@ -270,6 +272,7 @@ class TestOtherLikelihoods:
             fixed_spatial_sd=8,
             fixed_error_sd=1e-3,
             detail=1,
+            kept_covariates=("covariate",),
         )
 
         study, points = model.data, model.whole.design.centres

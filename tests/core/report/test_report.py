@@ -83,12 +83,15 @@ def test_the_finding_counts_the_areas_that_are_surely_high(maps, page):
 
 
 def test_an_effect_spans_the_middle_eight_tenths_of_the_people(maps, page):
-    (unit,), (spread,) = effects(maps), effects(maps, across_usual=True)
+    (spread,) = effects(maps, across_usual=True)
     values, people = maps.fit.data.covariates[0].values, maps.cell_people
     shares = [people[values <= end].sum() / people.sum() for end in spread.usual]
     assert shares == pytest.approx([0.1, 0.9], abs=0.005)
-    assert spread.upper == pytest.approx(unit.upper ** np.ptp(spread.usual))
-    assert f"<td>covariate</td>\n<td>{amount(spread.usual[1])} against" in page
+    slopes = maps.fit.whole.posterior.between[maps.fit.whole.design.place(spread.term)]
+    assert np.log(spread.estimate) == pytest.approx(
+        np.diff(spread.term.basis(spread.usual) @ slopes)
+    )
+    assert f"%</td>\n<td>{amount(spread.usual[1])} against" in page
 
 
 def test_the_choropleth_and_the_map_draw_the_same_values_alike(maps):

@@ -28,7 +28,7 @@ NAMES = [f"ward {k}" for k in range(len(TOWN.polygons))]
 @pytest.fixture(scope="module")
 def maps():
     inputs = with_columns(TOWN, {"name": NAMES, "cases": TOWN.cases})
-    return Maps(fit(inputs, knots=30), MapSettings(threshold=1.2, rate_per=1000))
+    return Maps(fit(inputs, knots=30), MapSettings(threshold=0.8, rate_per=1000))
 
 
 @pytest.fixture(scope="module")

@@ -122,7 +122,9 @@ def test_an_area_with_no_count_is_mapped_less_surely(squares):
     assert np.all(width(without.cells)[inside] > width(squares.cells)[inside])
 
 
-def test_a_scenario_moves_levels_as_between_areas_and_contrasts_as_within(squares):
+def test_a_scenario_moves_levels_as_between_areas_and_contrasts_as_within():
+    squares = maps_of(inputs_of(SQUARES), kept_covariates=("covariate",))
+
     def ratio(change):
         given = Replacements([("linear", raster(SQUARES, "covariate", SQUARES.covariate + change))])
         scenario = under_scenario(squares.fit.whole, given, None, RunLog())
