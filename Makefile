@@ -39,6 +39,8 @@ reference: setup
 
 screenshots: setup
 	$(RUN).tools.desktop docs/images
+	$(RUN).tools.follow_tutorial dist/tutorial --pause 0 --jobs table
+	cp dist/tutorial/table-page.png docs/images/page.png
 	$(RUN).tools.readme_map docs/images/newcastle.png
 
 tutorial: setup

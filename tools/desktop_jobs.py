@@ -7,7 +7,7 @@ import shutil
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsProject, QgsRasterLayer, QgsVectorLayer
+from qgis.core import QgsLayoutExporter, QgsProject, QgsRasterLayer, QgsVectorLayer
 from qgis.PyQt.QtCore import QCoreApplication, QEvent
 from qgis.PyQt.QtWidgets import QDoubleSpinBox
 
@@ -74,6 +74,8 @@ class Jobs(Tutorial):
         page = {"TITLE": title, "OUTPUT": str(pictures / f"{job}-page.pdf")}
         self._step(f"{job}-print", "ssd:printmap", {**page, **more})
         (layout,) = QgsProject.instance().layoutManager().printLayouts()
+        small = QgsLayoutExporter(layout).renderPageToImage(0, dpi=90)
+        small.save(str(pictures / f"{job}-page.png"))
         designer = self.iface.openLayoutDesigner(layout)
         designer.window().setGeometry(0, 0, 1400, 1050)
         designer.view().zoomFull()

@@ -50,6 +50,7 @@ td svg { display: block; width: 14em; height: 1.6em; overflow: visible; }
 @page { margin: 14mm; }
 @media print {
   .finding, .warnings { break-inside: avoid; }
+  .together figure { width: 44%; }
   th, td { padding-block: .15em; }
   body { font-size: 10pt; margin: 0; }
   td:nth-child(2):last-child { overflow-wrap: anywhere; }

@@ -36,7 +36,7 @@ def printed_page(
     method = (
         f"Source: {(source or subject).rstrip('.')}. Method: estimated by Spatial Disaggregation "
         f"{VERSION} from the data of {counted(len(data.names), 'area')}. The detail inside an area "
-        "is modelled, and is less sure than the area as a whole."
+        "is modelled. The small map judges single cells, which are less sure than whole places."
     )
     if warnings:
         firsts = [
