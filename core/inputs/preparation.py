@@ -22,6 +22,7 @@ from .areas.plausibility import check_counts
 from .areas.pools import Members, pooled_names
 from .areas.zonings import Zoning, read_zonings, with_gaps_filled
 from .covariates.by_period import with_covariates
+from .covariates.messages import said_once
 from .larger_areas import read_totals
 from .place.layout import Layout, describe_grid, lay_out
 from .place.site import Site
@@ -118,7 +119,7 @@ def prepare_study(
         run_log,
         small=small,
     )
-    with stage(0.6, 1):
+    with stage(0.6, 1), said_once(run_log):
         study = with_covariates(study, inputs, rasters, Members.joined(members), projections)
     if rows.observed > 1:
         merge_logs(run_log, run_logs, rows.labels)

@@ -15,6 +15,7 @@ outcome follows its family, given the level of its area in its period.
 
 from __future__ import annotations
 
+from ..inputs.covariates.messages import said_once
 from ..inputs.study import Study
 from ..inputs.time.axis import TimeAxis
 from ..settings import ModelSettings
@@ -30,10 +31,12 @@ from .components.trend import Trend
 
 
 def build_model(study: Study, settings: ModelSettings) -> Model:
+    with said_once(study.run_log):
+        terms = covariate_terms(study, settings)
     components: list[Component] = [
         Intercept(),
         Trend.of(study),
-        *covariate_terms(study, settings),
+        *terms,
         AreaEffect.of(study),
         SpatialField.of(study, settings),
     ]

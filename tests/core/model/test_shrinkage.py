@@ -6,20 +6,27 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from models import TOWN, area_means, assert_same_surface, fit, raster, with_columns
+from models import TOWN, area_means, assert_same_surface, fit, raster, study_of, with_columns
 from scipy.special import expit, softmax
 
 from spatial_disaggregation.benchmarks.covariate_data import idle_images
 from spatial_disaggregation.benchmarks.covariate_studies import at_cells, simulated
+from spatial_disaggregation.benchmarks.point_studies import locate_share
 from spatial_disaggregation.benchmarks.study import cells_of
 from spatial_disaggregation.core import limits
 from spatial_disaggregation.core.errors import InputError
+from spatial_disaggregation.core.fitting.pipeline import build_design
 from spatial_disaggregation.core.inference.shrinkage import Evidence, matched_variances
 from spatial_disaggregation.core.inputs.preparation import check_inputs
 from spatial_disaggregation.core.model.components.levelling import Levelling
 from spatial_disaggregation.core.model.shrinkage import ShrinkagePrior
 from spatial_disaggregation.core.report.effects import effect_findings, effects_section
-from spatial_disaggregation.core.results.effects import effect_table, effects, importances
+from spatial_disaggregation.core.results.effects import (
+    effect_table,
+    effects,
+    importances,
+    within_effects,
+)
 from spatial_disaggregation.core.results.maps import Maps
 from spatial_disaggregation.core.results.scenario import Replacements, under_scenario
 from spatial_disaggregation.core.run_log import RunLog
@@ -123,6 +130,35 @@ def test_columns_that_are_alike_share_one_effect_with_no_warning():
     assert not maps.fit.whole.study.run_log.warnings
     assert apart(maps_of(town()), maps) < 0.15
     assert importances(maps).sum() > 0.7 and len(importances(maps)) == 9
+
+
+def test_what_holds_for_many_columns_is_said_once():
+    holes = np.ones((100, 100))
+    holes[20:28, 46:54] = np.nan
+    images = {f"skewed {k}": np.exp(2.5 * IDLE[k]) for k in range(6)}
+    images |= {f"holed {k}": IDLE[k] * holes for k in range(6)}
+    images |= {f"flat {k}": 0 * STRONG + k for k in range(6)}
+    inputs = town(linear=[raster(TOWN, *each) for each in images.items()])
+    said = build_design(study_of(inputs), ModelSettings(knots=9)).study.run_log
+    for words, name in (("has no value", "holed"), ("is constant", "flat")):
+        (line,) = [line for line in said.notes + said.warnings if words in line]
+        assert all(f"'{name} {k}'" in line for k in range(6))
+    assert sum("is very skewed" in line for line in said.warnings) <= 3
+    assert all(f"'skewed {k}'" in " ".join(said.warnings) for k in range(6))
+
+
+def test_located_cases_find_an_effect_that_areas_hide_among_idle_ones():
+    hidden = np.random.default_rng(3).standard_normal((50, 50)).repeat(2, 0).repeat(2, 1)
+    log_risk = -3.5 + 0.6 * hidden + TOWN.field
+    inputs = town(
+        log_risk, linear=[raster(TOWN, f"x{k}", x) for k, x in enumerate([hidden, *IDLE])]
+    )
+    made = replace(TOWN, log_risk=log_risk, cases=np.array(inputs.areas.columns["cases"]))
+    points = locate_share(made, 0.3, np.random.default_rng(0))
+    found = within_effects(maps_of(replace(inputs, case_points=points)))
+    slopes = [np.log(each.within.estimate[0]) / np.ptp(each.within.usual) for each in found]
+    assert slopes[0] == pytest.approx(0.6, rel=0.2)
+    assert np.abs(slopes[1:]).max() < 0.15
 
 
 def test_an_effect_levels_off():
