@@ -21,6 +21,8 @@ from ..likelihoods import FAMILIES, Family
 from ..likelihoods.likelihood import likelihood_of
 from ..likelihoods.outcomes import Outcomes
 from ..model.component import Context
+from ..model.components.linear import Linear
+from ..model.design import Design
 from ..model.knots import equal_shares
 from ..progress import stage
 from ..results.columns import Columns, by_row
@@ -134,7 +136,7 @@ def cross_validate(
             training = study.observations.without(held_out)
             family = FAMILIES[settings.likelihood].standardised_to(training.outcomes)
             method = Aggregation.of(design, family, settings.method, training)
-            covariates = np.append(0, design.columns_of(design.terms))
+            covariates = _glm_columns(design)
             rivals = {
                 "glm": _glm(method, settings, covariates),
                 "constant": _glm(method, settings, covariates[:1]),
@@ -164,6 +166,16 @@ def _refit(method: Aggregation, settings: ModelSettings, held_out: Array, said: 
     posterior = carry_within(design, between, hyperprior, method.link)
     kept = located * design.pieces.spread(~held_out)
     return add_located(design, posterior, kept, hyperprior, said).marginal(0)
+
+
+def _glm_columns(design: Design) -> Array:
+    """The intercept's and the terms'. In a plain GLM a linear effect does not level off."""
+    ranks = [
+        design.columns_of([term])[term.is_penalised]
+        for term in design.terms
+        if isinstance(term, Linear)
+    ]
+    return np.setdiff1d(np.append(0, design.columns_of(design.terms)), np.concatenate([[], *ranks]))
 
 
 def _glm(method: Aggregation, settings: ModelSettings, columns: Array) -> Normal:

@@ -26,12 +26,9 @@ def effect_findings(maps: Maps) -> list[Html]:
     if not found:
         return []
     ranked = [found[index] for index in np.argsort(-shares, kind="stable")]
-    clear = [effect for effect in ranked if _is_clear(effect, maps)]
-    sentences = [
-        _finding(effect, maps)
-        for place, effect in enumerate(clear)
-        if place < _MOST_NAMED or effect.term.kept
-    ]
+    kept = [effect for effect in ranked if effect.term.kept]
+    clear = [effect for effect in ranked if not effect.term.kept and _is_clear(effect, maps)]
+    sentences = [_finding(effect, maps) for effect in kept + clear[:_MOST_NAMED]]
     return [paragraph(" ".join([*sentences, _what_shapes_the_map(found, shares, maps)]))]
 
 
@@ -43,13 +40,18 @@ def _is_clear(effect: Effect, maps: Maps) -> bool:
 
 def _finding(effect: Effect, maps: Maps) -> str:
     name, words, rows = f"'{effect.covariate.name}'", maps.words, comparisons(effect)
+    comparison, index = max(rows, key=lambda row: _evidence(effect, row[1], words.no_effect))
+    if not _is_clear(effect, maps):
+        return (
+            f"The effect of {name} is not clear: for {comparison}, the {words.effect} is "
+            f"{interval(effect, index)}."
+        )
     if isinstance(effect.term, Linear):
         direction = "higher" if effect.estimate[0] > words.no_effect else "lower"
         return (
             f"Where {name} is high, the {words.value} is {direction}: "
-            f"{words.effect} {interval(effect, 0)} for {rows[0][0]}."
+            f"{words.effect} {interval(effect, 0)} for {comparison}."
         )
-    comparison, index = max(rows, key=lambda row: _evidence(effect, row[1], words.no_effect))
     return (
         f"The {words.value} varies with {name}: for {comparison}, the {words.effect} is "
         f"{interval(effect, index)}."

@@ -15,9 +15,10 @@ from spatial_disaggregation.benchmarks.point_studies import locate_share
 from spatial_disaggregation.benchmarks.study import cells_of
 from spatial_disaggregation.core import limits
 from spatial_disaggregation.core.errors import InputError
-from spatial_disaggregation.core.fitting.pipeline import build_design
+from spatial_disaggregation.core.fitting.pipeline import build_design, fit_study
 from spatial_disaggregation.core.inference.shrinkage import Evidence, matched_variances
-from spatial_disaggregation.core.inputs.preparation import check_inputs
+from spatial_disaggregation.core.inputs.preparation import check_inputs, prepare_study
+from spatial_disaggregation.core.inputs.time.rows import Timing
 from spatial_disaggregation.core.model.components.levelling import Levelling
 from spatial_disaggregation.core.model.shrinkage import ShrinkagePrior
 from spatial_disaggregation.core.report.effects import effect_findings, effects_section
@@ -161,6 +162,18 @@ def test_located_cases_find_an_effect_that_areas_hide_among_idle_ones():
     assert np.abs(slopes[1:]).max() < 0.15
 
 
+def test_idle_covariates_leave_a_series_as_it_was():
+    years = {str(2020 + k): town(LOG_RISK + 0.1 * k).areas.columns["cases"] for k in range(3)}
+    bands = np.reshape(IDLE[:18], (6, 3, 100, 100))
+    idle = [replace(raster(TOWN, f"idle {k}", each), bands=3) for k, each in enumerate(bands)]
+    inputs, settings, maps = town(fields=years, count_field=""), ModelSettings(knots=16), []
+    for chosen in (inputs, replace(inputs, linear=[*inputs.linear, *idle])):
+        study = prepare_study(chosen, settings, None, Timing(count_fields=list(years)))
+        maps.append(Maps(fit_study(study, settings).latest, MapSettings()))
+    assert apart(*maps) < 0.15
+    assert importances(maps[1])[0] > 0.7 > 0.02 > importances(maps[1])[1:].max()
+
+
 def test_an_effect_levels_off():
     skewed = np.exp(STRONG)
     log_risk = -4 + np.minimum(skewed, 1.5) + 0.2 * TOWN.field
@@ -183,7 +196,9 @@ def test_a_what_if_agrees_with_the_one_number(crowded, step):
 
 def test_a_kept_covariate_is_a_straight_line_and_is_not_shrunk():
     inputs = simulated([0.0] * 10, 1, area_size=14)[0]
-    shrunk, kept = (effects(maps_of(inputs, kept_covariates=k))[1] for k in ((), ("X2",)))
+    maps = [maps_of(inputs, kept_covariates=names) for names in ((), ("X2",))]
+    shrunk, kept = (effects(each)[1] for each in maps)
+    assert ["is not clear: for" in effect_findings(each)[0] for each in maps] == [False, True]
     assert kept.term.size == 1 and kept.lower < 1 < kept.upper
     assert abs(np.log(kept.estimate)) > 2 * abs(np.log(shrunk.estimate))
 
