@@ -3,6 +3,7 @@
 from pathlib import Path
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
+LATEST_MODEL = ("spatial_disaggregation", "latest_model")  # an entry of the project
 
 
 def icon_path(name: str) -> str:

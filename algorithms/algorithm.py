@@ -18,7 +18,7 @@ from ..core.progress import stage, watching
 from ..core.tasks.catalogue import TASKS
 from ..core.tasks.task import Job, Log, Outcome, Task
 from ..core.threads import own_threads
-from . import icon_path
+from . import LATEST_MODEL, icon_path
 from .bridge.feedback import FeedbackProgress
 from .bridge.groups import GroupName
 from .bridge.jobs import read_job, with_placeholders
@@ -163,6 +163,13 @@ class Algorithm(QgsProcessingAlgorithm):
             # The instance outlives the run, and Windows cannot replace a file that it holds open.
             self._prepared = ""
         raise QgsProcessingException(without_passwords(with_labels(self.task, refusal)))
+
+    def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict[str, Any]:
+        """After any fit, the model that dialogs open with is no longer that of the latest map."""
+        project, fits = context.project(), any(each.name == "MODEL" for each in self.task.outputs)
+        if fits and project and project.readEntry(*LATEST_MODEL)[1]:
+            project.removeEntry(*LATEST_MODEL)
+        return {}
 
     def _run(self, prepared: _Prepared, values: Values, feedback: Any) -> dict[str, Any]:
         log = Log(

@@ -12,7 +12,7 @@ from qgis.core import QgsProject
 from qgis.PyQt.QtCore import QEvent, QObject
 from qgis.PyQt.QtWidgets import QDoubleSpinBox, QLineEdit
 
-_LATEST_MODEL = ("spatial_disaggregation", "latest_model")
+from . import LATEST_MODEL
 
 
 def dialog_of(algorithm: Any, parent: Any) -> Any:
@@ -29,13 +29,12 @@ def dialog_of(algorithm: Any, parent: Any) -> Any:
 
 
 def _remember(succeeded: bool, results: dict[str, Any]) -> None:
-    """A fit that saved no model forgets the one before, which is not of the map on the screen."""
-    if succeeded and results:
-        QgsProject.instance().writeEntry(*_LATEST_MODEL, results.get("MODEL") or "")
+    if succeeded and results.get("MODEL"):
+        QgsProject.instance().writeEntry(*LATEST_MODEL, results["MODEL"])
 
 
 def _latest_model() -> str:
-    path = QgsProject.instance().readEntry(*_LATEST_MODEL)[0]
+    path = QgsProject.instance().readEntry(*LATEST_MODEL)[0]
     return path if Path(path).is_file() else ""
 
 

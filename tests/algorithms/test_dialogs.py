@@ -61,6 +61,8 @@ def test_a_script_gets_no_model_or_outlines_that_it_did_not_ask_for(town):
 
 
 def test_the_next_dialog_opens_with_the_latest_model(town, dialog):
+    import processing
+
     def opens_with():
         return dialog("hotspots", {}).mainWidget().wrappers["MODEL"].parameterValue()
 
@@ -68,7 +70,7 @@ def test_the_next_dialog_opens_with_the_latest_model(town, dialog):
     assert not opens_with()
     dialog("disaggregate", {}).algorithmFinished.emit(True, results)
     assert opens_with() == results["MODEL"]
-    dialog("disaggregate", {}).algorithmFinished.emit(True, {"RISK": results["RISK"]})
+    processing.run("ssd:disaggregate", town.parameters())
     assert not opens_with()
 
 
