@@ -15,6 +15,7 @@ from .outcomes import Outcomes
 
 _MOST_STEPS = 100
 _LONGEST_STEP = 2.0
+_LARGEST_TILT = 50.0
 _INSIDE = 1e-3  # cases: a sum at the very end of its range would need an infinite tilt
 
 
@@ -42,7 +43,9 @@ class Summed(Likelihood):
         density = self.family.log_density(zero, n, t) - self.family.log_density(zero, n, t + tilt)
         if (hidden := self.parts.censored).any():
             density[..., hidden] += self._censored.log_density((t + tilt)[..., hidden])
-        return density - tilt * (self._targets / np.bincount(self.group))[self.group]
+        density -= tilt * (self._targets / np.bincount(self.group))[self.group]
+        # So far out the means are clipped and lambda is not found, and the formula would rise.
+        return np.where(np.abs(tilt) < _LARGEST_TILT, density, -np.inf)
 
     def derivatives(self, t: Array) -> tuple[Array, Array]:
         """As for a censored count, with the mean and variance of y given the sum too."""
@@ -95,6 +98,6 @@ class Summed(Likelihood):
             overshoots = (np.abs(step) > 1e-9) & ((moved <= low) | (moved >= high))
             tilt = np.where(overshoots, (np.nan_to_num(low) + np.nan_to_num(high)) / 2, moved)
             if np.abs(step).max() < 1e-7:
-                self._last_tilts[t.shape] = tilt
+                self._last_tilts[t.shape] = np.clip(tilt, -10, 10)
                 break
         return tilt[..., self.group]

@@ -36,6 +36,14 @@ def fit(areas, larger=None, function=ssd.disaggregate, **more):
     return result, " ".join(said)
 
 
+@pytest.mark.parametrize("far", [20, 60, 200, 330, -330])
+def test_levels_far_from_a_large_total_are_never_likelier(far):
+    """Newton's first step may land there, and must be sent back."""
+    parts = Outcomes(*np.full((2, 4), np.nan), np.full(4, 7000.0), np.zeros(4))
+    summed = Summed(Poisson(), parts, np.zeros(4, int), np.array([3809.0]))
+    assert summed.log_density(np.full(4, float(far))).sum() < -1000
+
+
 @pytest.mark.parametrize("family", [Poisson(), Binomial()], ids=["poisson", "binomial"])
 def test_the_saddlepoint_follows_the_sum_over_all_counts(family):
     parts = Outcomes(
