@@ -115,8 +115,8 @@ def run_distances(effect: str, seed: int) -> dict[str, Any]:
     x, y = rng.uniform(left + 3e3, right - 3e3, 2), rng.uniform(bottom + 3e3, top - 3e3, 2)
     roads = [LineString([(x[0], bottom), (x[1], top)]), LineString([(left, y[0]), (right, y[1])])]
     row, column = np.indices(town.grid.shape) + 0.5
-    centres, both = map(Point, *town.grid.to_map(column.ravel(), row.ravel())), unary_union(roads)
-    metres = np.reshape([both.distance(centre) for centre in centres], row.shape)
+    points, both = map(Point, *town.grid.to_map(column.ravel(), row.ravel())), unary_union(roads)
+    metres = np.reshape(list(map(both.distance, points)), row.shape)
     log_risk = -4 + town.field + _EFFECTS[effect](metres)
     cases = rng.poisson(town.area_sums(town.population * np.exp(log_risk)))
     plain = replace(inputs_of(town, cases), linear=())
@@ -133,8 +133,9 @@ def run_distances(effect: str, seed: int) -> dict[str, Any]:
     errors = {}
     for name, inputs in ways.items():
         model = fit(inputs)
-        pieces = model.data.pieces
-        squares = (cells_of(model).median - log_risk.ravel()[pieces.cells]) ** 2
+        pieces, centres = model.data.pieces, model.whole.design.centres
+        across, down = np.array(town.grid.to_pixels(*centres.T), int)
+        squares = (cells_of(model).median - log_risk[down, across]) ** 2
         errors[name] = float(np.average(squares, weights=pieces.cell_sums(model.people)) ** 0.5)
     return errors
 

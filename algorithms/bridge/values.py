@@ -22,7 +22,7 @@ from qgis.PyQt.QtCore import QVariant
 
 from ...core.errors import InputError
 from ...core.files.claims import Claim
-from ...core.inputs.sources import Raster
+from ...core.inputs.sources import NOT_A_RASTER, Raster
 from ...core.passwords import without_passwords
 from ...core.tables.compressed import SUFFIXES
 from ...core.tables.delimited import is_delimited
@@ -220,7 +220,7 @@ class Values:
             if not (isinstance(layer, QgsRasterLayer) and layer.isValid()):
                 raise InputError(
                     f"'{layer.name() if layer else item}', given for {name}, cannot be loaded as "
-                    "a raster. Check the path, or take it off the list."
+                    f"a raster. Check the path, or take it off the list. {NOT_A_RASTER}"
                 )
             layers.append(layer)
         return layers

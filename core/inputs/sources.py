@@ -15,6 +15,11 @@ from .fields.headers import no_such_field, place_in_header
 from .fields.marks import NO_MARKS, Marks
 from .rasters.metadata import About
 
+NOT_A_RASTER = (
+    "Polygons or points with people or covariates go under the small areas (SMALL_AREAS), and "
+    "features to measure a distance to under DISTANCE_COVARIATES."
+)
+
 
 class Projections(Protocol):
     """Coordinate reference systems, as WKT. Points are x, y: longitude before latitude."""

@@ -177,7 +177,7 @@ class ByPeriod:
             "People were spread evenly over each area for which no population raster says where "
             "they live, so outlines, population and counts may be far off in "
             f"{counted(count, self.latest.noun)}. Use the whole places, or fit again with a "
-            "population raster."
+            "population raster, or small areas with their people (SMALL_AREAS)."
         ] * bool(count)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from qgis.core import QgsApplication, QgsProject
-from running import CASES, SQUARES, read_raster, run
+from running import CASES, SQUARES, assert_refused, read_raster, run
 from shapely.geometry import Point
 
 
@@ -39,3 +39,6 @@ def test_blocks_give_the_map_of_their_raster(qgis, data):
     twin = run("ssd:disaggregate", given | {"POPULATION_RASTER": str(folder / "twin.tif")})
     assert "225,337" in found.log and not found.feedback.warnings
     np.testing.assert_allclose(read_raster(found["RISK"]), read_raster(twin["RISK"]), rtol=1e-4)
+    assert_refused(
+        "ssd:disaggregate", given | {"POPULATION_RASTER": blocks["SMALL_AREAS"]}, "SMALL_AREAS"
+    )

@@ -21,6 +21,7 @@ from ...errors import InputError
 from ...grid.grid import Grid
 from ...inputs.rasters.bands import SCIENTIFIC_DRIVERS, only_variable, unplaced
 from ...inputs.rasters.metadata import describe_raster
+from ...inputs.sources import NOT_A_RASTER
 from ...passwords import without_passwords
 from ..geotiff import CREATION_OPTIONS, NODATA, with_nodata
 
@@ -54,7 +55,10 @@ class FileRaster:
                     _names_classes(file.files),
                 )
         except (RasterioError, OSError, IndexError) as error:
-            raise self._unreadable(error) from None
+            is_vector = Path(self._path).suffix.lower() in (".shp", ".geojson", ".gpkg")
+            raise InputError(
+                f"{self._unreadable(error)}" + f" {NOT_A_RASTER}" * is_vector
+            ) from None
 
     def band(self, number: int) -> FileRaster:
         other = FileRaster(self._dataset or self._path, number)

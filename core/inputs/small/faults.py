@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..sources import Features
 from .layer import SmallShapes
 
 _TILED, _GAPPED = 0.95, 0.8  # of an area's surface
+_PEOPLE = re.compile(r"(?<![a-z])(tot)?pop|people|persons|residents|inhabit", re.IGNORECASE)
 _OVERLAP = 0.15  # of the smaller of two small areas
 _MOST_COMPARED = 2_000_000  # pairs of pieces
 
@@ -68,6 +70,21 @@ def log_placement(
             f"{layer.listing(empty)}. Their risk is mapped, but their cases go to the others of "
             "their area, whose figures are then too high. Fill in the field."
         )
+
+
+def warn_of_unused_people(layer: Features, run_log: RunLog) -> None:
+    if fields := [field for field in layer.columns if _PEOPLE.search(field)]:
+        run_log.warnings.append(
+            f"Each feature of '{layer.name}' counts as one, as no population is chosen for them. "
+            f"If '{fields[0]}' holds their people, choose it (SMALL_POPULATION_FIELD)."
+        )
+
+
+def warn_of_size(layer: Features, areas: Features, run_log: RunLog) -> None:
+    run_log.warnings.append(
+        f"The small areas of '{layer.name}' are larger than the areas of '{areas.name}', so their "
+        "people are shared among those by surface alone. Are the two layers swapped?"
+    )
 
 
 def warn_of_gaps(

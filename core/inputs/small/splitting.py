@@ -19,7 +19,13 @@ from ..place.layout import Layout
 from ..place.site import Site
 from ..sources import Features
 from .areas import SmallAreas
-from .faults import log_placement, warn_of_gaps, warn_of_overlaps
+from .faults import (
+    log_placement,
+    warn_of_gaps,
+    warn_of_overlaps,
+    warn_of_size,
+    warn_of_unused_people,
+)
 from .layer import SmallShapes, read_small_population, read_small_shapes
 
 # Of a small area: less than this across a border is taken for a difference in drawing.
@@ -48,6 +54,8 @@ def split_by_small_areas(
     """Each zoning lists the areas of a period. `rows` has a feature of each area, for messages."""
     grid, inputs = layout.grid, site.inputs
     population = read_small_population(layer, inputs.small_population_field, inputs.marks, run_log)
+    if population is None and not (inputs.population_raster or inputs.per_area):
+        warn_of_unused_people(layer, run_log)
     shapes = read_small_shapes(
         layer,
         grid,
@@ -72,6 +80,10 @@ def split_by_small_areas(
             "correct their CRS."
         )
 
+    if len(np.unique(small[share > 0])) < len(zonings[-1]) and np.median(sizes) > np.median(
+        area_sizes
+    ):
+        warn_of_size(layer, inputs.areas, run_log)
     latest = np.isin(area, zonings[-1]) & (share > 0)
     log_placement(layer, shapes, small[latest], share[latest], population, run_log)
     if not shapes.is_point.any():

@@ -241,3 +241,26 @@ def test_a_what_if_replaces_the_fields_of_some_small_areas(clean):
         clean.predict(population_raster=raster(PEOPLE))
     with pytest.raises(ssd.InputError, match="has the shape of one of the model's"):
         clean.predict(small_areas=census(5), **fields)
+
+
+def test_swapped_layers_and_a_forgotten_population_are_named():
+    with heard() as warnings:
+        estimate(small=census(2), small_population_field=None)
+    assert any("If 'people' holds their people" in warning for warning in warnings)
+    assert any("Are the two layers swapped?" in warning for warning in warnings)
+
+
+def test_the_checks_hotspots_and_located_cases_take_small_areas():
+    given = {**OWN, "small_areas": census(), "small_covariates": "green", "resolution": 300}
+    places = np.random.default_rng(0).uniform(1, 199, (20, 2)) + census().bounds.iloc[20, :2].values
+    points = geopandas.GeoDataFrame(geometry=list(map(Point, places)), crs=CRS)
+    with heard():
+        plain, located = (
+            ssd.small_areas(wards(), "cases", case_points=each, **given) for each in (None, points)
+        )
+        gain = located.output.allocated / plain.output.allocated
+        assert gain.idxmax() == 20 and gain[20] > 1.2
+        spots = plain.hotspots()
+        np.testing.assert_allclose(plain.aggregate(spots[["geometry"]]).fitted, spots.fitted, 1e-3)
+        assert len(spots) and ssd.backtest(wards(), "cases", repeats=1, **given).deviance_ratio < 1
+        assert np.isfinite(ssd.crossvalidate(wards(), "cases", folds=2, **given).log_score)
