@@ -17,6 +17,8 @@ from scipy.special import softmax
 from ..arrays import Array, blocks
 from ..fitting.fit import PeriodFit
 from ..inputs.supports import Supports
+from ..progress import stage
+from ..threads import in_threads
 from .columns import Columns, by_feature
 from .maps import Maps
 from .zones import SupportDraws, draw_supports, zone_table
@@ -49,25 +51,31 @@ def small_area_table(maps: Maps) -> Columns:
 
 def allocate(maps: Maps, drawn: SupportDraws) -> Columns:
     """For supports that do not overlap. Those in an area share its whole count."""
-    fit, parts, zone, random = maps.fit, drawn.parts, drawn.zone, drawn.random
+    fit, parts, zone = maps.fit, drawn.parts, drawn.zone
     area, people = parts.area, parts.pieces.area_sums(parts.people)
     expected = parts.pieces.area_sums(parts.people * maps.summaries.piece_means[parts.piece])
     allocated = np.bincount(zone, fit.area_counts[area] * _shares(expected, area))
 
     # A rate gives several counts, where there is time for that.
     repeats = int(np.clip(_MOST_COUNTS // drawn.values.size, 1, 4))
-    totals, factor = _area_totals(fit, np.tile(drawn.of_areas, repeats), random)
+    totals, factor = _area_totals(fit, np.tile(drawn.of_areas, repeats), drawn.random)
     share, starts = _shares(people, area), np.searchsorted(zone, np.arange(len(allocated) + 1))
     draws, bounds = totals.shape[1], np.empty((2, len(allocated)))
     ends = [tail := int((1 - maps.settings.level) / 2 * draws), draws - 1 - tail]
-    for block in blocks(len(allocated), draws):
+
+    def bound(block: slice) -> None:
         own = np.arange(starts[block.start], starts[block.stop])
         chances = share[own, None] * drawn.of_parts(own) / drawn.of_areas[area[own]].clip(1e-300)
         chances[share[own] == 1] = 1
         chances = np.tile(chances.clip(0, 1), repeats)
-        counts = random.binomial(totals[area[own]], chances) * factor[area[own], None]
+        counts = (
+            drawn.generator(block).binomial(totals[area[own]], chances) * factor[area[own], None]
+        )
         counts = np.add.reduceat(counts, starts[block] - own[0])
         bounds[:, block] = np.partition(counts, ends)[:, ends].T
+
+    with stage(0.8, 1):
+        in_threads(bound, blocks(len(allocated), draws), reports=True)
     return dict(zip(ALLOCATED, (allocated, *bounds)))
 
 

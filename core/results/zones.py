@@ -12,8 +12,9 @@ from ..inputs.sources import Features
 from ..inputs.study import CrossSection
 from ..inputs.supports import Supports
 from ..likelihoods.family import Family
-from ..progress import advance, stage
+from ..progress import stage
 from ..run_log import RunLog
+from ..threads import in_threads
 from ..wording import counted
 from .columns import Columns, by_feature, estimate_columns
 from .maps import Maps
@@ -39,6 +40,11 @@ class SupportDraws:
     part_values: Array
     of_areas: Array  # over each area's parts, where draws are by part
     random: np.random.Generator
+    seed: int
+
+    def generator(self, block: slice) -> np.random.Generator:
+        """Each block of supports has its own, so that threads do not change the result."""
+        return np.random.default_rng([self.seed, block.start]) if block.start else self.random
 
     def of_parts(self, these: Array) -> Array:
         """Where draws are by part."""
@@ -70,7 +76,16 @@ def draw_supports(maps: Maps, parts: Supports, *, by_part: bool = False) -> Supp
         drawn = maps.summaries.sums(parts, sparse.vstack(rows, "csr"), draws, random)
     means, values = (np.split(each, ends[:2]) for each in drawn)
     return SupportDraws(
-        parts, zone, means[0], values[0], apart, means[1], values[1], values[2], random
+        parts,
+        zone,
+        means[0],
+        values[0],
+        apart,
+        means[1],
+        values[1],
+        values[2],
+        random,
+        fit.settings.seed,
     )
 
 
@@ -98,13 +113,18 @@ def estimate_supports(maps: Maps, parts: Supports, drawn: SupportDraws | None = 
     (bounds, predicted), exceedance = np.empty((2, 2, len(size))), np.empty(len(size))
     # Each level gives several counts. Among very many zones, half of the levels must do.
     step = 2 if values.size > _MOST_DRAWN // 4 else 1
-    for block in blocks(*values.shape):
-        advance(0.6 + 0.2 * block.start / len(size))
+
+    def summarise(block: slice) -> None:
         bounds[:, block] = predicted[:, block] = np.quantile(values[block], tails, axis=1)
         exceedance[block] = (values[block] > maps.threshold).mean(axis=1)
         if fit.family.is_extensive:
             t = fit.link.apply(values[block, ::step])
-            predicted[:, block] = fit.family.prediction_interval(size[block], t, level, random)
+            predicted[:, block] = fit.family.prediction_interval(
+                size[block], t, level, drawn.generator(block)
+            )
+
+    with stage(0.6, 0.8):
+        in_threads(summarise, blocks(*values.shape), reports=True)
     columns = estimate_columns(maps, [drawn.means, *bounds], fit.family.exposure(size), exceedance)
     population = np.bincount(zone, parts.pieces.area_sums(parts.people))
     columns.update(population=population, pred_lo=predicted[0], pred_hi=predicted[1])
