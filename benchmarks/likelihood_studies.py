@@ -26,7 +26,12 @@ KINDS = {
 }
 TREATMENTS = {"as a range": "<5", "as zero": 0, "as missing": None}
 # The detail, and the share of about 270 cases that is located.
-MCMC_CASES = {"default": (None, 0), "`DETAIL=1`": (1, 0), "half located": (None, 0.5)}
+MCMC_CASES = {
+    "kept": (None, 0),
+    "default": (None, 0),
+    "`DETAIL=1`": (1, 0),
+    "half located": (None, 0.5),
+}
 _RARE = -4.7
 
 
@@ -99,7 +104,7 @@ def run_mcmc(seed: int, case: str, length: int = 20_000) -> dict[str, Any]:
     made, (detail, share) = simulate(Recipe("paper", 20, variance=0.3, seed=seed)), MCMC_CASES[case]
     points = locate_share(made, share, np.random.default_rng(seed)) if share else None
     inputs = replace(inputs_of(made), resolution=500, case_points=points)
-    model = fit(inputs, knots=50, detail=detail)
+    model = fit(inputs, knots=50, detail=detail, kept_covariates=("covariate",) * (case == "kept"))
     located = prepare_study(inputs, model.settings, PyprojProjections()).located
     draws = sample_log_rates(model.whole, length, seed, located)
     found, means = cells_of(model), Maps(model, MapSettings()).values("mean_risk")

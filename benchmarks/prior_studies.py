@@ -25,7 +25,7 @@ from .finer_truth import SETS, Truth, geometric_mean, has_polygons, scored_input
 from .real_studies import fine_parts, score_intervals
 from .study import Records, Study, crossed, markdown
 
-WITHIN = WithinHyperprior()
+SETTINGS, WITHIN = ModelSettings(), WithinHyperprior()
 MEANS = crossed(covariates=(0.7, 0.8, 0.9, 1), field=(0.5, 0.7, 0.9), steep=(0.25, 0.5, 1, 2, 1e9))
 SHRINKAGES = [ShrinkagePrior(), ShrinkagePrior(total=0.06), ShrinkagePrior(total=1)]
 SPREADS = crossed(times=(0.5, 1, 2), log_sd=(0.6, 1.2))
@@ -53,62 +53,71 @@ def _ratios(design: Design, levels: AreaPosterior, truth: Truth) -> list[float]:
     return ratios
 
 
+def _design(dataset: str) -> Design:
+    study = prepare_study(scored_inputs(dataset), SETTINGS, PyprojProjections())
+    return build_design(study, SETTINGS)
+
+
+def _between(design: Design, shrinkage: ShrinkagePrior) -> AreaPosterior:
+    method = Aggregation.of(design, Poisson(), SETTINGS.method)
+    return integrate(method, SETTINGS, RunLog(), shrinkage)
+
+
 def run_priors(dataset: str) -> dict[str, Any]:
-    settings, truth = ModelSettings(), Truth.of(dataset)
-    design = build_design(
-        prepare_study(scored_inputs(dataset), settings, PyprojProjections()), settings
-    )
-    fits = [
-        integrate(Aggregation.of(design, Poisson(), settings.method), settings, RunLog(), prior)
-        for prior in SHRINKAGES
-    ]
-    ratios, levels = [ratio for each in fits for ratio in _ratios(design, each, truth)], fits[0]
-    intervals, parts = [], None
+    design, truth = _design(dataset), Truth.of(dataset)
+    fits = (_between(design, each) for each in SHRINKAGES)
+    return {"ratios": [ratio for levels in fits for ratio in _ratios(design, levels, truth)]}
+
+
+def run_spreads(dataset: str) -> dict[str, Any]:
+    design, intervals, parts = _design(dataset), [], None
+    levels = _between(design, ShrinkagePrior())
     for candidate in SPREADS if has_polygons(dataset) else ():
-        maps = Maps(
-            fit_within(design, levels, Poisson.link, settings, {}, _spread(**candidate)).latest,
-            MapSettings(),
-        )
+        fit = fit_within(design, levels, Poisson.link, SETTINGS, {}, _spread(**candidate))
+        maps = Maps(fit.latest, MapSettings())
         parts = parts or fine_parts(dataset, maps)
         intervals.append(score_intervals(dataset, maps, parts))
-    return {"ratios": ratios, "intervals": intervals}
+    return {"intervals": intervals}
 
 
-def _left_out(losses: np.ndarray) -> np.ndarray:
-    """For each set, the candidate with the best geometric mean over the others."""
-    return (np.log(losses).sum(axis=0) - np.log(losses)).argmin(axis=1)
+def _choices(losses: np.ndarray, shipped: int) -> dict[str, tuple[np.ndarray, Any]]:
+    """Indices of a candidate for each set, where `losses` has shape (sets, candidates)."""
+    sets, of_others = np.arange(len(losses)), np.log(losses).sum(axis=0) - np.log(losses)
+    return {
+        "Chosen without the set that is scored": (sets, of_others.argmin(axis=1)),
+        "As shipped": (sets, shipped),
+        "The best for each set, with hindsight": (sets, losses.argmin(axis=1)),
+    }
 
 
 def priors_table(records: Records) -> str:
     ratios = np.array([record["ratios"] for record in records])
+    shipped = MEANS.index({name: getattr(WITHIN, name) for name in MEANS[0]})
+    rows = [
+        [label, f"{geometric_mean(ratios[at]):.3f} ({ratios[at].max():.2f})"]
+        for label, at in _choices(ratios, shipped).items()
+    ]
+    return markdown(["constants", "deviance ratio (worst)"], rows)
+
+
+def spreads_table(records: Records) -> str:
     scores, held = (
         np.array([[each[name] for each in r["intervals"]] for r in records if r["intervals"]])
         for name in ("score", "held")
     )
-    shipped = {name: getattr(WITHIN, name) for name in MEANS[0]}
-    choices = {
-        "Chosen without the set that is scored": (_left_out(ratios), _left_out(scores)),
-        "As shipped": (
-            MEANS.index(shipped),
-            SPREADS.index({"times": 1, "log_sd": WITHIN.area_log_sd}),
-        ),
-        "The best for each set, with hindsight": (ratios.argmin(axis=1), scores.argmin(axis=1)),
-    }
-    rows = []
-    for label, (mean, spread) in choices.items():
-        ratio = ratios[np.arange(len(ratios)), mean]
-        score, holds = (array[np.arange(len(array)), spread] for array in (scores, held))
-        rows.append(
-            [
-                label,
-                f"{geometric_mean(ratio):.3f} ({ratio.max():.2f})",
-                f"{holds.mean():.3f} ({holds.min():.3f})",
-                f"{geometric_mean(score):.2f}",
-            ]
-        )
-    return markdown(
-        ["constants", "deviance ratio (worst)", "intervals hold (worst)", "their score"], rows
-    )
+    shipped = SPREADS.index({"times": 1, "log_sd": WITHIN.area_log_sd})
+    rows = [
+        [
+            label,
+            f"{held[at].mean():.3f} ({held[at].min():.3f})",
+            f"{geometric_mean(scores[at]):.2f}",
+        ]
+        for label, at in _choices(scores, shipped).items()
+    ]
+    return markdown(["constants", "intervals hold (worst)", "their score"], rows)
 
 
-STUDIES = [Study("priors", crossed(dataset=SETS), run_priors, priors_table, resumes=False)]
+STUDIES = [
+    Study("priors", crossed(dataset=SETS), run_priors, priors_table, resumes=False),
+    Study("spreads", crossed(dataset=SETS), run_spreads, spreads_table),
+]

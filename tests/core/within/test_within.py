@@ -147,12 +147,12 @@ def test_scores_invert_quantiles():
     assert cells.at(-1.959964)[:2] == pytest.approx([-3.919928, 1 - 2 * 2.728256], abs=1e-5)
 
 
-@pytest.mark.parametrize("case", ["default", "half located"])
+@pytest.mark.parametrize("case", ["kept", "half located"])
 def test_the_whole_model_agrees_with_mcmc(case):
-    found = run_mcmc(9, case, length=8000 if case == "default" else 4000)
+    found = run_mcmc(9, case, length=8000 if case == "kept" else 4000)
     assert found["centre"] < 0.1
     assert found["width"] == pytest.approx(1, abs=0.08)
     assert found["held"] == pytest.approx(0.95, abs=0.015)
     assert found["half"] == pytest.approx(0.5, abs=0.04)
     # The chain given located cases mixes slowly, and its own means err by about 3%.
-    assert found["mean"] < (0.04 if case == "default" else 0.06)
+    assert found["mean"] < (0.04 if case == "kept" else 0.06)
