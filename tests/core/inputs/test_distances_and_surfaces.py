@@ -46,7 +46,8 @@ def test_distances_are_those_of_geos(shapes):
 def test_the_effect_is_for_each_doubling_in_any_crs_and_a_what_if_takes_a_new_layer():
     metres = np.reshape([ROAD.distance(centre) for centre in CENTRES], (SIDE, SIDE))
     areas = wards(rows=8, columns=8, rate=0.2 * 0.7 ** np.log2(metres / 30 + 1))
-    options = {"population_raster": raster(PEOPLE), **QUICK}
+    # These data have no spatial field, and a large one would take part of the road's effect.
+    options = {"population_raster": raster(PEOPLE), **QUICK, "fixed_spatial_sd": 0.1}
     with heard() as warnings:
         found = ssd.disaggregate(areas, "cases", distance_covariates=layer(ROAD), **options)
     assert not warnings
