@@ -17,6 +17,7 @@ from qgis.core import (
     QgsMapLayerLegendUtils,
     QgsMarkerSymbol,
     QgsPalLayerSettings,
+    QgsProperty,
     QgsRasterShader,
     QgsRendererCategory,
     QgsRendererRange,
@@ -227,7 +228,11 @@ def _set_beside(labels: Any) -> None:
     labels.setFormat(text)
     labels.geometryGenerator, labels.geometryGeneratorEnabled = "point_on_surface($geometry)", True
     labels.geometryGeneratorType = QgsWkbTypes.GeometryType.PointGeometry
-    labels.dist = 5
+    # Neighbours stand at different distances. Where boxes still meet, the first rank is on top.
+    varied, properties = QgsPalLayerSettings.Property, labels.dataDefinedProperties()
+    properties.setProperty(varied.LabelDistance, QgsProperty.fromExpression('4 + "rank" % 3 * 4'))
+    properties.setProperty(varied.ZIndex, QgsProperty.fromExpression('-"rank"'))
+    labels.setDataDefinedProperties(properties)
     line = QgsSimpleLineCallout()
     line.setEnabled(True)
     line.setLineSymbol(QgsLineSymbol.createSimple({"color": "#000000", "width": "0.2"}))
