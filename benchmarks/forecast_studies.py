@@ -157,7 +157,7 @@ def no_season_table(records: Records) -> str:
 _YEARS = [{"dataset": name, "back": k + 1} for name, count in YEARLY.items() for k in range(count)]
 _MONTHS = crossed(layer=LAYERS, year=range(2011, 2015))
 STUDIES = [
-    Study("forecast-months", _MONTHS, run_months, months_table, page="time.md"),
-    Study("forecast-years", _YEARS, run_years, years_table, page="time.md"),
-    Study("no-season", crossed(seed=range(1, 5)), run_no_season, no_season_table, page="time.md"),
+    Study("forecast-months", _MONTHS, run_months, months_table),
+    Study("forecast-years", _YEARS, run_years, years_table),
+    Study("no-season", crossed(seed=range(1, 5)), run_no_season, no_season_table),
 ]

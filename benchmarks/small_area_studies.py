@@ -156,13 +156,11 @@ STUDIES = [
         crossed(effect=_EFFECTS, seed=range(4)),
         run_distances,
         distance_rows,
-        page="small-areas.md",
     ),
     Study(
         "small-areas",
         crossed(dataset=filter(has_polygons, SETS)),
         run_small_areas,
         small_area_rows,
-        page="small-areas.md",
     ),
 ]

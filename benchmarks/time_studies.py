@@ -194,13 +194,12 @@ def real_table(records: Records) -> str:
 
 
 STUDIES = [
-    Study("drift", crossed(town=TOWNS, seed=SEEDS), run_drift, drift_table, page="time.md"),
+    Study("drift", crossed(town=TOWNS, seed=SEEDS), run_drift, drift_table),
     Study(
         "still",
         crossed(town=TOWNS, redraw=(False, True), seed=SEEDS[:5]),
         run_still,
         still_table,
-        page="time.md",
     ),
-    Study("periods", crossed(dataset=SETS), run_real, real_table, page="time.md"),
+    Study("periods", crossed(dataset=SETS), run_real, real_table),
 ]
