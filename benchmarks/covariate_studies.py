@@ -136,8 +136,8 @@ def speed_table(records: Records) -> str:
 
 _REAL = crossed(dataset=SETS, idle=_IDLE) + crossed(dataset=[CENSUS], idle=(0, None))
 _SIMULATED = crossed(design=SLOPES, kept=("none", "all"), seed=range(1, 7))
-_SIMULATED += crossed(design=["1 of 21 matters"], kept=["first"], seed=range(1, 121))
-_TIMED = [{"areas": 400, "covariates": [1, 40]}, {"areas": 50, "covariates": [1, 200]}]
+_SIMULATED += crossed(design=["1 of 21 matters"], kept=["first"], seed=range(1, 90))
+_TIMED = [{"areas": 400, "covariates": [1, 40]}]
 STUDIES = [
     Study("covariates", _REAL, run_real, real_table, page="covariates.md", resumes=False),
     Study("slopes", _SIMULATED, run_slopes, slopes_table, page="covariates.md", resumes=False),
