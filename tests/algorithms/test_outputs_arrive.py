@@ -156,7 +156,7 @@ def test_a_list_field_goes_to_a_shapefile_as_text(town, model):
 
 
 @pytest.mark.parametrize(
-    ("broken", "left"), [("sheet.Sheet.png", "<svg"), ("charts._text", "<img")]
+    ("broken", "left"), [("canvas.Canvas.png", "<svg"), ("charts._text", "<img")]
 )
 def test_a_failing_picture_costs_nothing_else(town, clean, monkeypatch, broken, left):
     monkeypatch.setattr(f"spatial_disaggregation.core.report.{broken}", None)

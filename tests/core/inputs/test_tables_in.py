@@ -172,7 +172,7 @@ def test_the_settings_for_untidy_inputs_stay_out_of_the_main_dialog(qgis):
         for parameter in algorithm.parameterDefinitions()
         if not (parameter.isDestination() or parameter.flags() & parameter.Flag.FlagAdvanced)
     }
-    assert len(basic - {"NAME_FIELD", "CASE_POINTS"}) == 13
+    assert len(basic) == 7
 
 
 def test_a_text_file_that_qgis_misreads_is_refused_with_the_cause(town):
