@@ -14,6 +14,7 @@ from shapely.geometry import MultiPolygon, box, mapping
 from test_three_ways import assert_same, by_command, by_dialog, by_python
 
 import spatial_disaggregation as ssd
+from spatial_disaggregation.algorithms.messages import with_labels
 from spatial_disaggregation.core.tasks.catalogue import TASKS
 
 USUAL = {"areas": "areas.geojson", "id_field": "code", "table": "table.csv"}
@@ -139,7 +140,7 @@ def in_three_ways(task, keywords, folder, capsys):
         by_command(TASKS[task], keywords, folder / "command", capsys),
         by_python(TASKS[task], keywords, folder),
     ):
-        assert sorted(heard) == sorted(warned)
+        assert sorted(with_labels(TASKS[task], each) for each in heard) == sorted(warned)
         for output, values in expected.items():
             assert_same(found[output], values, output)
     return expected, "\n".join(warned)
