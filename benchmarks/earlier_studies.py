@@ -117,6 +117,4 @@ def earlier_table(records: Records) -> str:
     return markdown(["data", *_RATIOS, "width of intervals", "they hold"], rows)
 
 
-STUDIES = [
-    Study("earlier", crossed(dataset=SETS), run_earlier, earlier_table, page="more-counts.md")
-]
+STUDIES = [Study("earlier", crossed(dataset=SETS), run_earlier, earlier_table)]

@@ -50,4 +50,4 @@ def totals_table(records: Records) -> str:
     return markdown(["data", *GAPS], rows)
 
 
-STUDIES = [Study("totals", crossed(dataset=SETS), run_totals, totals_table, page="more-counts.md")]
+STUDIES = [Study("totals", crossed(dataset=SETS), run_totals, totals_table)]
