@@ -93,7 +93,7 @@ def matched_variances(
 
 def level_spread(study: Study, levels: Normal) -> float:
     """The posterior mean of the variance among the areas' levels, on average over the periods."""
-    seen, periods = study.observations, len(study.observed)
+    seen, periods = study.observations, len(levels.mean) // study.pieces.area_count
     place = seen.area.astype(np.int64) * periods + seen.period
     own = [levels.of(place[seen.period == period]) for period in np.unique(seen.period)]
     return float(np.mean([each.mean.var() + each.variance.mean() for each in own]))
