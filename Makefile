@@ -32,7 +32,7 @@ test-debian:
 	bash tools/test_on_debian.sh
 
 test-oldest:
-	bash tools/test_on_oldest.sh $(ARGS)
+	bash tools/test_on_oldest.sh $(or $(ARGS),-n auto --dist loadfile)
 
 reference: setup
 	$(RUN).tools.reference docs/parameters.md

@@ -130,7 +130,11 @@ class TestInTheDesktop:
     def test_help_opens_from_the_zip_and_the_models_are_in_the_toolbox(self, seen):
         page = Path(seen["installed_at"]).parent / "docs" / "parameters.html"
         assert seen["help"] == [str(page), True]
-        assert seen["models"] == ["From areas to hotspots", "From table to map to hotspots"]
+        assert seen["models"] == [
+            "From areas to hotspots",
+            "From case points to a map",
+            "From table to map to hotspots",
+        ]
 
     def test_a_code_hosts_zip_installs_too(self, seen):
         assert seen["from_the_repository"] == [seen["algorithms"], True]
