@@ -1,15 +1,13 @@
 """Wall time and peak memory of `processing.run`, each case in a process of its own.
 
-Usage: speed [--busy] [--blas] [case ...]. With no names, all cases are run. As with the yardstick,
-the quickest of three runs counts, but for a case that takes over a minute.
-
---busy  repeats each case while another process keeps one core busy
---blas  repeats each case under perf (Debian's linux-perf), for its share of CPU time in BLAS
+As with the yardstick, the quickest of three runs counts, but for a case that takes over a minute.
 """
 
 from __future__ import annotations
 
+import argparse
 import json
+import os
 import re
 import resource
 import subprocess
@@ -19,15 +17,16 @@ import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..tools.headless import start_qgis
-from .speed_cases import CASES, YARDSTICK, Case
+from ..tools.headless import PACKAGE, ROOT, start_qgis
+from .speed_cases import CASES, RELEASE, YARDSTICK, Case
 
-_MOST_SLOWED = 2.5
+_MOST_SLOWED = 1.5
 _ONE_RUN_ONLY = 60  # seconds
 _OF_BLAS = re.compile(r"^\s*(\d+)\s+lib\w*(?:blas|lapack|mkl)", re.MULTILINE)
 
@@ -82,9 +81,41 @@ def measure(algorithm: str, parameters: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def in_own_process(*arguments: str, under: Sequence[str] = ()) -> str:
-    command = [*under, sys.executable, "-m", __spec__.name, *arguments]
-    return subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout.strip()
+@dataclass(frozen=True)
+class Version:
+    """This checkout, or another commit. Each measures itself, by its own copy of this module."""
+
+    folder: Path | None = None  # that holds the package
+
+    @classmethod
+    def of(cls, commit: str, folder: Path) -> Version:
+        archive = ["git", "-C", str(ROOT), "archive", f"--prefix={PACKAGE}/", commit]
+        files = subprocess.run(archive, stdout=subprocess.PIPE, check=True).stdout
+        folder.mkdir()
+        subprocess.run(["tar", "-xC", str(folder)], input=files, check=True)
+        return cls(folder)
+
+    def run(self, *arguments: str, under: Sequence[str] = ()) -> Any:
+        """In a process of its own."""
+        command = [*under, sys.executable, "-m", __spec__.name, *arguments]
+        environment = {**os.environ, "PYTHONPATH": str(self.folder)} if self.folder else None
+        done = subprocess.run(command, stdout=subprocess.PIPE, env=environment, check=True)
+        return json.loads(done.stdout)
+
+    def has(self, case: Case) -> bool:
+        """Whether it has the case's algorithm, which its reference would list."""
+        root = self.folder / PACKAGE if self.folder else ROOT
+        return f"ssd:{case.algorithm}" in (root / "docs" / "parameters.md").read_text("utf-8")
+
+    def arguments(self, case: Case, given: dict[str, Any], folder: Path) -> tuple[str, ...]:
+        """To measure the case. If it takes a model, that is one which this version saved."""
+        if case.takes_a_model:
+            model = folder / f"{self.folder.name if self.folder else ''}-model.ssd"
+            fit = {name: value for name, value in given.items() if name != "ZONES"}
+            if not model.exists():
+                self.run("--measure", "disaggregate", json.dumps({**fit, "MODEL": str(model)}))
+            given = {name: given[name] for name in set(given) - set(fit)} | {"MODEL": str(model)}
+        return "--measure", case.algorithm, json.dumps({**given, **case.settings})
 
 
 @contextmanager
@@ -96,19 +127,22 @@ def busy_core() -> Iterator[None]:
             process.kill()
 
 
-def quickest(run: Sequence[str]) -> dict[str, Any]:
-    found = [json.loads(in_own_process(*run))]
-    if found[0]["seconds"] < _ONE_RUN_ONLY:
-        found += [json.loads(in_own_process(*run)) for _ in range(2)]
-    times = [each["seconds"] for each in found]
-    return {**found[int(np.argmin(times))], "all_seconds": times}
+def quickest(runs: dict[Version, tuple[str, ...]]) -> list[dict[str, Any]]:
+    """Of each version. They take turns, as a machine's speed drifts."""
+    rounds = [[version.run(*run) for version, run in runs.items()]]
+    if max(found["seconds"] for found in rounds[0]) < _ONE_RUN_ONLY:
+        rounds += [[version.run(*run) for version, run in runs.items()] for _ in range(2)]
+    return [
+        {**min(own, key=lambda run: run["seconds"]), "all_seconds": [r["seconds"] for r in own]}
+        for own in zip(*rounds)
+    ]
 
 
 def blas_share(run: Sequence[str], folder: Path) -> float:
     """Of the run's CPU time, by sampling which library is executing."""
     samples = str(folder / "perf.data")
     record = ["perf", "record", "-q", "-e", "cpu-clock:u", "-F", "200", "-o", samples, "--"]
-    seconds = json.loads(in_own_process(*run, under=record))["cpu_seconds"]
+    seconds = Version().run(*run, under=record)["cpu_seconds"]
     report = ["perf", "report", "-q", "-i", samples, "--stdio", "-s", "dso", "-F", "period,dso"]
     text = subprocess.run(report, stdout=subprocess.PIPE, text=True, check=True).stdout
     return sum(map(int, _OF_BLAS.findall(text))) / 1e9 / float(seconds)
@@ -125,46 +159,55 @@ def _against(value: float, most: float) -> str:
     return f" (target {most:.3g}: {'met' if value <= most else 'MISSED'})"
 
 
-def main(arguments: list[str]) -> None:
-    names = [name for name in arguments if name not in ("--busy", "--blas")] or list(CASES)
-    if unknown := set(names) - set(CASES):
-        sys.exit(f"{__doc__}\nUnknown: {', '.join(unknown)}. The cases: {', '.join(CASES)}.")
-    names = [name for name in CASES if name in names or name in (CASES[n].beside for n in names)]
-    scale = float(in_own_process("--yardstick")) / YARDSTICK
+def comparison(case: Case, found: dict[str, Any], other: dict[str, Any], commit: str) -> str:
+    share, of_cpu = (found[name] / other[name] for name in ("seconds", "cpu_seconds"))
+    target = _against(share, case.share) if case.share and commit == RELEASE else ""
+    return (
+        f"{share:.2f} of {commit}'s {other['seconds']:g} s{target}, and {of_cpu:.2f} of its CPU "
+        f"time; it took {other['peak_gb']:g} GB"
+    )
+
+
+def parse(arguments: list[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser("speed", description=__doc__)
+    add = parser.add_argument
+    add("cases", nargs="*", help=f"of {', '.join(CASES)}; by default all")
+    add("--against", metavar="COMMIT", help=f"also run this commit; release 1.2.0 is {RELEASE}")
+    add("--busy", action="store_true", help="repeat each case beside a busy core")
+    add("--blas", action="store_true", help="repeat each under perf, for its CPU time in BLAS")
+    options = parser.parse_intermixed_args(arguments)
+    if unknown := set(options.cases) - set(CASES):
+        parser.error(f"Unknown: {', '.join(unknown)}. The cases: {', '.join(CASES)}.")
+    return options
+
+
+def main(options: argparse.Namespace, root: Path) -> None:
+    asked, ours = options.cases or list(CASES), Version()
+    names = [name for name in CASES if name in asked or name in (CASES[n].beside for n in asked)]
+    others = [Version.of(options.against, root / "other")] if options.against else []
+    scale = ours.run("--yardstick") / YARDSTICK
     print(f"Yardstick: {scale * YARDSTICK:.2f} s, so targets are times {scale:.2f}", flush=True)
     seconds = {"": 0.0}
-    with tempfile.TemporaryDirectory() as root:
-        written: dict[Any, tuple[Path, dict[str, Any]]] = {}
-        for name in names:
-            case = CASES[name]
-            if case.data not in written:
-                folder = Path(tempfile.mkdtemp(dir=root))
-                written[case.data] = (
-                    folder,
-                    json.loads(in_own_process("--write", name, str(folder))),
-                )
-            folder, given = written[case.data]
-            given = {"MODEL": _saved(given, folder)} if case.takes_a_model else given
-            run = "--measure", case.algorithm, json.dumps({**given, **case.settings})
-            found = quickest(run)
-            seconds[name] = found["seconds"]
-            print(f"{name}: {verdict(case, found, scale, seconds[case.beside])}")
-            print(f"  {json.dumps(found)}", flush=True)
-            if "--busy" in arguments:
-                with busy_core():
-                    slowed = json.loads(in_own_process(*run))["seconds"] / seconds[name]
-                print(
-                    f"  busy core: {slowed:.2f} times{_against(slowed, _MOST_SLOWED)}", flush=True
-                )
-            if "--blas" in arguments:
-                print(f"  BLAS: {blas_share(run, folder):.0%}", flush=True)
-
-
-def _saved(given: dict[str, Any], folder: Path) -> str:
-    model = folder / "model.ssd"
-    if not model.exists():
-        in_own_process("--measure", "disaggregate", json.dumps({**given, "MODEL": str(model)}))
-    return str(model)
+    written: dict[Any, tuple[dict[str, Any], Path]] = {}
+    for name in names:
+        case = CASES[name]
+        if case.data not in written:
+            folder = Path(tempfile.mkdtemp(dir=root))
+            written[case.data] = ours.run("--write", name, str(folder)), folder
+        versions = [ours, *(each for each in others if each.has(case))]
+        runs = {each: each.arguments(case, *written[case.data]) for each in versions}
+        found, *compared = quickest(runs)
+        seconds[name] = found["seconds"]
+        print(f"{name}: {verdict(case, found, scale, seconds[case.beside])}")
+        print(f"  {json.dumps(found)}", flush=True)
+        for other in compared:
+            print(f"  {comparison(case, found, other, options.against)}", flush=True)
+        if options.busy:
+            with busy_core():
+                slowed = ours.run(*runs[ours])["seconds"] / seconds[name]
+            print(f"  busy core: {slowed:.2f} times{_against(slowed, _MOST_SLOWED)}", flush=True)
+        if options.blas:
+            print(f"  BLAS: {blas_share(runs[ours], written[case.data][1]):.0%}", flush=True)
 
 
 if __name__ == "__main__":
@@ -176,4 +219,5 @@ if __name__ == "__main__":
     elif mode == "--measure":
         print(json.dumps(measure(rest[0], json.loads(rest[1]))))
     else:
-        main(sys.argv[1:])
+        with tempfile.TemporaryDirectory() as scratch:
+            main(parse(sys.argv[1:]), Path(scratch))

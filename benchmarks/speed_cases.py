@@ -21,6 +21,8 @@ from ..core.simulation.fields import gaussian_field
 from .datasets import country, real_parameters
 
 YARDSTICK = 0.85  # seconds, on the machine that the targets are for
+RELEASE = "31a2855"  # 1.2.0, of whose time some targets are shares
+_CORNER = np.array([400_000, 5_500_000])
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,7 @@ class Simulated:
     located: int = 0
     periods: int = 0
     weekly: bool = False
+    zones: int = 0
 
     def write(self, folder: Path) -> dict[str, Any]:
         made, images = country(self.areas, self.cells, self.covariates, cases_in_area=self.cases)
@@ -62,6 +65,12 @@ class Simulated:
         if self.located:
             points = _located(made, self.located, random)
             given["CASE_POINTS"] = _write_layer(folder / "cases.geojson", points, {})
+        if self.zones:  # A square inside the round country would miss a third of its areas.
+            rings = _jagged_lattice(round((self.zones * 4 / np.pi) ** 0.5), random)[0]
+            rings = (rings - _CORNER) * 200_000 / np.ptp(rings[..., 0]) + _CORNER
+            inside = np.hypot(*(rings.mean(axis=1) - _CORNER - 100_000).T) < 100_000
+            number = {"number": np.arange(inside.sum())}
+            given["ZONES"] = _write_rings(folder / "zones.gpkg", rings[inside], number)
         return {**given, "INPUT": _write_layer(folder / "areas.geojson", made.polygons, counts)}
 
 
@@ -77,14 +86,7 @@ class Census:
 
     def write(self, folder: Path) -> dict[str, Any]:
         rng, side = np.random.default_rng(1), round(self.small**0.5)
-        nodes = np.indices((5 * side + 1,) * 2).transpose(1, 2, 0) * 100.0 + [400_000, 5_500_000]
-        region = box(*nodes[0, 0], *nodes[-1, -1])
-        nodes[1:-1, 1:-1] += rng.uniform(-30, 30, nodes[1:-1, 1:-1].shape)
-        across = np.concatenate([range(5), [5] * 5, range(5, 0, -1), [0] * 6])
-        up = np.append(np.roll(across[:-1], 5), 0)
-        column, row = 5 * np.indices((side, side)).reshape(2, -1, 1)
-        rings = nodes[column + across, row + up]
-
+        rings, region = _jagged_lattice(side, rng)
         fields = {f"x{k}": gaussian_field(side, side / 20 / (k + 1), rng).ravel() for k in range(3)}
         log_rate = -5 + 0.2 * sum(fields.values()) + 0.3 * gaussian_field(side, 20, rng).ravel()
         people = rng.integers(200, 2000, len(rings))
@@ -102,7 +104,10 @@ class Census:
 
 @dataclass(frozen=True)
 class Case:
-    """The target is `seconds`, plus `times` the time of the case that it is `beside`."""
+    """The target is `seconds`, plus `times` the time of the case that it is `beside`.
+
+    Against the release, it is also a `share` of that one's time.
+    """
 
     data: Real | Simulated | Census
     settings: dict[str, Any] = field(default_factory=dict)
@@ -111,10 +116,11 @@ class Case:
     beside: str = ""
     times: float = 0
     gb: float | None = None
+    share: float | None = None
 
     @property
     def takes_a_model(self) -> bool:
-        return self.algorithm in ("predict", "hotspots")
+        return self.algorithm in ("predict", "hotspots", "aggregate")
 
 
 _NEWCASTLE, _MILLION = Real("newcastle_pbc"), Simulated(400, 1_000_000)
@@ -122,18 +128,21 @@ _NATIONAL, _MADE = Simulated(20_000, 10_000_000, 3), "TEMPORARY_OUTPUT"
 CASES = {
     "newcastle-published-approximate": Case(_NEWCASTLE, {"VARIANT": 1, "METHOD": 1}),
     "newcastle-published-exact": Case(_NEWCASTLE, {"VARIANT": 1}),
-    "newcastle": Case(_NEWCASTLE, seconds=2.5),
+    "newcastle": Case(_NEWCASTLE, seconds=2.5, share=0.7),
     "us": Case(Real("us_homicide", "areas_alt")),
     "belgium": Case(Simulated(581, 30_000, 4, "SMOOTH")),
     "100k-cells": Case(Simulated(400, 100_000), seconds=4),
-    "1m-cells": Case(_MILLION, seconds=8),
-    "4000-areas": Case(Simulated(4_000, 1_000_000), seconds=20),
+    "1m-cells": Case(_MILLION, seconds=8, share=0.75),
+    "4000-areas": Case(Simulated(4_000, 1_000_000), seconds=20, share=0.7),
     "new-threshold": Case(_MILLION, {"THRESHOLD": 1.5}, "predict", seconds=3),
-    "hotspots": Case(_MILLION, {"OUTPUT": _MADE}, "hotspots"),
-    "backtest": Case(_NEWCASTLE, algorithm="backtest"),
+    "hotspots": Case(_MILLION, {"OUTPUT": _MADE}, "hotspots", share=0.4),
+    "backtest": Case(_NEWCASTLE, algorithm="backtest", share=0.5),
+    "100k-zones": Case(
+        Simulated(20_000, 1_000_000, zones=100_000), {"OUTPUT": _MADE}, "aggregate", share=0.5
+    ),
     "unlocated": Case(Simulated(400, 100_000, cases=500)),
     "located": Case(
-        Simulated(400, 100_000, cases=500, located=100_000), beside="unlocated", times=3
+        Simulated(400, 100_000, cases=500, located=100_000), beside="unlocated", times=3, share=0.6
     ),
     "periods": Case(
         Simulated(400, 100_000, periods=20), {}, "spacetime", beside="100k-cells", times=8, gb=2
@@ -155,11 +164,22 @@ CASES = {
     "250k-small-areas": Case(
         Census(3_000, 250_000), {"OUTPUT": _MADE}, "smallareas", seconds=120, gb=3
     ),
-    "national": Case(_NATIONAL, seconds=150, gb=3),
+    "national": Case(_NATIONAL, seconds=150, gb=2.5, share=0.7),
     "national-expected-cases": Case(
         _NATIONAL, {"EXPECTED_CASES": _MADE}, seconds=40, beside="national", times=1
     ),
 }
+
+
+def _jagged_lattice(side: int, random: np.random.Generator) -> tuple[Array, Any]:
+    """The rings of squares 500 m wide with 20 edges each, and the region that they fill."""
+    nodes = np.indices((5 * side + 1,) * 2).transpose(1, 2, 0) * 100.0 + _CORNER
+    region = box(*nodes[0, 0], *nodes[-1, -1])
+    nodes[1:-1, 1:-1] += random.uniform(-30, 30, nodes[1:-1, 1:-1].shape)
+    across = np.concatenate([range(5), [5] * 5, range(5, 0, -1), [0] * 6])
+    up = np.append(np.roll(across[:-1], 5), 0)
+    column, row = 5 * np.indices((side, side)).reshape(2, -1, 1)
+    return nodes[column + across, row + up], region
 
 
 def _expected_in_pieces(made: Simulation, log_factor: Array | float = 0) -> Array:
