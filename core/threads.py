@@ -19,6 +19,7 @@ from itertools import product
 from pathlib import Path
 from typing import TypeVar
 
+from .blas import restore_numpy_blas
 from .progress import advance, checkpoint
 
 Item = TypeVar("Item")
@@ -72,6 +73,7 @@ class _Holders:
 def own_threads() -> Iterator[None]:
     with _Holders.lock:
         if not _Holders.count:
+            restore_numpy_blas()
             _Holders.had = tuple(blas.threads() for blas in openblas_copies())
             for blas in openblas_copies():
                 blas.set_threads(1)
