@@ -64,7 +64,7 @@ def _replace(segment: _Segment, old: int, new: int) -> int:
     words = (ctypes.c_size_t * ((segment.stop - segment.start) // _WORD)).from_address(
         segment.start
     )
-    found = np.flatnonzero(np.frombuffer(words, np.uintp) == np.uintp(old)) if old != new else ()
+    found = np.flatnonzero(np.ctypeslib.as_array(words) == np.uintp(old)) if old != new else ()
     for index in found:
         page = segment.start + int(index) * _WORD // mmap.PAGESIZE * mmap.PAGESIZE
         _protect(page, writable=True)
