@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from shapely.geometry import MultiPolygon, Polygon
+from shapely import wkb
 
 from ..arrays import Array, chosen_runs, ranks_within
 from ..progress import checkpoint
 from .grid import Bounds
-from .wkb import rings_in
+from .wkb import multipolygon_of, rings_in
 
 
 def polygons_of(geometry: Any) -> list[Any]:
@@ -56,9 +57,12 @@ class Outlines:
             np.concatenate([part.ring_is_hole for part in parts]),
         )
 
+    @cached_property
+    def _first_rings(self) -> Array:
+        return np.searchsorted(self.ring_shape, np.arange(len(self) + 1))
+
     def subset(self, shapes: Array) -> Outlines:
-        first_rings = np.searchsorted(self.ring_shape, range(len(self) + 1))
-        rings, firsts = chosen_runs(first_rings, shapes)
+        rings, firsts = chosen_runs(self._first_rings, shapes)
         points, starts = chosen_runs(self.ring_starts, rings)
         shape = np.repeat(np.arange(len(shapes)), np.diff(firsts))
         return Outlines(self.points[points], starts, shape, self.ring_is_hole[rings])
@@ -72,11 +76,12 @@ class Outlines:
         return float(x.min()), float(y.min()), float(x.max()), float(y.max())
 
     def rings(self) -> list[Array]:
-        return np.split(self.points, self.ring_starts[1:-1])
+        starts = self.ring_starts.tolist()
+        return [self.points[start:stop] for start, stop in zip(starts, starts[1:])]
 
     def shape_starts(self) -> Array:
         """The first vertex of each shape."""
-        return self.ring_starts[np.searchsorted(self.ring_shape, np.arange(len(self)))]
+        return self.ring_starts[self._first_rings[:-1]]
 
     def boxes(self) -> Array:
         """Left, bottom, right and top of each shape."""
@@ -119,16 +124,21 @@ class Outlines:
         signed = np.abs(self._ring_areas()) * np.where(self.ring_is_hole, -1, 1)
         return np.bincount(self.ring_shape, signed)
 
-    def geometries(self) -> list[Any]:
+    def binaries(self) -> list[bytes]:
+        """Each shape as the WKB of a multipolygon."""
         shapes: list[list[list[Array]]] = [[] for _ in range(len(self))]
         for ring, shape, is_hole in zip(self.rings(), self.ring_shape, self.ring_is_hole):
             if not is_hole:
+                checkpoint()
                 shapes[shape].append([])
             shapes[shape][-1].append(ring)
+        return list(map(multipolygon_of, shapes))
+
+    def geometries(self) -> list[Any]:
         geometries = []
-        for parts in shapes:
+        for data in self.binaries():
             checkpoint()
-            geometries.append(MultiPolygon([Polygon(shell, holes) for shell, *holes in parts]))
+            geometries.append(wkb.loads(data))
         return geometries
 
     def _ring_areas(self) -> Array:

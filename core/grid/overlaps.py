@@ -1,4 +1,4 @@
-"""The exact surface that pairs of polygons share. shapely 1 takes twenty times as long for it."""
+"""Which polygons may meet, and the exact surface they share. shapely 1 takes far longer."""
 
 from __future__ import annotations
 
@@ -6,6 +6,28 @@ import numpy as np
 
 from ..arrays import Array, blocks, chosen_runs, ranks_within
 from .outlines import Outlines
+
+_NEIGHBOURS = 256
+
+
+def meeting_boxes(boxes: Array, others: Array) -> tuple[Array, Array]:
+    """The pairs whose insides meet, in order. A box is its left, bottom, right and top.
+
+    Sort-tile-recursive packing puts neighbours together, and each such group meets few others.
+    """
+    strip = np.argsort(np.argsort(boxes[:, 0])) // np.ceil(np.sqrt(len(boxes) * _NEIGHBOURS))
+    order, found = np.lexsort((boxes[:, 1], strip)), [np.empty(0, np.int64)]
+    for block in blocks(len(boxes), elements=_NEIGHBOURS):
+        own = boxes[order[block]]
+        near = np.flatnonzero(_meet(np.append(own[:, :2].min(0), own[:, 2:].max(0)), others))
+        box, other = np.nonzero(_meet(own[:, None], others[near]))
+        found.append(order[block][box].astype(np.int64) * len(others) + near[other])
+    return np.divmod(np.sort(np.concatenate(found)), len(others))
+
+
+def _meet(a: Array, b: Array) -> Array:
+    across, up = ((a[..., k] < b[..., k + 2]) & (b[..., k] < a[..., k + 2]) for k in (0, 1))
+    return across & up
 
 
 class _Edges:

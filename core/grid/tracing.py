@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 from scipy import ndimage
-from shapely.affinity import affine_transform
-from shapely.geometry import box
+from shapely import wkb
 from shapely.ops import unary_union
 
 from ..arrays import Array
 from ..progress import checkpoint
 from .grid import Grid
+from .outlines import Outlines
+from .wkb import multipolygon_of
 
 
 def label_patches(cells: Array, grid: Grid) -> Array:
@@ -27,8 +28,8 @@ def trace(cells: Array, grid: Grid) -> Any:
     checkpoint()
     row, column = np.divmod(cells, grid.columns)
     firsts = np.flatnonzero((np.diff(cells, prepend=-2) > 1) | (column == 0))
-    runs = zip(column[firsts], row[firsts], np.diff(firsts, append=len(cells)))
+    lengths = np.diff(firsts, append=len(cells))[:, None]
+    x, y = column[firsts, None] + lengths * [1, 1, 0, 0, 1], row[firsts, None] + [0, 1, 1, 0, 0]
+    runs = wkb.loads(multipolygon_of([[ring] for ring in np.dstack([x, y]).astype(float)]))
     # Joined in pixels, where corners meet exactly.
-    joined = unary_union([box(x, y, x + length, y + 1) for x, y, length in runs])
-    left, a, b, top, c, d = grid.transform
-    return affine_transform(joined, [a, b, c, d, left, top])
+    return Outlines.of([unary_union([runs])]).moved(grid.to_map).geometries()[0]

@@ -1,4 +1,4 @@
-"""The rings in well-known binary. Asking shapely 1 for them takes ten times as long."""
+"""Rings from and to well-known binary. Through shapely 1, either takes ten times as long."""
 
 from __future__ import annotations
 
@@ -34,6 +34,16 @@ def is_polygons(data: bytes) -> bool:
 
 def collection_of(geometries: list[bytes]) -> bytes:
     return struct.pack("<BII", 1, _COLLECTION, len(geometries)) + b"".join(geometries)
+
+
+def multipolygon_of(polygons: list[list[Array]]) -> bytes:
+    """From the rings of each polygon, with its shell first."""
+    chunks = [struct.pack("<BII", 1, _MULTIPOLYGON, len(polygons))]
+    for rings in polygons:
+        chunks.append(struct.pack("<BII", 1, _POLYGON, len(rings)))
+        for ring in rings:
+            chunks += struct.pack("<I", len(ring)), ring.astype("<f8", copy=False).tobytes()
+    return b"".join(chunks)
 
 
 def _kind(data: bytes) -> int:

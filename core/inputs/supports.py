@@ -6,18 +6,19 @@ overlaps with the areas, as weights on their pieces.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from shapely.geometry import MultiPolygon
 from shapely.ops import unary_union
+from shapely.prepared import prep
 
 from .. import limits
-from ..arrays import Array
+from ..arrays import Array, blocks
 from ..errors import InputError
-from ..grid.outlines import Outlines, polygons_of
+from ..grid.outlines import Outlines
+from ..grid.overlaps import meeting_boxes
 from ..grid.pieces import Pieces
 from ..progress import advance
 from ..run_log import RunLog
@@ -101,32 +102,57 @@ def overlay(
     placed = np.isfinite(moved.boxes()).all(axis=1)
     moved = moved.moved(lambda x, y: (np.nan_to_num(x), np.nan_to_num(y)))
 
-    areas, boxes = [repaired(area) for area in data.outlines.geometries()], data.outlines.boxes()
-    coverage, found, whole = np.zeros(len(zones.ids)), [], {}
-    for index, (geometry, bounds) in enumerate(zip(moved.geometries(), moved.boxes())):
-        advance(index / len(moved))
-        near = np.all((boxes[:, :2] < bounds[2:]) & (boxes[:, 2:] > bounds[:2]), axis=1)
-        if not (placed[index] and near.any()):
-            continue
-        zone, feature, inside = repaired(geometry), shapes.feature[index], []
-        for area in np.flatnonzero(near):
-            part = MultiPolygon(polygons_of(zone.intersection(areas[area])))
-            if part.area > _SLIVER * min(zone.area, areas[area].area):
-                found.append((feature, area, part))
-                inside.append(part)
-        if inside:
-            whole[feature] = zone
-            coverage[feature] = min(
-                (unary_union(inside) if len(inside) > 1 else inside[0]).area / zone.area, 1
-            )
-    if not found:
+    inside = np.flatnonzero(placed)
+    zone, area = meeting_boxes(moved.boxes()[inside], data.outlines.boxes())
+    drawn = _valid_shapes(moved, zone := inside[zone])
+    if not (found := list(_intersections(drawn, _valid_shapes(data.outlines, area), zone, area))):
         raise InputError(
             f"No zone of '{zones.name}' overlaps the fitted region. The zones cover "
             f"{describe_extent(own.bounds, crs)}; the model "
             f"{describe_extent(grid.bounds, grid.crs)}. Choose zones of this region, or correct "
             "their CRS."
         )
-    zone_of, area_of, geometries = zip(*found)
-    pieces, piece = cut_parts(data, Outlines.of(geometries), np.array(area_of))
-    parts = Supports(np.array(zone_of), np.array(area_of), pieces, piece, np.empty(0), coverage)
-    return replace(parts, shapes=whole).peopled_as(data)
+    zone_of, area_of, binaries = zip(*found)
+    outlines, feature = Outlines.of(binaries), shapes.feature[list(zone_of)]
+    pieces, piece = cut_parts(data, outlines, np.array(area_of))
+    whole = {shapes.feature[zone]: drawn[zone] for zone in zone_of}
+    coverage = _covered(outlines, feature, len(zones.ids), pieces, data.pieces)
+    coverage[list(whole)] /= [shape.area for shape in whole.values()]
+    coverage[coverage > 1 - _SLIVER] = 1
+    parts = Supports(feature, np.array(area_of), pieces, piece, np.empty(0), coverage, whole)
+    return parts.peopled_as(data)
+
+
+def _valid_shapes(outlines: Outlines, wanted: Array) -> dict[int, Any]:
+    shapes: dict[int, Any] = {}
+    wanted = np.unique(wanted)
+    for block in blocks(len(wanted), elements=1024):
+        own = wanted[block]
+        shapes.update(zip(own.tolist(), map(repaired, outlines.subset(own).geometries())))
+    return shapes
+
+
+def _intersections(
+    zones: Mapping[int, Any], areas: Mapping[int, Any], zone_of: Array, area_of: Array
+) -> Iterator[tuple[int, int, bytes]]:
+    """Those of the pairs that share more than a sliver, with what they share."""
+    prepared = {area: prep(shape) for area, shape in areas.items()}
+    surfaces = {area: shape.area for area, shape in areas.items()}
+    for done, (zone, area) in enumerate(zip(zone_of.tolist(), area_of.tolist())):
+        advance(done / len(zone_of))
+        shape = zones[zone]
+        if prepared[area].intersects(shape):
+            part = shape if prepared[area].contains(shape) else shape.intersection(areas[area])
+            if part.area > _SLIVER * min(shape.area, surfaces[area]):
+                yield zone, area, part.wkb
+
+
+def _covered(parts: Outlines, zone: Array, count: int, own: Pieces, of_areas: Pieces) -> Array:
+    """The surface of each zone's parts. They are only joined where their areas may overlap."""
+    surfaces = np.bincount(zone, parts.areas(), count)
+    is_tiled = np.abs(of_areas.grid_sums(of_areas.cell_sums(of_areas.fraction)) - 1) < 1e-6
+    may_overlap = np.bincount(own.spread(zone), ~is_tiled[own.cell]) > 0
+    for each in np.flatnonzero(may_overlap & (np.bincount(zone) > 1)):
+        these = np.arange(*np.searchsorted(zone, [each, each + 1]))
+        surfaces[each] = unary_union(parts.subset(these).geometries()).area
+    return surfaces

@@ -273,12 +273,12 @@ def _area_names(data: CrossSection, parts: Supports) -> Array:
 
 def _outline(data: CrossSection, parts: Supports) -> list[Any]:
     """Each patch's cells, cut off at the edge of the areas."""
-    pieces, shapes = data.pieces, data.outlines.geometries()
+    pieces = data.pieces
     is_cut = pieces.grid_sums(pieces.cell_sums(pieces.fraction)) < 1 - 1e-6
 
     @cache
     def land(*areas: int) -> Any:
-        return unary_union([repaired(shapes[area]) for area in areas])
+        return unary_union(list(map(repaired, data.outlines.subset(np.array(areas)).geometries())))
 
     outlines: list[Any] = []
     by_patch = _by_zone(parts.pieces.cell, parts.pieces.spread(parts.support))

@@ -41,8 +41,8 @@ def find_among_areas(maps: Maps, settings: HotspotSettings) -> Places:
         return _none(maps, settings, best)
     parts = Supports.of_areas(data, np.arange(len(chosen)), chosen)
     found = describe(maps, parts, estimate_supports(maps, parts) | _rows(estimates, chosen))
-    shapes = data.outlines.geometries()
-    return _places(maps, settings, best, found, [(data.names[k], shapes[k]) for k in chosen])
+    named = zip((data.names[k] for k in chosen), data.outlines.subset(chosen).geometries())
+    return _places(maps, settings, best, found, list(named))
 
 
 def find_among_zones(

@@ -114,7 +114,7 @@ class Fitted:
     def outlines(self) -> Table:
         """Of the last observed period's areas."""
         data = self.data()
-        shapes = [shape.wkb for shape in data.outlines.geometries()]
+        shapes = data.outlines.binaries()
         names = {"name": np.array(data.names, object)}
         return Table("Outlines of the areas", names, Outlines(), shapes=shapes, crs=self.grid.crs)
 
@@ -182,7 +182,7 @@ def _saved_areas(results: Results) -> tuple[Layer, Joined]:
     """A row for each area of the fit, so one for a whole pool."""
     study, shapes, own = results.fit.study, [], defaultdict[str, list[Any]](list)
     for data in study.observed:
-        shapes += [shape.wkb for shape in data.outlines.geometries()]
+        shapes += data.outlines.binaries()
         own["name"] += data.names
         own["observed"] += data.outcomes.exact.tolist()
         own["population"] += data.population.tolist()

@@ -11,6 +11,7 @@ from shapely.geometry import GeometryCollection, LineString, MultiPolygon, Point
 
 from spatial_disaggregation.core.grid.grid import Grid, Mesh
 from spatial_disaggregation.core.grid.outlines import Outlines
+from spatial_disaggregation.core.grid.overlaps import meeting_boxes
 from spatial_disaggregation.core.grid.pieces import cut_into_pieces
 from spatial_disaggregation.core.grid.resample import (
     resample_majority,
@@ -143,3 +144,21 @@ def test_outlines_skip_the_heights_and_measures_of_iso_binary():
     for code, width in ((1003, 3), (2003, 3), (3003, 4)):
         data = struct.pack("<BIII", 1, code, 1, 4) + ring[:, :width].tobytes()
         np.testing.assert_array_equal(Outlines.of([data]).points, ring[:, :2])
+
+
+@given(st.lists(polygons, min_size=1, max_size=3), polygons)
+def test_outlines_give_their_shapes_back(shapes, hole):
+    shapes = [shape.difference(hole) if shape.area and hole.area else shape for shape in shapes]
+    assume(all(shape.area > 1e-3 and "Polygon" in shape.geom_type for shape in shapes))
+    assert all(map(MultiPolygon.equals, Outlines.of(shapes).geometries(), shapes))
+
+
+@given(st.integers(0, 700), st.integers(1, 60), st.integers(0, 99))
+def test_the_index_finds_every_pair_of_boxes_that_meet(count, others, seed):
+    random = np.random.default_rng(seed)
+    a, b = (
+        np.hstack([low := random.integers(0, 40, (n, 2)), low + random.zipf(2, (n, 2))])
+        for n in (count, others)
+    )
+    shared = np.minimum(a[:, None, 2:], b[:, 2:]) - np.maximum(a[:, None, :2], b[:, :2])
+    np.testing.assert_array_equal(meeting_boxes(a, b), np.nonzero((shared > 0).all(axis=-1)))
