@@ -8,25 +8,28 @@ import math
 import os
 import zipfile
 import zlib
-from functools import cache, partial
+from contextlib import ExitStack
 from pathlib import Path
 from tokenize import TokenError
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
 from ..about import VERSION
+from ..arrays import Array, blocks
 from ..errors import InputError
 from ..fitting.fit import Fit
 from ..progress import checkpoint
 from ..settings import MapSettings
+from ..threads import in_threads
 from .model_checks import check_consistency, check_sizes
 from .model_format import from_document, to_document
 
 FORMAT = "spatial-disaggregation-model"
 FORMAT_VERSION = 4
 _DOCUMENT = "model.json"
-_CHUNK = 1 << 24
+_CHUNK = 1 << 22
+_MOST_OPEN = 64
 
 
 class _NotReadableError(InputError):
@@ -77,10 +80,10 @@ def read_model(path: str | os.PathLike[str]) -> tuple[Fit, MapSettings]:
                 document, archive
             ):
                 raise ValueError("it was changed after it was saved")
-            array = cache(partial(_read_array, archive))
+            arrays = _read_arrays(archive)
 
             def restore(item: dict[str, Any]) -> Any:
-                return array(item["$array"]) if "$array" in item else item
+                return arrays[item["$array"]] if "$array" in item else item
 
             model, shown = from_document(json.loads(text, object_hook=restore))
             check_consistency(model)
@@ -131,17 +134,26 @@ def _check_header(path: str | os.PathLike[str], header: dict[str, Any]) -> None:
         )
 
 
-def _read_array(archive: zipfile.ZipFile, member: str) -> Any:
+def _read_arrays(archive: zipfile.ZipFile) -> dict[str, Array]:
+    """Unpacked side by side. zipfile bears threads that read, but not those that open or close."""
+    members, arrays = [m for m in archive.infolist() if m.filename.endswith(".npy")], []
+    for block in blocks(len(members), elements=_MOST_OPEN):
+        with ExitStack() as stack:
+            opened = [(stack.enter_context(archive.open(m)), m) for m in members[block]]
+            arrays += in_threads(lambda pair: _read_array(*pair), opened)
+    return {member.filename: array for member, array in zip(members, arrays)}
+
+
+def _read_array(file: IO[bytes], member: zipfile.ZipInfo) -> Array:
     """Numbers only, and exactly as many as the member has room for."""
-    with archive.open(member) as file:
-        np.lib.format.read_magic(file)
-        shape, _, dtype = np.lib.format.read_array_header_1_0(file)
-        if dtype.kind not in "biuf":
-            raise ValueError(f"{member} is not numeric")
-        if file.tell() + math.prod(shape) * dtype.itemsize != archive.getinfo(member).file_size:
-            raise ValueError(f"the shape of {member} does not fit its size")
-        data = bytearray()
-        while chunk := file.read(_CHUNK):
-            checkpoint()
-            data += chunk
+    np.lib.format.read_magic(file)
+    shape, _, dtype = np.lib.format.read_array_header_1_0(file)
+    if dtype.kind not in "biuf":
+        raise ValueError(f"{member.filename} is not numeric")
+    if file.tell() + math.prod(shape) * dtype.itemsize != member.file_size:
+        raise ValueError(f"the shape of {member.filename} does not fit its size")
+    data = bytearray()
+    while chunk := file.read(_CHUNK):
+        checkpoint()
+        data += chunk
     return np.frombuffer(data, dtype).reshape(shape)
