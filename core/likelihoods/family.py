@@ -16,7 +16,7 @@ from .links import Link
 from .outcomes import Outcomes
 from .vocabulary import Vocabulary
 
-_DRAWS_PER_LEVEL = 4
+_DRAWS_PER_LEVEL, _ENOUGH_DRAWS = 4, 4096
 _NEVER_ZERO = 25  # expected cases
 _FAR = 4  # the factor by which a count must be wrong to matter
 
@@ -73,7 +73,8 @@ class Family(ABC):
         self, n: Array, t: Array, level: float, random: np.random.Generator
     ) -> Array:
         """The bounds for a new outcome, of shape (2, rows), from draws t of shape (rows, draws)."""
-        samples = np.sort(self.sample(n[:, None], np.tile(t, _DRAWS_PER_LEVEL), random), axis=1)
+        repeats = min(-(-_ENOUGH_DRAWS // t.shape[1]), _DRAWS_PER_LEVEL)
+        samples = np.sort(self.sample(n[:, None], np.tile(t, repeats), random), axis=1)
         tail = int((1 - level) / 2 * samples.shape[1])
         return samples[:, [tail, -1 - tail]].T.astype(float)
 

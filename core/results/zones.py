@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, blocks
+from ..arrays import CACHE_SIZED, Array, blocks
 from ..inputs.sources import Features
 from ..inputs.study import CrossSection
 from ..inputs.supports import Supports
@@ -124,7 +124,7 @@ def estimate_supports(maps: Maps, parts: Supports, drawn: SupportDraws | None = 
             )
 
     with stage(0.6, 0.8):
-        in_threads(summarise, blocks(*values.shape), reports=True)
+        in_threads(summarise, blocks(len(values), values.shape[1], CACHE_SIZED), reports=True)
     columns = estimate_columns(maps, [drawn.means, *bounds], fit.family.exposure(size), exceedance)
     population = np.bincount(zone, parts.pieces.area_sums(parts.people))
     columns.update(population=population, pred_lo=predicted[0], pred_hi=predicted[1])

@@ -9,7 +9,6 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtri
 
 from ..arrays import Array, diagonal, matvec, row_dots, transpose, vecmat
 from ..distributions import Normal, covariance_root
@@ -128,38 +127,6 @@ class CovariateChange:
     factor: Array  # and its loading
 
 
-@dataclass(frozen=True)
-class Normals:
-    """Standard normals for the draws in one area. The last axis of each is the draws."""
-
-    shared: Array  # the same in all areas
-    nodes: Array
-    pieces: Array
-    level: Array
-    factor: Array
-
-    @classmethod
-    def of(cls, shared: Array, nodes: int, pieces: int, random: np.random.Generator) -> Normals:
-        """The scalars are stratified."""
-        half = shared.shape[1] // 2
-        level, factor = (
-            random.permutation(ndtri((np.arange(half) + 0.5) / half)) for _ in range(2)
-        )
-        return cls(
-            shared,
-            antithetic(nodes, 2 * half, random),
-            antithetic(pieces, 2 * half, random),
-            np.concatenate([level, -level]),
-            np.tile(factor, 2),
-        )
-
-
-def antithetic(rows: int, draws: int, random: np.random.Generator) -> Array:
-    """Standard normals in pairs of opposite sign."""
-    half = random.standard_normal((rows, draws // 2), dtype=np.float32)
-    return np.hstack([half, -half])
-
-
 class PiecePosterior:
     """In one period. `location` is eta at the posterior mean of w and L."""
 
@@ -270,21 +237,7 @@ class PiecePosterior:
         eta = contrasts + location.astype(np.float32)[..., None]
         return self._link.benchmark(eta, shares, target.astype(np.float32))
 
-    def draw_level(self, normals: Normals) -> Array:
-        """Less its mean. This and the next are for one area."""
-        shared = self._level_loading.astype(np.float32) @ normals.shared
-        return shared + np.sqrt(self._level_noise) * normals.level
-
-    def draw_contrasts(self, chosen: Array, normals: Normals) -> Array:
-        """Less their means, with shape (chosen, draws)."""
-        (centred, lost), log_sd, loading = (
-            self._centred(self._rows[chosen]),
-            self.nodes.log_sd,
-            self.nodes.loading,
-        )
-        root = (centred[:, self.basis.at_nodes] @ self._root).astype(np.float32)
-        own = root @ normals.nodes[: root.shape[1]]
-        own += np.sqrt(lost, dtype=np.float32)[:, None] * normals.pieces
-        own *= np.exp(log_sd * (normals.factor - log_sd / 2) / 2, dtype=np.float32)
-        shared = loading.astype(np.float32) @ normals.shared[: loading.shape[1]]
-        return own + centred.astype(np.float32) @ shared
+    def loadings(self, chosen: Array) -> tuple[Array, Array, Array]:
+        """Of the chosen pieces' contrasts in a stack: on w, on u's normals, and on their own."""
+        centred, lost = self._centred(self._rows[np.arange(len(chosen))[:, None], chosen])
+        return centred, centred[..., self.basis.at_nodes] @ self._root, np.sqrt(lost)

@@ -8,22 +8,16 @@ from itertools import chain
 
 import numpy as np
 from scipy import sparse
-from scipy.special import ndtri
 
 from ..arrays import Array, blocks, chosen_runs
 from ..distributions import Marginals
-from ..grid.pieces import Pieces
-from ..inference.posterior import Levels
 from ..inputs.supports import Supports
 from ..likelihoods.links import Link
 from ..model.design import Design
-from ..model.samples import thin
 from ..progress import checkpoint
-from .basis import AreaBases
+from .draws import Normals, PartDraws
 from .posterior import Posterior, Surfaces
-from .predictor import Conditions, NodePosterior, Normals, PiecePosterior, antithetic
 
-SAMPLED_PIECES = 128  # of each part of a zone
 # A share cannot pass 1, so variance lifts its mean less than a lognormal's. With this limit on the
 # variance, which is our heuristic, the formula follows the mean of joint draws and of MCMC.
 _BOUND = 2.5
@@ -95,16 +89,17 @@ class WithinSummaries:
         # Heavy tails need many draws, which a few zones can afford.
         draws *= int(np.clip(draws // len(parts.area), 1, 8))
         values, of_part = np.zeros((weights.shape[0], draws)), weights.tocsc()
-        joint = antithetic(self._levels.loading.shape[1], draws, random)
+        normals = Normals(self._levels.loading.shape[1], draws, random)
+        joint = PartDraws(
+            self._design, self._posterior, self._period, self._link, parts, shares, normals
+        )
         alone = _in_one_cell(parts, weights)
-        for these, eta in chain(
-            self._as_mapped(parts, np.flatnonzero(alone), draws),
-            self._draw_parts(parts, ~alone, shares, joint, random),
-        ):
+        mapped = self._as_mapped(parts, np.flatnonzero(alone), draws)
+        for these, drawn in chain(mapped, joint.of(~alone, random)):
             entry, starts = chosen_runs(of_part.indptr, these)
             rows, row = np.unique(of_part.indices[entry], return_inverse=True)
             adding = sparse.csc_matrix((of_part.data[entry], row, starts), (len(rows), len(these)))
-            values[rows] += adding @ self._link.inverse(eta)
+            values[rows] += adding @ drawn
         return means, values
 
     def _as_mapped(
@@ -123,88 +118,8 @@ class WithinSummaries:
             own = piece[these[block]]
             in_cell, in_piece = self.cells.of(whole.cell[own]), of_pieces.of(own)
             is_cell = fills[these[block], None]
-            yield (
-                these[block],
-                np.where(is_cell, in_cell.quantiles(draws), in_piece.quantiles(draws)),
-            )
-
-    def _draw_parts(
-        self,
-        parts: Supports,
-        wanted: Array,
-        shares: Array,
-        joint: Array,
-        random: np.random.Generator,
-    ) -> Iterator[tuple[Array, Array]]:
-        """Some parts at a time, with their aggregate predictors of shape (parts, draws)."""
-        design, posterior, area = self._design, self._posterior, self._data.area[parts.area]
-        # An area that no zone cuts needs only its level.
-        is_cut = parts.is_cut(self._data)
-        whole, cut = np.flatnonzero(wanted & ~is_cut), np.flatnonzero(wanted & is_cut)
-        for block in blocks(len(whole), sum(joint.shape)):
-            yield whole[block], _draw_levels(self._levels.of(area[whole[block]]), joint, random)
-        order = cut[np.argsort(area[cut], kind="stable")]
-        areas, firsts = np.unique(area[order], return_index=True)
-        if not len(areas):
-            return
-        parts_of = dict(zip(areas, np.split(order, firsts[1:])))
-        for basis in AreaBases(design, posterior, areas).each():
-            conditions, these = (
-                Conditions.of(basis, design, posterior, self._period),
-                parts_of[basis.area],
-            )
-            inside = PiecePosterior(NodePosterior(basis, posterior), conditions, self._link)
-            first = self._data.pieces.starts[parts.area[these[0]]]
-            sets, own = parts.pieces.of_areas(these)
-            piece = parts.piece[own] - first
-            yield these, self._draw_sets(inside, sets, piece, shares[own], joint, random)
-
-    def _draw_sets(
-        self,
-        inside: PiecePosterior,
-        sets: Pieces,
-        piece: Array,
-        shares: Array,
-        joint: Array,
-        random: np.random.Generator,
-    ) -> Array:
-        """The aggregate predictor of each of the `sets`, from one sample for all.
-
-        `piece` and `shares` give each of their pieces' places in the area, and shares of the set.
-        """
-        link, location, dithered = self._link, inside.location, inside.basis.dithered
-        wanted = SAMPLED_PIECES * sets.shares(shares * (link.slope(location[piece]) + 1e-300))
-        # A set that the sample would miss has its heaviest piece taken for sure.
-        heaviest = np.lexsort((-wanted, sets.area))[sets.starts[:-1]]
-        is_missed = ~np.logical_or.reduceat(dithered[piece] < wanted, sets.starts[:-1])
-        wanted[heaviest] = np.maximum(wanted[heaviest], is_missed)
-        probabilities = SAMPLED_PIECES * inside.weights
-        np.maximum.at(probabilities, piece, wanted)
-        chosen = thin(probabilities, dithered)
-        stands_for = 1 / np.minimum(probabilities[chosen], 1)
-        normals = Normals.of(joint, self._posterior.nodes + 1, len(chosen), random)
-        contrasts = inside.draw_contrasts(chosen, normals)
-        sampled = location[chosen], inside.shares[chosen] * stands_for
-        eta = inside.predictors(*sampled, contrasts, inside.draw_level(normals))
-
-        exact = sparse.csr_matrix((shares, piece, sets.starts), (sets.area_count, len(location)))
-        weights = exact[:, chosen] @ sparse.diags(stands_for)
-        weights = sparse.diags(1 / (weights @ np.ones(len(chosen)))) @ weights
-
-        def aggregate(matrix: sparse.csr_matrix, predictors: Array) -> Array:
-            return link.apply(matrix @ link.inverse(predictors.astype(float)))
-
-        # A control variate: at the posterior mean, the sample's own error is known.
-        error = aggregate(weights, location[chosen]) - aggregate(exact, location)
-        return aggregate(weights, eta) - error[:, None]
-
-
-def _draw_levels(levels: Levels, joint: Array, random: np.random.Generator) -> Array:
-    """Their own noise is stratified and antithetic."""
-    half, mean = joint.shape[1] // 2, levels.marginal.mean
-    scores = random.permuted(np.tile(ndtri((np.arange(half) + 0.5) / half), (len(mean), 1)), axis=1)
-    noise = np.sqrt(levels.own_variance)[:, None] * np.hstack([scores, -scores])
-    return mean[:, None] + levels.loading.astype(np.float32) @ joint + noise
+            eta = np.where(is_cell, in_cell.quantiles(draws), in_piece.quantiles(draws))
+            yield these[block], self._link.inverse(eta)
 
 
 def _in_one_cell(parts: Supports, weights: sparse.csr_matrix) -> Array:
