@@ -41,6 +41,7 @@ screenshots: setup
 	$(RUN).tools.desktop docs/images
 	$(RUN).tools.follow_tutorial dist/tutorial --pause 0 --jobs table
 	cp dist/tutorial/table-page.png docs/images/page.png
+	cp dist/tutorial/change-page.png docs/images/change.png
 	$(RUN).tools.readme_map docs/images/newcastle.png
 
 tutorial: setup

@@ -16,6 +16,7 @@ from ..core.files.claims import Claim
 from ..core.passwords import without_passwords
 from ..core.progress import stage, watching
 from ..core.tasks.catalogue import TASKS
+from ..core.tasks.labels import with_labels
 from ..core.tasks.task import Job, Log, Outcome, Task
 from ..core.threads import own_threads
 from . import LATEST_MODEL, icon_path
@@ -25,7 +26,6 @@ from .bridge.jobs import read_job, with_placeholders
 from .bridge.outputs import Outputs
 from .bridge.values import Values
 from .help import help_url
-from .messages import with_labels
 from .parameters import definition_of, translate
 
 _WRITING_STARTS = 0.85  # of the progress

@@ -5,7 +5,7 @@ from __future__ import annotations
 import shutil
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from qgis.core import (
     QgsProcessingAlgorithm,
@@ -19,14 +19,16 @@ from ..core.errors import InputError
 from ..core.files.staging import new_folder
 from ..core.progress import stage
 from ..core.report.palettes import palette_for
-from ..core.report.printed import printed_page
+from ..core.report.printed import PrintedPage, change_page, printed_page
 from ..core.results.hotspots import ByPeriod
 from ..core.results.maps import Maps
+from ..core.results.trends import find_departures
 from ..core.run_log import RunLog
 from ..core.tasks import parameters as p
-from ..core.tasks.fitted import read_fit
-from ..core.tasks.hotspots import place_parameters, read_settings, read_zones, table_of
-from ..core.tasks.products import File, Image, Table
+from ..core.tasks.fitted import Fitted, read_fit
+from ..core.tasks.hotspots import are_small, place_parameters, read_settings, read_zones, table_of
+from ..core.tasks.labels import for_readers
+from ..core.tasks.products import File, Image, Ranks, Table
 from ..core.tasks.task import Job, Outcome, Task
 from .algorithm import Algorithm
 from .bridge.layouts import PageLayers, add_to_project, build_layout, export_layout
@@ -43,8 +45,9 @@ TASK = Task(
         "Makes one A4 page from a saved model: the risk, how sure it is, and the numbered places "
         "with their table.",
         "The page is also added to the project as an ordinary layout, which you can edit under "
-        "Project > Layouts. Its layers are saved in a new folder beside the page.",
-        "A model over time gives its last observed period.",
+        "Project > Layouts. Its layers are saved in a new folder beside the page. With no project, "
+        "as in qgis_process, you get only the page.",
+        "A model over time gives its last observed period, or the change over the series.",
     ),
     [
         p.saved_model(),
@@ -54,6 +57,14 @@ TASK = Task(
             "Source of the data",
             "For the foot of the page, such as 'State cancer registry, 2002'. If empty, it names "
             "the count and the areas.",
+        ),
+        p.choice(
+            "SHOW",
+            "Show",
+            "The change needs a model over time. Its places are the areas that rose more than the "
+            "region, or with 'Low risk' those that fell more, and it has no threshold.",
+            ("risk", "change"),
+            ["The risk", "The change over time"],
         ),
         *place_parameters(),
         replace(
@@ -89,6 +100,7 @@ class PrintMap(Algorithm):
             if made and results and context.project():
                 name = add_to_project(*made)
                 feedback.pushInfo(f"To edit the page, choose Project > Layouts > {name}.")
+                feedback.pushInfo(f"Its layers are in {folder}.")
             elif folder:
                 del made  # Its layers hold their files open.
                 shutil.rmtree(folder, ignore_errors=True)
@@ -98,29 +110,76 @@ class PrintMap(Algorithm):
         target = Path(values.output("OUTPUT"))
         if target.suffix.lower() not in _ENDINGS and target.name != "TEMPORARY_OUTPUT":
             raise InputError(f"'{target}' is no format for a page. End it in .pdf or .png.")
-        fit, run_log = read_fit(job), RunLog()
-        with stage(0.05, 1):
-            places = fit.results.latest_places(
-                read_zones(job), read_settings(job), job.projections, run_log
-            )
-        job.log(run_log)
-        page = printed_page(places, job["TITLE"], job["SOURCE"], fit.subject, job.log.warnings)
+        fit = read_fit(job)
+        with stage(0.05, 1, "Finding the places"):
+            shown = (_of_change if job["SHOW"] == "change" else _of_risk)(job, fit)
+
+        project = values.context.project()
 
         def write(path: Path) -> None:
-            parent = target.parent if target.suffix else Path(QgsProcessingUtils.tempFolder())
+            # Without a project nothing keeps the layout, so its layers are of no use.
+            is_kept = project and target.suffix
+            parent = target.parent if is_kept else Path(QgsProcessingUtils.tempFolder())
             parent.mkdir(parents=True, exist_ok=True)
             folder = self._folder = new_folder(parent.resolve(), f"{path.stem}-layers-")
             layers = PageLayers(
-                _layer(table_of(ByPeriod([places], ())), folder / "places.gpkg"),
+                _layer(shown.places, folder / "places.gpkg"),
                 _layer(fit.outlines(), folder / "areas.gpkg"),
-                _layer(_image(places.maps.readable(), "risk"), folder / "risk.tif"),
-                _layer(_image(places.maps, "exceedance"), folder / "probability.tif"),
+                _layer(shown.estimate, folder / f"{job['SHOW']}.tif"),
+                _layer(shown.chance, folder / "probability.tif"),
             )
-            layout = build_layout(values.context.project() or QgsProject.instance(), page, layers)
+            layout = build_layout(project or QgsProject.instance(), shown.page, layers)
             export_layout(layout, path)
             self._made = layout, layers
 
-        return Outcome({"OUTPUT": lambda: File(write)}, summary=places.summary)
+        return Outcome({"OUTPUT": lambda: File(write)}, summary=lambda: shown.summary)
+
+
+class _Shown(NamedTuple):
+    page: PrintedPage
+    places: Table
+    estimate: Image
+    chance: Image
+    summary: str
+
+
+def _of_risk(job: Job, fit: Fitted) -> _Shown:
+    run_log = RunLog()
+    places = fit.results.latest_places(
+        read_zones(job), read_settings(job), job.projections, run_log
+    )
+    job.log(run_log)
+    return _Shown(
+        printed_page(places, job["TITLE"], job["SOURCE"], fit.subject, _warnings(job)),
+        table_of(ByPeriod([places], ())),
+        _image(places.maps.readable(), "risk"),
+        _image(places.maps, "exceedance"),
+        places.summary(),
+    )
+
+
+def _of_change(job: Job, fit: Fitted) -> _Shown:
+    if (tables := fit.results.change_tables) is None:
+        raise InputError(
+            "This model has no change to print: it is of one period, or was saved by an old "
+            "release. Show the risk, or run 'Map risk over time' on two periods or more."
+        )
+    if job["ZONES"]:
+        raise InputError(
+            "The page of the change judges the fitted areas. Clear the places (ZONES). For the "
+            "change in other polygons, run 'Aggregate to other zones'."
+        )
+    found, settings = find_departures(tables, read_settings(job)), read_settings(job)
+    page = change_page(found, job["TITLE"], job["SOURCE"], fit.subject, _warnings(job))
+    style = Ranks(settings.side, True, are_small(found.shapes, fit.data()))
+    shapes = [shape.wkb for shape in found.shapes]
+    places = Table(found.title, found.columns, style, shapes=shapes, crs=fit.grid.crs)
+    chance = fit.image("relative_change_probability")
+    return _Shown(page, places, fit.image("change"), chance, page.finding)
+
+
+def _warnings(job: Job) -> list[str]:
+    return for_readers(RunLog(warnings=job.log.warnings)).warnings
 
 
 def _image(maps: Maps, name: str) -> Image:

@@ -12,11 +12,11 @@ from running import COVARIATE, LEFT, POPULATION, TOP, Town, changed, read_raster
 from shapely.geometry import Point, box
 
 import spatial_disaggregation as ssd
-from spatial_disaggregation.algorithms.messages import with_labels
 from spatial_disaggregation.core.api.call import reading_options
 from spatial_disaggregation.core.cli.destinations import destinations
 from spatial_disaggregation.core.cli.main import main
 from spatial_disaggregation.core.tasks.catalogue import TASKS
+from spatial_disaggregation.core.tasks.labels import with_labels
 from spatial_disaggregation.tools.reference import typed_options
 
 FUNCTIONS = {

@@ -66,14 +66,22 @@ class Jobs(Tutorial):
             "table-fit", "ssd:spacetime", {**given, "POPULATION_FIELD": "expected", **period}
         )
         self._finish("table", "Lung cancer deaths in Ohio, 1988", {})
+        self._print("change", {"TITLE": "Lung cancer deaths in Ohio, 1968 to 1988", "SHOW": 1})
 
     def _finish(self, job: str, title: str, more: dict[str, Any]) -> None:
         """Neither dialog is given the model: each must open with it."""
         self._step(f"{job}-places", "ssd:hotspots", more)
+        self._print(job, {"TITLE": title, **more})
+        for step in ("fit", "places"):
+            report = re.search(r"'REPORT': '(/.*?)'", self.seen["logs"][f"{job}-{step}"])
+            if report:
+                shutil.copy(report[1], Path(self.paths["pictures"]) / f"{job}-{step}.html")
+
+    def _print(self, job: str, given: dict[str, Any]) -> None:
         pictures = Path(self.paths["pictures"])
-        page = {"TITLE": title, "OUTPUT": str(pictures / f"{job}-page.pdf")}
-        self._step(f"{job}-print", "ssd:printmap", {**page, **more})
-        (layout,) = QgsProject.instance().layoutManager().printLayouts()
+        page = {"OUTPUT": str(pictures / f"{job}-page.pdf")}
+        self._step(f"{job}-print", "ssd:printmap", {**given, **page})
+        layout = QgsProject.instance().layoutManager().layoutByName(given["TITLE"])
         small = QgsLayoutExporter(layout).renderPageToImage(0, dpi=90)
         small.save(str(pictures / f"{job}-page.png"))
         designer = self.iface.openLayoutDesigner(layout)
@@ -83,10 +91,6 @@ class Jobs(Tutorial):
         designer.close()
         # The tour never returns to the event loop, which would delete the closed window.
         QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
-        for step in ("fit", "places"):
-            report = re.search(r"'REPORT': '(/.*?)'", self.seen["logs"][f"{job}-{step}"])
-            if report:
-                shutil.copy(report[1], pictures / f"{job}-{step}.html")
 
     def _press_help(self, dialog: Any) -> None:
         """Also reads the numbers that the open dialog shows."""

@@ -7,6 +7,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsCoordinateTransform,
@@ -34,7 +35,9 @@ from qgis.core import (
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QColor, QFont, QFontMetricsF
 
+from ...core.report.numbering import place_numbers
 from ...core.report.printed import PrintedPage
+from .styles import pin_numbers
 
 # Left, top, width and height.
 Box = tuple[float, float, float, float]
@@ -46,6 +49,7 @@ _SMALL_MAP: Box = (145, 41, 53, 50)
 _LEGEND: Box = (145, 92, 53, 102)
 _TABLE: Box = (12, 197, 186, 66)
 _FOOT: Box = (12, 265, 186, 23)
+_NUMBER = (7.5, 5.0)  # the room of a place's number, up to "10?"
 _POINT = 25.4 / 72
 _MOST_DISTORTION = 0.02
 _DPI = 200
@@ -77,6 +81,7 @@ def build_layout(project: Any, page: PrintedPage, layers: PageLayers) -> Any:
     if page.rows:
         titles.insert(1, (layers.places, page.places_title))
         _table(layout, page)
+        _number_places(main, layers.places, len(page.rows))
     _legend(layout, main, titles)
     _label(layout, "Source and method", page.foot, _FOOT, 8)
     return layout
@@ -190,6 +195,24 @@ def _map(layout: Any, name: str, layers: list[Any], crs: Any, box: Box) -> Any:
     item.setExtent(QgsRectangle.fromCenterAndSize(extent.center(), scale * box[2], scale * box[3]))
     item.attemptResize(QgsLayoutSize(*box[2:]))
     return item
+
+
+def _number_places(main: Any, places: Any, count: int) -> None:
+    """The first `count`. A number stands beside places that it would hide."""
+    move = QgsCoordinateTransform(places.crs(), main.crs(), main.layout().project())
+    shapes = {each["rank"]: each.geometry() for each in places.getFeatures()}
+    numbered = [shapes[rank + 1] for rank in range(count)]
+    points = [move.transform(shape.pointOnSurface().asPoint()) for shape in numbered]
+    for shape in numbered:
+        shape.transform(move)
+    extent = main.extent()
+    corner, scale = np.array([extent.xMinimum(), extent.yMinimum()]), extent.width() / _MAP[2]
+    anchors = (np.array([(point.x(), point.y()) for point in points]) - corner) / scale
+    are_small = np.median([shape.area() for shape in numbered]) < 2 * np.prod(_NUMBER) * scale**2
+    centres = corner + scale * place_numbers(anchors, _NUMBER, _MAP[2:], beside=bool(are_small))
+    back = QgsCoordinateTransform(main.crs(), places.crs(), main.layout().project())
+    pinned = [back.transform(QgsPointXY(*centre)) for centre in centres.tolist()]
+    pin_numbers(places, np.array([(point.x(), point.y()) for point in pinned]))
 
 
 def _scale_bar(layout: Any, main: Any) -> None:

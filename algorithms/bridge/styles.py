@@ -33,6 +33,7 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QSizeF
 from qgis.PyQt.QtGui import QColor
 
+from ...core.arrays import Array
 from ...core.report.palettes import MOST_NUMBERED, PLACE_COLOURS, Palette
 
 OPAQUE = 2  # the depth of a layer that hides those below it
@@ -215,6 +216,22 @@ class Ranked(Outlined):
         if self.are_small and self.are_whole:
             _set_beside(labels)
         return labels
+
+
+def pin_numbers(layer: Any, centres: Array) -> None:
+    """Of a `Ranked` layer, by rank and in its CRS. QGIS would let some overlap, or drop them."""
+    labels, varied = layer.labeling().settings(), QgsPalLayerSettings.Property
+    _set_beside(labels)
+    text, properties = labels.format(), labels.dataDefinedProperties()
+    text.setSize(8)
+    labels.setFormat(text)
+    for axis, values in zip((varied.PositionX, varied.PositionY), centres.T.tolist()):
+        chosen = f'array_get(array({", ".join(map(repr, values))}), "rank" - 1)'
+        properties.setProperty(axis, QgsProperty.fromExpression(chosen))
+    properties.setProperty(varied.Hali, QgsProperty.fromValue("Center"))
+    properties.setProperty(varied.Vali, QgsProperty.fromValue("Half"))
+    labels.setDataDefinedProperties(properties)
+    layer.setLabeling(QgsVectorLayerSimpleLabeling(labels))
 
 
 def _set_beside(labels: Any) -> None:

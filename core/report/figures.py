@@ -19,7 +19,8 @@ from ..results.hotspots import Hotspots
 from ..results.targeting import Targeting
 from .canvas import WIDTH, canvas_of
 from .charts import DASHED, DOTTED, GREY, Axis, Chart
-from .html import Html, MapPng, Picture, join, key, map_label, scale_bar
+from .html import Html, MapPng, Picture, join, key, leader_line, map_label, scale_bar
+from .numbering import place_numbers
 from .palettes import MOST_NUMBERED, PLACE_COLOURS, Palette
 
 NO_VALUE = "#d9d9d9"
@@ -76,10 +77,13 @@ def places_picture(places: Hotspots, labels: Sequence[str]) -> Picture:
         place = canvas.filled(Outlines.of(places.geometries).moved(canvas.to_dots))
         classes[place >= 0] = places.columns["doubtful"][place[place >= 0]]
     png = _map(classes, colours, study, key(colours, labels))
-    for rank, shape in enumerate(places.geometries[:MOST_NUMBERED], 1):
-        x, y = canvas.to_dots(*np.array(shape.representative_point().coords).T)
-        across, down = (x[0] + (WIDTH - canvas.columns) / 2) / WIDTH, y[0] / canvas.rows
-        png.over = join([png.over, map_label(str(rank), *np.clip([across, down], 0, 1))])
+    if numbered := places.geometries[:MOST_NUMBERED]:
+        x, y = canvas.to_dots(*np.array([s.representative_point().coords[0] for s in numbered]).T)
+        frame, size = (WIDTH, canvas.rows), (0.065 * WIDTH, 0.05 * WIDTH)
+        anchors = np.clip(np.column_stack([x + (WIDTH - canvas.columns) / 2, y]), 0, frame)
+        centres = place_numbers(anchors, size, frame, beside=False) / frame
+        numbers = (map_label(str(rank), *centre) for rank, centre in enumerate(centres, 1))
+        png.over = join([*map(leader_line, anchors / frame, centres), *numbers])
     return png
 
 

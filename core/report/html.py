@@ -26,6 +26,7 @@ img, .chart svg { display: block; width: 100%; overflow: visible; }
 .map { position: relative; }
 .map span { position: absolute; transform: translate(-50%, -50%); font: bold .8em/1.2 sans-serif;
             background: #fffd; border-radius: .6em; padding: 0 .25em; white-space: nowrap; }
+.map svg { position: absolute; left: 0; top: 0; width: 100%; height: 100%; }
 .chart { margin-bottom: .3em; }
 .scale { font-size: .9em; }
 .scale i { display: inline-block; border-top: 2px solid; margin-right: .5em;
@@ -125,6 +126,12 @@ def scale_bar(share: float, label: str) -> Html:
 def map_label(text: str, across: float, down: float) -> Html:
     """At these shares of the map's width and height."""
     return Html(f'<span style="left:{across:.2%};top:{down:.2%}">{escape(text)}</span>')
+
+
+def leader_line(start: Sequence[float], end: Sequence[float]) -> Html:
+    """Between two such places."""
+    ends = f'x1="{start[0]:.2%}" y1="{start[1]:.2%}" x2="{end[0]:.2%}" y2="{end[1]:.2%}"'
+    return Html(f'<svg aria-hidden="true"><line {ends} stroke="#000"/></svg>')
 
 
 def figure(picture: Picture, title: str, caption: str = "") -> Html:

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from ..inputs.sources import Features
+from ..inputs.study import CrossSection
 from ..progress import stage
 from ..report.places_report import places_report
 from ..results.hotspots import SIDES, ByPeriod, HotspotSettings
@@ -12,6 +16,7 @@ from ..results.places import Places
 from ..run_log import RunLog
 from . import parameters as p
 from .fitted import read_fit
+from .labels import for_readers
 from .maps import map_parameters
 from .parameters import Parameter
 from .products import Page, Ranks, Table
@@ -28,16 +33,18 @@ def read_zones(job: Job) -> Features | None:
     return job["ZONES"] and job["ZONES"].read().named_by(job["ZONE_NAME_FIELD"])
 
 
+def are_small(shapes: Sequence[Any], data: CrossSection) -> bool:
+    surfaces = [shape.area for shape in shapes]
+    return bool(surfaces and np.median(surfaces) < _SMALL * data.outlines.areas().sum())
+
+
 def table_of(found: ByPeriod) -> Table:
     latest, shapes = found.latest, found.geometries
     data = latest.maps.fit.data
-    are_small = (
-        bool(shapes) and np.median([s.area for s in shapes]) < _SMALL * data.outlines.areas().sum()
-    )
     return Table(
         found.title,
         found.columns,
-        Ranks(latest.settings.side, isinstance(latest, Places), bool(are_small)),
+        Ranks(latest.settings.side, isinstance(latest, Places), are_small(shapes, data)),
         found.periods,
         shapes=[shape.wkb for shape in shapes],
         crs=data.grid.crs,
@@ -59,7 +66,7 @@ def run(job: Job) -> Outcome:
 
     def report() -> Page:
         said = RunLog(warnings=list(dict.fromkeys([*fit.warnings, *job.log.warnings])))
-        return Page(places_report(places, hotspots, fit.subject, said))
+        return Page(places_report(places, hotspots, fit.subject, for_readers(said)))
 
     def numbers() -> dict[str, float]:
         return {

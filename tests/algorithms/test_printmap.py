@@ -112,3 +112,24 @@ def test_the_scale_bar_is_in_a_crs_that_is_true_to_scale(project, epsg, is_kept)
     chosen = _true_to_scale(areas, project)
     assert (chosen == crs) == is_kept
     assert is_kept or "+proj=laea +lat_0=54.9" in chosen.toProj()
+
+
+def test_the_change_of_a_series_has_its_own_page(town, project):
+    """The first ward's cases are four times as many in the second year, and no other's change."""
+    first = [10 * cases for cases in CASES]
+    areas = town.areas(y2019=first, y2020=[4 * first[0], *first[1:]])
+    given = {"INPUT": areas, "COUNT_FIELDS": ["y2019", "y2020"], "POPULATION_FIELD": "people"}
+    given |= {"RESOLUTION": 200, "KNOTS": 9, "MODEL": town.path("years.ssd"), "REPORT": None}
+    given = {"MODEL": run("ssd:spacetime", given)["MODEL"], "SHOW": 1}
+    print_map(**given, OUTPUT=town.path("page.png"))
+    (layout,) = project.layoutManager().printLayouts()
+    assert "probably rose more than the region" in layout.itemById("Finding").text()
+    top = [cell.content() for cell in layout.multiFrames()[0].tableContents()[0]]
+    assert top[1] == "ward 1" and 3 < float(top[2].split()[0]) < 4.5 and top[4] == "over 0.99"
+    with pytest.raises(Exception, match="judges the fitted areas"):
+        print_map(**given, ZONES=areas, OUTPUT=town.path("page.png"))
+
+
+def test_one_period_has_no_page_of_change(model, project, tmp_path):
+    with pytest.raises(Exception, match="no change to print"):
+        print_map(MODEL=model, SHOW=1, OUTPUT=str(tmp_path / "page.png"))

@@ -14,8 +14,8 @@ from shapely.geometry import MultiPolygon, box, mapping
 from test_three_ways import assert_same, by_command, by_dialog, by_python
 
 import spatial_disaggregation as ssd
-from spatial_disaggregation.algorithms.messages import with_labels
 from spatial_disaggregation.core.tasks.catalogue import TASKS
+from spatial_disaggregation.core.tasks.labels import with_labels
 
 USUAL = {"areas": "areas.geojson", "id_field": "code", "table": "table.csv"}
 USUAL |= {"table_id_field": "code", "count_field": "cases"}

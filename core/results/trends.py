@@ -1,0 +1,53 @@
+"""The areas whose change departs from the region's: the places' rule, applied to the change."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from shapely.geometry import MultiPolygon
+
+from ..grid.outlines import polygons_of
+from ..inputs.areas.shapes import repaired
+from .change import ChangeMaps, ChangeTables
+from .columns import Columns
+from .hotspots import HotspotSettings, surest
+
+
+@dataclass(frozen=True)
+class Departures:
+    """Of the last observed period's areas, with the furthest first."""
+
+    change: ChangeMaps
+    settings: HotspotSettings
+    columns: Columns
+    shapes: list[MultiPolygon]
+
+    @property
+    def is_high(self) -> bool:
+        return self.settings.side == "high"
+
+    @property
+    def title(self) -> str:
+        return f"Change {'above' if self.is_high else 'below'} the region's"
+
+
+def find_departures(tables: ChangeTables, settings: HotspotSettings) -> Departures:
+    change, data = tables.maps, tables.maps.latest.fit.data
+    relative, lower, upper, above = change.estimates(change.change.against_trend)
+    error, none = settings.chance_of_error(above), change.latest.words.no_effect
+    people = np.nan_to_num(data.population)
+    chosen = np.flatnonzero(surest(error, people, settings.false_share) & (people > 0))
+    sign = -1 if settings.side == "high" else 1
+    chosen = chosen[np.argsort(sign * relative[chosen], kind="stable")]
+    columns = {
+        "name": np.array(data.names, object),
+        **tables.of_areas(data),
+        "relative": relative,
+        "chance": 1 - error,
+        "doubtful": ((lower <= none) & (none <= upper)).astype(int),
+    }
+    columns = {name: values[chosen] for name, values in columns.items()}
+    drawn = data.outlines.geometries()
+    shapes = [MultiPolygon(polygons_of(repaired(drawn[area]))) for area in chosen]
+    return Departures(change, settings, {"rank": np.arange(len(chosen)) + 1, **columns}, shapes)
