@@ -10,15 +10,16 @@ from processing.gui.AlgorithmDialog import AlgorithmDialog
 from processing.tools.dataobjects import createContext
 from qgis.core import QgsProject
 from qgis.PyQt.QtCore import QEvent, QObject
-from qgis.PyQt.QtWidgets import QDoubleSpinBox, QLineEdit
+from qgis.PyQt.QtWidgets import QDialog, QDoubleSpinBox, QLineEdit, QTableWidget
 
 from . import LATEST_MODEL
+
+_SEEN = "ssd_without_padding"
 
 
 def dialog_of(algorithm: Any, parent: Any) -> Any:
     dialog = AlgorithmDialog(algorithm, parent=parent)
-    for box in dialog.findChildren(QDoubleSpinBox):
-        box.findChild(QLineEdit).installEventFilter(_WithoutPadding(box))
+    _unpad(dialog)
     if (model := algorithm.parameterDefinition("MODEL")) is None:
         return dialog
     if model.isDestination():
@@ -26,6 +27,34 @@ def dialog_of(algorithm: Any, parent: Any) -> Any:
     elif latest := _latest_model():
         dialog.mainWidget().wrappers["MODEL"].setParameterValue(latest, createContext())
     return dialog
+
+
+def unpad_window(widget: Any) -> None:
+    """For the windows that Processing makes by itself: the batch dialog, and a model's step."""
+    window = widget.window()
+    if window.property(_SEEN) or not isinstance(window, QDialog):
+        return
+    window.setProperty(_SEEN, True)
+    algorithm = window.algorithm() if callable(getattr(window, "algorithm", None)) else None
+    if algorithm is not None and algorithm.id().startswith("ssd:"):
+        _unpad(window)
+        for table in window.findChildren(QTableWidget):
+            table.viewport().installEventFilter(_NewRows(table))
+
+
+def _unpad(widget: Any) -> None:
+    for box in [widget, *widget.findChildren(QDoubleSpinBox)]:
+        if isinstance(box, QDoubleSpinBox) and not box.property(_SEEN):
+            box.setProperty(_SEEN, True)
+            box.findChild(QLineEdit).installEventFilter(_WithoutPadding(box))
+            box.update()
+
+
+class _NewRows(QObject):
+    def eventFilter(self, viewport: Any, event: Any) -> bool:
+        if event.type() == QEvent.Type.ChildPolished:
+            _unpad(event.child())
+        return False
 
 
 def _remember(succeeded: bool, results: dict[str, Any]) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from contextlib import suppress
 from html import escape
 from typing import Any
 
@@ -24,7 +25,7 @@ class Plugin:
         self._iface = iface
         self._providers: list[Any] = []
         self._help: Any = None
-        self._time_signals: list[Any] = []
+        self._connections: list[tuple[Any, Any]] = []
 
     def initProcessing(self) -> None:
         registry, provider = QgsApplication.processingRegistry(), Provider()
@@ -48,9 +49,13 @@ class Plugin:
         else:
             canvas = self._iface.mapCanvas()
             # The second is for a layer that is added or restyled while the time stands still.
-            self._time_signals = [canvas.temporalRangeChanged, canvas.renderStarting]
-            for signal in self._time_signals:
-                signal.connect(self._follow_time)
+            self._connections = [
+                (canvas.temporalRangeChanged, self._follow_time),
+                (canvas.renderStarting, self._follow_time),
+                (QgsApplication.instance().focusChanged, self._follow_focus),
+            ]
+            for signal, slot in self._connections:
+                signal.connect(slot)
         self._help = self._iface.pluginHelpMenu().addAction("Spatial Disaggregation")
         self._help.triggered.connect(lambda: QDesktopServices.openUrl(QUrl(manual_url())))
 
@@ -59,9 +64,18 @@ class Plugin:
 
         follow(self._iface.mapCanvas().temporalRange())
 
+    def _follow_focus(self, _before: Any, widget: Any) -> None:
+        """Processing tells no plugin when it opens a batch dialog."""
+        if widget is not None and hasattr(widget.window(), "algorithm"):
+            with suppress(ImportError):  # Processing's dialog is no stable API.
+                from ..algorithms.dialog import unpad_window
+
+                unpad_window(widget)
+
     def unload(self) -> None:
-        while self._time_signals:
-            self._time_signals.pop().disconnect(self._follow_time)
+        while self._connections:
+            signal, slot = self._connections.pop()
+            signal.disconnect(slot)
         for provider in reversed(self._providers):
             QgsApplication.processingRegistry().removeProvider(provider.id())
         self._providers.clear()

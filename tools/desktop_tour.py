@@ -23,7 +23,13 @@ from qgis.core import (
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QEventLoop, QObject, Qt, QTimer, QUrl, pyqtSlot
 from qgis.PyQt.QtGui import QDesktopServices
-from qgis.PyQt.QtWidgets import QDialogButtonBox, QDockWidget, QTextEdit
+from qgis.PyQt.QtWidgets import (
+    QApplication,
+    QDialogButtonBox,
+    QDockWidget,
+    QDoubleSpinBox,
+    QTextEdit,
+)
 
 PACKAGE = "spatial_disaggregation"
 _TABLE_MODEL = "ssdmodels:From table to map to hotspots"
@@ -113,6 +119,7 @@ class Tour(QObject):
         panel, folder = dialog.mainWidget(), Path(self.paths["seen"]).parent
         dialog.show()
         dialog.resize(1380, 300)
+        QApplication.setActiveWindow(dialog)  # as a window manager would
         context = createContext()
         while panel.batchRowCount() < 2:
             panel.addRow()
@@ -125,6 +132,10 @@ class Tour(QObject):
             risk = panel.tblParameters.cellWidget(row + 1, panel.parameter_to_column["RISK"])
             risk.setValue(str(folder / f"batch{row}.tif"))
         self._picture(dialog, "batch")
+        boxes = dialog.findChildren(QDoubleSpinBox)
+        for box in boxes:
+            box.grab()
+        self.seen["batch_numbers"] = [box.text() for box in boxes]
         dialog.runAlgorithm()
         wait(
             60,

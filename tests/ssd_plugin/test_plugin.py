@@ -170,4 +170,6 @@ class TestInTheDesktop:
             "Simulate example data": 4,
         }
         assert seen["batch"] == ["batch0.tif", "batch1.tif"], seen["batch_log"]
+        assert "0.95" in seen["batch_numbers"]
+        assert not [text for text in seen["batch_numbers"] if text.endswith("0000")]
         assert seen["model_is_valid"]
