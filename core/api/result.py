@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
@@ -14,6 +14,7 @@ from ..files.claims import Claim
 from ..settings import check_choice
 from ..tasks.catalogue import TASKS
 from ..tasks.fitted import Fitted, open_fit
+from ..tasks.products import Product
 from ..tasks.task import Log
 from .call import Call, listed
 from .conversions import data_array, data_frame, geo_frame
@@ -46,6 +47,7 @@ class Result(Summarised):
     """A fitted model and its maps."""
 
     def __init__(self, fit: Fitted, inputs: Sequence[Claim] = ()) -> None:
+        self._report: Callable[[], Product] = fit.report
         self._fit, self._inputs, numbers = fit, inputs, fit.results.numbers()
         self.periods: tuple[str, ...] = tuple(period.name for period in fit.results.periods)
         self.overall_change: float | None = numbers.get("OVERALL_CHANGE")
@@ -156,7 +158,7 @@ class Result(Summarised):
 
     def write_report(self, path: File) -> None:
         """Write the HTML report."""
-        write_files({Path(path): self._fit.report}, self._inputs, Log(warn=warnings.warn))
+        write_files({Path(path): self._report}, self._inputs, Log(warn=warnings.warn))
 
     def save(self, path: File) -> None:
         """Write a `.ssd` file, for `load` and for the plugin's other algorithms."""
@@ -180,6 +182,7 @@ class SmallAreasResult(Result):
         outcome = call.run()
         super().__init__(cast(Fitted, outcome.fit), call.claims())
         self.output: GeoDataFrame = geo_frame(outcome.table("OUTPUT"))
+        self._report = outcome.products["REPORT"]
 
 
 def _result_of(call: Call, earlier_inputs: Sequence[Claim] = ()) -> Result:

@@ -13,11 +13,12 @@ from ..errors import InputError
 from ..grid.pieces import cut_into_pieces
 from ..likelihoods import FAMILIES
 from ..likelihoods.outcomes import Outcomes
+from ..likelihoods.vocabulary import without_people
 from ..progress import stage
 from ..run_log import RunLog
 from ..settings import POPULATION_UNITS, ModelSettings, check_choice, check_positive
 from ..wording import amount, counted
-from .areas.attributes import check_combination, read_table, screen
+from .areas.attributes import check_combination, read_table, screen, warn_of_missing
 from .areas.plausibility import check_counts
 from .areas.pools import Members, pooled_names
 from .areas.zonings import Zoning, read_zonings, with_gaps_filled
@@ -124,7 +125,9 @@ def prepare_study(
     if rows.observed > 1:
         merge_logs(run_log, run_logs, rows.labels)
 
-    in_last = describe_population(inputs, zonings[-1].table.population, people[-1].by_raster)
+    counts = study.observations.outcomes if settings.likelihood == "poisson" else None
+    by_field = zonings[-1].table.population
+    in_last = describe_population(inputs, by_field, people[-1].by_raster, counts)
     run_log.facts.extend(
         [
             *_describe_areas(study, rows),
@@ -135,12 +138,27 @@ def prepare_study(
     )
     totals = read_totals(study, inputs, timing, projections)
     study = replace(study, remainders=_remainders(study, totals, rows, zonings, settings))
+    warn_of_missing(inputs, *_missing(zonings, study.remainders), run_log)
     unknown = np.ones(len(study.latest.area), bool)
     forecasts = (
         replace(study.latest, period=period, outcomes=study.latest.outcomes.without(unknown))
         for period in rows.periods[rows.observed :]
     )
-    return replace(study, sections=(*study.sections, *forecasts), located=_locate(study, site))
+    study = replace(study, sections=(*study.sections, *forecasts), located=_locate(study, site))
+    for lines in (run_log.notes, run_log.warnings) if inputs.per_area else ():
+        lines[:] = map(without_people, lines)
+    return study
+
+
+def _missing(zonings: Sequence[Zoning], remainders: Sequence[Remainder]) -> tuple[Array, Array]:
+    """The rows with no value, and whether each is part of a total."""
+    rows, in_total = [], []
+    for period, zoning in enumerate(zonings):
+        missing = zoning.own & ~zoning.table.outcomes.used
+        parts = [area for each in remainders if each.period == period for area in each.areas]
+        rows.append(zoning.row[missing])
+        in_total.append(np.isin(zoning.area[missing], parts))
+    return np.concatenate(rows), np.concatenate(in_total)
 
 
 def _place_rasters(

@@ -104,7 +104,10 @@ def fit_published(
     try:
         laplace = Laplace(with_observed_hessian(method, laplace), laplace.prior, laplace.state)
     except np.linalg.LinAlgError:
-        run_log.notes.append("The observed Hessian is indefinite; the Fisher information is used.")
+        run_log.notes.append(
+            "The paper's way to the intervals fails on these data, so a close one is used (the "
+            "Fisher information)."
+        )
     return _posterior(laplace, variances, best)
 
 

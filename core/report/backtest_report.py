@@ -40,8 +40,8 @@ def findings(result: Backtest) -> list[str]:
     change = f"{abs(1 - ratio):.0%} {'less' if ratio <= 1 else 'more'}"
     return [
         verdict(result),
-        f"The deviance ratio is {ratio:.2f} ({level} interval {_bound(lower)} to {_bound(upper)}): "
-        f"the map's error inside areas was {change} than that of a map that is flat in each. Its "
+        f"The map's error inside areas was {change} than that of a map that is flat in each: a "
+        f"ratio of {ratio:.2f} ({level} interval {_bound(lower)} to {_bound(upper)}). Its "
         f"{level} prediction intervals held the true figure in {result.coverage:.0%} of the "
         "places tested.",
         "This is a direct test, of the places and at the scale of the finer counts. It says "
@@ -142,6 +142,8 @@ def _method(result: Backtest) -> str:
         f"{fitted} Both the map and a choropleth were first made to match the true total of each "
         f"fitted area, so only the detail inside areas counts. The ratio is the map's {error} over "
         "the choropleth's: below 1 is a gain, and 0 is perfect."
+        + " The deviance is how far counts are from their predictions, given their size."
+        * (error == "deviance")
     )
 
 

@@ -15,9 +15,8 @@ def readable(maps: Maps) -> Maps:
 
 
 def unit_note(maps: Maps, rasters: Maps) -> str:
-    note = (
-        f" This page gives figures{maps.per}; the rasters hold them{rasters.per or ' per person'}."
-    )
+    held = rasters.per or f" per {maps.words.member}"
+    note = f" This page gives figures{maps.per}; the layers hold them{held}."
     return note * (maps is not rasters)
 
 

@@ -135,7 +135,7 @@ def _on_shrinkage(found: list[Effect]) -> list[str]:
     return [
         f"Effects are shrunk towards none as far as their evidence is weak{but}. Covariates that "
         "are alike share one effect between them. To report the effect of one, name it under "
-        "'Do not shrink' (KEPT_COVARIATES)."
+        "'Do not shrink'."
     ]
 
 

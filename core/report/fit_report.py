@@ -7,8 +7,11 @@ import numpy as np
 from ..arrays import weighted_quantiles
 from ..assessment.diagnostics import NEIGHBOURS, Moran, diagnose
 from ..fitting.fit import PeriodFit
+from ..inputs.sources import Features
 from ..model import correlations
+from ..results.columns import Columns
 from ..results.maps import MAIN_RASTERS, Maps
+from ..run_log import RunLog
 from ..within.posterior import Posterior
 from ..wording import amount, counted, percent
 from . import figures
@@ -16,14 +19,21 @@ from .common import data_section, readable, repeat_section, unit_note, warnings_
 from .effects import effect_findings, effects_section
 from .html import Html, figure, page, paragraph, section, table, tag
 from .located import located_cases, located_section
-from .opening import before_and_after, highest_areas, observed_values
+from .opening import before_and_after, highest_areas, highest_small_areas, observed_values
 from .palettes import palette_for
 from .surprises import surprises_section
 from .targeting import targeting_section
 
 
-def fit_report(rasters: Maps) -> str:
+def fit_report(
+    rasters: Maps, run_log: RunLog | None = None, small: tuple[Features, Columns] | None = None
+) -> str:
+    """`small` are the small areas and their estimates, where those are what was asked for."""
     maps, fit = readable(rasters), rasters.fit
+    run_log, algorithm = (
+        run_log or fit.whole.study.run_log,
+        "smallareas" if small else "disaggregate",
+    )
     subject = (
         f"{fit.whole.provenance.get('COUNT_FIELD', '')} in {fit.whole.provenance.get('INPUT', '')}"
     )
@@ -31,9 +41,10 @@ def fit_report(rasters: Maps) -> str:
         f"{maps.words.mapped.capitalize()} map: {subject}",
         _headline(maps, rasters),
         _sure_areas(maps),
-        warnings_box(fit.whole.study.run_log),
+        warnings_box(run_log),
         before_and_after(maps),
         highest_areas(maps),
+        highest_small_areas(maps, rasters, *small) if small else Html(),
         _finding(maps),
         targeting_section(maps),
         _maps_section(maps),
@@ -42,8 +53,8 @@ def fit_report(rasters: Maps) -> str:
         _spatial_section(maps),
         _fit_section(maps),
         surprises_section(fit.whole),
-        data_section(fit.whole.study.run_log),
-        repeat_section("ssd:disaggregate", rasters.run_settings(), fit.settings.variant),
+        data_section(run_log),
+        repeat_section(f"ssd:{algorithm}", rasters.run_settings(), fit.settings.variant),
     )
 
 

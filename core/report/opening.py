@@ -5,6 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
+from ..inputs.sources import Features
+from ..results.allocation import ALLOCATED
+from ..results.columns import Columns
 from ..results.maps import Maps
 from ..wording import amount
 from . import figures
@@ -30,7 +33,9 @@ def before_and_after(maps: Maps) -> Html:
         figure(
             figures.choropleth_picture(observed, palette, data),
             f"What went in: each area's observed {value}",
-            "Small areas stand out by chance.",
+            f"An area with few {maps.words.observation} can stand out by chance."
+            if maps.fit.family.is_extensive
+            else "An area can stand out by chance.",
         ),
         figure(after, f"What came out: the estimated {value}", "The best estimate in each cell."),
     ]
@@ -73,6 +78,36 @@ def highest_areas(maps: Maps) -> Html:
             f"By their estimated {words.value}{maps.per}, which discounts what chance explains. "
             f"The last column is the probability of being above {maps.threshold_text}. Where "
             "intervals overlap, the order is uncertain."
+        ),
+        table(header, rows),
+    )
+
+
+def highest_small_areas(maps: Maps, rasters: Maps, layer: Features, columns: Columns) -> Html:
+    """`columns` are those of the output, and in the units of `rasters`."""
+    words, factor = maps.words, maps.settings.rate_per / rasters.settings.rate_per
+    known, counts = np.flatnonzero(columns["population"] > 0), maps.fit.family.is_extensive
+    rows = (
+        (
+            layer.name_of(k),
+            with_bounds(*(factor * columns[f"risk{end}"][k] for end in ("", "_lo", "_hi"))),
+            probability(columns["exceedance"][k]),
+            *[with_bounds(*(columns[name][k] for name in ALLOCATED))] * counts,
+        )
+        for k in known[np.argsort(-columns["risk"][known], kind="stable")][:_MOST_NAMED]
+    )
+    header = [
+        "Small area",
+        f"Estimate ({maps.level} interval)",
+        "Chance above",
+        *[f"Its share of the {words.observation}"] * counts,
+    ]
+    return section(
+        "The highest small areas",
+        paragraph(
+            f"Of the {len(layer.ids):,} in '{layer.name}', by their estimated {words.value}"
+            f"{maps.per}. These are less sure than whole areas.",
+            f" The last column shares out each area's published {words.observation}." * counts,
         ),
         table(header, rows),
     )

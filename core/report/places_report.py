@@ -71,7 +71,7 @@ def reading_of(found: Hotspots) -> str:
         f"have than the overall {words.value} would give."
         if found.maps.fit.family.is_extensive
         else f"Places are ranked by their difference from the overall {words.value}, times their "
-        "people."
+        f"{words.members}."
     )
     return (
         f"{order} The chance is that of being {found.beyond}. A place is doubtful if its interval "

@@ -13,10 +13,19 @@ from ..inputs.time.axis import TimeAxis
 from ..results.change import ChangeMaps
 from ..results.maps import Maps
 from ..results.results import Results
+from ..run_log import RunLog
 from ..wording import amount, percent
 from . import figures
 from .charts import DASHED, Axis, Chart
-from .common import data_section, probability, readable, repeat_section, warnings_box, with_bounds
+from .common import (
+    data_section,
+    probability,
+    readable,
+    repeat_section,
+    unit_note,
+    warnings_box,
+    with_bounds,
+)
 from .effects import effects_section
 from .html import Html, Picture, figure, key, page, paragraph, section, table, tag
 from .palettes import change_palette, palette_for
@@ -25,6 +34,8 @@ _MOST_MAPS = 16
 _MOST_NAMED = 5
 _MOST_ROWS = 36
 _SURE = 0.95
+_HARMONICS = 2  # as many as an area's own season has
+_FEW_YEARS = 3
 _CLEAR = 2.5  # SDs from no season, at both the peak and the trough
 # Not the locale's, as the page is in English.
 _MONTHS = (
@@ -33,28 +44,31 @@ _MONTHS = (
 )
 
 
-def series_report(results: Results, found: Change) -> str:
+def series_report(results: Results, found: Change, run_log: RunLog | None = None) -> str:
     rasters, given = results.latest, results.fit.provenance
+    run_log = run_log or results.fit.study.run_log
     maps = readable(rasters)
     change = ChangeMaps(found, maps)
     subject = f"{given.get('COUNT_FIELD', 'counts')} in {given.get('INPUT', '')}"
+    trend, in_figures = _trend_sections(results, maps)
     return page(
         f"{maps.words.mapped.capitalize()} over time: {subject}",
-        _finding(change, rescaled=maps is not rasters),
-        warnings_box(maps.fit.whole.study.run_log),
+        _finding(results, change, rasters),
+        warnings_box(run_log),
         _change_section(change),
-        _trend_section(results, maps),
+        trend,
         _season_section(results, change),
         _areas_section(change),
         _periods_section(results, maps),
+        in_figures,
         effects_section(maps),
         _variation_section(change),
-        data_section(maps.fit.whole.study.run_log),
+        data_section(run_log),
         repeat_section("ssd:spacetime", rasters.run_settings(), maps.fit.settings.variant),
     )
 
 
-def _finding(change: ChangeMaps, *, rescaled: bool) -> Html:
+def _finding(results: Results, change: ChangeMaps, rasters: Maps) -> Html:
     maps, people, rising = change.latest, change.people, change.values("change_probability")
     *overall, chance = change.overall()
     verb = "rose" if chance > _SURE else "fell" if chance < 1 - _SURE else "did not clearly change"
@@ -65,11 +79,14 @@ def _finding(change: ChangeMaps, *, rescaled: bool) -> Html:
         "div",
         paragraph(
             tag("b", f"The overall {maps.words.value} {verb} {change.span}"),
-            f". The {maps.words.change} is {with_bounds(*overall)}, with its {maps.level} "
-            "interval, and "
-            f"the latest {maps.words.value} is {amount(maps.overall)}{maps.per}.",
-            f" This page gives figures{maps.per}; the rasters hold them per {maps.words.member}."
-            * rescaled,
+            f". At the end it is {_against(maps, overall[0])} what it was at the start "
+            f"({maps.level} interval {amount(overall[1])} to {amount(overall[2])}).",
+            " That compares only the two ends: the chart of the trend shows what lies between."
+            * (len(results.fit.study.observed) > 2),
+            f" In {maps.fit.data.period.label} it is {amount(maps.overall)}{maps.per}."
+            if maps.fit.data.period
+            else "",
+            unit_note(maps, rasters),
         ),
         paragraph(
             f"{(percent(up) if up else 'none').capitalize()} of the {maps.words.population} "
@@ -77,8 +94,16 @@ def _finding(change: ChangeMaps, *, rescaled: bool) -> Html:
             f"likely rose (a probability over {_SURE}), and {percent(down) if down else 'none'} "
             "where it very likely fell."
         ),
+        paragraph(_season_verdict(results, maps)) if _season_of(results) else Html(),
         css="finding",
     )
+
+
+def _against(maps: Maps, effect: float) -> str:
+    """What stands between "it is" and the value that it is compared with."""
+    if maps.words.no_effect == 0:
+        return f"{amount(abs(effect))} {'above' if effect >= 0 else 'below'}"
+    return "as odds " * (maps.words.change == "odds ratio") + f"{amount(effect)} times"
 
 
 def _change_section(change: ChangeMaps) -> Html:
@@ -103,7 +128,8 @@ def _change_section(change: ChangeMaps) -> Html:
     return tag("div", *pictures, css="together")
 
 
-def _trend_section(results: Results, latest: Maps) -> Html:
+def _trend_sections(results: Results, latest: Maps) -> tuple[Html, Html]:
+    """The chart, and its table."""
     numbers, rows, season = [], [], _season_of(results)
     for index, period in enumerate(results.periods):
         fit = results.fit.period(index)
@@ -122,9 +148,8 @@ def _trend_section(results: Results, latest: Maps) -> Html:
     if results.periods[-1].is_forecast:
         caption += " The forecast is dashed." + " It knows no season." * (season is None)
     chart = _trend_picture(results, np.array(numbers), value.capitalize())
-    return section(
-        "The overall trend",
-        figure(chart, f"The overall {value}", caption),
+    return section("The overall trend", figure(chart, f"The overall {value}", caption)), section(
+        f"The overall {value} in each period",
         paragraph(f"The table has the last {_MOST_ROWS} of the {len(rows):,} periods.")
         if len(rows) > _MOST_ROWS
         else Html(""),
@@ -137,29 +162,46 @@ def _season_of(results: Results) -> Normal | None:
     return change.joint.season if change and change.joint else None
 
 
+def _season_verdict(results: Results, maps: Maps) -> str:
+    if (season := _season_of(results)) is None:
+        return ""
+    month = 12 * (TimeAxis.of(results.periods).years % 1)
+    top, bottom = season.mean.argmax(), season.mean.argmin()
+    if min(season.mean[top] / season.sd[top], -season.mean[bottom] / season.sd[bottom]) <= _CLEAR:
+        return "There is no clear season."
+    swing = _against(maps, float(maps.fit.link.effect(np.ptp(season.mean))))
+    return (
+        f"In a typical area, the {maps.words.value} peaks in {_MONTHS[int(month[top])]}, and is "
+        f"lowest in {_MONTHS[int(month[bottom])]}. The peak is {swing} the lowest."
+    )
+
+
+def _cycle_left(levels: Array, time: TimeAxis) -> Array:
+    """The areas with the most cases may have a season of their own, and so then has the total."""
+    orders = np.arange(1, min(np.ceil(time.per_year / 2), _HARMONICS + 1))
+    angles = 2 * np.pi * np.outer(time.years, orders)
+    waves, seen = np.hstack([np.cos(angles), np.sin(angles)]), slice(time.observed)
+    columns = np.column_stack([np.ones(len(levels)), time.years - time.years[0], waves])
+    return waves @ np.linalg.lstsq(columns[seen], levels[seen], rcond=None)[0][2:]
+
+
 def _season_section(results: Results, change: ChangeMaps) -> Html:
     if (season := _season_of(results)) is None:
         return Html("")
     maps, seen = change.latest, len(results.fit.study.observed)
     link, value = maps.fit.link, f"{maps.words.value}{maps.per}"
     month = 12 * (TimeAxis.of(results.periods).years % 1)
-    top, bottom = season.mean.argmax(), season.mean.argmin()
-    verdict = "There is no clear season."
-    if min(season.mean[top] / season.sd[top], -season.mean[bottom] / season.sd[bottom]) > _CLEAR:
-        verdict = (
-            f"The {maps.words.value} peaks in {_MONTHS[int(month[top])]}, and is lowest in "
-            f"{_MONTHS[int(month[bottom])]}. The {maps.words.change} between them is "
-            f"{amount(float(link.effect(np.ptp(season.mean))))}."
-        )
     cycle = np.array(change.estimates(season)[:3])[:, np.argsort(month)]
     levels = np.array([results.fit.period(k).overall_level.mean[0] for k in range(len(month))])
     even = np.full(len(levels), 1 / len(levels))
     # The same mean as with the season, whose peaks outweigh its troughs.
-    adjusted = link.benchmark(levels - season.mean, even, link.aggregate(levels, even))
+    adjusted = levels - season.mean
+    adjusted -= _cycle_left(adjusted, TimeAxis.of(results.periods))
+    adjusted = link.benchmark(adjusted, even, link.aggregate(levels, even))
     adjusted = link.inverse(adjusted) * maps.settings.rate_per
     return section(
         "The season",
-        paragraph(verdict),
+        paragraph(_season_verdict(results, maps)),
         tag(
             "div",
             figure(
@@ -171,7 +213,7 @@ def _season_section(results: Results, change: ChangeMaps) -> Html:
             figure(
                 _adjusted_picture(results, adjusted, seen, value.capitalize()),
                 "The trend without the season",
-                f"The overall {value}, with the shared season taken out.",
+                f"The overall {value}, with its season taken out.",
             ),
             css="together",
         ),
@@ -189,24 +231,30 @@ def _season_picture(month: Array, cycle: Array, title: str) -> Picture:
 
 @figures.picture
 def _adjusted_picture(results: Results, values: Array, observed: int, title: str) -> Picture:
-    x = _time_axis(results)
+    x, times = _time_axis(results)
     chart = Chart(x, Axis.linear(title, values))
-    chart.line(x.ticks[:observed], values[:observed])
-    chart.line(x.ticks[observed - 1 :], values[observed - 1 :], dashes=DASHED)
+    chart.line(times[:observed], values[:observed])
+    chart.line(times[observed - 1 :], values[observed - 1 :], dashes=DASHED)
     return chart.svg()
 
 
-def _time_axis(results: Results) -> Axis:
+def _time_axis(results: Results) -> tuple[Axis, Array]:
+    """And each period's place on it. A long series of weeks or months is labelled by its years."""
+    time = TimeAxis.of(results.periods)
+    if time.divides_the_year and time.length > _FEW_YEARS:
+        years = time.years + 1  # They count from the start of the year 1.
+        firsts = np.arange(np.ceil(years[0] - 1 / time.per_year), years[-1])
+        labels = [f"{year:.0f}" for year in firsts]
+        return replace(Axis.linear("Year", years), ticks=firsts, labels=labels), years
     times = np.array([period.time for period in results.periods])
     labels = [period.label for period in results.periods]
-    return replace(Axis.linear("Period", times), ticks=times, labels=labels)
+    return replace(Axis.linear("Period", times), ticks=times, labels=labels), times
 
 
 @figures.picture
 def _trend_picture(results: Results, numbers: Array, title: str) -> Picture:
     """`numbers` has each period's estimate, bounds and observed value."""
-    x = _time_axis(results)
-    times, last = x.ticks, len(results.fit.study.observed) - 1
+    (x, times), last = _time_axis(results), len(results.fit.study.observed) - 1
     chart, (estimate, lower, upper, observed) = Chart(x, Axis.linear(title, numbers)), numbers.T
     chart.band(times, lower, upper)
     chart.line(times[: last + 1], estimate[: last + 1])
@@ -257,11 +305,10 @@ def _periods_section(results: Results, latest: Maps) -> Html:
         palette_for(latest, "risk", np.empty(0), results.sampled_cells),
     )
     ahead = list(range(len(results.fit.study.observed), count))
-    spread = (
-        np.linspace(0, len(results.fit.study.observed) - 1, _MOST_MAPS - len(ahead[:1]))
-        .round()
-        .astype(int)
-    )
+    time, last = TimeAxis.of(results.periods), len(results.fit.study.observed) - 1
+    # Periods that are picked from several years would mix the season with the trend.
+    first = max(last + 1 - time.per_year, 0) if time.shows_season and count > _MOST_MAPS else 0
+    spread = np.linspace(first, last, _MOST_MAPS - len(ahead[:1])).round().astype(int)
     shown, pictures = [*np.unique(spread), *ahead[:1]], []
     for period in shown:
         maps = results.at(period)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..assessment.crossvalidation import RIVALS, CrossValidation, unscored_ranges
+from ..likelihoods.vocabulary import Vocabulary
 from ..provenance import describe_settings
 from ..wording import amount
 from . import figures
@@ -12,9 +13,34 @@ from .common import data_section, repeat_section, warnings_box
 from .html import Html, figure, page, paragraph, section, table, tag
 
 
+def verdict(result: CrossValidation, provenance: dict[str, str]) -> tuple[str, str]:
+    """One sentence, in two parts."""
+    value = _words(result, provenance).value
+    return (
+        f"The model predicts unseen areas {_compared(result, 'constant')} a constant {value}",
+        f", and {_compared(result, 'glm')} the covariates alone.",
+    )
+
+
+def meaning(result: CrossValidation) -> str:
+    """Of the scores."""
+    log_score = "The log score is how much the true figures surprised a model"
+    if np.isnan(result.scores("model").coverage):
+        return f"{log_score}: lower is better."
+    return (
+        f"{log_score}, and the deviance how far its predictions were from them: lower is better "
+        "for both. The coverage is the share of them that lay in their intervals, and should be "
+        f"near {result.level * 100:.4g}%."
+    )
+
+
+def _words(result: CrossValidation, provenance: dict[str, str]) -> Vocabulary:
+    return result.family.words.for_data(provenance, result.study.observations.outcomes)
+
+
 def validation_report(result: CrossValidation, provenance: dict[str, str]) -> str:
     settings, observations = result.settings, result.study.latest.outcomes
-    words, counts = result.family.words, result.family.is_extensive
+    words, counts = _words(result, provenance), result.family.is_extensive
     names = {
         "model": "This model",
         "glm": "Covariates only (GLM)",
@@ -39,20 +65,16 @@ def validation_report(result: CrossValidation, provenance: dict[str, str]) -> st
         f" Its {level} prediction intervals hold {coverage:.0%} of the held-out "
         f"{words.observation}."
     )
+    main, rest = verdict(result, provenance)
     run = {"FOLDS": str(folds), "FOLD_TYPE": result.fold_type, "LEVEL": f"{result.level:g}"}
     return page(
         f"Cross-validation: {provenance['COUNT_FIELD']} in {provenance['INPUT']}",
         tag(
             "div",
             paragraph(
-                tag(
-                    "b",
-                    f"The model predicts unseen areas {_compared(result, 'constant')} a constant "
-                    f"{words.value}",
-                ),
-                f", and {_compared(result, 'glm')} the covariates alone.",
+                tag("b", main),
+                rest,
                 held * has_exact,
-                f" {unscored}" * bool(unscored),
             ),
             paragraph(
                 "This tests predictions for whole areas. It cannot test the detail inside them."
@@ -68,11 +90,12 @@ def validation_report(result: CrossValidation, provenance: dict[str, str]) -> st
             ),
             table(header[:width], [row[:width] for row in rows]),
             paragraph(
-                "The log score is the mean of minus the log predictive density. ",
-                "For it and the next column, lower is better." if has_exact else "Lower is better.",
-                " 'Better' above means by more than two standard errors.",
+                meaning(result).replace("deviance", words.deviance),
+                f" {unscored}" * bool(unscored),
+                " 'Better' above means by more than two standard errors of the log score, which "
+                "is the mean of minus the log predictive density.",
             ),
-            _held_out_figure(result) if has_exact else Html(),
+            _held_out_figure(result, words) if has_exact else Html(),
         ),
         data_section(result.study.run_log),
         repeat_section(
@@ -83,10 +106,10 @@ def validation_report(result: CrossValidation, provenance: dict[str, str]) -> st
     )
 
 
-def _held_out_figure(result: CrossValidation) -> Html:
+def _held_out_figure(result: CrossValidation, words: Vocabulary) -> Html:
     """Of rates: counts would follow the areas' sizes along the diagonal, whatever the model."""
     seen = result.study.latest.outcomes
-    family, value = result.family, result.family.words.value
+    family, value = result.family, words.value
     known = seen.used & ~seen.censored
     exposure = family.exposure(seen.size)[known]
     png = figures.left_out_picture(
@@ -99,7 +122,7 @@ def _held_out_figure(result: CrossValidation) -> Html:
     return figure(
         png,
         f"Observed against held-out {value}s",
-        "One point for each area, larger where more people live."
+        f"One point for each area. Larger points have more {words.members}."
         + " Suppressed counts are not drawn." * bool(seen.censored.any()),
     )
 

@@ -40,6 +40,10 @@ class ChangeMaps:
     def span(self) -> str:
         labels, joint = self.latest.fit.whole.study.labels, self.change.joint
         ends = (joint.before, joint.after) if joint else ([0], [self.latest.fit.number])
+        periods = self.latest.fit.whole.study.periods
+        days = [(periods[k[0]].start, periods[k[-1]].end) for k in ends]
+        if len(ends[0]) > 1 and all(day.endswith("-01-01") for pair in days for day in pair):
+            return f"from {days[0][0][:4]} to {days[1][0][:4]}"
         first, last = (
             f"({labels[k[0]]} to {labels[k[-1]]})" if len(k) > 1 else labels[k[0]] for k in ends
         )

@@ -12,7 +12,7 @@ from ..about import VERSION
 from ..arrays import Array, blocks
 from ..distributions import Marginals
 from ..fitting.fit import PeriodFit, Scenario, Summaries
-from ..likelihoods.vocabulary import Vocabulary, are_expected_cases
+from ..likelihoods.vocabulary import Vocabulary
 from ..progress import checkpoint
 from ..provenance import describe_settings
 from ..settings import MapSettings
@@ -20,7 +20,6 @@ from ..wording import amount, readable_per
 
 MAIN_RASTERS = ("risk", "lower", "upper", "exceedance")
 EXTRA_RASTERS = ("relative_risk", "spatial_effect", "expected_cases", "mean_risk", "uncertainty")
-_POPULATIONS = ("POPULATION_FIELD", "SMALL_POPULATION_FIELD", "POPULATION_RASTER")
 
 
 @dataclass(frozen=True)
@@ -30,25 +29,14 @@ class Maps:
     fit: PeriodFit
     settings: MapSettings
 
-    @property
+    @cached_property
     def words(self) -> Vocabulary:
-        words = self.fit.family.words
-        if self._is_per_area:
-            return words.per_area()
-        return words.of_expected_cases() if self._is_over_expected else words
+        fit = self.fit.whole
+        return self.fit.family.words.for_data(fit.provenance, fit.study.observations.outcomes)
 
     @property
     def _is_per_area(self) -> bool:
         return "PER_AREA" in self.fit.whole.provenance
-
-    @cached_property
-    def _is_over_expected(self) -> bool:
-        fit = self.fit.whole
-        names = (fit.provenance.get(key) for key in _POPULATIONS)
-        seen = fit.study.observations.outcomes
-        return fit.settings.likelihood == "poisson" and are_expected_cases(
-            next(filter(None, names), ""), float(seen.low.sum() / seen.size.sum())
-        )
 
     @property
     def scenario(self) -> Scenario | None:
@@ -193,7 +181,7 @@ class Maps:
         words, own = self.words, self.fit.family.unit(self.per, self.fit.whole.provenance)
         if self._is_per_area:
             own = f"events{self.per}"
-        elif self._is_over_expected:
+        elif words == words.of_expected_cases():
             own = f"cases{self.per or ' /'} expected cases"
         return {
             "exceedance": "probability",

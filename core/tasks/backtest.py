@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from ..assessment.backtest.finer import FinerCounts
 from ..assessment.backtest.run import REPEATS, check_repeats, run_backtest
 from ..errors import InputError
@@ -10,6 +12,7 @@ from ..provenance import describe_inputs
 from ..report.backtest_report import backtest_report, findings
 from . import parameters as p
 from .fit import check_fit, data_parameters, model_parameters, read_inputs, read_settings
+from .labels import for_readers
 from .maps import level_parameter
 from .products import Page
 from .task import Job, Outcome, Task
@@ -34,8 +37,9 @@ def run(job: Job) -> Outcome:
             inputs, read_settings(job), job.projections, fine, job["REPEATS"], job["LEVEL"]
         )
     job.log(result.run_log)
+    labelled = replace(result, run_log=for_readers(result.run_log))
     return Outcome(
-        {"REPORT": lambda: Page(backtest_report(result, describe_inputs(inputs)))},
+        {"REPORT": lambda: Page(backtest_report(labelled, describe_inputs(inputs)))},
         result.numbers,
         lambda: "\n".join(findings(result)),
     )
@@ -49,8 +53,8 @@ TASK = Task(
         "With finer counts, for all or part of the region, the test is direct. Without them, "
         "neighbouring areas are merged in threes, and the map from those is scored on the true "
         "areas. That is weaker evidence, and often too hopeful.",
-        "A deviance ratio below 1 is a gain. Located cases are left out of the fits, as they would "
-        "give the answer away.",
+        "It gives the map's error over the choropleth's: below 1 is a gain. Located cases are left "
+        "out of the fits, as they would give the answer away.",
     ),
     [
         *p.first_screen(data_parameters()),
@@ -98,7 +102,7 @@ TASK = Task(
     run,
     check,
     {
-        "DEVIANCE_RATIO": "Deviance over that of a choropleth",
+        "DEVIANCE_RATIO": "Error (deviance) over that of a choropleth",
         "RATIO_LO": "Lower bound of the ratio",
         "RATIO_HI": "Upper bound of the ratio",
         "COVERAGE": "Coverage of the prediction intervals",

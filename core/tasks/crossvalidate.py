@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from ..assessment.crossvalidation import cross_validate
 from ..progress import stage
 from ..provenance import describe_inputs
-from ..report.validation_report import validation_report
+from ..report.validation_report import meaning, validation_report, verdict
 from ..settings import FOLD_TYPES, MapSettings
 from . import parameters as p
 from .fit import check_fit, data_parameters, model_parameters, read_settings, read_study
+from .labels import for_readers
 from .maps import level_parameter
 from .products import Graduated, Page, Table
 from .task import Job, Outcome, Task
@@ -34,9 +37,11 @@ def run(job: Job) -> Outcome:
             study, read_settings(job), job["FOLDS"], job["FOLD_TYPE"], job["LEVEL"]
         )
     job.log(result.study.run_log)
+    provenance = describe_inputs(inputs)
 
     def report() -> Page:
-        return Page(validation_report(result, describe_inputs(inputs)))
+        study = replace(result.study, run_log=for_readers(result.study.run_log))
+        return Page(validation_report(replace(result, study=study), provenance))
 
     def held_out() -> Table:
         title = "Held-out predictions (log score)"
@@ -50,9 +55,8 @@ def run(job: Job) -> Outcome:
         }
 
     def summary() -> str:
-        return "\n".join(
-            f"For {label}: {result.scores(model)}." for model, (_, label) in MODELS.items()
-        )
+        scores = (f"For {label}: {result.scores(model)}." for model, (_, label) in MODELS.items())
+        return "\n".join(["".join(verdict(result, provenance)), *scores, meaning(result)])
 
     return Outcome({"REPORT": report, "OUTPUT": held_out}, numbers, summary)
 
@@ -63,8 +67,9 @@ TASK = Task(
     (
         "Tests how well a model predicts areas that it has not seen, beside a constant rate and a "
         "model with covariates only.",
-        "Each fold is a whole refit. A lower log score and deviance are better, and coverage "
-        "should be near the interval level. This cannot test the detail inside areas.",
+        "The areas are split into groups, the folds, and each is predicted by a whole refit "
+        "without it. The log and the report say which model did better. This cannot test the "
+        "detail inside areas.",
     ),
     [
         *p.first_screen(data_parameters()),

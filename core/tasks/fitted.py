@@ -30,6 +30,7 @@ from ..results.results import Joined, Results
 from ..run_log import RunLog
 from ..settings import MapSettings, check_choice
 from .fit import read_settings, read_study
+from .labels import for_readers
 from .layers import Layer, LoadedLayer
 from .maps import read_map_settings
 from .products import File, Graduated, Image, Outlines, Page, Product, Table
@@ -124,10 +125,10 @@ class Fitted:
 
     def report(self) -> Page:
         self.refuse_what_if("The report")
-        change = self.results.fit.change
-        return Page(
-            series_report(self.results, change) if change else fit_report(self.results.latest)
-        )
+        run_log = for_readers(self.results.fit.study.run_log)
+        if change := self.results.fit.change:
+            return Page(series_report(self.results, change, run_log))
+        return Page(fit_report(self.results.latest, run_log))
 
     def file(self) -> File:
         self.refuse_what_if("Saving")

@@ -88,7 +88,7 @@ _OVER_TIME = [
     *p.advanced(
         p.number(
             "DRIFT",
-            "Drift",
+            "Change of the pattern over time",
             "The SD, on the log scale, of a second field that changes slowly over the periods.",
             Course.drift,
         ),
@@ -128,19 +128,19 @@ TASK = Task(
         ),
         p.number(
             "RANGE",
-            "Range in cells",
+            "Reach of the pattern, in cells",
             "The scale of the spatial field: larger is smoother.",
             Recipe.range,
         ),
         p.number(
             "VARIANCE",
-            "Field variance",
-            "How strong the spatial field is, on the log scale.",
+            "Strength of the pattern",
+            "The variance of the spatial field, on the log scale.",
             Recipe.variance,
         ),
         p.number(
             "INTERCEPT",
-            "Intercept",
+            "Logarithm of the usual risk",
             "The log risk where the covariate and the field are 0.",
             Recipe.intercept,
         ),

@@ -7,13 +7,16 @@ from dataclasses import replace
 import numpy as np
 
 from ..progress import stage
+from ..report.fit_report import fit_report
 from ..results.allocation import small_area_table
 from ..run_log import RunLog
 from . import disaggregate
 from . import parameters as p
 from .fitted import fit_job
+from .labels import for_readers
 from .maps import MAP_NUMBERS
 from .parameters import Parameter
+from .products import Page
 from .task import Job, Outcome, Task
 
 _KEPT = ("REPORT", "MODEL", "OUTLINES")
@@ -30,8 +33,14 @@ def run(job: Job) -> Outcome:
     table = fit.estimates(
         "small area", job["SMALL_AREAS"], (columns, np.arange(len(columns["risk"])))
     )
+
+    def report() -> Page:
+        run_log = for_readers(fit.results.fit.study.run_log)
+        return Page(fit_report(fit.results.latest, run_log, (job["SMALL_AREAS"].read(), columns)))
+
     outcome = fit.outcome()
-    return replace(outcome, products={"OUTPUT": lambda: table, **outcome.products})
+    products = {"OUTPUT": lambda: table, **outcome.products, "REPORT": report}
+    return replace(outcome, products=products)
 
 
 def _inputs() -> list[Parameter]:

@@ -54,7 +54,7 @@ def finer_trial(
             "A number tested needs 'Kind of data' to be a prevalence (binomial). Choose that, or "
             "clear FINE_TESTED_FIELD."
         )
-    if inputs.population_raster is None and inputs.small_areas is None:
+    if not (inputs.population_raster or inputs.small_areas or inputs.per_area):
         run_log.warnings.append(
             "Without a population raster, people are taken to live evenly in each area. The finer "
             "counts then test that guess more than the map of risk. Give a population raster, or "
@@ -96,7 +96,7 @@ def _of_polygons(
     for reason, left_out in (
         ("not in the areas, or partly outside", parts.coverage < _INSIDE),
         ("with no value, or a suppressed one", ~truth.used | truth.censored),
-        ("with no people", ~(people > 0)),
+        ("with no surface in the areas" if inputs.per_area else "with no people", ~(people > 0)),
         ("with nobody tested", ~(truth.size > 0)),
     ):
         if len(newly := np.flatnonzero(kept & left_out)):
@@ -110,7 +110,7 @@ def _of_polygons(
     refuse(layer, over, "has more positives than people tested", "Correct them.")
     if kept.sum() < 2:
         raise InputError(
-            f"Fewer than two polygons of '{layer.name}' lie in the areas and have people and a "
+            f"Fewer than two polygons of '{layer.name}' lie in the mapped ground and have a "
             f"value in '{fine.count_field}'. Check the field and the layer's CRS."
         )
     run_log.facts.append(f"Finer counts: {kept.sum():,} of {len(kept):,} in '{layer.name}' used.")
@@ -131,7 +131,7 @@ def _completeness(trial: Trial, layer: str) -> float:
         return 1.0
     study.run_log.warnings.append(
         f"Layer '{layer}' has {amount(found)} cases where the areas count {amount(known)}, so they "
-        "are not the same cases. The deviance ratio is not affected; the intervals are scaled to "
+        "are not the same cases. The comparison is not affected; the intervals are scaled to "
         "the finer total."
     )
     return float(found / known)
@@ -153,7 +153,7 @@ def _of_points(
     found = pieces.area_sums(by_piece)
     run_log.facts.append(
         f"Finer counts: {found.sum():,.0f} of the {given:,.0f} cases in '{fine.layer.name}' lie "
-        f"where people live, in {np.count_nonzero(found):,} of {len(found):,} areas. They are "
+        f"on mapped ground, in {np.count_nonzero(found):,} of {len(found):,} areas. They are "
         f"counted in blocks of {BLOCK} by {BLOCK} cells."
     )
     known = seen.used & ~seen.censored & (seen.low > 0) & (found > 0)
@@ -187,7 +187,7 @@ def _cases_in_pieces(
         by_piece += np.bincount(piece, shares, len(by_piece))
     if not by_piece.any():
         raise InputError(
-            f"No case of '{points.name}' ({crs_name(crs)}) lies where the areas have people. Check "
+            f"No case of '{points.name}' ({crs_name(crs)}) lies on the mapped ground. Check "
             "its CRS, and that x and y are not swapped."
         )
     return by_piece, float(points.cases.sum() + points.unplaced)

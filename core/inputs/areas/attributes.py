@@ -166,13 +166,13 @@ def screen(
         "has more positives than people tested",
         "Correct them, or set 'Kind of data' to counts (Poisson) if these are counts of events.",
     )
+    outcomes = outcomes.without(~outcomes.used)  # `warn_of_missing` tells of these.
     for reason, left_out in (
-        (f"no value in '{inputs.count_field}'", ~outcomes.used),
         ("no population", ~(population > 0) | estimated),
         ("nobody tested", ~(size > 0)),
         ("no standard error", np.isnan(outcomes.standard_error)),
     ):
-        newly = left_out & (outcomes.used | reason.startswith("no value"))
+        newly = left_out & outcomes.used
         if newly.any():
             run_log.warnings.append(
                 f"Left out of the fit, and still mapped: {counted(newly.sum(), 'area')} with "
@@ -192,6 +192,19 @@ def screen(
             "Check the field, the join, and the layer's filter and selection."
         )
     return outcomes
+
+
+def warn_of_missing(inputs: Inputs, feature: Array, in_total: Array, run_log: RunLog) -> None:
+    """Of the features with no value. A total may still say something of one."""
+    for fate, these in (
+        ("Left out of the fit, and still mapped", feature[~in_total]),
+        ("Known only through a total, and fitted by that", feature[in_total]),
+    ):
+        if len(these):
+            run_log.warnings.append(
+                f"{fate}: {counted(len(these), 'area')} with no value in '{inputs.count_field}': "
+                f"{inputs.areas.listing(these, most=30)}."
+            )
 
 
 def too_little(outcomes: Outcomes, family: Family) -> str:

@@ -42,7 +42,7 @@ def distance_covariate(
     people, name = study.pieces.cell_sums(study.people), distance_name(layer.name)
     if not (away := people * (values > 0)).any():
         raise InputError(
-            f"Everybody lives inside a feature of '{layer.name}', so the distance to it is 0. For "
+            f"All the data come from inside '{layer.name}', so the distance to it is 0. For "
             "the distance to their borders, run 'Polygons to lines' first."
         )
     near, usual = weighted_quantiles(values, away, [_NEAR, 0.5])

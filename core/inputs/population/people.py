@@ -13,6 +13,7 @@ from ...grid.grid import Grid
 from ...grid.outlines import Outlines
 from ...grid.pieces import Pieces
 from ...grid.resample import Reader, nan_to_zero, resample_sum, sum_over_shapes
+from ...likelihoods.outcomes import Outcomes
 from ...likelihoods.vocabulary import are_expected_cases
 from ...run_log import RunLog
 from ...wording import amount, counted
@@ -132,8 +133,9 @@ def share_people(
 
 
 def describe_population(
-    inputs: Inputs, by_field: Array | None, by_raster: RasterPeople | None
+    inputs: Inputs, by_field: Array | None, by_raster: RasterPeople | None, counts: Outcomes | None
 ) -> str:
+    """`counts` are the outcomes, if they are counts of events."""
     if inputs.per_area and by_raster is not None:
         assumed = ", if the layer's units are metres" * (not known(inputs.areas.crs))
         return f"Surface: {amount(by_raster.by_area.sum())} km²{assumed}. Rates are events per km²."
@@ -153,8 +155,11 @@ def describe_population(
     if raster and inputs.small_population_field:
         roles += f" The raster '{raster.name}' places the people inside each small area."
     name = inputs.population_field or inputs.small_population_field or (raster and raster.name)
-    noun = "Expected cases" if are_expected_cases(name or "") else "Population"
-    return f"{noun}: {'; '.join(parts)}.{roles}"
+    if counts is None or not are_expected_cases(name or "", counts):
+        return f"Population: {'; '.join(parts)}.{roles}"
+    if "expected" not in str(name).lower():
+        roles += " They are taken as such, in words alone, as they add up to about the cases."
+    return f"Expected cases: {'; '.join(parts)}.{roles}"
 
 
 def _source(inputs: Inputs) -> str:

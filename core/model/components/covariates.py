@@ -38,7 +38,7 @@ def covariate_terms(study: Study, settings: ModelSettings) -> list[Term]:
         name, values = covariate.name, covariate.values
         if np.ptp(values) <= 1e-10 * np.abs(values).max():
             run_log.warnings.append(
-                f"Covariate '{name}' is constant where people live, and is left out."
+                f"Covariate '{name}' is constant wherever the data come from, and is left out."
             )
             continue
         term = _term_for(covariate, people, settings.spline_size, run_log)
@@ -72,11 +72,11 @@ def _is_told_apart(name: str, columns: Array, others: dict[str, Array], run_log:
     names = ", ".join(f"'{other}'" for other in others)
     if tolerance < _SAME:
         run_log.warnings.append(
-            f"Covariate '{name}' repeats or is collinear with {names}, and is left out."
+            f"Covariate '{name}' repeats or follows from {names}, and is left out."
         )
     elif tolerance < 0.02:
         run_log.warnings.append(
-            f"Covariate '{name}' is nearly collinear with {names}. Their separate effects "
+            f"Covariate '{name}' says nearly the same as {names}. Their separate effects "
             "cannot be told apart; the map is little affected."
         )
     return tolerance >= _SAME
@@ -91,7 +91,7 @@ def _is_no_repeat(name: str, columns: Array, others: dict[str, Array], run_log: 
     for other, axes in others.items():
         if ((axes.T @ columns) ** 2).sum() > (1 - _SAME) * size:
             run_log.warnings.append(
-                f"Covariate '{name}' repeats or is collinear with '{other}', and is left out."
+                f"Covariate '{name}' repeats or follows from '{other}', and is left out."
             )
             return False
     return True
@@ -133,8 +133,8 @@ def _term_for(
     empty = np.setdiff1d(term.codes, values[people > 0])
     if len(empty):
         run_log.warnings.append(
-            f"Nobody lives in category {', '.join(f'{code:g}' for code in empty)} of '{name}', "
-            "so the data say nothing about the risk there."
+            f"No data come from category {', '.join(f'{code:g}' for code in empty)} of '{name}', "
+            "so they say nothing about the risk there."
         )
     return term
 

@@ -72,6 +72,13 @@ def test_the_report_of_a_saved_series_shows_the_season(seasonal, tmp_path):
     assert "could not be drawn" not in page
 
 
+def test_a_long_series_is_told_by_its_years():
+    results = Results(fit_study(study_of(months(48), 0), SETTINGS), MapSettings())
+    assert results.change.span == "from 2020 to 2023"
+    page = series_report(results, results.fit.change)
+    assert all(f">{year}</text>" in page for year in range(2020, 2024))
+
+
 @pytest.mark.parametrize(
     ("labels", "words"), [(months(23), "too short to tell a season"), (["a1", "a2"], "no dates")]
 )

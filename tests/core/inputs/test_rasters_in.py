@@ -157,7 +157,7 @@ def test_a_raster_that_misses_the_areas(town, parameter):
 
 @pytest.mark.parametrize(
     ("extra", "word"),
-    [(0 * COVARIATE + 3, "constant"), (COVARIATE, "repeats"), (5 - 2 * COVARIATE, "collinear")],
+    [(0 * COVARIATE + 3, "constant"), (COVARIATE, "repeats"), (5 - 2 * COVARIATE, "follows from")],
 )
 def test_useless_covariates_are_left_out(town, clean, extra, word):
     found = town.run(LINEAR_COVARIATES=[town.raster(COVARIATE), town.raster(extra, "extra.tif")])
