@@ -5,11 +5,14 @@ from __future__ import annotations
 import re
 
 import numpy as np
+from scipy.special import gammaln
 
 from ...arrays import Array
 from ...run_log import RunLog
 
 _FEW_FALLS = 0.08  # of the changes
+_FEW_PERIODS = 4
+_FAR_LIKELIER = 7  # a log ratio. At 4, three months of a real dengue season would pass
 _NAMED_SO = re.compile(r"[ck]umul|(?<![a-z])cum(_|cases|deaths|\b)", re.IGNORECASE)
 
 
@@ -50,7 +53,7 @@ def _are_running_totals(counts: Array, is_named_so: bool) -> bool:
     rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
     if again.mean() > 0.3 or rises < 8 or falls > _FEW_FALLS * (rises + falls):
         return False
-    if is_named_so:
+    if is_named_so or (counts.shape[1] <= _FEW_PERIODS and _steps_fit_better(counts)):
         return True
     # A fall where a rise well beyond the noise was due is a revision, and would swamp the rest.
     before = np.where(np.isnan(steps), 0, np.maximum(counts[:, :-1], 0))
@@ -75,3 +78,31 @@ def _are_running_totals(counts: Array, is_named_so: bool) -> bool:
     dispersion = np.nanmean(residual**2 / mean) * len(by_period) / (len(by_period) - 1)
     by_chance = np.exp(-3 * np.sqrt(3 / len(in_steps)))
     return bool(in_steps.mean() < min(0.75, by_chance) * max(1, dispersion))
+
+
+def _steps_fit_better(counts: Array) -> bool:
+    """Whether none falls, and their steps are far likelier to be separate counts than they are.
+
+    This sees more in a short series that is noisier than Poisson counts.
+    """
+    counts = counts[np.isfinite(counts).all(axis=1)]
+    steps = np.diff(counts, prepend=0)
+    if len(counts) < 8 or (steps < 0).any():
+        return False
+    return _log_likelihood(steps) > _log_likelihood(counts) + _FAR_LIKELIER
+
+
+def _log_likelihood(counts: Array) -> float:
+    """Negative binomial at its best size, around the product of an area's and a period's effect.
+
+    The areas' effects are integrated out, by Laplace's method.
+    """
+    mean = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum() + 1e-9
+
+    def at(size: float) -> float:
+        ways = gammaln(counts + size) - gammaln(size) - gammaln(counts + 1)
+        share = mean / (mean + size)
+        fit = ways + counts * np.log(share) - size * np.log1p(mean / size)
+        return float(fit.sum() - np.log(size * share.sum(axis=1)).sum() / 2)
+
+    return max(map(at, np.geomspace(0.3, 1e5, 30)))

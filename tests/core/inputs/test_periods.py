@@ -188,6 +188,13 @@ def test_running_totals_are_told_from_counts_that_rise(periods, size, rise):
     assert seem_running(np.tile(totals, 2))
 
 
+def test_four_noisy_periods_of_few_areas_are_mostly_told_apart():
+    random = np.random.default_rng(0)
+    means = 50 * random.lognormal(0, 0.7, (100, 15, 1)) * random.gamma(10, 0.1, (100, 15, 4))
+    assert sum(map(seem_running, random.poisson(means).cumsum(axis=2))) > 50
+    assert sum(map(seem_running, random.poisson(means * [1, 2, 3, 4]))) <= 2
+
+
 class Steps:
     """A raster of one cell, which holds the number of its band."""
 
