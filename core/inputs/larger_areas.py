@@ -8,7 +8,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..run_log import RunLog
 from ..wording import counted
-from .areas.attributes import refuse
+from .areas.attributes import refuse_negative
 from .fields.cells import text_of
 from .fields.marks import suppressed_range
 from .fields.numbers import cells_of, read_cells
@@ -37,12 +37,7 @@ def read_totals(
         column = read_cells(
             cells_of(layer, field), inputs.marks, run_log, counts=True, suppressed=hidden
         )
-        refuse(
-            layer,
-            np.flatnonzero(column.low < 0),
-            f"has negative totals in '{field}'",
-            "Correct them.",
-        )
+        refuse_negative(layer, field, column.low)
         exact = column.low[rows] == column.high[rows]
         if not exact.all():
             run_log.notes.append(

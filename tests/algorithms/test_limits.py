@@ -183,3 +183,9 @@ def test_users_text_stays_text(town):
     assert "&lt;script&gt;" in report
     assert set(found.table("EFFECTS")["term"]) == {"'=1+1", script}
     assert np.isfinite(found.raster()).all()
+
+
+def test_too_many_small_areas_are_refused(town):
+    many = town.path("many.csv")
+    Path(many).write_text("WKT,people\n" + '"POLYGON EMPTY",1\n' * (limits.MAX_SMALL_AREAS + 1))
+    town.refuses("'many'", "500,001 features", "the limit is 500,000", SMALL_AREAS=many)

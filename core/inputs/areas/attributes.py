@@ -108,7 +108,7 @@ def read_table(inputs: Inputs, settings: ModelSettings, run_log: RunLog) -> Tabl
         cause = f"Field '{field}' holds a range in {areas.listing(np.flatnonzero(ranged))}"
         _check_suppression_allowed(cause, settings)
     if family.is_extensive:
-        _refuse_negative(areas, field, column.low, IF_IT_HIDES)
+        refuse_negative(areas, field, column.low, IF_IT_HIDES)
     exact = np.where(ranged, np.nan, column.low)
     exact = without_fill_codes(exact, areas.where(field), run_log)
 
@@ -128,7 +128,7 @@ def read_table(inputs: Inputs, settings: ModelSettings, run_log: RunLog) -> Tabl
 
 def read_amounts(layer: Features, field: str, marks: Marks, run_log: RunLog) -> Array:
     """Such as people, which cannot be negative."""
-    values = _refuse_negative(layer, field, read_numbers(layer, field, marks, run_log))
+    values = refuse_negative(layer, field, read_numbers(layer, field, marks, run_log))
     return without_fill_codes(values, layer.where(field), run_log)
 
 
@@ -228,7 +228,7 @@ def _check_suppression_allowed(cause: str, settings: ModelSettings) -> None:
         )
 
 
-def _refuse_negative(areas: Features, field: str, values: Array, more: str = "") -> Array:
+def refuse_negative(areas: Features, field: str, values: Array, more: str = "") -> Array:
     negative = np.flatnonzero(values < 0)
     refuse(
         areas,

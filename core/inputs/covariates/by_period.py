@@ -17,7 +17,7 @@ from ..rasters.placed import PlacedRaster
 from ..sources import Inputs, Projections
 from ..study import Study
 from .distances import distance_covariate
-from .earlier import earlier_log_rates, with_earlier_variance
+from .earlier import earlier_covariate
 from .small import small_covariate
 from .values import Covariate, distinct_names, field_covariate, put_on_scale, read_covariate
 
@@ -53,16 +53,17 @@ def with_covariates(
         covariates.append(field_covariate(inputs, field, members, stacked, run_log))
     covariates = _on_scale(covariates, inputs.log_covariates, study, stacked, run_log)
     if study.small and inputs.small_areas and (counts := inputs.small_count_field):
-        earlier = earlier_log_rates(inputs.small_areas, counts, study.small, study, inputs.marks)
         name = distinct_names([*(each.name for each in covariates), counts])[-1]
-        covariates.append(Covariate(name, "earlier", study.small.in_cells(earlier.mean)))
-        study = with_earlier_variance(study, earlier.variance)
+        earlier, study = earlier_covariate(
+            inputs.small_areas, counts, name, study.small, study, inputs.marks
+        )
+        covariates.append(earlier)
         sections = study.sections
 
     def in_period(covariate: Covariate, period: int) -> Covariate:
         values, data = covariate.values, sections[period]
         if covariate.kind == "field":
-            first = sum(len(earlier.area) for earlier in sections[:period])
+            first = sum(len(before.area) for before in sections[:period])
             return replace(covariate, values=values[first : first + len(data.area)])
         if len(values) > cells:
             values = values[period * cells : (period + 1) * cells]

@@ -11,7 +11,7 @@ from ...distributions import Normal
 from ...errors import InputError
 from ...likelihoods.outcomes import Outcomes
 from ...wording import amount, counted
-from ..areas.attributes import refuse
+from ..areas.attributes import refuse_negative
 from ..fields.fill_codes import without_fill_codes
 from ..fields.marks import Marks
 from ..fields.numbers import cells_of, read_cells
@@ -19,16 +19,30 @@ from ..small.areas import SmallAreas
 from ..sources import Features
 from ..study import Study
 from .smoothed_rates import smoothed_log_rates
+from .values import Covariate
 
 
-def earlier_log_rates(
+def earlier_covariate(
+    layer: Features, field: str, name: str, small: SmallAreas, study: Study, marks: Marks
+) -> tuple[Covariate, Study]:
+    """Also the study, whose small areas now have its variance. A model file keeps that there."""
+    log_rates = _log_rates(layer, field, small, study, marks)
+
+    def added(own: SmallAreas | None) -> SmallAreas | None:
+        return own and replace(own, earlier_variance=log_rates.variance)
+
+    sections = tuple(replace(data, small=added(data.small)) for data in study.sections)
+    covariate = Covariate(name, "earlier", small.in_cells(log_rates.mean))
+    return covariate, replace(study, sections=sections, small=added(small))
+
+
+def _log_rates(
     layer: Features, field: str, small: SmallAreas, study: Study, marks: Marks
 ) -> Normal:
     """Of each small area. One that lies partly outside the areas counts by its share inside."""
     pieces, run_log = study.pieces, study.run_log
     column = read_cells(cells_of(layer, field), marks, run_log, counts=True)
-    remedy = "Correct them, or list the code as missing (MISSING_CODES)."
-    refuse(layer, np.flatnonzero(column.low < 0), f"has negative counts in '{field}'", remedy)
+    refuse_negative(layer, field, column.low)
     low = without_fill_codes(column.low, layer.where(field), run_log)[small.feature]
     people, share = small.sums(pieces, study.people), small.sums(pieces, small.share)
     population = people / np.maximum(share, 1e-300)
@@ -56,14 +70,6 @@ def earlier_log_rates(
         f"{counts.censored.sum():,} more are ranges, and {(~counts.used).sum():,} missing."
     )
     return smoothed_log_rates(counts, _main_area(small, study))
-
-
-def with_earlier_variance(study: Study, variance: Array) -> Study:
-    def added(small: SmallAreas | None) -> SmallAreas | None:
-        return small and replace(small, earlier_variance=variance)
-
-    sections = tuple(replace(data, small=added(data.small)) for data in study.sections)
-    return replace(study, sections=sections, small=added(study.small))
 
 
 def _main_area(small: SmallAreas, study: Study) -> Array:

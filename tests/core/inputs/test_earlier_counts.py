@@ -137,7 +137,7 @@ def test_in_a_series(alone):
     [
         (0 * EARLIER, {}, "has no case in the areas"),
         (EARLIER / RESIDENTS / 5, {}, "holds rates or shares"),
-        (np.where(np.arange(64) == 3, -4, EARLIER), {}, "negative counts"),
+        (np.where(np.arange(64) == 3, -4, EARLIER), {}, "negative values in .*, such as -4"),
         (EARLIER, {"likelihood": "gaussian"}, "not to averages"),
     ],
 )
