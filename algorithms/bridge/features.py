@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import islice
 from typing import Any
 
@@ -82,12 +82,8 @@ class LayerFeatures:
         return self._read(request, max_rows if self._count <= max_rows else 0)
 
     def _read(self, request: Any, max_rows: int) -> Features:
-        # Processing's own setting would drop invalid polygons, and their cases with them.
-        found = self.source.getFeatures(
-            request, QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
-        )
         self.features, geometries = [], []
-        for feature in islice(found, max_rows):
+        for feature in _first_features(self.source, request, max_rows):
             checkpoint()
             self.features.append(feature)
             geometries.append(_flat_wkb(feature.geometry()))
@@ -128,13 +124,10 @@ class CasePoints:
     def _read(self, max_rows: int) -> Features:
         layer = self._layer
         request = QgsFeatureRequest().setSubsetOfAttributes(list(self._fields.values()))
-        found = layer.source.getFeatures(
-            request, QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
-        )
         ids: list[int] = []
         geometries: list[bytes | None] = []
         columns: dict[str, list[Any]] = {name: [] for name in self._fields}
-        for feature in islice(found, max_rows):
+        for feature in _first_features(layer.source, request, max_rows):
             if len(ids) % 1024 == 0:
                 checkpoint()
             ids.append(feature.id())
@@ -146,6 +139,14 @@ class CasePoints:
         if len(ids) > limits.MAX_POINTS:
             raise Limit(limits.MAX_POINTS).exceeded(layer.name)
         return Features(layer.name, layer.crs, ids, geometries, columns)
+
+
+def _first_features(source: Any, request: Any, count: int) -> Iterable[Any]:
+    if not count:  # Asking for none would still open the file again, and parse all of a GeoJSON.
+        return ()
+    # Processing's own setting would drop invalid polygons, and their cases with them.
+    flag = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
+    return islice(source.getFeatures(request, flag), count)
 
 
 def _flat_wkb(geometry: Any) -> bytes | None:

@@ -125,6 +125,8 @@ def _file_claims(source: str, table: str, seen: set[str]) -> list[Claim]:
     claims = [Claim.on_file(_on_disk(source), table)]
     if source.startswith(("/vsicurl", "/vsis3", "/vsigs", "/vsiaz", "http")):
         return claims
+    if source.lower().endswith(".geojson"):  # It names no other file, and opening reads it all.
+        return claims
     dataset = try_to_open(source, gdal.OF_VECTOR | gdal.OF_RASTER)
     for file in (dataset.GetFileList() or []) if dataset else []:
         if file.lower().endswith(TILES):

@@ -44,7 +44,7 @@ def write_raster(
 ) -> None:
     """With `periods`, `image[k]` is the band of each, and is asked for once."""
     options = [f"{key}={value}" for key, value in CREATION_OPTIONS.items()]
-    options.append(f"NUM_THREADS={thread_count()}")
+    options.append(threads := f"NUM_THREADS={thread_count()}")
     count, sums = len(periods) or 1, {}
     with FailuresRaised():
         try:
@@ -70,7 +70,7 @@ def write_raster(
                     dataset.FlushCache()  # Compresses now, so that Cancel need not wait for it all.
             dataset = None
             # Some releases of GDAL say nothing when the disk fills as the file is closed.
-            dataset = gdal.Open(str(path))
+            dataset = gdal.OpenEx(str(path), gdal.OF_RASTER, open_options=[threads])
             for (band, window), written in sums.items():
                 checkpoint()
                 data = dataset and dataset.GetRasterBand(band).ReadRaster(*window)

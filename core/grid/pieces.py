@@ -107,6 +107,12 @@ class Pieces:
         piece, starts = chosen_runs(self.starts, areas)
         return Pieces(starts, self.cell[piece], self.fraction[piece], self.cells), piece
 
+    def of_range(self, areas: slice) -> tuple[Pieces, slice]:
+        """Likewise, with no copy."""
+        starts = self.starts[areas.start : areas.stop + 1]
+        own = slice(starts[0], starts[-1])
+        return Pieces(starts - starts[0], self.cell[own], self.fraction[own], self.cells), own
+
     def subset(self, areas: Array) -> Pieces:
         """Those of some areas, on their own cells."""
         some = self.of_areas(areas)[0]

@@ -9,12 +9,14 @@ from itertools import chain
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, blocks, chosen_runs
+from ..arrays import CACHE_SIZED, Array, blocks, chosen_runs
 from ..distributions import Marginals
+from ..grid.pieces import Pieces
 from ..inputs.supports import Supports
-from ..likelihoods.links import Link
+from ..likelihoods.links import Link, Logit
 from ..model.design import Design
 from ..progress import checkpoint
+from ..threads import in_threads
 from .draws import Normals, PartDraws
 from .posterior import Posterior, Surfaces
 
@@ -69,16 +71,17 @@ class WithinSummaries:
         """The lognormal mean with a bounded variance, benchmarked to the area's posterior mean."""
         data, link, surfaces = self._data, self._link, self._surfaces
         pieces, level = data.pieces, surfaces.level
-        means, shares = np.empty(len(data.people)), pieces.shares(data.people)
+        means = np.empty(len(data.people))
         fitted = level.mean + link.shift(level.mean, level.variance)
-        for block in blocks(pieces.area_count, len(means) // pieces.area_count):
-            for area in range(block.start, block.stop):
-                own = slice(pieces.starts[area], pieces.starts[area + 1])
-                variance = np.maximum(surfaces.scale[own] ** 2 - level.variance[area], 0)
-                eta = link.mean(
-                    surfaces.median[own].astype(float), variance / (1 + variance / _BOUND)
-                )
-                means[own] = link.inverse(link.benchmark(eta, shares[own], fitted[area]))
+
+        def fill(areas: slice) -> None:
+            some, own = pieces.of_range(areas)
+            variance = np.maximum(surfaces.scale[own] ** 2 - some.spread(level.variance[areas]), 0)
+            eta = link.mean(surfaces.median[own].astype(float), variance / (1 + variance / _BOUND))
+            shares = some.shares(data.people[own])
+            means[own] = link.inverse(_benchmarked(link, eta, shares, some, fitted[areas]))
+
+        in_threads(fill, blocks(pieces.area_count, len(means) // pieces.area_count, CACHE_SIZED))
         return means
 
     def sums(
@@ -120,6 +123,17 @@ class WithinSummaries:
             is_cell = fills[these[block], None]
             eta = np.where(is_cell, in_cell.quantiles(draws), in_piece.quantiles(draws))
             yield these[block], self._link.inverse(eta)
+
+
+def _benchmarked(link: Link, eta: Array, shares: Array, pieces: Pieces, levels: Array) -> Array:
+    """As `Link.benchmark`, for areas of any sizes. Only the logit takes more than one step."""
+    for _ in range(40):
+        aggregate = link.aggregate_areas(eta, shares, pieces)
+        miss = levels - aggregate.value
+        eta = eta + pieces.spread(miss / np.maximum(aggregate.slope, 0.3))
+        if not isinstance(link, Logit) or np.abs(miss).max() < 1e-8:
+            break
+    return eta
 
 
 def _in_one_cell(parts: Supports, weights: sparse.csr_matrix) -> Array:

@@ -166,10 +166,10 @@ class Region:
         longest = np.abs(end - start)[:, 0].max() * self.metres_per_unit(crs)
         return bool(crs) and longest > 2e7
 
-    def mesh(self, grid: Grid, target: str) -> Mesh:
+    def mesh(self, grid: Grid, target: str, points: int = _MESH_POINTS) -> Mesh:
         """From the grid's pixels to coordinates in `target`."""
         affine = self.same(grid.crs, target)
-        steps = np.linspace(0, 1, 2 if affine else _MESH_POINTS)
+        steps = np.linspace(0, 1, 2 if affine else points)
         x, y = grid.to_map(*np.meshgrid(steps * grid.columns, steps * grid.rows))
         if not affine:
             x, y = (v.reshape(x.shape) for v in self.move(x.ravel(), y.ravel(), grid.crs, target))

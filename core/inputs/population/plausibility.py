@@ -16,6 +16,7 @@ from ...wording import amount
 from ..rasters.placed import PlacedRaster
 
 _NOT_PEOPLE = "may not hold the people of each cell"
+_ROUGH_MESH = 49  # points on a side
 _ENOUGH_PAIRS = 50_000
 _MOST_YEARS = 25  # of person-time in a crowded place
 _LEAST_TOTAL = 50  # people in a typical census polygon
@@ -75,8 +76,8 @@ def square_kilometres(raster: PlacedRaster, grid: Grid, pieces: Pieces) -> Array
     if not grid.crs:
         return None
     middle = pieces.cells[pieces.cell[pieces.starts[:-1] + pieces.sizes // 2]]
-    of_cell = raster.region.mesh(grid, raster.region.equal_area_crs()).cell_areas(middle)
-    return pieces.area_sums(pieces.fraction) * of_cell / 1e6
+    mesh = raster.region.mesh(grid, raster.region.equal_area_crs(), _ROUGH_MESH)
+    return pieces.area_sums(pieces.fraction) * mesh.cell_areas(middle) / 1e6
 
 
 def _most_people(surface: Array) -> Array:
@@ -111,7 +112,8 @@ def _patches(read: Reader, in_pixels: Outlines, only_whole: bool) -> Counter[flo
         both = lived[:, 1:] & lived[:, :-1]
         pairs += np.count_nonzero(both)
         alike += np.count_nonzero(both & (image[:, 1:] == image[:, :-1]))
-        if (only_whole and (image % 1).any()) or (pairs > _ENOUGH_PAIRS and alike < pairs / 4):
+        has_fractions = (image != np.floor(image)).any()
+        if (only_whole and has_fractions) or (pairs > _ENOUGH_PAIRS and alike < pairs / 4):
             return Counter()
         values, counts = np.unique(image[lived], return_counts=True)
         cells.update(dict(zip(values.tolist(), counts.tolist())))
