@@ -6,7 +6,7 @@ feature of each axis, and they are applied in the order in which their axes firs
 
 from collections import defaultdict
 from dataclasses import dataclass, field
-from itertools import combinations
+from itertools import chain, combinations, cycle, repeat
 from random import Random
 
 import geopandas
@@ -55,6 +55,7 @@ class Case:
     unit: float = 1
     risk_unit: float = 1
     years: tuple = (2019,)
+    season: tuple = (1,)  # the rate's factor in each period, over and over
     rows: geopandas.GeoDataFrame = None  # those that the fit is given
     truth: geopandas.GeoDataFrame = None  # each ward and year once, with nothing hidden
     options: dict = field(default_factory=dict)
@@ -78,7 +79,7 @@ class Case:
         return function(rows, **self.options, **self.rasters)
 
 
-SERIES = "long", "wide", "forecast"
+SERIES = "long", "wide", "forecast", "seasonal"
 AVERAGES = "averages", "averages_with_errors"
 PREVALENCES = "prevalence", "survey"
 
@@ -105,29 +106,37 @@ def forecast(case):
     case.options.update(counts="cases", period_field="year", forecast=1)
 
 
-def _draw_wards(case, tilings):
+@feature("periods", weight=0.1)
+def seasonal(case):
+    case.years = tuple(f"{year}-Q{quarter}" for year in (2019, 2020) for quarter in (1, 2, 3, 4))
+    case.season = 0.7, 1, 1.4, 1
+    case.options.update(counts="cases", period_field="year", forecast=1)
+
+
+def _draw_wards(case, first, later):
+    tilings = chain([first], repeat(later))
     case.rows = stacked(
-        wards(case.random, *tiling, year=year).assign(
-            rate_=sums(PEOPLE * RATE, *tiling) / sums(PEOPLE, *tiling),
+        wards(case.random, *tiling, rate=factor * RATE, year=year).assign(
+            rate_=factor * sums(PEOPLE * RATE, *tiling) / sums(PEOPLE, *tiling),
             income=sums(COVARIATE, *tiling) / sums(np.ones_like(COVARIATE), *tiling),
         )
-        for year, tiling in zip(case.years, tilings)
+        for year, tiling, factor in zip(case.years, tilings, cycle(case.season))
     )
 
 
 @feature("boundaries")
 def whole_cells(case):
-    _draw_wards(case, [(4, 4)] * 3)
+    _draw_wards(case, (4, 4), (4, 4))
 
 
 @feature("boundaries")
 def cut_cells(case):
-    _draw_wards(case, [(5, 3)] * 3)
+    _draw_wards(case, (5, 3), (5, 3))
 
 
-@feature("boundaries", needs=["long", "forecast"])
+@feature("boundaries", needs=["long", "forecast", "seasonal"])
 def redrawn(case):
-    _draw_wards(case, [(4, 4), (5, 3), (5, 3)])
+    _draw_wards(case, (4, 4), (5, 3))
 
 
 @feature("likelihood")
@@ -297,7 +306,7 @@ def suppressed_by_a_word(case):
 
 
 # An absence shows only if another period has the same polygon, and no other feature covers it.
-@feature("gaps", needs=["forecast"], clashes=["region_among_districts"])
+@feature("gaps", needs=["forecast", "seasonal"], clashes=["region_among_districts"])
 def absent_feature(case):
     case.rows = case.rows[~case.latest(*POOL)]
 
@@ -326,7 +335,7 @@ def population_in_bands(case):
 
 @feature("population", needs=SERIES)
 def population_by_period(case):
-    growth = 1.02 ** np.arange(len(case.years)) * _people_unit(case)
+    growth = np.linspace(1, 1.04, len(case.years)) * _people_unit(case)
     case.rasters.update(population_raster=raster(np.multiply.outer(growth, PEOPLE)))
 
 

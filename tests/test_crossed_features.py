@@ -134,6 +134,12 @@ def a_missing_population_is_never_zero(run):
         assert zone.fitted > 0
 
 
+def the_forecast_follows_the_season(run):
+    """It is of a first quarter, which has 0.7 of the rate of the quarter before."""
+    *_, last, ahead = run.by_period(run.fit.aggregate(WHOLE)).risk
+    assert 0.55 < ahead / last < 0.85
+
+
 def clean_input_gets_no_warning_of_its_rows(run):
     blamed = "Left out", "looks like", "population raster", "are added up", "repeat"
     assert not [line for line in run.warnings if any(words in line for words in blamed)]
@@ -147,6 +153,7 @@ CHECKS = {
     units_and_order_do_not_matter: lambda case: True,
     a_missing_count_is_never_zero: lambda case: case.has(*GAPS),
     a_missing_population_is_never_zero: lambda case: case.has("empty_population"),
+    the_forecast_follows_the_season: lambda case: case.has("seasonal"),
     clean_input_gets_no_warning_of_its_rows: lambda case: not case.has("empty_population", *GAPS),
 }
 
