@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, blocks, chosen_runs
+from ..arrays import CACHE_SIZED, Array, blocks, chosen_runs
 from ..progress import checkpoint
 from .edges import cut_edges
 from .grid import Grid, snap
@@ -112,6 +113,10 @@ class Pieces:
         starts = self.starts[areas.start : areas.stop + 1]
         own = slice(starts[0], starts[-1])
         return Pieces(starts - starts[0], self.cell[own], self.fraction[own], self.cells), own
+
+    def area_blocks(self) -> Iterator[slice]:
+        """Ranges of areas whose pieces stay in the processor's cache."""
+        return blocks(self.area_count, len(self.cell) // self.area_count, CACHE_SIZED)
 
     def subset(self, areas: Array) -> Pieces:
         """Those of some areas, on their own cells."""

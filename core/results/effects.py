@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import weakref
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array, blocks, weighted_quantiles
+from ..arrays import Array, weighted_quantiles
 from ..distributions import Normal
+from ..fitting.fit import PeriodFit
 from ..inputs.covariates.values import Covariate
 from ..model.components.term import Term
-from ..progress import checkpoint
+from ..threads import in_threads
 from ..within.posterior import Posterior
 from .columns import Columns
 from .maps import Maps
+
+_IMPORTANCES: dict[int, Array] = {}  # of each fit while it lives: a report asks more than once
 
 
 @dataclass(frozen=True)
@@ -93,34 +97,50 @@ def importances(maps: Maps) -> Array:
     variance is the sum of their covariances with it (Pratt 1987), which terms that are alike
     share. A part that runs against the map gets 0, and the others are scaled to add up to 1.
     """
-    fit = maps.fit
-    if fit.whole.scenario:
-        fit = replace(fit, whole=replace(fit.whole, scenario=None))
-    design, posterior, data = fit.whole.design, fit.whole.posterior, fit.data
-    pieces, weights = data.pieces, data.people / data.people.sum()
-    whole = fit.summaries.cells.median[pieces.cell].astype(float)
-    whole -= weights @ whole
-    in_areas = pieces.area_sums(weights * whole)
-    of_levels = pieces.cell_sums(pieces.spread(in_areas) * pieces.shares(data.people))
-    of_contrasts = pieces.cell_sums(weights * whole) - of_levels
-    values, covariances = {each.name: each.values for each in data.covariates}, []
-    for term in design.terms:
-        checkpoint()
-        place, own = design.place(term), values[term.name]
-        beta = gamma = posterior.contrast(np.eye(term.size), place).mean
-        if term.is_on_areas(design.study):
-            covariances.append(float(in_areas @ term.basis(own) @ beta))
-            continue
-        if isinstance(posterior, Posterior):
-            first = place.start - design.by_raster.start
-            gamma = posterior.coefficients.mean[posterior.slopes][first : first + term.size]
-        total = 0.0
-        for cells in blocks(len(own), term.size):
-            columns = term.basis(own[cells])
-            total += of_levels[cells] @ columns @ beta + of_contrasts[cells] @ columns @ gamma
-        covariances.append(total)
-    parts = np.maximum([*covariances, weights @ whole**2 - sum(covariances)], 0)
-    return parts[:-1] / (parts.sum() or 1)
+    fit, key = maps.fit, id(maps.fit)
+    if key not in _IMPORTANCES:
+        if fit.whole.scenario:
+            fit = replace(fit, whole=replace(fit.whole, scenario=None))
+        *of_terms, variance = _covariances(fit)
+        parts = np.maximum([*of_terms, variance - sum(of_terms)], 0)
+        _IMPORTANCES[key] = parts[:-1] / (parts.sum() or 1)
+        weakref.finalize(maps.fit, _IMPORTANCES.pop, key, None)
+    return _IMPORTANCES[key]
+
+
+def _covariances(fit: PeriodFit) -> Array:
+    """With the map, among the people: of each term, and last of the map itself."""
+    design, data, median = fit.whole.design, fit.data, fit.summaries.cells.median
+    values, people = {each.name: each.values for each in data.covariates}, data.people.sum()
+    mean = (data.pieces.matrix(data.people) @ median).sum() / people
+    terms = [(term, term.is_on_areas(design.study), *_slopes(fit, term)) for term in design.terms]
+
+    def among(areas: slice) -> Array:
+        pieces, own = data.pieces.of_range(areas)
+        whole = median[pieces.cell] - mean
+        weighted = whole * data.people[own] / people
+        in_areas = pieces.area_sums(weighted)
+        of_levels = pieces.spread(in_areas) * pieces.shares(data.people[own])
+        of_contrasts, found = weighted - of_levels, []
+        for term, is_on_areas, beta, gamma in terms:
+            if is_on_areas:
+                found.append(in_areas @ term.basis(values[term.name][areas]) @ beta)
+            else:
+                columns = term.basis(values[term.name][pieces.cell])
+                found.append(of_levels @ columns @ beta + of_contrasts @ columns @ gamma)
+        return np.append(found, weighted @ whole)
+
+    return np.sum(in_threads(among, data.pieces.area_blocks()), axis=0)
+
+
+def _slopes(fit: PeriodFit, term: Term) -> tuple[Array, Array]:
+    """A term's coefficients between areas, and within them."""
+    design, posterior = fit.whole.design, fit.whole.posterior
+    beta = posterior.contrast(np.eye(term.size), design.place(term)).mean
+    if term.is_on_areas(design.study) or not isinstance(posterior, Posterior):
+        return beta, beta
+    first = design.place(term).start - design.by_raster.start
+    return beta, posterior.coefficients.mean[posterior.slopes][first : first + term.size]
 
 
 def effect_table(maps: Maps) -> Columns:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,13 +10,14 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ..about import VERSION
-from ..arrays import Array, blocks
+from ..arrays import CACHE_SIZED, Array, blocks
 from ..distributions import Marginals
 from ..fitting.fit import PeriodFit, Scenario, Summaries
 from ..likelihoods.vocabulary import Vocabulary
 from ..progress import checkpoint
 from ..provenance import describe_settings
 from ..settings import MapSettings
+from ..threads import in_threads
 from ..wording import amount, readable_per
 
 MAIN_RASTERS = ("risk", "lower", "upper", "exceedance")
@@ -99,11 +101,19 @@ class Maps:
 
     @cached_property
     def _cell_exceedance(self) -> Array:
-        probabilities = np.empty(len(self.cells.median))
-        for block in blocks(len(probabilities), elements=1 << 15):
-            probabilities[block] = self.exceedance(self.cells.of(block))
+        probabilities = self._in_cells(self.exceedance)
         probabilities.flags.writeable = False
         return probabilities
+
+    def _in_cells(self, value: Callable[[Marginals], Array]) -> Array:
+        cells = self.cells
+        values = np.empty(len(cells.median))
+
+        def fill(block: slice) -> None:
+            values[block] = value(cells.of(block))
+
+        in_threads(fill, blocks(len(values), elements=CACHE_SIZED))
+        return values
 
     def readable(self) -> Maps:
         """A small rate reads better for many people than for one: 26 per 100,000."""
@@ -125,17 +135,21 @@ class Maps:
         """Of one raster, in the cells of the areas."""
         self.fit.family.check_maps(self.settings, [name])
         checkpoint()
-        link, cells, per = self.fit.link, self.cells, self.settings.rate_per
+        link, per, overall = self.fit.link, self.settings.rate_per, self.fit.overall
+        of_marginals: dict[str, Callable[[Marginals], Array]] = {
+            "risk": lambda cells: link.inverse(cells.median) * per,
+            "lower": lambda cells: link.inverse(cells.at(-self._score)) * per,
+            "upper": lambda cells: link.inverse(cells.at(self._score)) * per,
+            "relative_risk": lambda cells: link.inverse(cells.median) / overall,
+            "uncertainty": lambda cells: link.effect(np.subtract(*self.bounds(cells)[::-1])),
+        }
+        if name in of_marginals:
+            return self._in_cells(of_marginals[name])
         return {
-            "risk": lambda: link.inverse(cells.median) * per,
-            "lower": lambda: link.inverse(cells.at(-self._score)) * per,
-            "upper": lambda: link.inverse(cells.at(self._score)) * per,
             "exceedance": lambda: self._cell_exceedance,
-            "relative_risk": lambda: link.inverse(cells.median) / self.fit.overall,
             "spatial_effect": lambda: link.effect(self.summaries.spatial.astype(float)),
             "expected_cases": self._expected_cases,
             "mean_risk": lambda: self._mean_values() * per,
-            "uncertainty": lambda: link.effect(np.subtract(*self.bounds(cells)[::-1])),
         }[name]()
 
     def _mean_values(self) -> Array:

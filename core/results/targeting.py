@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
-from ..progress import checkpoint
+from ..arrays import Array, blocks
 from .maps import Maps
 
 _STEPS = 200
@@ -34,13 +33,17 @@ class Targeting:
 def targeting_curve(maps: Maps) -> Targeting:
     """For counts and prevalences."""
     fit, data, shares = maps.fit, maps.fit.data, np.linspace(0, 1, _STEPS + 1)
-    rank, least = _ranks(maps.cells.median)
-    rank, by_piece = rank.take(data.pieces.cell), maps.summaries.piece_means * data.people
-    checkpoint()
-    people = np.bincount(rank, data.people)
+    median, means = maps.cells.median, maps.summaries.piece_means
+    # Classes from the highest value down spare a long sort.
+    highest, step = median.max(), max(np.ptp(median), 1e-9) / _CLASSES
+    people, expected = np.zeros((2, _CLASSES + 1))
+    for block in blocks(len(means), elements=1 << 19):
+        rank = ((highest - median[data.pieces.cell[block]]) / step).astype(np.intp)
+        people += np.bincount(rank, data.people[block], len(people))
+        expected += np.bincount(rank, means[block] * data.people[block], len(people))
     order = np.flatnonzero(people > 0)
     covered = running_share(people[order])
-    reached = running_share(np.bincount(rank, by_piece)[order])
+    reached = running_share(expected[order])
     cases = np.interp(shares, covered, reached)
 
     areas = np.argsort(-fit.area_values)
@@ -49,14 +52,8 @@ def targeting_curve(maps: Maps) -> Targeting:
         shares, running_share(in_areas), running_share(in_areas * fit.area_values[areas])
     )
     last = order[np.clip(np.searchsorted(covered, shares) - 1, 0, len(order) - 1)]
-    least_risk = fit.link.inverse(least[last]) * maps.settings.rate_per
+    least_risk = fit.link.inverse(highest - step * (last + 1)) * maps.settings.rate_per
     return Targeting(shares, cases, by_area, least_risk)
-
-
-def _ranks(values: Array) -> tuple[Array, Array]:
-    """Classes from the highest value down, and the lower end of each. They spare a long sort."""
-    highest, step = values.max(), max(np.ptp(values), 1e-9) / _CLASSES
-    return ((highest - values) / step).astype(np.intp), highest - step * np.arange(1, _CLASSES + 2)
 
 
 def running_share(amounts: Array) -> Array:

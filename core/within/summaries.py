@@ -45,12 +45,16 @@ class WithinSummaries:
         cell = pieces.grid_cell[pieces.cell] if pieces.is_split else pieces.cell
         median, scale = np.empty((2, pieces.grid_cell_count))
         shape = np.empty(len(median), np.int32)
-        median[cell], scale[cell], shape[cell] = surfaces.median, surfaces.scale, pieces.area
+        for block in blocks(len(cell), elements=CACHE_SIZED):
+            own = cell[block].astype(np.intp)
+            median[own], scale[own] = surfaces.median[block], surfaces.scale[block]
+            shape[own] = pieces.area[block]
 
-        checkpoint()
         shared = np.flatnonzero((np.bincount(cell) > 1)[cell])
         if len(shared):
-            cells, group = np.unique(cell[shared], return_inverse=True)
+            shared = shared[np.argsort(cell[shared], kind="stable")]
+            is_first = np.diff(cell[shared], prepend=-1) > 0
+            cells, group = cell[shared[is_first]], np.cumsum(is_first) - 1
             shares = self._data.shares_of_cells(shared)
             medians = surfaces.median[shared].astype(float)
             median[cells] = link.apply(np.bincount(group, shares * link.inverse(medians)))
@@ -60,9 +64,9 @@ class WithinSummaries:
             checkpoint()
             # The largest piece gives the shape. Ties go by place, and not by the features' order.
             place = pieces.cell[pieces.starts[pieces.area[shared]]]
-            order = np.lexsort((place, weights.round(5), group))
-            largest = order[np.diff(group[order], append=len(cells)) > 0]
-            shape[cells] = pieces.area[shared[largest]]
+            rank = (1e5 * weights).round().astype(np.int64) * len(pieces.cells) + place
+            largest = shared[rank == np.maximum.reduceat(rank, np.flatnonzero(is_first))[group]]
+            shape[cell[largest]] = pieces.area[largest]
         merged = Marginals(median, scale, surfaces.shapes, shape)
         return merged.of(pieces.grid_cell) if pieces.is_split else merged
 
@@ -81,7 +85,7 @@ class WithinSummaries:
             shares = some.shares(data.people[own])
             means[own] = link.inverse(_benchmarked(link, eta, shares, some, fitted[areas]))
 
-        in_threads(fill, blocks(pieces.area_count, len(means) // pieces.area_count, CACHE_SIZED))
+        in_threads(fill, pieces.area_blocks())
         return means
 
     def sums(

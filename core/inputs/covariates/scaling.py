@@ -70,15 +70,16 @@ def scale_raster(
     """
     by_cell = pieces.cell_sums(people)
     lived = by_cell > 0
+    seen, by_cell = (values, by_cell) if lived.all() else (values[lived], by_cell[lived])
     if logarithm and shift is None:
-        shift = _shift(name, values[lived], by_cell[lived], run_log)
-    scaled = _logarithm(values, shift)
-    low, high = _usual_range(scaled[lived], by_cell[lived])
-    low, high = _with_whole_areas(low, high, scaled[pieces.cell], pieces, people)
+        shift = _shift(name, seen, by_cell, run_log)
+    scaled = _logarithm(seen, shift)
+    low, high = _usual_range(scaled, by_cell)
+    low, high = _with_whole_areas(low, high, _logarithm(values, shift), pieces, people)
     reach = _FENCE * (high - low)
-    scaling = _around(scaled[lived & (scaled >= low - reach) & (scaled <= high + reach)], shift)
+    scaling = _around(scaled[(scaled >= low - reach) & (scaled <= high + reach)], shift)
     if not log_held(name, values, "cell", scaling, run_log) and shift is None:
-        _offer_logarithm(name, values[lived], by_cell[lived], run_log)
+        _offer_logarithm(name, seen, by_cell, run_log)
     return scaling
 
 
@@ -97,10 +98,11 @@ def scale_field(
 def log_held(name: str, values: Array, unit: str, scaling: Scaling, run_log: RunLog) -> bool:
     """Returns whether some values are so far out that the user was warned."""
     scaled = scaling.transformed(values)
-    beyond = np.maximum(scaling.floor - scaled, scaled - scaling.ceiling)
-    held, width = np.count_nonzero(beyond > 0), scaling.ceiling - scaling.floor
-    if not held:
+    outside = np.flatnonzero((scaled < scaling.floor) | (scaled > scaling.ceiling))
+    if not len(outside):
         return False
+    beyond = np.maximum(scaling.floor - scaled[outside], scaled[outside] - scaling.ceiling)
+    held, width = len(beyond), scaling.ceiling - scaling.floor
     text = (
         f"Covariate '{name}' is held within {scaling.limits()}, near the values that the fit "
         f"saw, in {counted(held, unit)}"
@@ -112,8 +114,8 @@ def log_held(name: str, values: Array, unit: str, scaling: Scaling, run_log: Run
     skewed = scaling.shift is None and bool(values.min() >= 0)
     run_log.warnings.append(
         f"{text}. In {far:,} it is far outside the range that the fit saw, up to "
-        f"{values[beyond.argmax()]:.6g}, so the data say nothing of the risk there. If that is a "
-        "code for 'missing', declare it (MISSING_CODES)."
+        f"{values[outside[beyond.argmax()]]:.6g}, so the data say nothing of the risk there. "
+        "If that is a code for 'missing', declare it (MISSING_CODES)."
         + f" If the covariate is skewed, {_OFFER}."
         * skewed
     )
@@ -134,8 +136,7 @@ def _usual_range(values: Array, people: Array) -> tuple[float, float]:
     weights = np.minimum(people, people.sum() * _TAIL / 4)
     tail = max(_TAIL, min(1.5 * weights.max() / weights.sum(), 0.1))
     low, high = weighted_quantiles(values, weights, [tail, 1 - tail])
-    other = values != low
-    if low == high and other.any():
+    if low == high and (other := values != low).any():
         # A feature that few live near is all in the tail.
         ends = weighted_quantiles(values[other], np.ones(other.sum()), [0.1, 0.9])
         low, high = min(low, ends[0]), max(high, ends[1])
@@ -146,14 +147,14 @@ def _with_whole_areas(
     low: float, high: float, values: Array, pieces: Pieces, people: Array
 ) -> tuple[float, float]:
     """Where most of an area's people live at a value, its count tells the effect there."""
-    outside = pieces.area_sums(people * ((values < low) | (values > high)))
+    outside = pieces.area_sums(people * ((values < low) | (values > high))[pieces.cell])
     for area in np.flatnonzero(outside > pieces.area_sums(people) / 2):
-        own = slice(pieces.starts[area], pieces.starts[area + 1])
-        lived = people[own] > 0
+        own = np.arange(pieces.starts[area], pieces.starts[area + 1])
+        lived = own[people[own] > 0]
         # By place too, or a crowded cell would vouch for itself.
         by_people, by_place = (
-            weighted_quantiles(values[own][lived], weights, [0.5])[0]
-            for weights in (people[own][lived], np.ones(lived.sum()))
+            weighted_quantiles(values[pieces.cell[lived]], weights, [0.5])[0]
+            for weights in (people[lived], np.ones(len(lived)))
         )
         low, high = min(low, max(by_people, by_place)), max(high, min(by_people, by_place))
     return low, high
@@ -184,7 +185,8 @@ def _offer_logarithm(name: str, values: Array, people: Array, run_log: RunLog) -
     sample = values[:: max(1, len(values) // _MOST_SAMPLED)]
     if values.min() < -0.01 * values.max() or not _takes_many_values(sample):
         return
-    for weights, most in ((people, _SKEWED_BY_PEOPLE), (np.ones(len(values)), _SKEWED_BY_PLACE)):
+    evenly = np.broadcast_to(1.0, len(values))
+    for weights, most in ((people, _SKEWED_BY_PEOPLE), (evenly, _SKEWED_BY_PLACE)):
         low, middle, high = weighted_quantiles(values, weights, [_TAIL, 0.5, 1 - _TAIL])
         # A covariate that stays within a factor of a few is much the same as its logarithm.
         if high - middle > most * (middle - low) and high > 5 * middle:

@@ -96,8 +96,9 @@ class PlacedRaster:
         """Any window: NaN outside the raster, which repeats around the globe."""
         for band in self.bands:
             values = self._stored(band, rows, columns)
-            values *= band.scale
-            values += band.offset
+            if (band.scale, band.offset) != (1, 0):
+                values *= band.scale
+                values += band.offset
             yield values
 
     def _stored(self, band: Raster, rows: slice, columns: slice) -> Array:
