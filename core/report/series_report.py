@@ -58,7 +58,7 @@ def series_report(results: Results, found: Change, run_log: RunLog | None = None
         _change_section(change),
         trend,
         _season_section(results, change),
-        _areas_section(change),
+        _areas_section(results, change),
         _periods_section(results, maps),
         in_figures,
         effects_section(maps),
@@ -263,8 +263,9 @@ def _trend_picture(results: Results, numbers: Array, title: str) -> Picture:
     return chart.svg()
 
 
-def _areas_section(change: ChangeMaps) -> Html:
-    maps, relative = change.latest, change.change.against_trend
+def _areas_section(results: Results, change: ChangeMaps) -> Html:
+    maps, tables = change.latest, results.change_tables
+    relative = tables.against_trend() if tables else change.change.against_trend
     *estimates, chance = change.estimates(relative)
     names, order = maps.fit.data.names, np.argsort(relative.mean, kind="stable")
 

@@ -107,6 +107,11 @@ class ChangeTables:
         """With a row for each of a period's areas: the change on its ground."""
         return self._columns(self._of_all_areas.of(data.area))
 
+    def against_trend(self) -> Normal:
+        """Each of the last period's areas' change less the overall one, as both are reported."""
+        change, own = self.maps.change, self._of_all_areas.of(self.maps.latest.fit.data.area)
+        return Normal(own.mean - change.overall.mean, change.against_trend.variance)
+
     def of_rows(self, data: CrossSection) -> Columns:
         """With a row for each of a period's features."""
         table = by_row(self.of_areas(data), data, lambda _: False)

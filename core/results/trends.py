@@ -34,7 +34,7 @@ class Departures:
 
 def find_departures(tables: ChangeTables, settings: HotspotSettings) -> Departures:
     change, data = tables.maps, tables.maps.latest.fit.data
-    relative, lower, upper, above = change.estimates(change.change.against_trend)
+    relative, lower, upper, above = change.estimates(tables.against_trend())
     error, none = settings.chance_of_error(above), change.latest.words.no_effect
     people = np.nan_to_num(data.population)
     chosen = np.flatnonzero(surest(error, people, settings.false_share) & (people > 0))

@@ -170,7 +170,7 @@ def test_a_failing_picture_costs_nothing_else(town, clean, monkeypatch, broken, 
 
 
 def test_an_output_that_cannot_be_made_costs_no_other(town, clean, monkeypatch):
-    monkeypatch.setattr("spatial_disaggregation.core.tasks.fitted.fit_report", lambda maps: 1 / 0)
+    monkeypatch.setattr("spatial_disaggregation.core.tasks.fitted.fit_report", lambda *_: 1 / 0)
     found = town.run(REPORT="TEMPORARY_OUTPUT", AREAS="memory:")
     found.assert_repeats(clean)
     assert len(found.table("AREAS")["risk"]) == 16

@@ -63,6 +63,12 @@ def test_from_a_january_to_a_july_the_change_is_that_of_whole_years(seasonal):
     assert (np.abs(change.values("relative_change_probability") - 0.5) > 0.45).mean() <= 0.05
 
 
+def test_an_areas_change_against_the_trend_is_its_own_over_the_overall_one(seasonal):
+    tables, overall = seasonal.change_tables, seasonal.change.overall()[0]
+    own = tables.of_areas(seasonal.latest.fit.data)["change"]
+    np.testing.assert_allclose(seasonal.change.estimates(tables.against_trend())[0], own / overall)
+
+
 def test_the_report_of_a_saved_series_shows_the_season(seasonal, tmp_path):
     write_model(tmp_path / "months.ssd", seasonal.fit, MapSettings())
     saved = Results(*read_model(tmp_path / "months.ssd"))
