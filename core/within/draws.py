@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -26,7 +27,8 @@ from .predictor import Conditions, NodePosterior, PiecePosterior
 SAMPLED_PIECES = 128  # of each part
 _POOL = 1 << 20
 _STACKS_AT_ONCE = 32
-_AT_ONCE, _LEAST_DRAWS = 1 << 17, 32  # values of a block that stays in the cache, and its draws
+_LARGEST_CONTRAST = 80  # its exponential fits in single precision
+_AT_ONCE, _LEAST_DRAWS = 1 << 18, 32  # values of a block that stays in the cache, and its draws
 
 
 class Normals:
@@ -116,38 +118,37 @@ class PartDraws:
         self, inside: PiecePosterior, levels: Levels, sample: _Sample, random: np.random.Generator
     ) -> Array:
         """The aggregate predictor of each of the sample's sets, with shape (sets, draws)."""
-        link, normals, (areas, count) = self.link, self.normals, sample.chosen.shape
+        normals, (areas, count) = self.normals, sample.chosen.shape
         centred, root, lost = (each.astype(np.float32) for each in inside.loadings(sample.chosen))
         loadings, log_sd = np.dstack([centred, root]), inside.nodes.log_sd[:, None]
         factor = log_sd * (normals.stratified(areas, random) - log_sd / 2) / 2
         factor = np.exp(factor, dtype=np.float32)[:, None]
         loading = inside.nodes.loading.astype(np.float32)
         shared = np.tensordot(loading, normals.shared[: loading.shape[-1]], 1)
-        level = link.aggregate(sample.location, sample.shares)[:, None]
-        level = (level + normals.of_levels(levels, random)).reshape(areas, 2, -1)
+        level, nodes = normals.of_levels(levels, random).reshape(areas, 2, -1), root.shape[-1]
 
-        location, nodes = sample.location.astype(np.float32)[..., None], root.shape[-1]
-        drawn = np.empty((len(sample.row), 2, normals.half))
+        moves = np.empty((len(sample.row), 2, normals.half))
         for block in blocks(normals.half, elements=max(_AT_ONCE // (areas * count), _LEAST_DRAWS)):
             shape = areas, nodes + count, block.stop - block.start
             own = normals.independent(shape, random) * factor[..., block]
             contrasts = loadings @ np.concatenate([shared[..., block], own[:, :nodes]], 1)
             contrasts += lost[..., None] * own[:, nodes:]
-            for side, eta in enumerate((location + contrasts, location - contrasts)):
-                drawn[:, side, block] = sample.benchmarked(link, eta, level[:, side, block])
-        return drawn.reshape(len(drawn), -1) - sample.error[:, None]
+            moves[..., block] = sample.moves(contrasts, level[..., block])
+        # A control variate: at the posterior mean, each set's aggregate is known exactly.
+        return sample.exact[:, None] + moves.reshape(len(moves), -1)
 
 
 @dataclass(frozen=True)
 class _Sample:
     """Some pieces of each area of a stack, which stand for it and for all the sets in it."""
 
+    link: Link
     chosen: Array  # (areas, pieces), as are the next two
     location: Array
     shares: Array
     row: Array  # of each set's area
+    exact: Array  # each set's aggregate at the posterior mean
     weights: sparse.csr_matrix  # of each set and then each area, on the chosen pieces in a row
-    error: Array  # a control variate: at the posterior mean, each set's own error is known
 
     @classmethod
     def of(
@@ -177,21 +178,45 @@ class _Sample:
         of_sets = exact[:, flat.ravel()]
         of_sets.data *= stands_for.take(of_sets.indices)
         of_sets.data /= np.repeat(of_sets @ np.ones(flat.size), np.diff(of_sets.indptr))
-        error = _aggregate(link, of_sets, location.ravel())
-        error -= _aggregate(link, exact, inside.location.ravel())
         by_area = of_areas.ravel(), np.arange(flat.size), np.arange(0, flat.size + 1, flat.shape[1])
-        weights = sparse.vstack([of_sets, sparse.csr_matrix(by_area)], "csr", np.float32)
-        return cls(chosen, location, of_areas, row, weights, error)
+        weights = sparse.vstack([of_sets, sparse.csr_matrix(by_area)], "csr")
+        weights.eliminate_zeros()
+        at_mean = _aggregate(link, exact, inside.location.ravel())
+        return cls(link, chosen, location, of_areas, row, at_mean, weights)
 
-    def benchmarked(self, link: Link, eta: Array, level: Array) -> Array:
-        """The sets' aggregates, once each area's eta is moved so that its own is `level`."""
-        sets = len(self.row)
+    @cached_property
+    def _at_mean(self) -> Array:
+        return _aggregate(self.link, self.weights, self.location.ravel())
+
+    @cached_property
+    def _tilted(self) -> sparse.csr_matrix:
+        """The weights of the expected cases, under the log link."""
+        tilted, ratios = self.weights.copy(), self.location.take(self.weights.indices)
+        tilted.data *= self.link.inverse(ratios - np.repeat(self._at_mean, np.diff(tilted.indptr)))
+        return tilted.astype(np.float32)
+
+    def moves(self, contrasts: Array, level: Array) -> Array:
+        """How far the sets' aggregates move, when each area's own moves by `level`.
+
+        The middle axis of `level` and of the result is for the contrasts and for their opposites.
+        """
+        link, sets, flat = self.link, len(self.row), contrasts.reshape(-1, level.shape[-1])
         if isinstance(link, Logit):
-            eta = link.benchmark(eta, self.shares, level.astype(np.float32)).astype(float)
-            return _aggregate(link, self.weights, eta.reshape(-1, eta.shape[-1]))[:sets]
-        # Under the other links, an aggregate moves as far as its pieces do.
-        found = _aggregate(link, self.weights, eta.reshape(-1, eta.shape[-1]))
-        return found[:sets] + (level - found[sets:])[self.row]
+            location, sides = self.location.astype(np.float32)[..., None], []
+            target = (self._at_mean[sets:, None, None] + level).astype(np.float32)
+            for side, eta in enumerate((location + contrasts, location - contrasts)):
+                eta = link.benchmark(eta, self.shares, target[:, side]).astype(float)
+                sides.append(_aggregate(link, self.weights, eta.reshape(flat.shape)))
+            return np.stack(sides, 1)[:sets] - self._at_mean[:sets, None, None]
+        if link.is_linear:
+            moved = (self.weights @ flat)[:, None] * [[1], [-1]]
+        else:
+            if max(flat.max(), -flat.min()) > _LARGEST_CONTRAST:
+                flat = flat.clip(-_LARGEST_CONTRAST, _LARGEST_CONTRAST)
+            factors = np.exp(flat)
+            moved = link.apply(np.stack([self._tilted @ factors, self._tilted @ (1 / factors)], 1))
+        # Under these links, an aggregate moves as far as all its pieces do.
+        return moved[:sets] + (level - moved[sets:])[self.row]
 
 
 def _aggregate(link: Link, weights: sparse.csr_matrix, eta: Array) -> Array:

@@ -94,7 +94,7 @@ class WithinSummaries:
         shares = parts.pieces.shares(parts.people)
         means = weights @ parts.pieces.area_sums(shares * self.piece_means[parts.piece])
         # Heavy tails need many draws, which a few zones can afford.
-        draws *= int(np.clip(draws // len(parts.area), 1, 8))
+        draws *= int(np.clip(draws // 2 // len(parts.area), 1, 8))
         values, of_part = np.zeros((weights.shape[0], draws)), weights.tocsc()
         normals = Normals(self._levels.loading.shape[1], draws, random)
         joint = PartDraws(

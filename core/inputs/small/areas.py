@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -41,11 +42,15 @@ class SmallAreas:
 
     def in_cells(self, values: Array) -> Array:
         """From a value for each small area. Empty ground takes that of the nearest."""
+        return values[self._nearest]
+
+    @cached_property
+    def _nearest(self) -> Array:
         nearest, is_empty = self.of_cell.copy(), self.of_cell < 0
         if is_empty.any():
             found = cKDTree(self.pixels[~is_empty]).query(self.pixels[is_empty])[1]
             nearest[is_empty] = self.of_cell[~is_empty][found]
-        return values[nearest]
+        return nearest
 
     def of_areas(self, pieces: Pieces, areas: Array) -> SmallAreas:
         """To go with `pieces.subset(areas)`."""
