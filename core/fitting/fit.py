@@ -26,7 +26,7 @@ from ..published.surfaces import predict_cells
 from ..settings import ModelSettings
 from ..within.posterior import Posterior, Surfaces
 from ..within.summaries import WithinSummaries
-from ..within.surfaces import WhatIf, predict_surfaces
+from ..within.surfaces import predict_what_if
 
 AnySurfaces = Union[Surfaces, CellSurfaces]
 
@@ -126,8 +126,8 @@ class Fit:
         """Under the covariates of another design, with no refit."""
         if isinstance(self.posterior, PublishedPosterior):
             return (predict_cells(design, self.posterior),)
-        what_if = WhatIf(design, [each for each in self.surfaces if isinstance(each, Surfaces)])
-        return predict_surfaces(self.design, self.posterior, self.family.link, what_if)
+        fitted = [each for each in self.surfaces if isinstance(each, Surfaces)]
+        return predict_what_if(self.design, self.posterior, self.family.link, fitted, design)
 
 
 @dataclass(frozen=True)

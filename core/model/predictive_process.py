@@ -16,7 +16,7 @@ from scipy.spatial.distance import cdist
 
 from ..arrays import CACHE_SIZED, Array, blocks, by_rows, times_lower
 from ..threads import in_threads
-from .correlations import Correlation, between
+from .correlations import PRECISION, Correlation, between
 
 _JITTER = 1e-8
 
@@ -38,6 +38,14 @@ class PredictiveProcess:
     def inverse_factor(self) -> Array:
         return linalg.lapack.dtrtri(self.factor, lower=1)[0]
 
+    @property
+    def precision(self) -> type:
+        return PRECISION.get(self.correlation, float)
+
+    def correlations(self, points: Array) -> Array:
+        """c(s)' for a few points, in that precision."""
+        return between(self.correlation, points, self.knots, self.range)
+
     def basis(self, points: Array) -> Array:
         """c(s)', of shape (points, knots)."""
         return self._evaluate(points, np.empty((len(points), len(self.knots))), lambda rows: rows)
@@ -52,7 +60,7 @@ class PredictiveProcess:
         def fill(task: slice) -> None:
             own, into = points[task], out[task]
             for rows in blocks(len(own), len(self.knots), CACHE_SIZED):
-                into[rows] = use(between(self.correlation, own[rows], self.knots, self.range))
+                into[rows] = use(self.correlations(own[rows]))
 
         in_threads(fill, blocks(len(points), len(self.knots), 1 << 19))
         return out

@@ -37,7 +37,9 @@ class AreaBasis:
     own: Array  # its pieces; in a stack, the last is repeated with no share to fill the row
     shares: Array
     dithered: Array
+    points: Array  # (pieces, 2), on the ground
     rows: Array  # (pieces, w)
+    node_points: Array  # (nodes, 2)
     mean: Array  # (w,), without what located cases say of u
     loading: Array  # (w, normals), likewise
     field_residual: Array  # (nodes, nodes): the covariance of what the knots miss
@@ -53,10 +55,16 @@ class AreaBasis:
         """k_f follows them."""
         return slice(0, self.at_nodes.start - 1)
 
+    @property
+    def is_blended(self) -> bool:
+        """False if every piece is a node, or there is only one."""
+        return self.mass.shape[-1] not in (1, self.own.shape[-1])
+
     def unstacked(self) -> Iterator[AreaBasis]:
-        for area, own, shares, dithered, rows, *others in zip(*vars(self).values()):
+        for area, own, shares, dithered, points, rows, *others in zip(*vars(self).values()):
             size = own[-1] - own[0] + 1
-            yield AreaBasis(area, own[:size], shares[:size], dithered[:size], rows[:size], *others)
+            of_pieces = (each[:size] for each in (own, shares, dithered, points, rows))
+            yield AreaBasis(area, *of_pieces, *others)
 
     def shares_of(self, people: Array, fraction: Array) -> Array:
         """As `shares`, for other people. Both arguments are of all the study's pieces."""
@@ -99,7 +107,8 @@ class AreaBases:
         pieces, coefficients = design.pieces, posterior.coefficients
         self._areas = areas = np.arange(pieces.area_count) if areas is None else areas
         self._field = design.field(posterior.estimates.range)
-        self._inverse_factor, self._centres = self._field.inverse_factor, design.centres
+        self._centres = design.centres
+        self._inverse_factor = self._field.inverse_factor.astype(self._field.precision)
         self._nodes = np.zeros((pieces.area_count, posterior.nodes), np.int32)
         groups = [areas[at] for at in task_blocks(len(areas), len(pieces.cell) // len(self._nodes))]
         self._nodes[areas] = np.vstack(in_threads(self._nodes_of, groups))
@@ -149,7 +158,7 @@ class AreaBases:
         shares[np.arange(own.shape[1]) < sizes[:, None]] = these.shares(design.study.people[piece])
         node_cells = pieces.cell[self._nodes[areas][self._is_new[areas]]]
         nodes = self._centres[node_cells].reshape(len(areas), -1, 2)
-        apart = np.array([cdist(points, points) for points in nodes])
+        points, apart = self._centres[cells], np.array([cdist(own, own) for own in nodes])
         spaced = np.maximum(apart, _LEAST_SPACING * design.cell_size)
 
         columns = design.raster_columns(cells.ravel())
@@ -157,12 +166,11 @@ class AreaBases:
         rows = np.empty((*own.shape, slopes + 1 + nodes.shape[1]), np.float32)
         rows[..., :slopes] = columns.reshape(*own.shape, slopes)
         rows[..., slopes] = self._posterior.pattern[cells]
-        rows[..., slopes + 1 :] = blend = _blend(self._centres[cells], nodes, spaced)
+        rows[..., slopes + 1 :] = blend = _blend(points, nodes, spaced)
 
-        whitened = field.correlation(cdist(nodes.reshape(-1, 2), field.knots) / field.range)
-        whitened = times_lower(whitened, self._inverse_factor)
+        whitened = times_lower(field.correlations(nodes.reshape(-1, 2)), self._inverse_factor)
         at_nodes = design.trend_columns(node_cells) @ self._of_trend
-        at_nodes += whitened.astype(np.float32) @ self._of_knots
+        at_nodes += whitened.astype(np.float32, copy=False) @ self._of_knots
         whitened, at_nodes = (part.reshape(*apart.shape[:2], -1) for part in (whitened, at_nodes))
         common = np.broadcast_to(self._common, (len(areas), *self._common.shape))
         both, mass = np.concatenate([common, at_nodes], 1), vecmat(shares, blend).astype(float)
@@ -171,7 +179,9 @@ class AreaBases:
             own,
             shares,
             dither(pieces.cells[cells], design.study.grid.columns),
+            points,
             rows,
+            nodes,
             mean=both[..., 0].copy(),
             loading=both[..., 1:],
             field_residual=field.correlation(apart / field.range) - whitened @ transpose(whitened),

@@ -8,7 +8,7 @@ shape is our heuristic: it is tested against joint draws and against MCMC.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -20,9 +20,9 @@ from ..model.samples import thin_each
 from .predictor import PiecePosterior
 
 SAMPLED_PIECES = 24
-POINTS = 2048
+POINTS = 1536
 _TILT = 0.8  # importance sampling towards large factors on u, which make the tails
-_REACH, _BINS = 12, 2400
+_REACH, _BINS = 12, 1200
 _MIDDLE = np.linspace(0.45, 0.55, 21)  # steadier than the median of the points alone
 
 
@@ -35,15 +35,19 @@ class Shape:
     quantiles: Array  # (areas, PROBABILITIES): standardised, around the median
     variance: Array  # (areas, 1): of a typical piece
 
-    def with_normal(self, added: Array) -> Array:
-        """The quantiles once an independent normal of this variance joins, added in quadrature."""
+    def with_normal(self, added: Array) -> Shape:
+        """Once an independent normal of this variance joins. Quantiles add in quadrature."""
         kept = self.variance / (self.variance + np.maximum(added, 0)[:, None])
-        return np.sign(SCORES) * np.sqrt(kept * self.quantiles**2 + (1 - kept) * SCORES**2)
+        squares = kept * self.quantiles**2 + (1 - kept) * SCORES**2
+        return replace(self, quantiles=np.sign(SCORES) * np.sqrt(squares))
 
 
 @dataclass(frozen=True)
 class _Rule:
-    """Weighted points for a mean over standard normals. The last axis of each is the points."""
+    """Weighted points for a mean over standard normals. The last axis of each is the points.
+
+    Each point has a mirror image, of the same factor and opposite normals. Only `weights` lists both.
+    """
 
     weights: Array
     factor: Array
@@ -53,19 +57,18 @@ class _Rule:
 
 @lru_cache(maxsize=2)
 def _rule(points: int, pieces: int) -> _Rule:
-    """Richtmyer's sequence and its mirror image, whitened so that its second moments are exact."""
+    """Richtmyer's sequence, whitened so that its second moments are exact."""
     numbers = np.arange(2, 40 * pieces)
     primes = numbers[(numbers[:, None] % numbers == 0).sum(axis=1) == 1][: 2 * pieces + 1]
     steps = np.arange(points // 2) + 0.5
     normals = ndtri(np.outer(np.sqrt(primes), steps) % 1)
     factor = ndtri(steps / len(steps)) + _TILT
     weights = np.exp(-_TILT * factor)
-    # Both the plain and the tilted second moments matter, so each gets half of the whitening.
-    halves = (weights / weights.sum() + 1 / len(steps)) / 2
-    normals = np.linalg.solve(np.linalg.cholesky((normals * halves) @ normals.T), normals)
-    normals = np.hstack([normals, -normals]).astype(np.float32)
+    # Not with the weights: that would stretch the light points, which make the tails.
+    whiten = np.linalg.inv(np.linalg.cholesky(normals @ normals.T / len(steps)))
+    normals = (whiten @ normals).astype(np.float32)
     weights = np.tile(weights / weights.sum() / 2, 2)
-    return _Rule(weights, np.tile(factor, 2), normals[::2], normals[1::2])
+    return _Rule(weights, factor, normals[::2].copy(), normals[1::2].copy())
 
 
 def shape_of(pieces: PiecePosterior) -> Shape:
@@ -80,9 +83,11 @@ def shape_of(pieces: PiecePosterior) -> Shape:
 
     count, log_sd = chosen.shape[1], pieces.nodes.log_sd[:, None, None]
     drawn = covariance_root(shared).astype(np.float32) @ rule.shared[: count + 1]
-    level, contrasts = drawn[:, 0], covariance_root(own).astype(np.float32) @ rule.own[:count]
-    contrasts *= np.exp(log_sd * (rule.factor - log_sd / 2) / 2, dtype=np.float32)
-    contrasts += drawn[:, 1:]
+    u = covariance_root(own).astype(np.float32) @ rule.own[:count]
+    u *= np.exp(log_sd * (rule.factor - log_sd / 2) / 2, dtype=np.float32)
+    drawn[:, 1:] += u
+    drawn = np.concatenate([drawn, -drawn], axis=-1)
+    level, contrasts = drawn[:, 0], drawn[:, 1:]
     eta = pieces.predictors(location, shares, contrasts, level)
     # The error of the linearisation is the same in all pieces.
     nonlinear = eta[:, 0] - location[:, :1] - contrasts[:, 0] - level

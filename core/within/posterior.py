@@ -89,4 +89,4 @@ class Surfaces:
 
 
 def node_count(areas: int) -> int:
-    return int(np.clip(12_000 // areas, 16, 96))
+    return int(np.clip(12_000 // areas, 24, 96))

@@ -16,6 +16,7 @@ from ..inference.posterior import Levels
 from ..likelihoods.links import Link
 from ..model.design import Design
 from .basis import AreaBasis
+from .kriging import Kriging
 from .posterior import GaussianSites, Posterior
 
 
@@ -150,7 +151,6 @@ class PiecePosterior:
         )
         self._level_loading = conditions.levels.loading.astype(float)
         self._benchmark()
-        self.fitted_location = self.location
         if change is not None:
             self._apply(change)
         self.level_variance = self._level_noise + row_dots(self._level_loading, self._level_loading)
@@ -194,10 +194,11 @@ class PiecePosterior:
         contrast = matvec(self._rows[..., first:], self.nodes.mean[..., first:]) + self._offset
         return contrast + row_dots(self.shares, self._rows[..., first] - contrast)[..., None]
 
-    def variance(self) -> Array:
+    def variance(self, kriging: Kriging | None) -> Array:
         """Of the linearised eta in each piece: a quadratic form in its centred row.
 
-        The terms in `_blended` restore the variance that blending loses.
+        The terms in `_blended` restore the variance that blending loses. What is linear in the
+        blend is a value at each node, and `kriging` interpolates those more closely.
         """
         nodes, centred = self.basis.at_nodes, self._rows - self._centre
         form, linear = self.nodes.shared.copy(), 2 * self._with_level
@@ -207,7 +208,12 @@ class PiecePosterior:
         terms = centred @ form.astype(np.float32)
         terms += linear.astype(np.float32)[..., None, :]
         constant += self.level_variance[..., None]
-        return np.maximum(row_dots(terms, centred) + constant, 1e-12)
+        blended = np.maximum(row_dots(terms, centred) + constant, 1e-12)
+        if kriging is None:
+            return blended
+        at_nodes = linear[..., nodes]
+        closer = kriging.interpolate(at_nodes) - matvec(self._rows[..., nodes], at_nodes)
+        return np.clip(blended + closer, blended / 2, 2 * blended)
 
     def _centred(self, rows: Array) -> tuple[Array, Array]:
         """Some pieces' rows around the centre, and the variance that blending loses there."""
