@@ -72,7 +72,7 @@ def _sample_between(model: Fit, draws: int, random: np.random.Generator) -> list
     expected = np.exp(overall) * people.sum(axis=1)
     ranges = [_AtRange(Context(design, model.settings, expected, averager, r)) for r in grid]
     sd_prior = ranges[0].variances
-    groups, spread = len(sd_prior.shrunk), level_spread(study, model.latest.levels)
+    groups, spread = len(sd_prior.shrunk), level_spread(study, model.posterior.marginal)
     values, chances, log_weights = ShrinkagePrior().on_grid(max(groups, 1), spread)
 
     def shrinkage_from_prior() -> tuple[float, ...]:

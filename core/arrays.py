@@ -46,26 +46,43 @@ def task_blocks(rows: int, width: int) -> Iterator[slice]:
     return blocks(rows, 1, -(-rows // count))
 
 
-def gram(rows: Array, weights: Array) -> Array:
-    """rows' diag(weights) rows."""
+def gram(rows: Array, weights: Array, precision: type = float) -> Array:
+    """rows' diag(weights) rows. Each block of rows is summed in this precision."""
 
     def of(block: slice) -> Array:
-        scaled = rows[block] * np.sqrt(weights[block])[:, None]
+        scaled: Array = rows[block].astype(precision)
+        scaled *= np.sqrt(weights[block]).astype(precision)[:, None]
         return scaled.T @ scaled
 
     total, *others = in_threads(of, task_blocks(*rows.shape))
+    total = total.astype(float, copy=False)
     for other in others:
         total += other
     return total
 
 
 def times_lower(rows: Array, lower: Array) -> Array:
-    """rows lower', for a lower triangular matrix, most of whose zeros are skipped."""
-    out = np.empty(rows.shape, lower.dtype)
+    """rows lower', for a lower triangular matrix, most of whose zeros are skipped.
+
+    It is in the precision of `lower`.
+    """
+    rows, out = rows.astype(lower.dtype, copy=False), np.empty(rows.shape, lower.dtype)
     for start in range(0, len(lower), _PANEL):
         panel, filled = slice(start, start + _PANEL), slice(start + _PANEL)
         np.matmul(rows[:, filled], lower[panel, filled].T, out=out[:, panel])
     return out
+
+
+def panels(matrix: Array) -> list[Array]:
+    """A few columns at a time, each from the first row that is not zero: for `times_panels`."""
+    found = np.hsplit(matrix, range(_PANEL, matrix.shape[1], _PANEL))
+    return [np.ascontiguousarray(each[each.any(axis=1).argmax() :]) for each in found]
+
+
+def times_panels(rows: Array, matrix: list[Array]) -> Array:
+    """rows times a matrix that may be nearly lower triangular, in its precision."""
+    rows = rows.astype(matrix[0].dtype, copy=False)
+    return np.hstack([rows[:, -len(panel) :] @ panel for panel in matrix])
 
 
 def ranks_within(counts: Array) -> Array:
@@ -100,6 +117,17 @@ def matvec(matrices: Array, vectors: Array) -> Array:
 def vecmat(weights: Array, matrices: Array) -> Array:
     """The weighted sum of the rows."""
     return matvec(transpose(matrices), weights)
+
+
+def distances(first: Array, second: Array, precision: type = float) -> Array:
+    """Between the points of two stacks of shape (stack, points, 2), by one product.
+
+    A distance far less than the coordinates is rounded, so the origin should be near.
+    """
+    left = np.dstack([first, row_dots(first, first), np.ones(first.shape[:2])])
+    right = np.dstack([-2 * second, np.ones(second.shape[:2]), row_dots(second, second)])
+    squares = (left @ transpose(right)).astype(precision, copy=False)
+    return np.sqrt(np.abs(squares, out=squares), out=squares)
 
 
 def weighted_quantiles(values: Array, weights: Array, levels: list[float]) -> Array:

@@ -163,7 +163,7 @@ def _refit(method: Aggregation, settings: ModelSettings, held_out: Array, said: 
     if located is None or not isinstance(between, AreaPosterior):
         return between.marginal(0)
     hyperprior = WithinHyperprior.of(settings.detail)
-    posterior = carry_within(design, between, hyperprior, method.link)
+    posterior = carry_within(design, between, hyperprior, method.link, said)
     kept = located * design.pieces.spread(~held_out)
     return add_located(design, posterior, kept, hyperprior, said).marginal(0)
 

@@ -26,7 +26,6 @@ from ..settings import ModelSettings
 from ..threads import own_threads
 from ..within.carry import carry_within
 from ..within.located import add_located
-from ..within.persistence import Persistence
 from ..within.posterior import Posterior
 from ..within.prior import WithinHyperprior
 from ..within.surfaces import predict_surfaces
@@ -95,9 +94,7 @@ def fit_within(
 ) -> Fit:
     study, hyperprior = design.study, hyperprior or WithinHyperprior.of(settings.detail)
     with stage(0, 0.2):
-        posterior: Posterior = carry_within(design, between, hyperprior, link)
-    if hyperprior.detail is None and (persistence := Persistence.of(design, between)):
-        study.run_log.notes.append(persistence.describe())
+        posterior: Posterior = carry_within(design, between, hyperprior, link, study.run_log)
     start = 0.2 if study.located is None else 0.7
     if study.located is not None:
         with stage(0.2, start):

@@ -50,7 +50,13 @@ class Aggregation(ABC):
         overall = overall_value(family, outcomes, observations.population, 0 * outcomes.low)
         self.overall_level = float(self.link.apply(np.array(overall)))
         self.likelihood = observations.likelihood(family, periods)
-        information = self.likelihood.derivatives(np.full(areas * periods, self.overall_level))[1]
+        score, information = self.likelihood.derivatives(
+            np.full(areas * periods, self.overall_level)
+        )
+        # A moment estimate of the variance among the levels, which bounds where the SDs start.
+        seen = information > 0
+        excess = (score[seen] ** 2 / information[seen] - 1).sum() / information.sum()
+        self.overdispersion = float(np.log1p(max(excess, 0.02)))
         self.information = information.reshape(areas, periods).sum(axis=1)
         self.model = LinearModel(self.likelihood, np.empty((areas, 0)))
 
@@ -93,14 +99,17 @@ class Aggregation(ABC):
         return Aggregate(self.model.with_changes(value, state), weights, slope)
 
     @abstractmethod
-    def refine(self, laplace: Laplace, tolerance: float) -> Laplace:
-        """From the mode of the current linear model to the method's own mode."""
+    def refine(self, laplace: Laplace, tolerance: float, last_step: float = 0) -> Laplace:
+        """From the mode of the current linear model to the method's own mode.
+
+        A last step that gains less than `last_step` in log density keeps its linearisation.
+        """
 
 
 class Approximate(Aggregation):
     """The level is sum v eta, so the model is linear as it stands."""
 
-    def refine(self, laplace: Laplace, tolerance: float) -> Laplace:
+    def refine(self, laplace: Laplace, tolerance: float, last_step: float = 0) -> Laplace:
         self.converged = laplace.newton_step()[1] < 1e-3
         return laplace
 
@@ -112,7 +121,7 @@ class Exact(Aggregation):
     the Laplace approximation is a Gauss-Newton one.
     """
 
-    def refine(self, laplace: Laplace, tolerance: float) -> Laplace:
+    def refine(self, laplace: Laplace, tolerance: float, last_step: float = 0) -> Laplace:
         prior, state = laplace.prior, laplace.state
         objective = _Objective(self, prior)
         for _ in range(_MOST_LINEARISATIONS):
@@ -124,8 +133,13 @@ class Exact(Aggregation):
             if decrement > 1:
                 mode = find_mode(self.model, prior, state.moved(step, 0.5), 1e-2).state
                 step = mode.moved(state, -1)
-            better = line_search(objective, state, step)
+            before, better = objective(state), line_search(objective, state, step)
             if better is None:
+                break
+            # Of a step that gains g where d was expected, about (g - d)^2 / d is left to gain.
+            left = (objective(better) - before - decrement) ** 2 / decrement
+            if decrement < last_step and left < tolerance:
+                laplace, decrement = laplace.stepped(better.moved(state, -1)), left
                 break
             state = better
         self.converged = decrement < max(tolerance, 0.05)

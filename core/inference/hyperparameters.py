@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 from scipy.optimize import minimize
@@ -16,7 +17,11 @@ from .variances import VarianceComponents
 
 _MODE_TOLERANCE = 0.005
 _EXACT_TOLERANCE = 1e-3
+_LAST_STEP = 1.0
 _LONGEST_STEP = 3.0
+ROUGH = 0.3  # a tolerance from which a Hessian is kept until the information has drifted this far:
+_DRIFT = 0.05
+PRECISE = 0.08  # the posterior SD of a log SD that is not worth integrating over
 
 
 @dataclass(frozen=True)
@@ -32,8 +37,9 @@ class HyperparameterPosterior:
     def evaluate(
         self, model: LinearModel, log_sds: Array, state: State, tolerance: float = 1
     ) -> IntegrationPoint:
-        prior, tolerance = self.variances.prior(log_sds), min(tolerance / 10, _MODE_TOLERANCE)
-        return IntegrationPoint(self, log_sds, find_mode(model, prior, state, tolerance))
+        prior, drift = self.variances.prior(log_sds), _DRIFT * (tolerance >= ROUGH)
+        laplace = find_mode(model, prior, state, min(tolerance / 10, _MODE_TOLERANCE), drift)
+        return IntegrationPoint(self, log_sds, laplace)
 
     def evaluate_near(
         self, known: IntegrationPoint, log_sds: Array, tolerance: float = 1
@@ -52,7 +58,9 @@ class HyperparameterPosterior:
         point = self.evaluate(method.model, log_sds, state, tolerance)
         for _ in range(6):
             point = self.optimise_linear(point, tolerance)
-            laplace = method.refine(point.laplace, max(_EXACT_TOLERANCE, tolerance / 10))
+            laplace = method.refine(
+                point.laplace, max(_EXACT_TOLERANCE, tolerance / 10), _LAST_STEP
+            )
             if laplace is point.laplace:
                 break
             point = IntegrationPoint(self, point.log_sds, laplace)
@@ -110,8 +118,9 @@ class HyperparameterPosterior:
         count = int(self.free.sum())
         radius = np.sqrt(count + 1)
         lengths = np.full((count, 2), np.nan) if lengths is None else lengths
-        yield 1 / (count + 1), mode
-        for axis, pair in zip(mode.axes.T, lengths):
+        is_wide = np.abs(mode.axes).max(axis=0, initial=0) > PRECISE
+        yield 1 - is_wide.sum() / (count + 1), mode
+        for axis, pair in compress(zip(mode.axes.T, lengths), is_wide):
             sides = zip((axis, -axis), pair)
             pair[:], points = zip(*(self._axial_point(mode, a, radius, g) for a, g in sides))
             yield from zip(pair / pair.sum() / (count + 1), points)
@@ -182,6 +191,11 @@ class IntegrationPoint:
     def decrement(self) -> float:
         """Half the squared Newton decrement: what a Newton step would gain in log density."""
         return float(((self.gradient @ self.axes) ** 2).sum()) / 2
+
+    @property
+    def mode(self) -> Array:
+        """The log SDs after that step."""
+        return self.log_sds + np.clip(self.axes @ (self.gradient @ self.axes), -1, 1)
 
     @property
     def log_integral(self) -> float:

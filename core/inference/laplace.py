@@ -30,6 +30,7 @@ from ..progress import checkpoint
 
 TOLERANCE = 1e-7
 _MOST_STEPS = 100
+_MOST_CANCELLED = 1e3  # the factor by which rounding in single precision may be magnified
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,7 @@ class LinearModel:
     offset: Array | float = 0.0
     slope: Array | float = 1.0
     curvature: Array | None = None  # what the observed Hessian has beyond the Fisher information
+    precision: type = float  # of the products of areas by columns squared, where it is enough
 
     def zeros(self) -> State:
         return State(np.zeros(self.jacobian.shape[1]), np.zeros(len(self.jacobian)))
@@ -121,6 +123,8 @@ class LinearModel:
 class Laplace:
     """The Gaussian approximation at `state`, which need not be the mode."""
 
+    drift = 0.0  # the root mean square of the information's relative change since the Hessian
+
     def __init__(self, model: LinearModel, prior: Prior, state: State) -> None:
         self.model, self.prior, self.state = model, prior, state
         self.levels = model.levels(state)
@@ -138,7 +142,14 @@ class Laplace:
         self.shrinkage = 1 / (1 + self._of_sums * self.prior.effect_variance)
         self.weights = self._of_sums * self.shrinkage
         self._log_shrinkage = np.log(self.shrinkage).sum()
-        return gram(self.model.jacobian, self.weights).T
+        jacobian = self.model.jacobian
+        total = gram(jacobian, self.weights, self.model.precision).T
+        if self.model.precision is not float:
+            # In these columns, the rounding would be felt beside the prior's precision.
+            vague = np.diag(total) > _MOST_CANCELLED * self.prior.precision
+            total[vague] = (jacobian[:, vague].T * self.weights) @ jacobian
+            total[:, vague] = total[vague].T
+        return total
 
     def newton_step(self) -> tuple[State, float]:
         """The step H^-1 g, and half the squared Newton decrement g' H^-1 g / 2.
@@ -163,7 +174,10 @@ class Laplace:
         after = copy(self)
         after.state = self.state.moved(step)
         after.levels = self.model.levels(after.state)
-        after._score = self.model.likelihood.derivatives(after.levels)[0]
+        after._score, information = self.model.likelihood.derivatives(after.levels)
+        both = information + self._information
+        changes = 2 * (information - self._information)[both > 0] / both[both > 0]
+        after.drift = float(np.sqrt(np.mean(changes**2)))
         return after
 
     @cached_property
@@ -186,13 +200,18 @@ class Laplace:
     @cached_property
     def regression_variance(self) -> Array:
         """Of J theta: the diagonal of J S^-1 J'."""
-        inverse, jacobian = self.inverse_factor, self.model.jacobian
+        jacobian = self.model.jacobian
+        rounded = self.inverse_factor.astype(self.model.precision, copy=False)
 
-        def of(areas: slice) -> Array:
+        def of(areas: slice | Array, inverse: Array = rounded) -> Array:
             half = times_lower(jacobian[areas], inverse)
             return row_dots(half, half)
 
-        return by_rows(of, np.empty(len(jacobian)), len(inverse))
+        variance = by_rows(of, np.empty(len(jacobian)), len(rounded))
+        # An area's leverage is taken from 1, when it is left out.
+        near_1 = np.flatnonzero(self.weights * variance > 1 - 10 / _MOST_CANCELLED)
+        variance[near_1] = of(near_1, self.inverse_factor)
+        return variance
 
     @property
     def level_variance(self) -> Array:
@@ -264,9 +283,13 @@ def line_search(objective: Callable[[State], float], state: State, step: State) 
 
 
 def find_mode(
-    model: LinearModel, prior: Prior, state: State, tolerance: float = TOLERANCE
+    model: LinearModel, prior: Prior, state: State, tolerance: float = TOLERANCE, drift: float = 0
 ) -> Laplace:
-    """By Newton's method with step halving."""
+    """By Newton's method with step halving.
+
+    The last step keeps the Hessian of the one before, if the levels move by less than `tolerance`
+    in log density, or their information by less than the share `drift`.
+    """
     for _ in range(_MOST_STEPS):
         laplace = model.laplace(prior, state)
         step, decrement = laplace.newton_step()
@@ -274,6 +297,8 @@ def find_mode(
             break
         if decrement - prior.penalty(step) < tolerance:
             return laplace.stepped(step)
+        if drift and (after := laplace.stepped(step)).drift < drift:
+            return after
         better = line_search(lambda at: model.log_joint(at, prior), state, step)
         if better is None:
             break

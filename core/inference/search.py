@@ -1,6 +1,6 @@
 """The integration over the field's range, which is the one hyperparameter that changes columns.
 
-For one period it is a 3-node quadrature of an approximate marginal. For several, the range is a
+For one period it is a Gaussian quadrature of an approximate marginal. For several, the range is a
 plug-in estimate: its posterior geometric mean. The shrinkage is found anew at each node.
 """
 
@@ -12,16 +12,16 @@ import numpy as np
 from scipy.interpolate import CubicSpline, make_interp_spline
 
 from ..arrays import Array
-from ..model import correlations
 from ..model.block_averages import BlockAverager
 from ..model.component import Context
+from ..model.components.spatial_field import SPATIAL
 from ..model.samples import sample_points
 from ..model.shrinkage import ShrinkagePrior
 from ..progress import advance, stage
 from ..run_log import RunLog
 from ..settings import ModelSettings
 from .aggregation import Aggregation
-from .hyperparameters import HyperparameterPosterior, IntegrationPoint
+from .hyperparameters import PRECISE, ROUGH, HyperparameterPosterior, IntegrationPoint
 from .laplace import Laplace, State
 from .mixture import Mixture
 from .posterior import AreaPosterior
@@ -35,8 +35,10 @@ RANGE_POINTS, RANGE_POINTS_OVER_TIME = 3, 1
 MOST_LEVELS_INTEGRATED = 100_000
 _SCAN_STEP = np.log(2)
 _NEGLIGIBLE = 7.0  # a fall in log posterior beyond which the scan stops
+_SLOW_FALL = 1.5  # in one step
+_WORTH_ROUNDING = 1e7  # multiplications in a Hessian
 _MOST_SHRINKINGS = 8
-_SETTLED = 0.02  # a divergence between the coefficients' posteriors that is not worth a refit
+_SETTLED = 0.002  # a divergence between the coefficients' posteriors that is not worth a refit
 
 
 def integrate(
@@ -75,16 +77,18 @@ class Search:
         field = design.spatial_field
         self.range_prior = field.range_prior(design)
         samples = sample_points(design.pieces, method.shares, design.study.ground)
-        precision = correlations.PRECISION.get(correlations.BY_NAME[field.correlation], float)
+        precision = field.at(np.nan).precision
         averager = BlockAverager(samples, field.knots, design.knot_spacing, precision)
         self._context = Context(design, settings, method.information, averager, np.nan)
         self.temporal = TemporalDesign.of(self._context, samples)
         if self.temporal:
             method.model = self.temporal.linear_model(method.likelihood)
+        elif design.pieces.area_count * design.width**2 > _WORTH_ROUNDING:
+            method.model = replace(method.model, precision=np.float32)
         variances = self._variances(replace(self._context, averager=None))
         fixed = variances.fixed_log_sds(method.link.unit)
         self.free = np.isnan(fixed)
-        self.start = np.where(self.free, variances.start(), fixed)
+        self.start = np.where(self.free, variances.start(method.overdispersion), fixed)
         self._state: State | None = None
         self._shrinkage, groups = shrinkage or ShrinkagePrior(), len(variances.shrunk)
         self.factors = np.full(groups, 0.05 / max(groups, 1))  # of the shrunk groups
@@ -105,14 +109,15 @@ class Search:
         """With the method's own aggregation, and by turns with the shrunk groups' factors."""
         method, (posterior, averages) = self.method, self._at(log_range)
         state = method.move_to(float(np.exp(log_range)), self._state)
-        for _ in range(_MOST_SHRINKINGS * bool(len(self.factors))):
-            mode = posterior.optimise(method, guess, state, 0.1)
-            guess, state, moved = mode.log_sds, mode.laplace.state, self._shrink(mode)
-            posterior = replace(posterior, variances=posterior.variances.shrunk_by(self.factors))
-            del mode
-            if moved < _SETTLED:
+        # The linearisation at the last range is near enough to start from.
+        mode = posterior.optimise_linear(posterior.evaluate(method.model, guess, state), ROUGH)
+        for done in range(_MOST_SHRINKINGS):
+            if self._shrink(mode) < _SETTLED and done:
                 break
-        mode = posterior.optimise(method, guess, state, tolerance)
+            posterior = replace(posterior, variances=posterior.variances.shrunk_by(self.factors))
+            guess, state = mode.mode, mode.laplace.state
+            del mode
+            mode = posterior.optimise(method, guess, state, tolerance)
         self._state, by_knot = mode.laplace.state, method.design.by_knot
         self._discrepancy = (method.columns[:, by_knot] - averages) @ self._state.coefficients[
             by_knot
@@ -122,12 +127,15 @@ class Search:
     def _shrink(self, mode: IntegrationPoint) -> float:
         """Updates the factors. Returns half the squared Mahalanobis distance that means move."""
         laplace, shares = mode.laplace, mode.variances.shrunk
+        if not len(shares):
+            return 0.0
         group, columns = np.nonzero(shares)
         sds = np.sqrt(shares[group, columns])
         mean = laplace.state.coefficients[columns] / sds
         root = laplace.inverse_factor[:, columns] / sds
         evidence = Evidence.of(mean, root.T @ root, group, self.factors)
-        spread = level_spread(self.method.design.study, laplace.marginals)
+        study, levels = self.method.design.study, laplace.marginals
+        spread = level_spread(study, lambda k: levels.of(slice(k, None, len(study.sections))))
         self.factors = matched_variances(evidence, self._shrinkage, spread, self.factors)
         precision = evidence.information + np.diag(1 / self.factors[group])
         step = np.linalg.solve(precision, evidence.linear) - mean
@@ -141,13 +149,19 @@ class Search:
         model, coefficients = replace(model, offset=offset), before.state.coefficients
         effects = model.effects_for(before.levels - offset, before.state)
         start = posterior.evaluate(model, guess, State(coefficients, effects))
-        return posterior.optimise_linear(start, 0.1)
+        return posterior.optimise_linear(start, ROUGH)
 
 
 @dataclass(frozen=True)
 class _Scanned:
     log_density: float  # of the log range, with the SDs integrated out
     log_sds: Array
+    is_precise: bool  # whether the field's SD is
+
+    @classmethod
+    def of(cls, point: IntegrationPoint, log_prior: float) -> _Scanned:
+        sd = np.linalg.norm(point.axes[point.variances.index(SPATIAL)])
+        return cls(point.log_integral + log_prior, point.mode, bool(0 < sd < PRECISE))
 
 
 def range_quadrature(
@@ -172,38 +186,52 @@ def range_quadrature(
     fine = np.linspace(scanned[0], scanned[-1], 2000)
     interpolated = CubicSpline(scanned, log_densities)(fine)
     density = np.exp(interpolated - interpolated.max())
-    count = RANGE_POINTS_OVER_TIME if search.temporal else RANGE_POINTS
+    # Beyond the areas' width, a longer range with a larger SD predicts much the same. If the data
+    # also fix that SD, little is left to integrate.
+    best = scanned[log_densities.argmax()]
+    barely_matters = scan[best].is_precise and best > np.log(search.method.design.area_width)
+    count = RANGE_POINTS_OVER_TIME if search.temporal else RANGE_POINTS - int(barely_matters)
     log_ranges, weights = gauss_rule(fine, density / density.sum(), count)
     guess = make_interp_spline(scanned, [scan[at].log_sds for at in scanned], k=1)
     return log_ranges, weights, guess(log_ranges)
 
 
 def _scan(search: Search) -> dict[float, _Scanned]:
-    """The log posterior at ranges a factor of 2 apart, outwards until it is negligible."""
+    """The log posterior at ranges a factor of 2 apart, outwards until it is negligible.
+
+    In the long tail, where it falls slowly, every other range is skipped.
+    """
     prior, diagonal = search.range_prior, search.method.design.diagonal
     middle = np.log(2 * prior.short)
-    ends = np.log(prior.short / 20), np.log(max(4 * diagonal, 10 * prior.short))
-    scan: dict[float, _Scanned] = {}
-    first = search.optimise(middle, search.start, 0.1)
-    for direction in (-1, 1):
-        last = first.laplace
-        log_range = middle + (direction > 0) * _SCAN_STEP
-        guess = scan[middle].log_sds if scan else first.log_sds
-        before = guess if scan else None
-        while ends[0] <= log_range <= ends[1]:
+    ends = np.log([max(4 * diagonal, 10 * prior.short), prior.short / 20])
+    first = search.optimise(middle, search.start, ROUGH)
+    # All points must have the same approximation.
+    first = search.approximate(middle, first.log_sds, first.laplace)
+    scan = {middle: _Scanned.of(first, prior.log_density(middle))}
+    for direction, steps in zip((1, -1), (np.abs(ends - middle) / _SCAN_STEP).astype(int)):
+        last, here, done, stride = first.laplace, scan[middle], 0, 1
+        # The SDs change steadily with the range, so each guess carries on in step.
+        trend = _trend(scan.get(middle + _SCAN_STEP, here), here, 1)
+        while done < steps and here.log_density > _highest(scan) - _NEGLIGIBLE:
             advance(len(scan) / (len(scan) + 3))
-            point = search.approximate(log_range, guess, last)
-            last = point.laplace
-            log_density = point.log_integral + prior.log_density(log_range)
-            scan[log_range] = _Scanned(float(log_density), point.log_sds)
-            # The SDs change steadily with the range, so the next guess carries on in step.
-            drift = 0 if before is None else np.clip(point.log_sds - before, -0.5, 0.5)
-            guess, before = point.log_sds + drift, point.log_sds
+            stride = min(stride, steps - done)
+            done += stride
+            log_range = middle + direction * done * _SCAN_STEP
+            point = search.approximate(log_range, here.log_sds + stride * trend, last)
+            before, last = here, point.laplace
+            here = scan[log_range] = _Scanned.of(point, prior.log_density(log_range))
             del point
-            if log_density < max(each.log_density for each in scan.values()) - _NEGLIGIBLE:
-                break
-            log_range += direction * _SCAN_STEP
+            trend, fall = _trend(before, here, stride), before.log_density - here.log_density
+            stride = 2 if direction > 0 and 0 < fall < _SLOW_FALL * stride and done > 1 else 1
     return scan
+
+
+def _highest(scan: dict[float, _Scanned]) -> float:
+    return max(each.log_density for each in scan.values())
+
+
+def _trend(before: _Scanned, after: _Scanned, steps: int) -> Array:
+    return np.clip((after.log_sds - before.log_sds) / steps, -0.5, 0.5)
 
 
 def gauss_rule(values: Array, probabilities: Array, count: int) -> tuple[Array, Array]:

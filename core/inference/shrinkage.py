@@ -7,6 +7,7 @@ with such normals as the sites. It draws nothing, and the order of the covariate
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -91,11 +92,10 @@ def matched_variances(
     return np.exp(log_variances)
 
 
-def level_spread(study: Study, levels: Normal) -> float:
+def level_spread(study: Study, levels_in: Callable[[int], Normal]) -> float:
     """The posterior mean of the variance among the areas' levels, on average over the periods."""
-    seen, periods = study.observations, len(levels.mean) // study.pieces.area_count
-    place = seen.area.astype(np.int64) * periods + seen.period
-    own = [levels.of(place[seen.period == period]) for period in np.unique(seen.period)]
+    seen = study.observations
+    own = [levels_in(k).of(seen.area[seen.period == k]) for k in np.unique(seen.period)]
     return float(np.mean([each.mean.var() + each.variance.mean() for each in own]))
 
 

@@ -111,8 +111,8 @@ class VarianceComponents:
     def _rates(self) -> Array:
         return np.array([sd.rate for sd in self.sds])
 
-    def start(self) -> Array:
-        return np.log(0.5 / self._rates)
+    def start(self, most_variance: float = np.inf) -> Array:
+        return np.log(np.minimum(0.5 / self._rates, most_variance**0.5))
 
     def log_hyperprior(self, log_sds: Array) -> float:
         return float((self._shapes * log_sds - self._rates * np.exp(log_sds)).sum())

@@ -11,9 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist, pdist
 
-from ..arrays import CACHE_SIZED, Array, blocks, row_dots
+from ..arrays import CACHE_SIZED, Array, blocks, distances, row_dots
 from ..threads import in_threads
-from .correlations import PRECISION
 from .predictive_process import PredictiveProcess
 
 _FAR = 5.0  # SDs of the distance from an area's points, beyond which two values stand for them all
@@ -46,9 +45,9 @@ class BlockAverager:
         def measure(block: slice) -> tuple[Array, Array, Array]:
             these = samples[block]
             self._pairs[block] = [pdist(own) for own in these]
-            apart = cdist(knots, these.reshape(-1, 2)).reshape(len(knots), len(these), points)
+            apart = distances(knots - these[:, :1], these - these[:, :1], precision)
             area, knot = np.nonzero(self._summarise(block, apart))
-            return block.start + area, knot, apart[knot, area]
+            return block.start + area, knot, apart[area, knot]
 
         found = in_threads(measure, blocks(areas, points * max(len(knots), points), 1 << 17))
         area, knot, self._distances = map(np.concatenate, zip(*found))
@@ -56,12 +55,12 @@ class BlockAverager:
 
     def _summarise(self, block: slice, apart: Array) -> Array:
         """Keeps two distances that share three moments with all. Says where that is too few."""
-        equal = np.full(self._points, 1 / self._points)
+        equal = np.full(self._points, 1 / self._points, apart.dtype)
         mean = apart.reshape(-1, self._points) @ equal
         centred = apart.reshape(-1, self._points) - mean[:, None]
         squares = np.square(centred)
         moments = mean, squares @ equal, row_dots(squares, centred) / self._points
-        mean, variance, third = (moment.reshape(len(apart), -1).T for moment in moments)
+        mean, variance, third = (each.reshape(len(apart), -1).astype(float) for each in moments)
         variance = variance + 1e-20 * (mean**2 + 1e-100)
         skew = third / (2 * variance)
         half = np.sqrt(variance + skew**2)
@@ -71,13 +70,13 @@ class BlockAverager:
 
     def at(self, field: PredictiveProcess) -> BlockAverages:
         correlation, points = field.correlation, self._points
-        means, within = np.empty(self._weight.shape), np.empty(len(self._pairs))
+        means, within = np.empty_like(self._weight), np.empty(len(self._pairs))
 
         def average(block: slice) -> None:
             shorter = correlation(self._shorter[block] / field.range)
             longer = correlation(self._longer[block] / field.range)
             means[block] = shorter + self._weight[block] * (longer - shorter)
-            pairs: Array = self._pairs[block].astype(PRECISION.get(correlation, float), copy=False)
+            pairs: Array = self._pairs[block].astype(field.precision, copy=False)
             alike = correlation(pairs / field.range).mean(axis=1)
             within[block] = (1 - alike) * (1 - 1 / points)
 

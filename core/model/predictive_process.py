@@ -66,8 +66,8 @@ class PredictiveProcess:
         return out
 
     def whiten(self, basis: Array) -> Array:
-        """Rows of the basis times L'^-1."""
-        inverse = self.inverse_factor
+        """Rows of the basis times L'^-1. The product is in the precision of the rows."""
+        inverse = self.inverse_factor.astype(basis.dtype, copy=False)
         return by_rows(lambda rows: times_lower(basis[rows], inverse), np.empty(basis.shape))
 
     def unwhiten(self, coefficients: Array) -> Array:

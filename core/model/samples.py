@@ -57,6 +57,18 @@ def thin_each(probabilities: Array, dithered: Array) -> tuple[Array, Array]:
     return chosen, stands_for
 
 
+def priority_sample(weights: Array, dithered: Array, count: int) -> tuple[Array, Array]:
+    """As `thin_each`, but of one size, and in proportion to the weights (Duffield et al. 2007)."""
+    ratios = (dithered + 1e-12) / (weights + 1e-200)
+    if count >= ratios.shape[1]:
+        ratios = np.pad(ratios, [(0, 0), (0, 1)], constant_values=1e200)
+        count = ratios.shape[1] - 1
+    lowest = np.argpartition(ratios, count)[:, : count + 1]
+    threshold, chosen = np.take_along_axis(ratios, lowest[:, -1:], 1), np.sort(lowest[:, :-1])
+    weights = np.take_along_axis(weights, chosen, 1)
+    return chosen, (weights > 0) / np.minimum(weights * threshold + 1e-300, 1)
+
+
 def thin(probabilities: Array, dithered: Array) -> Array:
     """Indices, each taken with its probability, and never none."""
     taken = np.flatnonzero(dithered < probabilities)

@@ -17,14 +17,23 @@ from itertools import groupby
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..arrays import Array, row_dots, task_blocks, times_lower, transpose, vecmat
+from ..arrays import (
+    Array,
+    panels,
+    row_dots,
+    task_blocks,
+    times_lower,
+    times_panels,
+    transpose,
+    vecmat,
+)
 from ..model.design import Design
 from ..model.samples import dither, sample_pieces
 from ..progress import advance
 from ..threads import in_threads
 from .posterior import Posterior, ResidualField
 
-_MOST_STACKED, _MOST_VALUES = 16, 1 << 19
+_MOST_STACKED, _MOST_VALUES = 32, 1 << 19
 _BLEND_WIDTH = 1.3  # in distances between nodes
 _LEAST_SPACING = 0.05  # in cells: small areas, and so nodes, may lie at one spot
 
@@ -118,7 +127,7 @@ class AreaBases:
         both[: design.width, 0] -= posterior.between
         self._common = both[design.width :]
         self._of_trend = posterior.attenuation * both[design.place(design.trend)]
-        self._of_knots = (posterior.attenuation * both[design.by_knot]).astype(np.float32)
+        self._of_knots = panels((posterior.attenuation * both[design.by_knot]).astype(np.float32))
 
     def _nodes_of(self, areas: Array) -> Array:
         """Pieces in order, which may repeat."""
@@ -170,7 +179,7 @@ class AreaBases:
 
         whitened = times_lower(field.correlations(nodes.reshape(-1, 2)), self._inverse_factor)
         at_nodes = design.trend_columns(node_cells) @ self._of_trend
-        at_nodes += whitened.astype(np.float32, copy=False) @ self._of_knots
+        at_nodes += times_panels(whitened, self._of_knots)
         whitened, at_nodes = (part.reshape(*apart.shape[:2], -1) for part in (whitened, at_nodes))
         common = np.broadcast_to(self._common, (len(areas), *self._common.shape))
         both, mass = np.concatenate([common, at_nodes], 1), vecmat(shares, blend).astype(float)

@@ -14,9 +14,11 @@ from scipy import linalg
 from ..arrays import Array
 from ..distributions import MultivariateNormal
 from ..inference.posterior import AreaPeriod, AreaPosterior, Levels, TemporalPart
+from ..inference.shrinkage import level_spread
 from ..likelihoods.links import Link
 from ..model.design import Design
 from ..model.samples import sample_pieces
+from ..run_log import RunLog
 from .persistence import Persistence
 from .posterior import PeriodPosterior, Posterior, ResidualField, node_count
 from .prior import BetweenVariances, WithinHyperprior, WithinPrior
@@ -25,10 +27,16 @@ _SAMPLED_PIECES = 34
 
 
 def carry_within(
-    design: Design, between: AreaPosterior, hyperprior: WithinHyperprior, link: Link
+    design: Design,
+    between: AreaPosterior,
+    hyperprior: WithinHyperprior,
+    link: Link,
+    run_log: RunLog,
 ) -> Posterior:
-    prior, areas = prior_within(design, between, hyperprior), design.pieces.area_count
     persistence = Persistence.of(design, between) if hyperprior.detail is None else None
+    if persistence:
+        run_log.notes.append(persistence.describe())
+    prior, areas = prior_within(design, between, hyperprior, persistence), design.pieces.area_count
     coefficients = _with_attenuations(design, between.coefficients, prior, persistence)
     independent, factor = prior.independent, np.ones(areas)
     if persistence:
@@ -67,21 +75,23 @@ def carry_within(
 
 
 def prior_within(
-    design: Design, between: AreaPosterior, hyperprior: WithinHyperprior
+    design: Design,
+    between: AreaPosterior,
+    hyperprior: WithinHyperprior,
+    persistence: Persistence | None = None,
 ) -> WithinPrior:
     study, pieces, seen = design.study, design.pieces, design.study.observations
     chosen = sample_pieces(pieces, pieces.shares(study.people), study.ground, _SAMPLED_PIECES)
     columns = design.raster_columns(pieces.cell[chosen[np.unique(seen.area)].ravel()])
     slopes = between.coefficients.mean[design.by_raster].copy()
-    if hyperprior.detail is None and (persistence := Persistence.of(design, between)):
+    if persistence:
         # Where it holds, it was seen within areas, and leaves no doubt of this kind.
         slopes[persistence.column] *= (1 - persistence.probability) ** 0.5
     terms = columns @ slopes
-    levels = [between.marginal(k).of(seen.area[seen.period == k]) for k in np.unique(seen.period)]
     variances = BetweenVariances(
         field=between.field_within,
         covariates=float(terms.reshape(-1, _SAMPLED_PIECES).var(axis=1).mean()),
-        levels=float(np.mean([each.mean.var() + each.variance.mean() for each in levels])),
+        levels=level_spread(study, between.marginal),
         error=between.error_variance,
     )
     return hyperprior.given(variances)

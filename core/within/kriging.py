@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array, matvec, row_dots, transpose, vecmat
+from ..arrays import Array, distances, matvec, row_dots, vecmat
 from .basis import AreaBasis
 
 # Over the variogram at the nodes' typical r. The slope has a prior, as in a ring all r are alike.
@@ -28,11 +28,11 @@ class Kriging:
         unit = np.sqrt((row_dots(nodes, nodes) + spread).mean(axis=1))[:, None] + 1e-9
         self._drift, drift = (np.sqrt(row_dots(x, x) + spread) / unit for x in (points, nodes))
         points, nodes = points / unit[..., None], nodes / unit[..., None]
-        self._distances, count = _distances(points, nodes), nodes.shape[1]
+        self._distances, count = distances(points, nodes, np.float32), nodes.shape[1]
 
         # The unknowns are the nodes' coefficients, the constant and the slope.
         system = np.zeros((len(nodes), count + 2, count + 2))
-        system[:, :count, :count] = _distances(nodes, nodes) - _NUGGET * np.eye(count)
+        system[:, :count, :count] = distances(nodes, nodes) - _NUGGET * np.eye(count)
         system[:, :count, -2] = system[:, -2, :count] = 1
         system[:, :count, -1] = system[:, -1, :count] = drift
         system[:, -1, -1] = 1 / _SLOPE_VARIANCE
@@ -42,10 +42,3 @@ class Kriging:
         """From shape (areas, nodes) to (areas, pieces)."""
         of_nodes, constant, slope = np.split(matvec(self._inverse, values), [-2, -1], axis=1)
         return matvec(self._distances, of_nodes) + constant + slope * self._drift
-
-
-def _distances(points: Array, nodes: Array) -> Array:
-    left = np.dstack([points, row_dots(points, points), np.ones(points.shape[:2])])
-    right = np.dstack([-2 * nodes, np.ones(nodes.shape[:2]), row_dots(nodes, nodes) + 1e-12])
-    squares = (left @ transpose(right)).astype(np.float32)
-    return np.sqrt(squares, out=squares)

@@ -10,19 +10,23 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import count, islice
+from math import isqrt
 
 import numpy as np
 from scipy.special import ndtri
 
 from ..arrays import Array, diagonal
 from ..distributions import PROBABILITIES, SCORES, covariance_root
-from ..model.samples import thin_each
+from ..model.samples import priority_sample
+from .posterior import ResidualField
 from .predictor import PiecePosterior
 
 SAMPLED_PIECES = 24
+_UNEVEN = 0.25  # a variance of u from which a few pieces hold most cases, so the sample doubles
 POINTS = 1536
 _TILT = 0.8  # importance sampling towards large factors on u, which make the tails
-_REACH, _BINS = 12, 1200
+_REACH, _BINS = 12, 2400
 _MIDDLE = np.linspace(0.45, 0.55, 21)  # steadier than the median of the points alone
 
 
@@ -46,7 +50,7 @@ class Shape:
 class _Rule:
     """Weighted points for a mean over standard normals. The last axis of each is the points.
 
-    Each point has a mirror image, of the same factor and opposite normals. Only `weights` lists both.
+    Each has a mirror image, of the same factor and opposite normals. Only `weights` lists both.
     """
 
     weights: Array
@@ -58,8 +62,8 @@ class _Rule:
 @lru_cache(maxsize=2)
 def _rule(points: int, pieces: int) -> _Rule:
     """Richtmyer's sequence, whitened so that its second moments are exact."""
-    numbers = np.arange(2, 40 * pieces)
-    primes = numbers[(numbers[:, None] % numbers == 0).sum(axis=1) == 1][: 2 * pieces + 1]
+    all_primes = (n for n in count(2) if all(n % k for k in range(2, isqrt(n) + 1)))
+    primes = list(islice(all_primes, 2 * pieces + 1))
     steps = np.arange(points // 2) + 0.5
     normals = ndtri(np.outer(np.sqrt(primes), steps) % 1)
     factor = ndtri(steps / len(steps)) + _TILT
@@ -71,19 +75,17 @@ def _rule(points: int, pieces: int) -> _Rule:
     return _Rule(weights, factor, normals[::2].copy(), normals[1::2].copy())
 
 
-def shape_of(pieces: PiecePosterior) -> Shape:
-    rule = _rule(POINTS, 2 * SAMPLED_PIECES)
-    probabilities, dithered = SAMPLED_PIECES * pieces.weights, pieces.basis.dithered
-    while (too_many := (dithered < probabilities).sum(axis=1) > len(rule.own)).any():
-        probabilities[too_many] *= 0.8
-    chosen, stands_for = thin_each(probabilities, dithered)
+def shape_of(pieces: PiecePosterior, residual: ResidualField) -> Shape:
+    sampled = SAMPLED_PIECES * (2 if residual.independent > _UNEVEN else 1)
+    rule = _rule(POINTS, sampled)
+    chosen, stands_for = priority_sample(pieces.weights, pieces.basis.dithered, sampled)
     location = np.take_along_axis(pieces.location, chosen, 1)
     shares = np.take_along_axis(pieces.shares, chosen, 1) * stands_for
     shared, own = pieces.covariances(chosen, pieces.tilted(shares, location))
 
-    count, log_sd = chosen.shape[1], pieces.nodes.log_sd[:, None, None]
-    drawn = covariance_root(shared).astype(np.float32) @ rule.shared[: count + 1]
-    u = covariance_root(own).astype(np.float32) @ rule.own[:count]
+    size, log_sd = chosen.shape[1], pieces.nodes.log_sd[:, None, None]
+    drawn = covariance_root(shared).astype(np.float32) @ rule.shared[: size + 1]
+    u = covariance_root(own).astype(np.float32) @ rule.own[:size]
     u *= np.exp(log_sd * (rule.factor - log_sd / 2) / 2, dtype=np.float32)
     drawn[:, 1:] += u
     drawn = np.concatenate([drawn, -drawn], axis=-1)
@@ -96,24 +98,24 @@ def shape_of(pieces: PiecePosterior) -> Shape:
 
     linear = diagonal(shared)[:, 1:] + 2 * shared[:, 0, 1:] + shared[:, 0, :1] + diagonal(own)
     sds, taken = np.sqrt(linear + nonlinear_variance), stands_for > 0
-    quantiles = _standard_quantiles(eta, location + shift, sds, taken.sum(axis=1), rule.weights)
+    quantiles = _standard_quantiles(eta, location + shift, sds, taken, rule.weights)
     median = quantiles[:, len(PROBABILITIES) // 2, None]
     sd = (sds * taken).sum(axis=1, keepdims=True) / taken.sum(axis=1, keepdims=True)
     return Shape(shift + median * sd, nonlinear_variance, quantiles - median + 1e-6 * SCORES, sd**2)
 
 
 def _standard_quantiles(
-    values: Array, centres: Array, sds: Array, counts: Array, weights: Array
+    values: Array, centres: Array, sds: Array, taken: Array, weights: Array
 ) -> Array:
-    """Over each area's first rows, from a histogram: sorting would take several times as long."""
+    """Over each area's rows `taken`, from a histogram: sorting takes several times as long."""
     values -= (centres - _REACH * sds).astype(np.float32)[..., None]
     values *= (_BINS / _REACH / 2 / sds).astype(np.float32)[..., None]
     masses, edges = np.tile(weights, values.shape[1]), np.linspace(-_REACH, _REACH, _BINS + 1)
-    found = []
-    for own, count in zip(values, counts):
-        bins = np.clip(own[:count].astype(np.int32), 0, _BINS - 1).ravel()
+    found, levels = [], np.concatenate([PROBABILITIES, _MIDDLE])
+    for own, rows in zip(np.clip(values, 0, _BINS - 1, out=values), taken):
+        bins = (own if rows.all() else own[rows]).astype(np.intp).ravel()
         below = np.append(0, np.cumsum(np.bincount(bins, masses[: len(bins)], _BINS)))
-        quantiles = np.interp(count * PROBABILITIES, below, edges)
-        quantiles[len(PROBABILITIES) // 2] = np.interp(count * _MIDDLE, below, edges).mean()
-        found.append(quantiles)
-    return np.array(found)
+        found.append(np.interp(below[-1] * levels, below, edges))
+    quantiles, middle = np.hsplit(np.array(found), [len(PROBABILITIES)])
+    quantiles[:, len(PROBABILITIES) // 2] = middle.mean(axis=1)
+    return quantiles

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -97,7 +97,7 @@ class _Stack:
         basis, design, posterior = self.basis, self._design, self._posterior
         usual = Conditions.typical(basis, design, posterior)
         pieces = typical = PiecePosterior(self._nodes, usual, self._link, change(basis, None))
-        shape = shape_of(typical)
+        shape = shape_of(typical, posterior.residual)
         for period, place in enumerate(places):
             if not place.has_any(basis.area):
                 continue

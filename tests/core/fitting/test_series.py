@@ -235,7 +235,8 @@ def test_the_gradient_in_the_sds_is_that_of_the_value(family):
     slopes = numeric_gradient(lambda log_sds: at(log_sds).log_density, start, 0.01)
     np.testing.assert_allclose(at(start).gradient, slopes, atol=5e-3)
     # The linear model is the tangent of the exact one.
-    state, step = mode.laplace.state, at(start).laplace.state.moved(mode.laplace.state, -1)
+    state = method.refine(mode.laplace, 1e-6).state
+    step = at(start).laplace.state.moved(state, -1)
     exact = method.aggregate(state.moved(step, 1e-4)).value - method.aggregate(state).value
     linear = method.model.to_levels(method.model.sums(step))
     np.testing.assert_allclose(exact / 1e-4, linear, atol=2e-3 * np.abs(linear).max())

@@ -19,6 +19,7 @@ from models import (
 from scipy.special import expit
 from shapely.affinity import affine_transform
 
+from spatial_disaggregation.benchmarks.datasets import country
 from spatial_disaggregation.benchmarks.study import cells_of, coverage
 from spatial_disaggregation.core import limits
 from spatial_disaggregation.core.fitting.pipeline import build_design, fit_design
@@ -41,6 +42,16 @@ from spatial_disaggregation.core.simulation.designs import Recipe, simulate
 from spatial_disaggregation.core.simulation.fields import gaussian_field
 from spatial_disaggregation.core.simulation.layers import inputs_of
 from spatial_disaggregation.core.within import basis as within_basis
+from spatial_disaggregation.core.within import marginals
+from spatial_disaggregation.core.within.posterior import node_count
+from spatial_disaggregation.core.within.surfaces import predict_surfaces
+
+COUNTRY = country(750, 50_000, 1)[0]
+
+
+@pytest.fixture(scope="module")
+def country_fit():
+    return fit(inputs_of(COUNTRY), knots=100)
 
 
 @pytest.fixture(scope="module")
@@ -144,8 +155,14 @@ def with_stride(chosen, stride):
     return Design(Model((*others, replace(field, stride=stride))), chosen.study)
 
 
+def assert_same_but_for_rounding(first, second):
+    """Cells are in single precision, and one value in another bin moves a median by 2e-6."""
+    np.testing.assert_allclose(first.levels.mean, second.levels.mean, atol=1e-8, rtol=0)
+    assert_same_surface(first, second, 1e-5, 1e-5)
+
+
 class TestShortcuts:
-    """Each against the plain path: within 0.01 in log rate and 2% in SD, in every cell."""
+    """Each against the plain path: within 0.01 in log rate, and 2% or 3% in width, in every cell."""
 
     @pytest.mark.parametrize(
         ("variant", "stride", "per_knot"), [("published", 3, 100), ("calibrated", 7, 25)]
@@ -174,14 +191,53 @@ class TestShortcuts:
         columns = with_stride(chosen, stride)
         kept = fit_design(columns, settings, {}).latest
         monkeypatch.setattr(basis, "_MOST_KEPT_VALUES", 0)
-        assert_same_surface(kept, fit_design(columns, settings, {}).latest, 1e-6, 1e-6)
+        assert_same_but_for_rounding(kept, fit_design(columns, settings, {}).latest)
 
     def test_three_ranges(self, town_fit, monkeypatch):
         monkeypatch.setattr(search, "RANGE_POINTS", 7)
         assert_same_surface(town_fit, fit(inputs_of(TOWN)))
 
+    def test_two_ranges_and_no_points_for_a_precise_sd(self, country_fit, monkeypatch):
+        for module in (search, hyperparameters):
+            monkeypatch.setattr(module, "PRECISE", 0)
+        monkeypatch.setattr(search, "_SLOW_FALL", 0)
+        plain = fit(inputs_of(COUNTRY), knots=100)
+        assert (plain.levels.mean != country_fit.levels.mean).all()
+        assert_same_surface(country_fit, plain)
+
+    def test_products_in_single_precision(self, country_fit, monkeypatch):
+        monkeypatch.setattr(search, "_WORTH_ROUNDING", 0)
+        single = fit(inputs_of(COUNTRY), knots=100)
+        assert (single.levels.mean != country_fit.levels.mean).any()
+        assert_same_surface(country_fit, single, 1e-3, 1e-3)
+
+    def test_single_precision_with_averages_that_have_no_error(self, monkeypatch):
+        inputs = inputs_of(TOWN, area_means(TOWN, TOWN.field))
+        double = fit(inputs, likelihood="gaussian")
+        monkeypatch.setattr(search, "_WORTH_ROUNDING", 0)
+        single = fit(inputs, likelihood="gaussian")
+        assert_same_surface(double, single, 1e-3, 1e-3)
+        left_out = (each.whole.posterior.left_out(0).variance for each in (double, single))
+        np.testing.assert_allclose(*left_out, rtol=1e-2)
+
+    def test_the_fewest_nodes_in_an_area(self, country_fit):
+        def with_nodes(count):
+            whole = country_fit.whole
+            posterior = replace(whole.posterior, nodes=count)
+            surfaces = predict_surfaces(whole.design, posterior, whole.family.link)
+            return replace(whole, surfaces=surfaces).latest
+
+        assert np.median(country_fit.data.pieces.sizes) > 2 * node_count(10_000)
+        assert_same_surface(with_nodes(node_count(10_000)), with_nodes(96), sd=0.03)
+
+    def test_the_shape_from_a_few_pieces(self, town_fit, monkeypatch):
+        monkeypatch.setattr(marginals, "SAMPLED_PIECES", 96)
+        monkeypatch.setattr(marginals, "POINTS", 8192)
+        assert_same_surface(town_fit, fit(inputs_of(TOWN)), sd=0.03)
+
     def test_last_steps_with_an_old_hessian(self, town_fit, monkeypatch):
-        monkeypatch.setattr(hyperparameters, "_MODE_TOLERANCE", 0)
+        for name in ("_MODE_TOLERANCE", "_DRIFT", "_LAST_STEP"):
+            monkeypatch.setattr(hyperparameters, name, 0)
         monkeypatch.setattr(laplace.Laplace, "step_under", lambda own, _: own.newton_step()[0])
         assert_same_surface(town_fit, fit(inputs_of(TOWN)))
 
@@ -210,7 +266,7 @@ class TestShortcuts:
     def test_columns_in_blocks(self, town_fit, monkeypatch):
         kept = fit(inputs_of(TOWN), kept_covariates=("covariate",))
         monkeypatch.setattr(design, "_MOST_CACHED_VALUES", 0)
-        assert_same_surface(kept, fit(inputs_of(TOWN), kept_covariates=("covariate",)), 1e-6, 1e-6)
+        assert_same_but_for_rounding(kept, fit(inputs_of(TOWN), kept_covariates=("covariate",)))
         np.testing.assert_allclose(fit(inputs_of(TOWN)).levels.mean, town_fit.levels.mean, 1e-9)
 
     def test_draws_in_single_precision(self):
