@@ -93,10 +93,9 @@ class _Sites:
         taken = self.information[..., nodes] @ self._root
         score = self.linear - matvec(self.information, self._mean)
         score -= matvec(taken, vecmat(score[:, nodes], self._root))
-        loading = self.loading.astype(float)
-        weighted = (self.information - taken @ transpose(taken)) @ loading
-        loading, weighted = (part.reshape(score.size, -1) for part in (loading, weighted))
-        return loading.T @ weighted, score.ravel() @ loading
+        loading, left = self.loading.astype(float), self.information - taken @ transpose(taken)
+        half = (transpose(covariance_root(left)) @ loading).reshape(score.size, -1)
+        return half.T @ half, score.ravel() @ loading.reshape(score.size, -1)
 
     def step(self, normals: Array) -> float:
         """Towards the mode. Returns how far that is, in the log rate."""
@@ -138,7 +137,7 @@ class _Sites:
         quadratic = row_dots(
             transpose(moves), transpose(self.information[:, self.nodes, self.nodes] @ moves)
         )
-        return quadratic / 2 - self._total * Log().aggregate(changes.astype(float), self._shares)
+        return quadratic / 2 - self._total * Log().aggregate(changes, self._shares)
 
 
 def _log_marginal(log_factors: Array, sizes: Array, scores: Array) -> Array:

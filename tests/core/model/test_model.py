@@ -47,6 +47,7 @@ from spatial_disaggregation.core.within.posterior import node_count
 from spatial_disaggregation.core.within.surfaces import predict_surfaces
 
 COUNTRY = country(750, 50_000, 1)[0]
+COUNTRY = replace(COUNTRY, grid=replace(COUNTRY.grid, crs=TOWN.grid.crs))
 
 
 @pytest.fixture(scope="module")
@@ -162,7 +163,7 @@ def assert_same_but_for_rounding(first, second):
 
 
 class TestShortcuts:
-    """Each against the plain path: within 0.01 in log rate, and 2% or 3% in width, in every cell."""
+    """Each against the plain path: within 0.01 in log rate and 2% or 3% in width, in each cell."""
 
     @pytest.mark.parametrize(
         ("variant", "stride", "per_knot"), [("published", 3, 100), ("calibrated", 7, 25)]
