@@ -201,7 +201,7 @@ class Laplace:
     def regression_variance(self) -> Array:
         """Of J theta: the diagonal of J S^-1 J'."""
         jacobian = self.model.jacobian
-        rounded = self.inverse_factor.astype(self.model.precision, copy=False)
+        rounded: Array = self.inverse_factor.astype(self.model.precision, copy=False)
 
         def of(areas: slice | Array, inverse: Array = rounded) -> Array:
             half = times_lower(jacobian[areas], inverse)

@@ -117,7 +117,7 @@ class AreaBases:
         self._areas = areas = np.arange(pieces.area_count) if areas is None else areas
         self._field = design.field(posterior.estimates.range)
         self._centres = design.centres
-        self._inverse_factor = self._field.inverse_factor.astype(self._field.precision)
+        self._inverse_factor: Array = self._field.inverse_factor.astype(self._field.precision)
         self._nodes = np.zeros((pieces.area_count, posterior.nodes), np.int32)
         groups = [areas[at] for at in task_blocks(len(areas), len(pieces.cell) // len(self._nodes))]
         self._nodes[areas] = np.vstack(in_threads(self._nodes_of, groups))
