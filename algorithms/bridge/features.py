@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from itertools import islice
 from typing import Any
 
@@ -75,28 +76,30 @@ class LayerFeatures:
         return np.array([[a, b] for a in x for b in y])
 
     def read(self) -> Features:
-        return self._read(QgsFeatureRequest(), self._limit + 1)
+        return self._whole
+
+    @cached_property
+    def _whole(self) -> Features:
+        self.features, whole = self._read(QgsFeatureRequest(), self._limit + 1)
+        return whole
 
     def preview(self, max_rows: int = 0) -> Features:
         request = QgsFeatureRequest().setFlags(QgsFeatureRequest.Flag.NoGeometry)
-        return self._read(request, max_rows if self._count <= max_rows else 0)
+        return self._read(request, max_rows if self._count <= max_rows else 0)[1]
 
-    def _read(self, request: Any, max_rows: int) -> Features:
-        self.features, geometries = [], []
+    def _read(self, request: Any, max_rows: int) -> tuple[list[Any], Features]:
+        features, geometries, names = [], [], self.source.fields().names()
+        columns: list[list[Any]] = [[] for _ in names]
         for feature in _first_features(self.source, request, max_rows):
             checkpoint()
-            self.features.append(feature)
+            features.append(feature)
             geometries.append(_flat_wkb(feature.geometry()))
-        if len(self.features) > self._limit:  # Some sources do not know their count.
+            for column, value in zip(columns, feature.attributes()):
+                column.append(plain_value(value))
+        if len(features) > self._limit:  # Some sources do not know their count.
             raise Limit(self._limit).exceeded(self.name)
-        rows = [feature.attributes() for feature in self.features]
-        names = self.source.fields().names()
-        columns = {
-            name: [plain_value(row[index]) for row in rows] for index, name in enumerate(names)
-        }
-        return Features(
-            self.name, self.crs, [feature.id() for feature in self.features], geometries, columns
-        )
+        ids = [feature.id() for feature in features]
+        return features, Features(self.name, self.crs, ids, geometries, dict(zip(names, columns)))
 
 
 class CasePoints:

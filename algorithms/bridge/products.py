@@ -9,6 +9,7 @@ from typing import Any, Union, cast
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem, QgsGeometry, QgsWkbTypes
 
+from ...core.progress import checkpoint
 from ...core.tasks.products import File, Graduated, Image, Outlines, Page, Ranks, Table
 from .features import LayerFeatures
 from .rows import Rows
@@ -29,11 +30,15 @@ def rows_of(table: Table) -> Rows:
     source, features = layer.source, layer.features
     if table.features is not None:
         features = [features[index] for index in table.features]
+    geometries, values = [], []
+    for feature in features:
+        checkpoint()
+        geometries.append(feature.geometry())
+        values.append(feature.attributes())
     if table.shapes is None:
-        kind, geometries = _of_one_type(source.wkbType(), [each.geometry() for each in features])
+        kind, geometries = _of_one_type(source.wkbType(), geometries)
     else:
         kind, geometries = QgsWkbTypes.Type.MultiPolygon, _polygons(table.shapes)
-    values = [feature.attributes() for feature in features]
     return Rows(table.columns, kind, source.sourceCrs(), geometries, list(source.fields()), values)
 
 
