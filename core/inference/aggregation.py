@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array, task_blocks
+from ..arrays import Array
 from ..inputs.populated_areas import PopulatedAreas
 from ..inputs.study import Observations
 from ..likelihoods import Family
@@ -90,12 +90,12 @@ class Aggregation(ABC):
         (value, slope), weights = np.empty((2, len(by_area))), np.empty(len(self.shares))
 
         def fill(areas: slice) -> None:
-            own, piece = pieces.of_areas(np.arange(areas.start, areas.stop))
+            own, piece = pieces.of_range(areas)
             eta = by_cell[own.cell] + own.spread(by_area[areas])
             found = self.link.aggregate_areas(eta, self.shares[piece], own)
             value[areas], weights[piece], slope[areas] = found.value, found.weights, found.slope
 
-        in_threads(fill, task_blocks(len(by_area), len(weights) // len(by_area)))
+        in_threads(fill, pieces.area_blocks())
         return Aggregate(self.model.with_changes(value, state), weights, slope)
 
     @abstractmethod

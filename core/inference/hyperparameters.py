@@ -17,7 +17,7 @@ from .variances import VarianceComponents
 
 _MODE_TOLERANCE = 0.005
 _EXACT_TOLERANCE = 1e-3
-_LAST_STEP = 1.0
+_LAST_STEP = 1.0  # the gain in log density up to which it keeps its linearisation
 _LONGEST_STEP = 3.0
 ROUGH = 0.3  # a tolerance from which a Hessian is kept until the information has drifted this far:
 _DRIFT = 0.05
@@ -56,11 +56,11 @@ class HyperparameterPosterior:
     ) -> IntegrationPoint:
         """Optimises on the linear model and linearises anew, until the mode stays put."""
         point = self.evaluate(method.model, log_sds, state, tolerance)
+        of_mode = max(_EXACT_TOLERANCE, tolerance / 10)
+        size = max(len(method.information) / 500, 1)  # A step is spread over all the areas.
         for _ in range(6):
             point = self.optimise_linear(point, tolerance)
-            laplace = method.refine(
-                point.laplace, max(_EXACT_TOLERANCE, tolerance / 10), _LAST_STEP
-            )
+            laplace = method.refine(point.laplace, size * of_mode, size * _LAST_STEP)
             if laplace is point.laplace:
                 break
             point = IntegrationPoint(self, point.log_sds, laplace)

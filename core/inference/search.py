@@ -22,7 +22,7 @@ from ..run_log import RunLog
 from ..settings import ModelSettings
 from .aggregation import Aggregation
 from .hyperparameters import PRECISE, ROUGH, HyperparameterPosterior, IntegrationPoint
-from .laplace import Laplace, State
+from .laplace import State
 from .mixture import Mixture
 from .posterior import AreaPosterior
 from .shrinkage import Evidence, level_spread, matched_variances
@@ -141,7 +141,7 @@ class Search:
         step = np.linalg.solve(precision, evidence.linear) - mean
         return float(step @ precision @ step) / 2
 
-    def approximate(self, log_range: float, guess: Array, before: Laplace) -> IntegrationPoint:
+    def approximate(self, log_range: float, guess: Array, before: _Scanned) -> IntegrationPoint:
         """With block averages, and an offset for what they missed at the last optimised range."""
         posterior, averages = self._at(log_range)
         model = self.method.model.with_columns(np.hstack([self.method.averaging.columns, averages]))
@@ -157,11 +157,14 @@ class _Scanned:
     log_density: float  # of the log range, with the SDs integrated out
     log_sds: Array
     is_precise: bool  # whether the field's SD is
+    levels: Array
+    state: State
 
     @classmethod
     def of(cls, point: IntegrationPoint, log_prior: float) -> _Scanned:
         sd = np.linalg.norm(point.axes[point.variances.index(SPATIAL)])
-        return cls(point.log_integral + log_prior, point.mode, bool(0 < sd < PRECISE))
+        log_density, fit = point.log_integral + log_prior, point.laplace
+        return cls(log_density, point.mode, bool(0 < sd < PRECISE), fit.levels, fit.state)
 
 
 def range_quadrature(
@@ -204,25 +207,26 @@ def _scan(search: Search) -> dict[float, _Scanned]:
     prior, diagonal = search.range_prior, search.method.design.diagonal
     middle = np.log(2 * prior.short)
     ends = np.log([max(4 * diagonal, 10 * prior.short), prior.short / 20])
-    first = search.optimise(middle, search.start, ROUGH)
-    # All points must have the same approximation.
-    first = search.approximate(middle, first.log_sds, first.laplace)
-    scan = {middle: _Scanned.of(first, prior.log_density(middle))}
+
+    def at(log_range: float, guess: Array, before: _Scanned) -> _Scanned:
+        point = search.approximate(log_range, guess, before)
+        return _Scanned.of(point, prior.log_density(log_range))
+
+    # The scan has the middle anew, as all its points must share one approximation.
+    first = _Scanned.of(search.optimise(middle, search.start, ROUGH), 0)
+    scan = {middle: at(middle, first.log_sds, first)}
     for direction, steps in zip((1, -1), (np.abs(ends - middle) / _SCAN_STEP).astype(int)):
-        last, here, done, stride = first.laplace, scan[middle], 0, 1
+        here, done, stride = scan[middle], 0, 1
         # The SDs change steadily with the range, so each guess carries on in step.
         trend = _trend(scan.get(middle + _SCAN_STEP, here), here, 1)
         while done < steps and here.log_density > _highest(scan) - _NEGLIGIBLE:
             advance(len(scan) / (len(scan) + 3))
             stride = min(stride, steps - done)
             done += stride
-            log_range = middle + direction * done * _SCAN_STEP
-            point = search.approximate(log_range, here.log_sds + stride * trend, last)
-            before, last = here, point.laplace
-            here = scan[log_range] = _Scanned.of(point, prior.log_density(log_range))
-            del point
+            log_range, before = middle + direction * done * _SCAN_STEP, here
+            here = scan[log_range] = at(log_range, before.log_sds + stride * trend, before)
             trend, fall = _trend(before, here, stride), before.log_density - here.log_density
-            stride = 2 if direction > 0 and 0 < fall < _SLOW_FALL * stride and done > 1 else 1
+            stride = 2 if direction > 0 and done > 1 and 0 < fall < _SLOW_FALL * stride else 1
     return scan
 
 

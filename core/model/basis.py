@@ -43,7 +43,7 @@ class Basis:
     def in_cells(self, coefficients: Array) -> Array:
         """The additive predictor, without what belongs to areas."""
         by_cell = self.design.cell_part(coefficients)
-        by_cell += self.design.lattice.interpolation @ self.node_field(coefficients)
+        by_cell += self.design.lattice.in_cells(self.node_field(coefficients))
         return by_cell
 
     def predictor(self, coefficients: Array, area_effects: Array) -> Array:

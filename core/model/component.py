@@ -91,6 +91,10 @@ class Regression(Component, ABC):
     def columns(self, sites: Sites) -> Array:
         """Of shape (sites, size)."""
 
+    def effect(self, sites: Sites, coefficients: Array) -> Array:
+        """The columns times the coefficients, which some can give without the columns."""
+        return self.columns(sites) @ coefficients
+
     def is_on_areas(self, study: Study) -> bool:
         """Whether its sites are the areas, and not the cells."""
         return False

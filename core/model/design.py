@@ -115,8 +115,10 @@ class Design:
 
     def cell_part(self, coefficients: Array) -> Array:
         """The sum of the components on cells, in each cell."""
+        if (cached := self._cached) is None:
+            return self._sum_in_cells(self._on_cells, coefficients)
         own = coefficients[self.by_cell]
-        return self._in_cells(lambda cells: self.cell_columns(cells) @ own)
+        return by_rows(lambda cells: cached[cells] @ own, np.empty(self.cell_count), len(own))
 
     def area_part(self, coefficients: Array) -> Array:
         return self.area_columns @ coefficients[self.by_area]
@@ -130,7 +132,8 @@ class Design:
 
         def of(block: slice) -> tuple[Array, Array]:
             firsts = np.flatnonzero(np.diff(area[block], prepend=-1))
-            weighted = self.cell_columns(cell[block]).T * weights.data[block]
+            weighted = self._evaluate(cell[block].astype(np.intp)).T
+            weighted *= weights.data[block]
             return area[block][firsts], np.add.reduceat(weighted, firsts, axis=1).T
 
         for areas, sums in in_threads(of, blocks(weights.nnz, self.by_cell.stop, 1 << 18)):
@@ -149,17 +152,28 @@ class Design:
     @cached_property
     def _cached(self) -> Array | None:
         fits = self.cell_count * self.by_cell.stop <= _MOST_CACHED_VALUES
-        return self._evaluate(slice(None)) if fits else None
+        if not fits:
+            return None
+        self._sites(slice(0))
+        return by_rows(self._evaluate, np.empty((self.cell_count, self.by_cell.stop)), 32)
 
     def _evaluate(self, cells: Array | slice) -> Array:
+        """Column by column in memory, as they are made and summed."""
+        sites = self._sites(cells)
+        return np.vstack([component.columns(sites).T for component in self._on_cells]).T
+
+    def _sites(self, cells: Array | slice) -> Sites:
         points = self.centres[cells] if isinstance(cells, slice) else self.centres.take(cells, 0)
         values = _by_name(self.study.covariates)
-        sites = Sites(self.study, points, lambda name: values[name][cells])
-        return np.hstack([component.columns(sites) for component in self._on_cells])
+        return Sites(self.study, points, lambda name: values[name][cells])
 
-    def _in_cells(self, work: Callable[[slice], Array]) -> Array:
-        self.cell_columns(slice(0))  # Fills the caches before the threads ask for them.
-        return by_rows(work, np.empty(self.cell_count), 4 * self.by_cell.stop)
+    def _sum_in_cells(self, components: Sequence[Regression], coefficients: Array) -> Array:
+        def of(cells: slice) -> Array:
+            sites = self._sites(cells)
+            return np.sum([c.effect(sites, coefficients[self.place(c)]) for c in components], 0)
+
+        self._sites(slice(0))  # Fills the cache before the threads ask for it.
+        return by_rows(of, np.empty(self.cell_count), 32)
 
     # The spatial field
 
@@ -175,13 +189,12 @@ class Design:
         return self.spatial_field.at(range_)
 
     def trend_columns(self, cells: Array | slice) -> Array:
-        return self.cell_columns(cells)[:, self.place(self.trend)]
+        return self.trend.columns(self._sites(cells))
 
     def pattern(self, coefficients: Array, range_: float) -> Array:
         """The trend and the field in each cell."""
         pattern = self._field_in_cells(self.field(range_), coefficients[self.by_knot])
-        slopes = coefficients[self.place(self.trend)]
-        pattern += self._in_cells(lambda cells: self.trend_columns(cells) @ slopes)
+        pattern += self._sum_in_cells([self.trend], coefficients)
         return pattern.astype(np.float32)
 
     def interpolated_field(self, range_: float, coefficients: Array) -> Array:
@@ -198,8 +211,8 @@ class Design:
 
         def of(block: slice) -> Array:
             lattice = Lattice.of(self.study.ground, self.pieces.cells[block], stride)
-            values = lattice.interpolation @ field.values(lattice.nodes, coefficients)
-            apart = lattice.interpolation @ tree.query(lattice.nodes)[0]
+            values = lattice.in_cells(field.values(lattice.nodes, coefficients))
+            apart = lattice.in_cells(tree.query(lattice.nodes)[0])
             near = apart < _NEAR_KNOT * stride * self.cell_size
             values[near] = field.values(self.centres[block][near], coefficients)
             return values

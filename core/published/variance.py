@@ -32,7 +32,7 @@ def polish_near_knots(basis: Basis, at_range: AtRange, variances: Array) -> Arra
     design, pieces, lattice = basis.design, basis.design.pieces, basis.design.lattice
     if lattice.is_exact:
         return variances
-    distances = lattice.interpolation @ cKDTree(basis.field.knots).query(lattice.nodes)[0]
+    distances = lattice.in_cells(cKDTree(basis.field.knots).query(lattice.nodes)[0])
     near = np.flatnonzero(
         (distances < _NEAR * design.spatial_field.stride * design.cell_size)[pieces.cell]
     )

@@ -58,6 +58,9 @@ class Levelling:
     def basis(self, values: Array) -> Array:
         return _interpolated(values, self.knots, self.heights)
 
+    def effect(self, values: Array, coefficients: Array) -> Array:
+        return np.interp(values, self.knots, self.heights @ coefficients)
+
 
 def _quantiles(values: Array, people: Array) -> Array:
     """The values that split the people equally. All are values that some live at."""
@@ -69,4 +72,4 @@ def _quantiles(values: Array, people: Array) -> Array:
 
 
 def _interpolated(values: Array, knots: Array, heights: Array) -> Array:
-    return np.column_stack([np.interp(values, knots, column) for column in heights.T])
+    return np.array([np.interp(values, knots, column) for column in heights.T]).T

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...arrays import Array
+from ..component import Sites
 from .levelling import Levelling
 from .term import Term, thinned
 
@@ -47,8 +48,13 @@ class Linear(Term):
         return [line, ranks] if self.levelling else [line]
 
     def basis(self, values: Array) -> Array:
-        line = ((values - self.centre) / self.scale)[:, None]
-        return np.hstack([line, self.levelling.basis(values)]) if self.levelling else line
+        ranks = self.levelling.basis(values).T if self.levelling else ()
+        return np.array([(values - self.centre) / self.scale, *ranks]).T
+
+    def effect(self, sites: Sites, coefficients: Array) -> Array:
+        values = sites.values(self.name)
+        line = (values - self.centre) * (coefficients[0] / self.scale)
+        return line + self.levelling.effect(values, coefficients[1:]) if self.levelling else line
 
     def contrasts(self, usual: Array | None = None) -> tuple[Array, Array]:
         if usual is None:

@@ -28,7 +28,7 @@ class Trend(Regression):
         return 2
 
     def columns(self, sites: Sites) -> Array:
-        return np.hstack([axis.basis(values) for axis, values in zip(self.axes, sites.points.T)])
+        return np.vstack([axis.basis(at).T for axis, at in zip(self.axes, sites.points.T)]).T
 
     def variances(self, context: Context) -> list[Variance]:
         return [Variance(None, SLOPE_SD**2)]
