@@ -25,10 +25,15 @@ from ..core.model.block_averages import BlockAverager
 from ..core.model.component import Context
 from ..core.model.samples import sample_points
 from ..core.model.shrinkage import ShrinkagePrior
-from ..core.within.basis import AreaBases
+from ..core.within.basis import AreaBases, AreaBasis
 from ..core.within.carry import own_slope_sds
 from ..core.within.posterior import Posterior
 from ..core.within.prior import BetweenVariances, WithinHyperprior, WithinPrior
+
+
+def basis_of(bases: AreaBases, area: int) -> AreaBasis:
+    """Not as a stack."""
+    return AreaBasis(*(stack[0] for stack in vars(bases.build(np.array([area]))).values()))
 
 
 class _AtRange:
@@ -144,8 +149,8 @@ class _Within:
         self.design, self.prior = design, WithinHyperprior.of(model.settings.detail)
         self.shares = design.pieces.shares(model.study.people).reshape(design.pieces.area_count, -1)
         self._own_slopes = own_slope_sds(design)
-        made = AreaBases(design, posterior).each()
-        bases = sorted(made, key=lambda basis: int(basis.area))
+        made = AreaBases(design, posterior)
+        bases = [basis_of(made, area) for area in range(design.pieces.area_count)]
         self._independent = [
             np.array([covariance_root(i.correlation(ranges)) for i in bases])
             for ranges in self.prior.ranges

@@ -17,6 +17,8 @@ from ..distributions import gauss_hermite
 from ..grid.pieces import Pieces
 
 _LARGEST_EXPONENT = 80.0
+# Benchmarking is by Newton's method, held back where pieces near 0 and 1 flatten the curve.
+_MOST_STEPS, _LEAST_SLOPE = 40, 0.3
 # An area holds a limited number of independent patches. Averaging over this many normal scores,
 # and not over the whole normal distribution, stops a large variance from exploding a mean.
 _SCORES = ndtri((np.arange(32) + 0.5) / 32)
@@ -34,6 +36,7 @@ class Aggregate:
 
 class Link(ABC):
     is_linear: ClassVar[bool] = False
+    commutes_with_shifts: ClassVar[bool] = True  # an aggregate moves as far as all its pieces do
 
     @abstractmethod
     def apply(self, value: Array) -> Array: ...
@@ -73,6 +76,16 @@ class Link(ABC):
     def benchmark(self, eta: Array, shares: Array, level: Array) -> Array:
         """eta + c, where the constant c makes the aggregate equal `level`."""
         return eta + _to_pieces(level - self.aggregate(eta, shares), shares)
+
+    def benchmark_areas(self, eta: Array, shares: Array, pieces: Pieces, levels: Array) -> Array:
+        """Likewise, for areas of any sizes."""
+        for _ in range(_MOST_STEPS):
+            aggregate = self.aggregate_areas(eta, shares, pieces)
+            miss = levels - aggregate.value
+            eta = eta + pieces.spread(miss / np.maximum(aggregate.slope, _LEAST_SLOPE))
+            if self.commutes_with_shifts or np.abs(miss).max() < 1e-8:
+                break
+        return eta
 
     @abstractmethod
     def slope(self, eta: Array) -> Array:
@@ -128,6 +141,8 @@ class Log(Link):
 
 @dataclass(frozen=True)
 class Logit(Link):
+    commutes_with_shifts: ClassVar[bool] = False
+
     def apply(self, value: Array) -> Array:
         return logit(np.clip(value, 1e-30, 1 - 1e-15))
 
@@ -152,7 +167,7 @@ class Logit(Link):
     def benchmark(self, eta: Array, shares: Array, level: Array) -> Array:
         shares, eta = shares.astype(eta.dtype), np.clip(eta, -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
         tolerance = 3e-4 if eta.dtype == np.float32 else 1e-8
-        for _ in range(40):
+        for _ in range(_MOST_STEPS):
             odds = np.exp(np.minimum(eta, _LARGEST_EXPONENT))
             negative = 1 / (1 + odds)
             positive = odds * negative
@@ -160,8 +175,7 @@ class Logit(Link):
             miss = level - np.log(yes) + np.log(no)
             if np.abs(miss).max() < tolerance:
                 break
-            # Newton's method, held back where pieces near 0 and 1 flatten the curve.
-            slope = np.maximum(_mean(positive * negative, shares) / (yes * no), 0.3)
+            slope = np.maximum(_mean(positive * negative, shares) / (yes * no), _LEAST_SLOPE)
             eta = eta + _to_pieces(miss / slope, shares)
         return eta
 

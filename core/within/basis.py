@@ -10,7 +10,6 @@ which spares numpy's cost for each call.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -29,7 +28,6 @@ from ..arrays import (
 )
 from ..model.design import Design
 from ..model.samples import dither, sample_pieces
-from ..progress import advance
 from ..threads import in_threads
 from .posterior import Posterior, ResidualField
 
@@ -68,12 +66,6 @@ class AreaBasis:
     def is_blended(self) -> bool:
         """False if every piece is a node, or there is only one."""
         return self.mass.shape[-1] not in (1, self.own.shape[-1])
-
-    def unstacked(self) -> Iterator[AreaBasis]:
-        for area, own, shares, dithered, points, rows, *others in zip(*vars(self).values()):
-            size = own[-1] - own[0] + 1
-            of_pieces = (each[:size] for each in (own, shares, dithered, points, rows))
-            yield AreaBasis(area, *of_pieces, *others)
 
     def shares_of(self, people: Array, fraction: Array) -> Array:
         """As `shares`, for other people. Both arguments are of all the study's pieces."""
@@ -150,13 +142,6 @@ class AreaBases:
                 stack, left = np.split(left, [np.clip(room, 1, _MOST_STACKED)])
                 found.append(stack)
         return found
-
-    def each(self) -> Iterator[AreaBasis]:
-        """One area at a time, in no particular order."""
-        stacks = self.stacks()
-        for done, stack in enumerate(stacks):
-            advance(done / len(stacks))
-            yield from self.build(stack).unstacked()
 
     def build(self, areas: Array) -> AreaBasis:
         design, field, pieces = self._design, self._field, self._design.pieces

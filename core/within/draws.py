@@ -15,7 +15,7 @@ from ..arrays import Array, blocks, chosen_runs
 from ..grid.pieces import Pieces
 from ..inference.posterior import Levels
 from ..inputs.supports import Supports
-from ..likelihoods.links import Link, Logit
+from ..likelihoods.links import Link
 from ..model.design import Design
 from ..model.samples import thin_each
 from ..progress import advance
@@ -201,7 +201,7 @@ class _Sample:
         The middle axis of `level` and of the result is for the contrasts and for their opposites.
         """
         link, sets, flat = self.link, len(self.row), contrasts.reshape(-1, level.shape[-1])
-        if isinstance(link, Logit):
+        if not link.commutes_with_shifts:
             location, sides = self.location.astype(np.float32)[..., None], []
             target = (self._at_mean[sets:, None, None] + level).astype(np.float32)
             for side, eta in enumerate((location + contrasts, location - contrasts)):

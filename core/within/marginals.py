@@ -19,12 +19,12 @@ from scipy.special import ndtri
 from ..arrays import Array, diagonal
 from ..distributions import PROBABILITIES, SCORES, covariance_root
 from ..model.samples import priority_sample
-from .posterior import ResidualField
+from .posterior import MOST_NODES, Posterior
 from .predictor import PiecePosterior
 
-SAMPLED_PIECES = 24
-_UNEVEN = 0.25  # a variance of u from which a few pieces hold most cases, so the sample doubles
-POINTS = 1536
+# Both double where areas are few, and from a variance of u at which a few pieces hold most cases.
+SAMPLED_PIECES, POINTS = 24, 1536
+_UNEVEN = 0.25
 _TILT = 0.8  # importance sampling towards large factors on u, which make the tails
 _REACH, _BINS = 12, 2400
 _MIDDLE = np.linspace(0.45, 0.55, 21)  # steadier than the median of the points alone
@@ -75,9 +75,10 @@ def _rule(points: int, pieces: int) -> _Rule:
     return _Rule(weights, factor, normals[::2].copy(), normals[1::2].copy())
 
 
-def shape_of(pieces: PiecePosterior, residual: ResidualField) -> Shape:
-    sampled = SAMPLED_PIECES * (2 if residual.independent > _UNEVEN else 1)
-    rule = _rule(POINTS, sampled)
+def shape_of(pieces: PiecePosterior, posterior: Posterior) -> Shape:
+    is_doubled = posterior.nodes == MOST_NODES or posterior.residual.independent > _UNEVEN
+    sampled, points = ((1 + is_doubled) * each for each in (SAMPLED_PIECES, POINTS))
+    rule = _rule(points, sampled)
     chosen, stands_for = priority_sample(pieces.weights, pieces.basis.dithered, sampled)
     location = np.take_along_axis(pieces.location, chosen, 1)
     shares = np.take_along_axis(pieces.shares, chosen, 1) * stands_for

@@ -10,6 +10,8 @@ from ..arrays import Array
 from ..distributions import MultivariateNormal, Normal
 from ..inference.posterior import Estimates, Levels
 
+MOST_NODES = 96
+
 
 @dataclass(frozen=True)
 class ResidualField:
@@ -89,4 +91,4 @@ class Surfaces:
 
 
 def node_count(areas: int) -> int:
-    return int(np.clip(12_000 // areas, 24, 96))
+    return int(np.clip(12_000 // areas, 24, MOST_NODES))

@@ -11,9 +11,8 @@ from scipy import sparse
 
 from ..arrays import CACHE_SIZED, Array, blocks, chosen_runs
 from ..distributions import Marginals
-from ..grid.pieces import Pieces
 from ..inputs.supports import Supports
-from ..likelihoods.links import Link, Logit
+from ..likelihoods.links import Link
 from ..model.design import Design
 from ..progress import checkpoint
 from ..threads import in_threads
@@ -83,7 +82,7 @@ class WithinSummaries:
             variance = np.maximum(surfaces.scale[own] ** 2 - some.spread(level.variance[areas]), 0)
             eta = link.mean(surfaces.median[own].astype(float), variance / (1 + variance / _BOUND))
             shares = some.shares(data.people[own])
-            means[own] = link.inverse(_benchmarked(link, eta, shares, some, fitted[areas]))
+            means[own] = link.inverse(link.benchmark_areas(eta, shares, some, fitted[areas]))
 
         in_threads(fill, pieces.area_blocks())
         return means
@@ -127,17 +126,6 @@ class WithinSummaries:
             is_cell = fills[these[block], None]
             eta = np.where(is_cell, in_cell.quantiles(draws), in_piece.quantiles(draws))
             yield these[block], self._link.inverse(eta)
-
-
-def _benchmarked(link: Link, eta: Array, shares: Array, pieces: Pieces, levels: Array) -> Array:
-    """As `Link.benchmark`, for areas of any sizes. Only the logit takes more than one step."""
-    for _ in range(40):
-        aggregate = link.aggregate_areas(eta, shares, pieces)
-        miss = levels - aggregate.value
-        eta = eta + pieces.spread(miss / np.maximum(aggregate.slope, 0.3))
-        if not isinstance(link, Logit) or np.abs(miss).max() < 1e-8:
-            break
-    return eta
 
 
 def _in_one_cell(parts: Supports, weights: sparse.csr_matrix) -> Array:

@@ -97,7 +97,7 @@ class _Stack:
         basis, design, posterior = self.basis, self._design, self._posterior
         usual = Conditions.typical(basis, design, posterior)
         pieces = typical = PiecePosterior(self._nodes, usual, self._link, change(basis, None))
-        shape = shape_of(typical, posterior.residual)
+        shape = shape_of(typical, posterior)
         for period, place in enumerate(places):
             if not place.has_any(basis.area):
                 continue

@@ -156,6 +156,13 @@ def with_stride(chosen, stride):
     return Design(Model((*others, replace(field, stride=stride))), chosen.study)
 
 
+def with_nodes(model, count):
+    whole = model.whole
+    posterior = replace(whole.posterior, nodes=count)
+    surfaces = predict_surfaces(whole.design, posterior, whole.family.link)
+    return replace(whole, surfaces=surfaces).latest
+
+
 def assert_same_but_for_rounding(first, second):
     """Cells are in single precision, and one value in another bin moves a median by 2e-6."""
     np.testing.assert_allclose(first.levels.mean, second.levels.mean, atol=1e-8, rtol=0)
@@ -222,19 +229,15 @@ class TestShortcuts:
         np.testing.assert_allclose(*left_out, rtol=1e-2)
 
     def test_the_fewest_nodes_in_an_area(self, country_fit):
-        def with_nodes(count):
-            whole = country_fit.whole
-            posterior = replace(whole.posterior, nodes=count)
-            surfaces = predict_surfaces(whole.design, posterior, whole.family.link)
-            return replace(whole, surfaces=surfaces).latest
-
-        assert np.median(country_fit.data.pieces.sizes) > 2 * node_count(10_000)
-        assert_same_surface(with_nodes(node_count(10_000)), with_nodes(96), sd=0.03)
+        fewest = node_count(10_000)
+        assert np.median(country_fit.data.pieces.sizes) > 2 * fewest
+        assert_same_surface(with_nodes(country_fit, fewest), with_nodes(country_fit, 95), sd=0.03)
 
     def test_the_shape_from_a_few_pieces(self, town_fit, monkeypatch):
+        few = with_nodes(town_fit, 30)
         monkeypatch.setattr(marginals, "SAMPLED_PIECES", 96)
         monkeypatch.setattr(marginals, "POINTS", 8192)
-        assert_same_surface(town_fit, fit(inputs_of(TOWN)), sd=0.03)
+        assert_same_surface(few, with_nodes(town_fit, 30), sd=0.03)
 
     def test_last_steps_with_an_old_hessian(self, town_fit, monkeypatch):
         for name in ("_MODE_TOLERANCE", "_DRIFT", "_LAST_STEP"):

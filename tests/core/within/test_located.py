@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from models import SQUARES, TOWN, fit, numeric_gradient, study_of
 from shapely.geometry import MultiPoint, Point
 
+from spatial_disaggregation.benchmarks.mcmc import basis_of
 from spatial_disaggregation.benchmarks.point_studies import locate_share, run_reversal
 from spatial_disaggregation.benchmarks.study import cells_of, width
 from spatial_disaggregation.core import limits
@@ -222,7 +223,7 @@ def test_the_posterior_is_at_the_mode_of_the_exact_likelihood(fitted):
     cases, posterior = study_of(with_points(POINTS)).located, fitted.whole.posterior
     bases = AreaBases(fitted.whole.design, posterior, np.array([3, 17]))
     weights = reliability(fitted.whole.study)
-    for basis in bases.each():
+    for basis in (basis_of(bases, 3), basis_of(bases, 17)):
         prior, rows = basis.covariance(posterior.residual), basis.rows.astype(float)
         mode = given_cases(basis, prior, 0, posterior.sites)[0]
 
