@@ -11,11 +11,11 @@ from ...arrays import Array, blocks
 from ...likelihoods.family import Family
 from ...progress import checkpoint
 from ...results.maps import Maps
-from ...results.zones import DRAWS
 from .trial import Trial, only_zones
 
 FEWEST_CLUSTERS = 5
 _MOST_INTERVALS = 2_000
+_DRAWS = 512  # fewer than for zones, as the errors of so many intervals average out
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ def _check_intervals(maps: Maps, trial: Trial) -> tuple[Array, Array]:
     parts, truth = only_zones(trial.parts, chosen), trial.truth.of(chosen)
     weights = parts.pieces.area_sums(parts.people) / trial.people[chosen][parts.support]
     averaging = sparse.csr_matrix((weights, (parts.support, np.arange(len(weights)))))
-    means, values = maps.summaries.sums(parts, averaging, DRAWS, random)
+    means, values = maps.summaries.sums(parts, averaging, _DRAWS, random)
     size = (family.sizes(trial.truth) * trial.completeness)[chosen]
     held = np.empty(len(size), bool)
     for block in blocks(*values.shape):
