@@ -57,14 +57,19 @@ def thin_each(probabilities: Array, dithered: Array) -> tuple[Array, Array]:
     return chosen, stands_for
 
 
-def priority_sample(weights: Array, dithered: Array, count: int) -> tuple[Array, Array]:
-    """As `thin_each`, but of one size, and in proportion to the weights (Duffield et al. 2007)."""
-    ratios = (dithered + 1e-12) / (weights + 1e-200)
-    if count >= ratios.shape[1]:
-        ratios = np.pad(ratios, [(0, 0), (0, 1)], constant_values=1e200)
-        count = ratios.shape[1] - 1
+def priority_sample(
+    weights: Array, dithered: Array, count: int, usual: Array
+) -> tuple[Array, Array]:
+    """As `thin_each`, but of one size, and in proportion to the weights (Duffield et al. 2007).
+
+    They come in their order under the `usual` weights, so other weights mostly change the last.
+    """
+    ratios = np.pad(dithered / (weights + 1e-200), [(0, 0), (0, 1)], constant_values=1e201)
+    count = min(count, weights.shape[1])
     lowest = np.argpartition(ratios, count)[:, : count + 1]
     threshold, chosen = np.take_along_axis(ratios, lowest[:, -1:], 1), np.sort(lowest[:, :-1])
+    order = np.take_along_axis(dithered / (usual + 1e-200), chosen, 1).argsort(kind="stable")
+    chosen = np.take_along_axis(chosen, order, 1)
     weights = np.take_along_axis(weights, chosen, 1)
     return chosen, (weights > 0) / np.minimum(weights * threshold + 1e-300, 1)
 

@@ -79,7 +79,9 @@ def shape_of(pieces: PiecePosterior, posterior: Posterior) -> Shape:
     is_doubled = posterior.nodes == MOST_NODES or posterior.residual.independent > _UNEVEN
     sampled, points = ((1 + is_doubled) * each for each in (SAMPLED_PIECES, POINTS))
     rule = _rule(points, sampled)
-    chosen, stands_for = priority_sample(pieces.weights, pieces.basis.dithered, sampled)
+    chosen, stands_for = priority_sample(
+        pieces.weights, pieces.basis.dithered, sampled, pieces.shares
+    )
     location = np.take_along_axis(pieces.location, chosen, 1)
     shares = np.take_along_axis(pieces.shares, chosen, 1) * stands_for
     shared, own = pieces.covariances(chosen, pieces.tilted(shares, location))
