@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import shutil
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 from qgis.core import (
     QgsProcessingAlgorithm,
     QgsProcessingUtils,
@@ -15,11 +17,14 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
+from ..core.arrays import Array
 from ..core.errors import InputError
 from ..core.files.staging import new_folder
+from ..core.inputs.supports import Supports
 from ..core.progress import stage
-from ..core.report.palettes import palette_for
-from ..core.report.printed import PrintedPage, change_page, printed_page
+from ..core.report.palettes import Palette, chance_palette, palette_for, sequential
+from ..core.report.printed import PrintedPage, change_page, is_painted_by_area, printed_page
+from ..core.results.areas import estimate_areas
 from ..core.results.hotspots import ByPeriod
 from ..core.results.maps import Maps
 from ..core.results.trends import find_departures
@@ -28,7 +33,7 @@ from ..core.tasks import parameters as p
 from ..core.tasks.fitted import Fitted, read_fit
 from ..core.tasks.hotspots import are_small, place_parameters, read_settings, read_zones, table_of
 from ..core.tasks.labels import for_readers
-from ..core.tasks.products import File, Image, Ranks, Table
+from ..core.tasks.products import File, Graduated, Image, Ranks, Table
 from ..core.tasks.task import Job, Outcome, Task
 from .algorithm import Algorithm
 from .bridge.layouts import PageLayers, add_to_project, build_layout, export_layout
@@ -55,14 +60,13 @@ TASK = Task(
         p.text(
             "SOURCE",
             "Source of the data",
-            "For the foot of the page, such as 'State cancer registry, 2002'. If empty, it names "
-            "the count and the areas.",
+            "For the foot of the page, such as 'State cancer registry, 2002'.",
         ),
         p.choice(
             "SHOW",
             "Show",
             "The change needs a model over time. Its places are the areas that rose more than the "
-            "region, or with 'Low risk' those that fell more, and it has no threshold.",
+            "region, or with 'Low risk' those that rose less, and it has no threshold.",
             ("risk", "change"),
             ["The risk", "The change over time"],
         ),
@@ -123,10 +127,10 @@ class PrintMap(Algorithm):
             parent.mkdir(parents=True, exist_ok=True)
             folder = self._folder = new_folder(parent.resolve(), f"{path.stem}-layers-")
             layers = PageLayers(
-                _layer(shown.places, folder / "places.gpkg"),
-                _layer(fit.outlines(), folder / "areas.gpkg"),
-                _layer(shown.estimate, folder / f"{job['SHOW']}.tif"),
-                _layer(shown.chance, folder / "probability.tif"),
+                _layer(shown.places, folder / "places"),
+                _layer(fit.outlines(), folder / "areas"),
+                _layer(shown.estimate, folder / job["SHOW"]),
+                _layer(shown.chance, folder / "probability"),
             )
             layout = build_layout(project or QgsProject.instance(), shown.page, layers)
             export_layout(layout, path)
@@ -138,8 +142,8 @@ class PrintMap(Algorithm):
 class _Shown(NamedTuple):
     page: PrintedPage
     places: Table
-    estimate: Image
-    chance: Image
+    estimate: Image | Table
+    chance: Table
     summary: str
 
 
@@ -149,11 +153,12 @@ def _of_risk(job: Job, fit: Fitted) -> _Shown:
         read_zones(job), read_settings(job), job.projections, run_log
     )
     job.log(run_log)
+    maps, chances = places.maps.readable(), chance_palette(places.maps, places.settings.side)
     return _Shown(
         printed_page(places, job["TITLE"], job["SOURCE"], fit.subject, _warnings(job)),
         table_of(ByPeriod([places], ())),
-        _image(places.maps.readable(), "risk"),
-        _image(places.maps, "exceedance"),
+        _risk(maps),
+        _painted(maps, "Probability", places.chances, chances, places.zones),
         places.summary(),
     )
 
@@ -174,23 +179,54 @@ def _of_change(job: Job, fit: Fitted) -> _Shown:
     style = Ranks(settings.side, True, are_small(found.shapes, fit.data()))
     shapes = [shape.wkb for shape in found.shapes]
     places = Table(found.title, found.columns, style, shapes=shapes, crs=fit.grid.crs)
-    chance = fit.image("relative_change_probability")
-    return _Shown(page, places, fit.image("change"), chance, page.finding)
+    maps, estimate = found.change.latest, fit.image("change")
+    chance = _painted(maps, "Probability", found.chances, chance_palette(maps, settings.side))
+    if is_painted_by_area(maps):
+        by_area = _painted(maps, estimate.title, found.changes, estimate.palette())
+        return _Shown(page, places, by_area, chance, page.finding)
+    return _Shown(page, places, estimate, chance, page.finding)
 
 
 def _warnings(job: Job) -> list[str]:
     return for_readers(RunLog(warnings=job.log.warnings)).warnings
 
 
-def _image(maps: Maps, name: str) -> Image:
+def _risk(maps: Maps) -> Image | Table:
     """Of one period, with colours that span it alone."""
-    image = maps.image(name)
-    palette = palette_for(maps, name, image)
-    return Image(image, maps.fit.data.grid, maps.metadata(name), maps.unit(name), lambda: palette)
+    data = maps.fit.data
+    if is_painted_by_area(maps):
+        risk = estimate_areas(maps)["risk"]
+        return _painted(maps, maps.title("risk"), risk, sequential(risk))
+    if data.small is None:
+        image = maps.image("risk")
+        palette = palette_for(maps, "risk", image)
+    else:  # As the layer of the small areas has them: means, in classes of their own.
+        image = maps.image("mean_risk")
+        palette = sequential(_small_areas_risk(maps, Supports.of_small_areas(data, data.small)))
+    return Image(image, data.grid, maps.metadata("risk"), maps.unit("risk"), lambda: palette)
 
 
-def _layer(product: Image | Table, path: Path) -> Any:
+def _small_areas_risk(maps: Maps, parts: Supports) -> Array:
+    amounts = parts.people * maps.summaries.piece_means[parts.piece], parts.people
+    cases, people = (np.bincount(parts.support, parts.pieces.area_sums(each)) for each in amounts)
+    return cases[people > 0] / people[people > 0] * maps.settings.rate_per
+
+
+def _painted(
+    maps: Maps, title: str, values: Array, palette: Palette, zones: Sequence[Any] | None = None
+) -> Table:
+    """Each of the zones in one colour, or else each of the areas."""
+    data = maps.fit.data
+    if zones is None and maps.settings.mask_unpopulated:
+        values = np.where(data.population > 0, values, np.nan)
+    shapes = data.outlines.binaries() if zones is None else [zone.wkb for zone in zones]
+    style = Graduated("value", lambda _: palette)
+    return Table(title, {"value": values}, style, shapes=shapes, crs=data.grid.crs)
+
+
+def _layer(product: Image | Table, stem: Path) -> Any:
     is_table = isinstance(product, Table)
+    path = stem.with_suffix(".gpkg" if is_table else ".tif")
     save(rows_of(product) if isinstance(product, Table) else product, path, TableOptions())
     layer = (QgsVectorLayer if is_table else QgsRasterLayer)(str(path), product.title)
     style_of(product).apply(layer)

@@ -43,7 +43,13 @@ class Jobs(Tutorial):
             "COUNT_FIELD": "cases",
             "SMALL_AREAS": _add(folder / "fine.gpkg", "census areas"),
             "SMALL_POPULATION_FIELD": "population",
-            "SMALL_COVARIATES": ["over_70", "ethnic_minority", "child_poverty"],
+            "SMALL_COVARIATES": [
+                "over_70",
+                "at_risk_jobs",
+                "ethnic_minority",
+                "child_poverty",
+                "diabetes",
+            ],
         }
         self._step("polygons-fit", "ssd:smallareas", given)
         zones = {"ZONES": given["SMALL_AREAS"]}

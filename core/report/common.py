@@ -20,6 +20,25 @@ def unit_note(maps: Maps, rasters: Maps) -> str:
     return note * (maps is not rasters)
 
 
+def base_of_risk(maps: Maps) -> str:
+    """What a relative risk is relative to. Expected cases may be at the rates of somewhere else."""
+    if not maps.is_over_expected:
+        return ""
+    study = maps.fit.whole.study
+    seen, base = study.observations.outcomes, "as many cases as expected"
+    if 0.995 * seen.low.sum() <= seen.size.sum() <= 1.005 * seen.high.sum():
+        first, last = study.labels[0], study.labels[len(study.observed) - 1]
+        base = "the whole region's average" + f" over {first} to {last}" * (first != last)
+    return f" A relative risk of {amount(maps.settings.rate_per)}{maps.per} is {base}."
+
+
+def compared(maps: Maps, effect: float) -> str:
+    """What stands between "it is" and the value that it is compared with."""
+    if maps.words.no_effect == 0:
+        return f"{amount(abs(effect))} {'above' if effect >= 0 else 'below'}"
+    return "as odds " * (maps.words.change == "odds ratio") + f"{amount(effect)} times"
+
+
 def probability(value: float) -> str:
     return "over 0.99" if value > 0.99 else "under 0.01" if value < 0.01 else f"{value:.2f}"
 
@@ -50,7 +69,7 @@ def data_section(run_log: RunLog) -> Html:
 
 def repeat_section(algorithm: str, settings: dict[str, str], variant: str) -> Html:
     ours = (
-        " The calibrated variant used here is this software's own, and is not part of that paper."
+        " This run used the software's own variant of it, 'Calibrated', which is not in that paper."
     )
     return section(
         "Settings and citation",

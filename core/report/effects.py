@@ -13,7 +13,7 @@ from ..results.effects import Effect, effects, importances
 from ..results.maps import Maps
 from ..wording import amount, percent, quoted
 from . import figures
-from .common import with_bounds
+from .common import compared, with_bounds
 from .html import Html, figure, interval_bar, join, paragraph, section, table
 
 _LEAST_SHARE = 0.01  # of the map's variation, for a covariate to shape it
@@ -41,21 +41,18 @@ def _is_clear(effect: Effect, maps: Maps) -> bool:
 def _finding(effect: Effect, maps: Maps) -> str:
     name, words, rows = f"'{effect.covariate.name}'", maps.words, comparisons(effect)
     comparison, index = max(rows, key=lambda row: _evidence(effect, row[1], words.no_effect))
+    first, _, second = comparison.partition(" against ")
+    size = (
+        f"where it is {first}, the {words.value} is {compared(maps, effect.estimate[index])} that "
+        f"where it is {second} ({maps.level} interval {amount(effect.lower[index])} to "
+        f"{amount(effect.upper[index])})."
+    )
     if not _is_clear(effect, maps):
-        return (
-            f"The effect of {name} is not clear: for {comparison}, the {words.effect} is "
-            f"{interval(effect, index)}."
-        )
+        return f"The effect of {name} is not clear: {size}"
     if isinstance(effect.term, Linear):
         direction = "higher" if effect.estimate[0] > words.no_effect else "lower"
-        return (
-            f"Where {name} is high, the {words.value} is {direction}: "
-            f"{words.effect} {interval(effect, 0)} for {comparison}."
-        )
-    return (
-        f"The {words.value} varies with {name}: for {comparison}, the {words.effect} is "
-        f"{interval(effect, index)}."
-    )
+        return f"Where {name} is high, the {words.value} is {direction}: {size}"
+    return f"The {words.value} varies with {name}: {size}"
 
 
 def _what_shapes_the_map(found: list[Effect], shares: Array, maps: Maps) -> str:
@@ -133,9 +130,9 @@ def _on_shrinkage(found: list[Effect]) -> list[str]:
         return []
     but = f", but for {quoted(kept, len(kept))}" if kept else ""
     return [
-        f"Effects are shrunk towards none as far as their evidence is weak{but}. Covariates that "
-        "are alike share one effect between them. To report the effect of one, name it under "
-        "'Do not shrink'."
+        f"Effects are drawn towards none (shrunk) as far as their evidence is weak{but}. "
+        "Covariates that are alike share one effect between them. To report the effect of one, "
+        "name it under 'Do not shrink'."
     ]
 
 

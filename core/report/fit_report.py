@@ -15,10 +15,10 @@ from ..run_log import RunLog
 from ..within.posterior import Posterior
 from ..wording import amount, counted, percent
 from . import figures
-from .common import data_section, readable, repeat_section, unit_note, warnings_box
+from .common import base_of_risk, data_section, readable, repeat_section, unit_note, warnings_box
 from .effects import effect_findings, effects_section
 from .html import Html, figure, page, paragraph, section, table, tag
-from .located import located_cases, located_section
+from .located import SMOOTHING_ALONE, has_detail, located_cases, located_section
 from .opening import before_and_after, highest_areas, highest_small_areas, observed_values
 from .palettes import palette_for
 from .surprises import surprises_section
@@ -64,6 +64,7 @@ def _headline(maps: Maps, rasters: Maps) -> Html:
         tag("b", f"The overall {maps.words.value} is {amount(maps.overall)}{maps.per}"),
         f". For nine tenths of the {maps.words.population}, the estimate is between "
         f"{amount(low)} and {amount(high)}{maps.per}.",
+        base_of_risk(maps),
         unit_note(maps, rasters),
     )
 
@@ -79,16 +80,16 @@ def _finding(maps: Maps) -> Html:
     lower, upper = maps.values("lower"), maps.values("upper")
     if counts:
         ratio = weighted_quantiles(upper / np.maximum(lower, 1e-200), people, [0.5])[0]
-        width = f"spans a factor of {amount(ratio, 2)}"
+        width = f"has an upper bound {amount(ratio, 2)} times its lower one"
     else:
         width = f"is {amount(weighted_quantiles(upper - lower, people, [0.5])[0])} wide"
     return tag(
         "div",
         paragraph(
-            f"Less is known of any one place inside an area. Cell by cell, {above} of the "
-            f"{words.population} can be found where the {words.value} is very likely above, and "
-            f"{below} where it is very likely below. For {unsure}, the data do not say which. A "
-            f"typical place's {maps.level} interval {width}.",
+            f"Less is known of any one place inside an area. Cell by cell (a cell is one pixel of "
+            f"the map), {above} of the {words.population} can be found where the {words.value} "
+            f"is very likely above, and {below} where it is very likely below. For {unsure}, the "
+            f"data do not say which. A typical cell's {maps.level} interval {width}.",
         ),
         *effect_findings(maps),
         paragraph(_source_of_detail(maps)),
@@ -99,16 +100,15 @@ def _finding(maps: Maps) -> Html:
 def _sure_areas(maps: Maps) -> Html:
     """Said first: that no cell is surely high does not mean that no area is."""
     people = maps.fit.data.population
-    sure = maps.exceedance(maps.fit.levels.marginals) > 0.95
+    sure = maps.exceedance(maps.fit.levels.marginals) > maps.sure
     held = f", with {percent(people[sure].sum() / people.sum())} of the {maps.words.population},"
     areas = counted(int(sure.sum()), "area") + held if sure.any() else "no area"
     return paragraph(
         tag(
             "b",
-            f"In {areas} the {maps.words.value} as a whole is very likely above "
-            f"{maps.threshold_text}",
+            f"In {areas} the {maps.words.value} as a whole is surely above {maps.threshold_text}",
         ),
-        " (a probability over 0.95).",
+        f" (a chance over {maps.sure:g}).",
     )
 
 
@@ -117,6 +117,10 @@ def _source_of_detail(maps: Maps) -> str:
         return (
             f"The detail inside areas comes from {cases:,.0f} located cases, the covariates and "
             "smoothness."
+        )
+    if not has_detail(maps):
+        return (
+            f"Nothing was observed inside an area. {SMOOTHING_ALONE} {_how_far_carried(maps.fit)}"
         )
     return (
         "Nothing was observed inside an area. The detail there comes from the covariates and from "
@@ -217,22 +221,21 @@ def _fit_section(maps: Maps) -> Html:
     )
     rows = [
         (
-            "Leave-one-out criterion (LOOIC)",
+            "Error in predicting each area from the others (LOOIC)",
             f"{found.looic:,.1f} (standard error {found.looic_se:,.1f})",
         ),
-        (f"Moran's I of the observed {words.value}s", _moran(found.raw)),
-        ("Residual Moran's I", _moran(found.residual)),
+        (f"Likeness of neighbours' observed {words.value}s (Moran's I)", _moran(found.raw)),
+        ("Likeness of neighbours' errors (residual Moran's I)", _moran(found.residual)),
     ]
     return section(
         "How well it fits",
         paragraph(verdict),
         table(("Measure", "Value"), rows),
         paragraph(
-            "LOOIC scores how well each area is predicted from the others. Between models of the "
-            "same areas, lower is better; a difference under about 4 means little. Moran's I uses "
-            f"each area's {NEIGHBOURS} nearest neighbours, and a small p means that neighbours are "
-            "alike. Residuals are leave-one-out, which makes their I slightly negative in a good "
-            "model."
+            "These are for comparing models of the same areas. A lower error is better, and a "
+            "difference under about 4 means little. Likeness is with each area's "
+            f"{NEIGHBOURS} nearest neighbours: 0 is none, and a small p means more than chance "
+            "gives. That of the errors is slightly negative in a good model.",
         ),
         _left_out_figure(maps),
     )

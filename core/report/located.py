@@ -8,11 +8,22 @@ from ..within.posterior import Posterior
 from .effects import comparisons, interval
 from .html import Html, paragraph, section, table
 
+SMOOTHING_ALONE = "Spots inside an area come from smoothing alone, and are not clusters."
+
 
 def located_cases(maps: Maps) -> float:
     posterior = maps.fit.whole.posterior
     sites = posterior.sites if isinstance(posterior, Posterior) else None
     return sites.cases if sites else 0.0
+
+
+def has_detail(maps: Maps) -> bool:
+    """Whether any data tell the risk in one part of an area from that in another."""
+    return bool(located_cases(maps)) or any(c.kind != "field" for c in maps.fit.data.covariates)
+
+
+def cell_caption(maps: Maps) -> str:
+    return "The best estimate in each cell." + f" {SMOOTHING_ALONE}" * (not has_detail(maps))
 
 
 def located_section(maps: Maps) -> Html:

@@ -13,6 +13,7 @@ from ..wording import amount
 from . import figures
 from .common import probability, with_bounds
 from .html import Html, figure, key, paragraph, section, table, tag
+from .located import cell_caption
 from .palettes import palette_for
 
 _MOST_NAMED = 10
@@ -37,7 +38,7 @@ def before_and_after(maps: Maps) -> Html:
             if maps.fit.family.is_extensive
             else "An area can stand out by chance.",
         ),
-        figure(after, f"What came out: the estimated {value}", "The best estimate in each cell."),
+        figure(after, f"What came out: the estimated {value}", cell_caption(maps)),
     ]
     if isinstance(after, bytes):
         labels = palette.labels + ["missing or suppressed"] * bool(np.isnan(observed).any())

@@ -27,6 +27,8 @@ VIRIDIS = (
     "#fde725",
 )
 _BLUE_TO_RED = ("#2166ac", "#67a9cf", "#d1e5f0", "#eeeeee", "#fddbc7", "#ef8a62", "#b2182b")
+_REDS = ("#fff0e6", "#fdd5bd", "#fcae88", "#f4845c", "#dc5038", "#b2182b")
+_BLUES = ("#2166ac", "#4189c0", "#6baed6", "#9ecae1", "#c6dbef", "#e8f1fa")
 # For what is no risk, and must not be taken for one.
 GREYS = ("#f0f0f0", "#d0d0d0", "#a8a8a8", "#808080", "#555555", "#252525")
 # Of a sure place, and of a doubtful one.
@@ -76,6 +78,16 @@ EXCEEDANCE = Palette(
 )
 
 
+def chance_palette(maps: Maps, side: str) -> Palette:
+    """Of whole places. The top class holds those that are sure, and no doubtful one."""
+    likely = 0.8 if maps.sure > 0.8 else (0.5 + maps.sure) / 2
+    return Palette(
+        tuple(round(chance, 6) for chance in (1 - maps.sure, 1 - likely, likely, maps.sure)),
+        EXCEEDANCE.colours[:: 1 if side == "high" else -1],
+        meanings=("surely not", "unlikely", "undecided", "likely", "sure"),
+    )
+
+
 def palette_for(maps: Maps, name: str, image: Array, cells: Marginals | None = None) -> Palette:
     """`cells` are those that the scale must span, if not the maps' own."""
     if name == "exceedance":
@@ -90,7 +102,14 @@ def palette_for(maps: Maps, name: str, image: Array, cells: Marginals | None = N
 
 
 def column_palette(maps: Maps, risk: Array) -> Palette:
-    return _in_readable_units(sequential(risk), maps)
+    return _with_unit(_in_readable_units(sequential(risk), maps), maps)
+
+
+def _with_unit(palette: Palette, maps: Maps) -> Palette:
+    """For a legend that has no line for the unit, under a name that may be a file's."""
+    return replace(
+        palette, per=palette.per or maps.per or " times expected" * maps.is_over_expected
+    )
 
 
 def _in_readable_units(palette: Palette, maps: Maps) -> Palette:
@@ -106,12 +125,18 @@ def raster_palette(results: Results, name: str, image: Array) -> Palette:
         return change_palette(results.change, name)
     if not results.periods:
         return palette_for(results.latest, name, image)
-    return palette_for(results.latest, name, results.latest.values(name), results.sampled_cells)
+    palette = palette_for(results.latest, name, results.latest.values(name), results.sampled_cells)
+    return _with_unit(palette, results.latest) if palette.colours == VIRIDIS else palette
 
 
 def change_palette(change: ChangeMaps, name: str) -> Palette:
-    like = "exceedance" if name.endswith("probability") else "relative_risk"
-    return palette_for(change.latest, like, change.values(name if "relative" in name else "change"))
+    if name.endswith("probability"):
+        return EXCEEDANCE
+    ratios = change.latest.words.no_effect == 1
+    if "relative" in name:
+        return _diverging(change.values(name), ratios=ratios)
+    values = change.values("change")
+    return _one_sided(values, ratios=ratios) or _diverging(values, ratios=ratios)
 
 
 def sequential(image: Array, colours: tuple[str, ...] = VIRIDIS) -> Palette:
@@ -140,7 +165,7 @@ def _fading(maps: Maps, cells: Marginals) -> Palette:
     """A cell fades by about s² / (s² + m²): s is its posterior SD, and m the SD of the map."""
     low, high = _span(maps, cells)
     map_sd = (high - low) / (2 * ndtri(_SPANNED))
-    widths = 2 * ndtri((1 + maps.settings.level) / 2) * map_sd * np.array([0.4, 0.7, 1.1, 1.7])
+    widths = 2 * ndtri(maps.sure) * map_sd * np.array([0.4, 0.7, 1.1, 1.7])
     return Palette(_rounded(maps.fit.link.effect(widths)), GREYS[:5], fades=_FADES)
 
 
@@ -160,6 +185,20 @@ def _diverging(image: Array, *, ratios: bool) -> Palette:
     reach = max(np.quantile(np.abs(values), 0.95), 0.2 if ratios else 1e-12)
     steps = reach * np.array([-1, -0.6, -0.2, 0.2, 0.6, 1])
     return Palette(_rounded(np.exp(steps) if ratios else steps), _BLUE_TO_RED, striped=3)
+
+
+def _one_sided(image: Array, *, ratios: bool) -> Palette | None:
+    """Where nearly all rose, or fell, classes around no change would give them one colour."""
+    values = np.log(np.maximum(_sample(image), 1e-30)) if ratios else _sample(image)
+    low, high = np.quantile(values, [0.02, 0.98])
+    low, high = _at_least(low, high, 0.2 if ratios else 0.2 * abs(low + high) / 2)
+    if low * high <= 0:
+        return None
+    steps = np.sort(np.append(np.linspace(low, high, len(_REDS) - 1), 0))
+    breaks = _rounded(np.exp(steps) if ratios else steps)
+    if low > 0:
+        return Palette(breaks, (_BLUE_TO_RED[1], *_REDS), striped=1)
+    return Palette(breaks, (*_BLUES, _BLUE_TO_RED[-2]), striped=len(_BLUES))
 
 
 def _sample(values: Array) -> Array:

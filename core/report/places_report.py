@@ -9,6 +9,7 @@ from ..wording import amount
 from . import figures
 from .common import probability, warnings_box, with_bounds
 from .html import Html, figure, page, paragraph, section, table, tag
+from .located import cell_caption
 from .palettes import palette_for
 
 _MOST_LISTED = 200
@@ -74,9 +75,12 @@ def reading_of(found: Hotspots) -> str:
         f"{words.members}."
     )
     return (
-        f"{order} The chance is that of being {found.beyond}. A place is doubtful if its interval "
-        "includes that value."
+        f"{order} The chance is that of being {found.beyond}. {sure_or_doubtful(found.maps)}"
     ) * bool(len(found))
+
+
+def sure_or_doubtful(maps: Maps) -> str:
+    return f"A listed place is sure if that is over {maps.sure:g}, and doubtful if only over 0.5."
 
 
 def _maps(places: Hotspots, maps: Maps) -> Html:
@@ -92,7 +96,7 @@ def _maps(places: Hotspots, maps: Maps) -> Html:
         figure(
             figures.map_picture(image, palette_for(maps, "risk", image), data),
             maps.title("risk"),
-            "The best estimate in each cell.",
+            cell_caption(maps),
         ),
         css="together",
     )

@@ -13,11 +13,14 @@ from ..inputs.time.axis import TimeAxis
 from ..results.change import ChangeMaps
 from ..results.maps import Maps
 from ..results.results import Results
+from ..results.trends import how_changed
 from ..run_log import RunLog
 from ..wording import amount, percent
 from . import figures
 from .charts import DASHED, Axis, Chart
 from .common import (
+    base_of_risk,
+    compared,
     data_section,
     probability,
     readable,
@@ -28,6 +31,7 @@ from .common import (
 )
 from .effects import effects_section
 from .html import Html, Picture, figure, key, page, paragraph, section, table, tag
+from .located import SMOOTHING_ALONE, has_detail
 from .palettes import change_palette, palette_for
 
 _MOST_MAPS = 16
@@ -79,38 +83,38 @@ def _finding(results: Results, change: ChangeMaps, rasters: Maps) -> Html:
         "div",
         paragraph(
             tag("b", f"The overall {maps.words.value} {verb} {change.span}"),
-            f". At the end it is {_against(maps, overall[0])} what it was at the start "
+            f". At the end it is {compared(maps, overall[0])} what it was at the start "
             f"({maps.level} interval {amount(overall[1])} to {amount(overall[2])}).",
             " That compares only the two ends: the chart of the trend shows what lies between."
             * (len(results.fit.study.observed) > 2),
             f" In {maps.fit.data.period.label} it is {amount(maps.overall)}{maps.per}."
             if maps.fit.data.period
             else "",
+            base_of_risk(maps),
             unit_note(maps, rasters),
         ),
         paragraph(
-            f"{(percent(up) if up else 'none').capitalize()} of the {maps.words.population} "
-            "is where it very "
-            f"likely rose (a probability over {_SURE}), and {percent(down) if down else 'none'} "
-            "where it very likely fell."
+            f"It very likely rose {_where(maps, up)}, and very likely fell {_where(maps, down)}. "
+            f"Very likely is a probability over {_SURE}."
         ),
         paragraph(_season_verdict(results, maps)) if _season_of(results) else Html(),
         css="finding",
     )
 
 
-def _against(maps: Maps, effect: float) -> str:
-    """What stands between "it is" and the value that it is compared with."""
-    if maps.words.no_effect == 0:
-        return f"{amount(abs(effect))} {'above' if effect >= 0 else 'below'}"
-    return "as odds " * (maps.words.change == "odds ratio") + f"{amount(effect)} times"
+def _where(maps: Maps, share: float) -> str:
+    if not 0 < share < 1 - 1e-9:
+        return "everywhere" if share else "nowhere"
+    return f"in {percent(share)} of the region, by its {maps.words.population}"
 
 
 def _change_section(change: ChangeMaps) -> Html:
+    own = change.values("change")
+    more, less = (how_changed(change, own, is_high=is_high) for is_high in (True, False))
     captions = {
-        "relative_change": "Red rose more than the whole region, or fell less.",
-        "relative_change_probability": "Dark red very likely rose more than the whole region, "
-        "striped dark blue very likely rose less, and grey is undecided.",
+        "relative_change": f"Red {more}, and striped blue {less}.",
+        "relative_change_probability": f"Dark red very likely {more}, striped dark blue very "
+        f"likely {less}, and grey is undecided.",
         "change": f"The {change.latest.words.change}. Red is a rise, and striped blue a fall.",
         "change_probability": "Dark red very likely rose, striped dark blue very likely fell, and "
         "grey is undecided.",
@@ -169,7 +173,7 @@ def _season_verdict(results: Results, maps: Maps) -> str:
     top, bottom = season.mean.argmax(), season.mean.argmin()
     if min(season.mean[top] / season.sd[top], -season.mean[bottom] / season.sd[bottom]) <= _CLEAR:
         return "There is no clear season."
-    swing = _against(maps, float(maps.fit.link.effect(np.ptp(season.mean))))
+    swing = compared(maps, float(maps.fit.link.effect(np.ptp(season.mean))))
     return (
         f"In a typical area, the {maps.words.value} peaks in {_MONTHS[int(month[top])]}, and is "
         f"lowest in {_MONTHS[int(month[bottom])]}. The peak is {swing} the lowest."
@@ -269,34 +273,42 @@ def _areas_section(results: Results, change: ChangeMaps) -> Html:
     *estimates, chance = change.estimates(relative)
     names, order = maps.fit.data.names, np.argsort(relative.mean, kind="stable")
 
-    def listing(areas: Array, heading: str, chances: Array) -> Html:
+    # A series of format 3 does not hold the areas' own changes.
+    own = tables.of_areas(maps.fit.data)["change"] if tables else None
+
+    def listing(areas: Array, chances: Array, *, is_high: bool) -> Html:
+        listed = areas[chances[areas] > 0.5][:_MOST_NAMED]
         rows = [
-            (names[k], with_bounds(*(each[k] for each in estimates)), probability(chances[k]))
-            for k in areas[chances[areas] > 0.5][:_MOST_NAMED]
+            (
+                names[k],
+                *([] if own is None else [amount(own[k])]),
+                with_bounds(*(each[k] for each in estimates)),
+                probability(chances[k]),
+            )
+            for k in listed
         ]
+        changes = change.values("change") if own is None else own[listed]
         header = (
-            heading,
-            f"{change.latest.words.change.capitalize()} ({maps.level} interval)",
-            "Probability",
+            how_changed(change, changes, is_high=is_high).capitalize(),
+            *[f"Its own change ({maps.words.change})"] * (own is not None),
+            f"Relative to the region ({maps.level} interval)",
+            "Chance",
         )
         return tag("figure", table(header, rows))
 
-    sure = np.count_nonzero((chance > _SURE) | (chance < 1 - _SURE))
+    sure = np.count_nonzero((chance > maps.sure) | (chance < 1 - maps.sure))
     verdict = (
-        f"{sure:,} of {len(chance):,} areas very likely changed"
-        if sure
-        else "No area clearly changed"
+        f"{sure:,} of {len(chance):,} areas surely changed" if sure else "No area clearly changed"
     )
     return section(
-        "Areas that rise or fall most against the trend",
+        "Areas whose change differs most from the region's",
         paragraph(
-            f"{verdict} otherwise than the whole region {change.span}. Each figure is the area's "
-            "change beyond the region's, so an area can be listed as rising while its "
-            f"{maps.words.value} falls more slowly than elsewhere. The areas are those of the last "
-            "period."
+            f"{verdict} otherwise than the whole region {change.span}. The chance is that an area "
+            f"really differs in that direction, and sure is over {maps.sure:g}. The areas are "
+            "those of the last period."
         ),
-        listing(order[::-1], "Rising", chance),
-        listing(order, "Falling", 1 - chance),
+        listing(order[::-1], chance, is_high=True),
+        listing(order, 1 - chance, is_high=False),
     )
 
 
@@ -322,6 +334,7 @@ def _periods_section(results: Results, latest: Maps) -> Html:
             f"The estimated {latest.words.value}{latest.per} on one scale, with each period's "
             "own boundaries. Nothing was observed inside an area, so read these with the rasters "
             "of the bounds.",
+            f" {SMOOTHING_ALONE}" * (not has_detail(latest)),
             f" These are {len(shown)} of the {count} periods." * (len(shown) < count),
         ),
         key(palette.colours, palette.labels),

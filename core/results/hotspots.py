@@ -98,7 +98,7 @@ class Hotspots:
         return f"In {first_of(self.columns['areas'][index].split('; '))}"
 
     def finding(self) -> str:
-        maps, words = self.maps, self.maps.words
+        words = self.maps.words
         value = words.value + self.AS_A_WHOLE
         if not len(self):
             return (
@@ -107,17 +107,24 @@ class Hotspots:
                 f"{1 - self.settings.false_share:g} is needed. This is a normal result, and does "
                 "not show that there is none."
             )
-        held = f"{percent(self.population_share)} of the {words.population}"
+        doubtful = int(self.columns["doubtful"].sum())
+        return (
+            f"Found {counted(len(self), self.noun)} where the {value} is or may be {self.beyond}: "
+            f"{len(self) - doubtful:,} sure and {doubtful:,} doubtful, with {self.held}. Some may "
+            f"not really be so: expect that for {percent(self.false_share)} of their "
+            f"{words.members}."
+        )
+
+    @property
+    def held(self) -> str:
+        """Their share of the region. That of expected cases would tell a reader nothing."""
+        maps, words = self.maps, self.maps.words
+        shares = [f"{percent(self.population_share)} of the {words.population}"]
         if maps.fit.family.is_extensive:
             cases = maps.summaries.piece_means @ maps.fit.data.people
             inside = self.columns["risk"] @ self.columns["population"] / maps.settings.rate_per
-            held += f" and {percent(float(inside / cases))} of the {words.observation}"
-        doubtful = int(self.columns["doubtful"].sum())
-        return (
-            f"Found {counted(len(self), self.noun)} where the {value} is {self.beyond}, with "
-            f"{held}. The share of their {words.members} flagged wrongly is expected to be "
-            f"{percent(self.false_share)}."
-        ) + f" Of them, {doubtful:,} {'is' if doubtful == 1 else 'are'} doubtful." * bool(doubtful)
+            shares.append(f"{percent(float(inside / cases))} of the {words.observation}")
+        return shares[-1] if maps.is_over_expected else " and ".join(shares)
 
     def summary(self) -> str:
         named = range(min(len(self), _NAMED_IN_SUMMARY))

@@ -66,6 +66,15 @@ class Maps:
         return f"{self.settings.level * 100:.4g}%"
 
     @property
+    def sure(self) -> float:
+        """The chance over which a place's whole interval is beyond the threshold."""
+        return (1 + self.settings.level) / 2
+
+    @property
+    def is_over_expected(self) -> bool:
+        return self.words == self.words.of_expected_cases()
+
+    @property
     def threshold_text(self) -> str:
         if self.settings.threshold_type == "absolute":
             return f"{self.settings.threshold:g}{self.per}"
@@ -90,7 +99,7 @@ class Maps:
 
     @property
     def _score(self) -> float:
-        return float(ndtri((1 + self.settings.level) / 2))
+        return float(ndtri(self.sure))
 
     def bounds(self, marginals: Marginals) -> tuple[Array, Array]:
         """The credible interval, on the additive scale."""
@@ -195,7 +204,7 @@ class Maps:
         words, own = self.words, self.fit.family.unit(self.per, self.fit.whole.provenance)
         if self._is_per_area:
             own = f"events{self.per}"
-        elif words == words.of_expected_cases():
+        elif self.is_over_expected:
             own = f"cases{self.per or ' /'} expected cases"
         return {
             "exceedance": "probability",

@@ -6,7 +6,8 @@ cell of it is.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -29,6 +30,10 @@ class Places(Hotspots):
     NOUNS: ClassVar = {"high": "high place", "low": "low place"}
     AS_A_WHOLE: ClassVar = " as a whole"
 
+    # Of all that were judged, flagged or not: the chance of being beyond the threshold,
+    chances: Array = field(default_factory=lambda: np.empty(0))
+    zones: Sequence[Any] | None = None  # and their polygons, unless they are the areas
+
     def name(self, index: int) -> str:
         return str(self.columns["name"][index])
 
@@ -37,12 +42,13 @@ def find_among_areas(maps: Maps, settings: HotspotSettings) -> Places:
     """Their estimates are those of the table of areas."""
     data, estimates = maps.fit.data, estimate_areas(maps)
     chosen, best = _choose(settings, estimates["exceedance"], data.population)
+    chances = 1 - settings.chance_of_error(estimates["exceedance"])
     if not len(chosen):
-        return _none(maps, settings, best)
+        return replace(_none(maps, settings, best), chances=chances)
     parts = Supports.of_areas(data, np.arange(len(chosen)), chosen)
     found = describe(maps, parts, estimate_supports(maps, parts) | _rows(estimates, chosen))
     named = zip((data.names[k] for k in chosen), data.outlines.subset(chosen).geometries())
-    return _places(maps, settings, best, found, list(named))
+    return replace(_places(maps, settings, best, found, list(named)), chances=chances)
 
 
 def find_among_zones(
@@ -54,7 +60,11 @@ def find_among_zones(
     found = describe(maps, inside, estimate_supports(maps, inside))
     chosen, best = _choose(settings, found["exceedance"], found["population"])
     named = [(zones.name_of(k), parts.shapes[k]) for k in feature[chosen]]
-    return _places(maps, settings, best, _rows(found, chosen), named)
+    return replace(
+        _places(maps, settings, best, _rows(found, chosen), named),
+        chances=1 - settings.chance_of_error(found["exceedance"]),
+        zones=[parts.shapes[k] for k in feature],
+    )
 
 
 def _choose(settings: HotspotSettings, exceedance: Array, people: Array) -> tuple[Array, float]:

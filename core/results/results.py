@@ -27,7 +27,7 @@ from .change import CHANGE_COLUMNS, CHANGE_RASTERS, ChangeMaps, ChangeTables
 from .columns import Columns, stacked
 from .hotspots import ByPeriod, Hotspots, HotspotSettings, find_hotspots
 from .maps import EXTRA_RASTERS, MAIN_RASTERS, Maps
-from .places import find_among_areas, find_among_zones
+from .places import Places, find_among_areas, find_among_zones
 from .scenario import Replacements, under_scenario
 from .zones import log_coverage, warn_of_people, zone_table
 
@@ -204,7 +204,7 @@ class Results:
         settings: HotspotSettings,
         projections: Projections,
         run_log: RunLog,
-    ) -> Hotspots:
+    ) -> Places:
         """Among the zones, or else the areas, with no work on the other periods."""
         if zones is None:
             return find_among_areas(self.latest, settings)

@@ -38,8 +38,8 @@ TASK = Task(
         "Nothing is observed inside an area: detail there comes from covariates and smoothness, "
         "and a pattern seen between areas is taken to hold only partly within them. Read the risk "
         "together with its bounds, and read the warnings in the log.",
-        "The model is that of Rutten, Neyens, Duarte and Faes. The default, calibrated variant of "
-        "it is this plugin's own.",
+        "The model is that of Rutten, Neyens, Duarte and Faes, with this plugin's own changes to "
+        "make its intervals more reliable.",
     ),
     [
         *p.first_screen(data_parameters()),

@@ -76,7 +76,7 @@ def data_parameters() -> list[Parameter]:
             "LINEAR_COVARIATES",
             "Covariate rasters",
             "Rasters of what may go with the risk, such as poverty. Their effect is linear, or "
-            "levels off. Give all that may matter: those that tell nothing are shrunk away.",
+            "levels off. Give all that may matter: those that tell nothing get no weight.",
         ).called("linear"),
         p.rasters(
             "SMOOTH_COVARIATES",
@@ -194,7 +194,8 @@ def model_parameters() -> list[Parameter]:
         p.choice(
             "VARIANT",
             "Variant",
-            "Calibrated gives intervals that hold their stated level. As published repeats the "
+            "Keep Calibrated: its 95% intervals are made to hold the truth 95% of the time. "
+            "As published repeats the "
             "paper of Rutten et al., whose intervals depend on a starting value and the cell size.",
             VARIANTS,
             ["Calibrated", "As published"],

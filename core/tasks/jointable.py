@@ -230,8 +230,9 @@ TASK = Task(
         "Codes are matched whatever happened to their leading zeros, case, spaces and accents. "
         "Total rows are never added to their parts, and suppressed cells add up to a range. The "
         "log lists what is unmatched on both sides.",
-        "With strata and their population, it gives indirectly standardised expected cases. Fit "
-        "with those as the population, and the map shows risk, and not where old people live.",
+        "With strata and their population, it gives expected cases: those that an area would have "
+        "if each stratum there had its usual rate. Fit with those as the population, and "
+        "the map shows risk, and not where old people live.",
     ),
     [
         p.source(

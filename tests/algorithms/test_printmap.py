@@ -1,5 +1,7 @@
 """ssd:printmap: the page, and the layout that stays in the project."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from conftest import ROOT
@@ -85,6 +87,53 @@ def test_old_models_and_series_print_for_other_zones_or_no_place(town, project, 
     assert "No place is surely enough above 50 times" in layout.itemById("Finding").text()
 
 
+def layout_of(model, town, project, **given):
+    print_map(MODEL=model, OUTPUT=town.path("page.png"), **given)
+    (layout,) = project.layoutManager().printLayouts()
+    return layout
+
+
+def test_with_counts_alone_each_area_is_painted_in_its_own_estimate(town, project):
+    given = {"INPUT": town.areas(), "COUNT_FIELD": "cases", "POPULATION_FIELD": "people"}
+    given |= {"RESOLUTION": 200, "KNOTS": 9, "RATE_PER": 1000, "AREAS": "memory:"}
+    fit = run("ssd:disaggregate", {**given, "MODEL": town.path("m.ssd"), "REPORT": None})
+    layout = layout_of(fit["MODEL"], town, project)
+    painted = [area["value"] for area in layout.itemById("Risk").layers()[-1].getFeatures()]
+    assert painted == pytest.approx(list(fit.table("AREAS")["risk"]))
+    foot = layout.itemById("Source and method").text()
+    assert "Population: the field 'people'. Each area has one colour" in foot
+    assert "Source:" not in foot
+
+
+@pytest.mark.parametrize(("side", "zones"), [(0, None), (1, SQUARES[::-1])])
+def test_the_small_map_calls_sure_the_places_that_the_table_does(model, town, project, side, zones):
+    layout = layout_of(model, town, project, SIDE=side, ZONES=zones and town.areas(zones))
+    places, chances = layout.itemById("Risk").layers()[0], layout.itemById("Chance").layers()[-1]
+    top = chances.renderer().ranges()[-1]
+    assert top.label() == "sure (above 0.975)"
+
+    def middles(features):
+        return {each.geometry().centroid().asWkt(0) for each in features}
+
+    sure = middles(places.getFeatures("doubtful = 0"))
+    assert sure and sure == middles(chances.getFeatures(f"value > {top.lowerValue()}"))
+
+
+def test_a_series_over_expected_cases_names_its_base_and_calls_no_rise_a_fall(town, project):
+    first = np.array([20 * cases for cases in CASES])
+    second = first * ([2] + [4] * 15)
+    areas = town.areas(
+        y2019=first.tolist(), y2020=second.tolist(), expected=((first + second) / 2).tolist()
+    )
+    given = {"INPUT": areas, "COUNT_FIELDS": ["y2019", "y2020"], "POPULATION_FIELD": "expected"}
+    given |= {"RESOLUTION": 200, "KNOTS": 9, "MODEL": town.path("years.ssd")}
+    fit = run("ssd:spacetime", {**given, "REPORT": town.path("report.html")})
+    report = Path(fit["REPORT"]).read_text(encoding="utf-8")
+    assert report.split("<th>Rose less than the region<")[1].split("<td>")[1].startswith("ward 1<")
+    finding = layout_of(fit["MODEL"], town, project).itemById("Finding").text()
+    assert "A relative risk of 1 is the whole region's average over y2019 to y2020" in finding
+
+
 def test_the_page_carries_the_runs_warnings(model, town, project):
     zones = town.areas([SQUARES[0], translate(SQUARES[0], -1200)])
     print_map(MODEL=model, ZONES=zones, OUTPUT=town.path("page.png"))
@@ -123,7 +172,7 @@ def test_the_change_of_a_series_has_its_own_page(town, project):
     given = {"MODEL": run("ssd:spacetime", given)["MODEL"], "SHOW": 1}
     print_map(**given, OUTPUT=town.path("page.png"))
     (layout,) = project.layoutManager().printLayouts()
-    assert "probably rose more than the region" in layout.itemById("Finding").text()
+    assert "to have risen more than the region" in layout.itemById("Finding").text()
     top = [cell.content() for cell in layout.multiFrames()[0].tableContents()[0]]
     assert top[1] == "ward 1" and 3 < float(top[2].split()[0]) < 4.5 and top[4] == "over 0.99"
     with pytest.raises(Exception, match="judges the fitted areas"):

@@ -122,7 +122,7 @@ def test_the_report_names_the_rising_area_first(series):
     page = Path(series["REPORT"]).read_text(encoding="utf-8")
     assert "could not be drawn" not in page
     assert page.count("<img") == 4 + 4
-    assert page.split("<th>Rising")[1].split("<td>")[1].startswith("ward 1<")
+    assert page.split("<th>Rose more than the region")[1].split("<td>")[1].startswith("ward 1<")
 
 
 def test_wide_data_and_any_order_of_rows_give_the_same_maps(town, plain):

@@ -144,7 +144,7 @@ def test_the_report_is_self_contained_and_whole(saved):
         "Effect of height",
         "Fitted correlation",
         "LOOIC",
-        "Residual Moran",
+        "residual Moran",
         "Areas: 16",
         "SEED",
         "Rutten",

@@ -198,7 +198,7 @@ def test_a_kept_covariate_is_a_straight_line_and_is_not_shrunk():
     inputs = simulated([0.0] * 10, 1, area_size=14)[0]
     maps = [maps_of(inputs, kept_covariates=names) for names in ((), ("X2",))]
     shrunk, kept = (effects(each)[1] for each in maps)
-    assert ["is not clear: for" in effect_findings(each)[0] for each in maps] == [False, True]
+    assert ["is not clear: where" in effect_findings(each)[0] for each in maps] == [False, True]
     assert kept.term.size == 1 and kept.lower < 1 < kept.upper
     assert abs(np.log(kept.estimate)) > 2 * abs(np.log(shrunk.estimate))
 
