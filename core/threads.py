@@ -11,7 +11,7 @@ import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from importlib import import_module
@@ -20,11 +20,12 @@ from pathlib import Path
 from typing import TypeVar
 
 from .blas import restore_numpy_blas
-from .progress import advance, checkpoint
+from .progress import checkpoint, stage, watching
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 _MOST_THREADS = 8
+_LONGEST_WAIT = 0.2  # seconds between two looks at Cancel
 # Private, so any release may drop them. Its BLAS then keeps its threads, which only costs time.
 _LINKED_TO_BLAS = ("numpy.linalg._umath_linalg", "scipy.linalg._fblas")
 
@@ -104,18 +105,54 @@ def in_threads(
 
     With `reports`, the items make up the current stage of the progress bar.
     """
-    items = list(items)
     if threading.current_thread().name.startswith(__name__):
         return list(map(work, items))
     with own_threads():
-        is_shared = min(len(items), thread_count()) > 1
-        tasks = [_Holders.pool.submit(work, item) for item in items if is_shared]
-        results: list[Result] = []
-        try:
-            for done, item in enumerate(items):
+        return _gathered(_Holders.pool, work, list(items), reports=reports)
+
+
+def side_by_side(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """Likewise, for whole fits, each of which keeps to one thread. They report.
+
+    In the shared threads they could wait for a lock that another run holds until those are free.
+    """
+    with own_threads(), ThreadPoolExecutor(thread_count(), __name__) as pool:
+        return _gathered(pool, work, list(items), reports=True)
+
+
+def _gathered(
+    pool: ThreadPoolExecutor, work: Callable[[Item], Result], items: list[Item], *, reports: bool
+) -> list[Result]:
+    stop, is_shared = _Stop(), min(len(items), thread_count()) > 1
+
+    def until_stopped(item: Item) -> Result:
+        with watching(stop):
+            return work(item)
+
+    tasks = [pool.submit(until_stopped, item) for item in items if is_shared]
+    results: list[Result] = []
+    try:
+        for done, item in enumerate(items):
+            while is_shared and not wait([tasks[done]], _LONGEST_WAIT).done:
+                checkpoint()
+            with stage(done / len(items), (done + 1) / len(items)) if reports else nullcontext():
                 results.append(tasks[done].result() if is_shared else work(item))
-                advance((done + 1) / len(items)) if reports else checkpoint()
-        except BaseException:
-            wait([task for task in tasks if not task.cancel()])
-            raise
+            checkpoint()
+    except BaseException:
+        stop.is_set = True
+        wait([task for task in tasks if not task.cancel()])
+        raise
     return results
+
+
+class _Stop:
+    """The progress that a thread sees: only whether the run has ended without it."""
+
+    is_set = False
+
+    def begin(self, stage: str) -> None: ...
+
+    def update(self, fraction: float) -> None: ...
+
+    def is_cancelled(self) -> bool:
+        return self.is_set

@@ -11,7 +11,7 @@ from models import TOWN, cells_of, fit, inputs_of
 
 from spatial_disaggregation.core import arrays, threads
 from spatial_disaggregation.core.errors import CancelledError
-from spatial_disaggregation.core.progress import watching
+from spatial_disaggregation.core.progress import checkpoint, watching
 
 
 @pytest.fixture
@@ -60,6 +60,29 @@ def test_cancel_drops_the_waiting_tasks_and_leaves_no_thread(two_threads):
         threads.in_threads(work, range(1000))
     assert len(started) < 1000
     assert threading.active_count() == before
+
+
+def test_cancel_is_heard_inside_long_tasks_that_run_side_by_side(two_threads):
+    started, stopped = threading.Barrier(2), []
+
+    class Cancelling:
+        def is_cancelled(self):
+            return True
+
+        def update(self, fraction):
+            pass
+
+    def work(item):
+        started.wait(10)
+        with pytest.raises(CancelledError):
+            for _ in range(1000):
+                checkpoint()
+                threading.Event().wait(0.01)
+        stopped.append(item)
+
+    with pytest.raises(CancelledError), watching(Cancelling()):
+        threads.side_by_side(work, range(2))
+    assert sorted(stopped) == [0, 1]
 
 
 def test_products_in_blocks_are_the_plain_ones(two_threads):

@@ -7,23 +7,27 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import stats
 
+from ...arrays import blocks
 from ...errors import InputError
 from ...fitting.pipeline import fit_study
 from ...inputs.areas.attributes import too_little
 from ...inputs.preparation import prepare_study
 from ...inputs.sources import Inputs, Projections
 from ...inputs.study import Study
-from ...likelihoods import FAMILIES
+from ...likelihoods import FAMILIES, Family
 from ...progress import stage
 from ...results.maps import Maps
 from ...run_log import RunLog
 from ...settings import MapSettings, ModelSettings
+from ...threads import side_by_side
 from .finer import FinerCounts, finer_trial
 from .merged import Merger
 from .scoring import Score, score_map, telling_units
 from .trial import Trial
 
 REPEATS, MOST_REPEATS = 5, 100
+# A small fit cannot keep the cores busy, and takes little memory, so several run at once.
+_FEW_PIECES, _FEW_AREAS, _AT_ONCE = 100_000, 2_000, 8
 
 
 @dataclass(frozen=True)
@@ -93,20 +97,25 @@ def run_backtest(
         return Backtest(settings, level, fine, (score,), study.pieces.area_count, run_log)
 
     merger, random = Merger(study, run_log), np.random.default_rng(settings.seed)
+    is_small = len(study.people) <= _FEW_PIECES and study.pieces.area_count <= _FEW_AREAS
     with stage(0.05, 1):
-        for done in range(repeats):
-            with stage(done / repeats, (done + 1) / repeats, f"Grouping {done + 1} of {repeats}"):
-                trial = merger.trial(random, family)
-                if problem := too_little(trial.study.latest.outcomes, family):
-                    raise InputError(
-                        f"Once merged, {problem}. Give finer counts (FINE) to test on."
-                    )
-                score, said = _fit_and_score(trial, settings, shown)
-            scores.append(score)
-            # These maps are never used, so their warnings are only notes to the user.
-            notes = (f"Of a fit to merged areas: {warning}" for warning in said.warnings)
-            run_log.notes.extend([note for note in notes if note not in run_log.notes])
+        for some in blocks(repeats, elements=_AT_ONCE if is_small else 1):
+            with stage(some.start / repeats, some.stop / repeats, "Fitting to merged areas"):
+                trials = [_merged(merger, random, family) for _ in range(repeats)[some]]
+                found = side_by_side(lambda trial: _fit_and_score(trial, settings, shown), trials)
+            for score, said in found:
+                scores.append(score)
+                # These maps are never used, so their warnings are only notes to the user.
+                notes = (f"Of a fit to merged areas: {warning}" for warning in said.warnings)
+                run_log.notes.extend([note for note in notes if note not in run_log.notes])
     return Backtest(settings, level, None, tuple(scores), study.pieces.area_count, run_log)
+
+
+def _merged(merger: Merger, random: np.random.Generator, family: Family) -> Trial:
+    trial = merger.trial(random, family)
+    if problem := too_little(trial.study.latest.outcomes, family):
+        raise InputError(f"Once merged, {problem}. Give finer counts (FINE) to test on.")
+    return trial
 
 
 def _without_located_cases(inputs: Inputs, settings: ModelSettings, where: Projections) -> Study:

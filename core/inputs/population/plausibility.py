@@ -13,10 +13,12 @@ from ...grid.pieces import Pieces
 from ...grid.resample import STRIP, Reader, window_around
 from ...run_log import RunLog
 from ...wording import amount
+from ..place.crs import DEGREES
 from ..rasters.placed import PlacedRaster
 
 _NOT_PEOPLE = "may not hold the people of each cell"
 _ROUGH_MESH = 49  # points on a side
+_KM_IN_DEGREE = 111.2
 _ENOUGH_PAIRS = 50_000
 _MOST_YEARS = 25  # of person-time in a crowded place
 _LEAST_TOTAL = 50  # people in a typical census polygon
@@ -76,8 +78,10 @@ def square_kilometres(raster: PlacedRaster, grid: Grid, pieces: Pieces) -> Array
     if not grid.crs:
         return None
     middle = pieces.cells[pieces.cell[pieces.starts[:-1] + pieces.sizes // 2]]
-    mesh = raster.region.mesh(grid, raster.region.equal_area_crs(), _ROUGH_MESH)
-    return pieces.area_sums(pieces.fraction) * mesh.cell_areas(middle) / 1e6
+    # By degrees, as QGIS takes a tenth of a second to set up an equal-area projection.
+    mesh = raster.region.mesh(grid, raster.region.projections.from_proj(DEGREES), _ROUGH_MESH)
+    of_cell = mesh.cell_areas(middle) * np.cos(np.radians(mesh.centres(middle)[:, 1]))
+    return pieces.area_sums(pieces.fraction) * of_cell * _KM_IN_DEGREE**2
 
 
 def _most_people(surface: Array) -> Array:
