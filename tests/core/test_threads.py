@@ -19,6 +19,14 @@ def two_threads(monkeypatch):
     monkeypatch.setattr(threads, "thread_count", lambda: 2)
 
 
+class Cancelling:
+    def is_cancelled(self):
+        return True
+
+    def update(self, fraction):
+        pass
+
+
 def blas_threads():
     return {blas.threads() for blas in threads.openblas_copies()}
 
@@ -45,13 +53,6 @@ def test_blas_gets_its_threads_back_when_the_last_of_two_runs_ends():
 def test_cancel_drops_the_waiting_tasks_and_leaves_no_thread(two_threads):
     started, before = [], threading.active_count()
 
-    class Cancelling:
-        def is_cancelled(self):
-            return True
-
-        def update(self, fraction):
-            pass
-
     def work(item):
         started.append(item)
         threading.Event().wait(0.01)
@@ -64,13 +65,6 @@ def test_cancel_drops_the_waiting_tasks_and_leaves_no_thread(two_threads):
 
 def test_cancel_is_heard_inside_long_tasks_that_run_side_by_side(two_threads):
     started, stopped = threading.Barrier(2), []
-
-    class Cancelling:
-        def is_cancelled(self):
-            return True
-
-        def update(self, fraction):
-            pass
 
     def work(item):
         started.wait(10)
