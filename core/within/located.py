@@ -15,6 +15,7 @@ Bayes on a grid.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -41,6 +42,7 @@ PIECES_PER_NODE = 12  # in the sample that stands for an area's other pieces
 _LONGEST_STEP = 1.5
 _TOLERANCE = 0.01
 _MOST_STEPS = 40
+_MOST_ROUNDED = 1e6  # cases, up to which all steps but the last are in single precision
 _LEARNING_STEPS = (1, 3, 5, 7)
 _LOG_FACTORS = np.arange(-9, 9.1, 0.5)
 
@@ -85,7 +87,7 @@ class _Sites:
         self.information = transpose(scaled) @ scaled
         self.linear = self._sums - self._total * mean + matvec(self.information, self.at)
 
-    def of_normals(self, residual: ResidualField) -> tuple[Array, Array]:
+    def of_normals(self, residual: ResidualField, precision: type) -> tuple[Array, Array]:
         """The information and the score on the shared normals, with u integrated out."""
         nodes, factor = self.nodes, residual.factor[self.areas, None, None]
         prior = np.sqrt(factor) * self._roots[residual.ranges]
@@ -93,9 +95,10 @@ class _Sites:
         taken = self.information[..., nodes] @ self._root
         score = self.linear - matvec(self.information, self._mean)
         score -= matvec(taken, vecmat(score[:, nodes], self._root))
-        loading, left = self.loading.astype(float), self.information - taken @ transpose(taken)
-        half = (transpose(covariance_root(left)) @ loading).reshape(score.size, -1)
-        return half.T @ half, score.ravel() @ loading.reshape(score.size, -1)
+        root = covariance_root(self.information - taken @ transpose(taken))
+        loading: Array = self.loading.astype(precision, copy=False)
+        half = (transpose(root).astype(precision) @ loading).reshape(score.size, -1)
+        return half.T @ half, vecmat(score.ravel(), loading.reshape(score.size, -1))
 
     def step(self, normals: Array) -> float:
         """Towards the mode. Returns how far that is, in the log rate."""
@@ -107,7 +110,7 @@ class _Sites:
         self._linearise()
         return float(distance.max())
 
-    def log_likelihoods(self) -> Array:
+    def log_likelihoods(self, candidates: Sequence[tuple[float, ...]]) -> Array:
         """Given the slopes, and with f integrated out. Of shape (areas, candidates, factors)."""
         nodes, first = self.nodes, self.nodes.start
         whole, with_slopes = self.information[:, nodes, nodes], self.information[:, nodes, :first]
@@ -117,7 +120,7 @@ class _Sites:
         information, field = whole - whole @ of_field @ whole, matvec(of_field, score)
         score = score - matvec(whole, field)
         found = []
-        for prior in self._roots.values():
+        for prior in map(self._roots.__getitem__, candidates):
             sizes, directions = np.linalg.eigh(transpose(prior) @ information @ prior)
             axes = prior @ directions
             scores, sizes = vecmat(score, axes), np.maximum(sizes, 0)
@@ -174,11 +177,14 @@ def add_located(
             bases.stacks(),
             reports=True,
         )
+    tried, rough = prior.ranges, np.float32 if cases.sum() < _MOST_ROUNDED else float
     for step in range(_MOST_STEPS):
         advance(0.2 + 0.8 * step / (step + 4))
         if step in _LEARNING_STEPS:
-            residual = _learn_residual(sites, posterior.residual, prior)
-        normals = _solve(sites, residual, own_slopes, prior)[0]
+            residual = _learn_residual(sites, posterior.residual, prior, tried)
+            best = prior.ranges.index(residual.ranges)
+            tried = prior.ranges[max(best - 1, 0) : best + 2]  # Later steps move it little.
+        normals = _solve(sites, residual, own_slopes, prior, rough)[0]
         distance = max(in_threads(partial(_Sites.step, normals=normals), sites))
         if distance < _TOLERANCE and step >= _LEARNING_STEPS[1]:
             break
@@ -187,19 +193,25 @@ def add_located(
             "The fit to the located cases did not converge, so do not rely on this map. Check the "
             "points, or fit without them."
         )
-    posterior = _updated(posterior, *_solve(sites, residual, own_slopes, prior))
+    posterior = _updated(posterior, *_solve(sites, residual, own_slopes, prior, float))
     gathered = _gathered(sites, sites[0].nodes.start + posterior.nodes, float(cases.sum()))
     return replace(posterior, residual=residual, sites=gathered)
 
 
 def _solve(
-    sites: list[_Sites], residual: ResidualField, own_slopes: slice, prior: WithinHyperprior
+    sites: list[_Sites],
+    residual: ResidualField,
+    own_slopes: slice,
+    prior: WithinHyperprior,
+    products: type,
 ) -> tuple[Array, Array]:
     """The mean of the shared normals, and a root of their covariance."""
     count = sites[0].loading.shape[-1]
     precision, score = np.eye(count), np.zeros(count)
     for some in blocks(len(sites), count**2, 1 << 23):
-        for added, scored in in_threads(lambda site: site.of_normals(residual), sites[some]):
+        for added, scored in in_threads(
+            lambda site: site.of_normals(residual, products), sites[some]
+        ):
             precision += added
             score += scored
 
@@ -220,10 +232,13 @@ def _solve(
 
 
 def _learn_residual(
-    sites: list[_Sites], before: ResidualField, prior: WithinHyperprior
+    sites: list[_Sites],
+    before: ResidualField,
+    prior: WithinHyperprior,
+    tried: Sequence[tuple[float, ...]],
 ) -> ResidualField:
     """The likeliest ranges, and the posterior of each area's factor with the shared one's."""
-    found = np.concatenate(in_threads(_Sites.log_likelihoods, sites))
+    found = np.concatenate(in_threads(lambda site: site.log_likelihoods(tried), sites))
     peaks = np.max(found, axis=(1, 2), keepdims=True)
     likelihoods = np.exp(np.maximum(found - peaks, -300)).swapaxes(0, 1)  # ranges, sites, factors
     given_shared = np.exp(
@@ -240,7 +255,7 @@ def _learn_residual(
     probabilities[areas] = likelihoods[best] * ((of_shared / by_site[best]) @ given_shared)
     variance = probabilities @ _LOG_FACTORS**2 - (probabilities @ _LOG_FACTORS) ** 2
     factor, log_sd = probabilities @ np.exp(_LOG_FACTORS), np.sqrt(np.maximum(variance, 0))
-    return replace(before, ranges=prior.ranges[best], factor=factor, log_sd=log_sd)
+    return replace(before, ranges=tried[best], factor=factor, log_sd=log_sd)
 
 
 def _updated(posterior: Posterior, mean: Array, root: Array) -> Posterior:
