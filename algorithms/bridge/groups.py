@@ -83,7 +83,12 @@ class Group:
                 group.insertChildNode(0, copy)
                 copy.setExpanded(layer.id not in hidden)
                 node.parent().removeChildNode(node)
-        if self.hides and (group := self._find(root)) is not None:
+        if (group := self._find(root)) is None:
+            return
+        # The desktop's panel shows a group of one layer shut, until its state changes.
+        group.setExpanded(False)
+        group.setExpanded(True)
+        if self.hides:
             _sink(group)
 
     def _find(self, root: Any) -> Any:

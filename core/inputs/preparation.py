@@ -138,7 +138,11 @@ def prepare_study(
     )
     totals = read_totals(study, inputs, timing, projections)
     study = replace(study, remainders=_remainders(study, totals, rows, zonings, settings))
-    warn_of_missing(inputs, *_missing(zonings, study.remainders), run_log)
+    missing, in_total = _missing(zonings, study.remainders)
+    warn_of_missing(inputs, missing, in_total, run_log)
+    if in_total.any():
+        line = next(k for k, fact in enumerate(run_log.facts) if fact.startswith("Areas: "))
+        run_log.facts[line] += f" Totals bring in {in_total.sum():,} more."
     unknown = np.ones(len(study.latest.area), bool)
     forecasts = (
         replace(study.latest, period=period, outcomes=study.latest.outcomes.without(unknown))

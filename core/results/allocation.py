@@ -44,6 +44,10 @@ def small_area_table(maps: Maps) -> Columns:
     else:
         columns.update({name: np.full(small.feature_count, np.nan) for name in ALLOCATED})
     if small.population is not None:
+        # Summing the pieces again would give 8705.999999999996 for the user's own 8706.
+        summed = columns["population"][small.feature]
+        is_whole = np.isclose(summed, small.population, rtol=1e-12, atol=0)
+        columns["population"][small.feature] = np.where(is_whole, small.population, summed)
         for name in counts:
             columns[name][small.feature[np.isnan(small.population)]] = np.nan
     return columns

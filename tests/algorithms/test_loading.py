@@ -86,6 +86,12 @@ def test_legends_give_the_unit_also_in_a_saved_project(model, root, tmp_path):
     assert all("up to" in legend[1] for legend in lines)
 
 
+def test_polygons_give_the_unit_that_the_user_set(model, town, root):
+    load("ssd:aggregate", {"MODEL": model, "ZONES": town.areas(), "OUTPUT": town.path("z.gpkg")})
+    classes = root.findLayers()[0].layer().renderer().ranges()
+    assert all(each.label().endswith(" per 1,000") for each in classes)
+
+
 def test_legends_of_small_rates_are_for_many_people(town, root):
     people = town.raster(100 * POPULATION)
     model = town.run(POPULATION_RASTER=people, MODEL=TEMPORARY)["MODEL"]

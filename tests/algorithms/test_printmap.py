@@ -134,6 +134,18 @@ def test_a_series_over_expected_cases_names_its_base_and_calls_no_rise_a_fall(to
     assert "A relative risk of 1 is the whole region's average over y2019 to y2020" in finding
 
 
+@pytest.mark.parametrize("likelihood", [1, 2], ids=["prevalence", "average"])
+def test_small_areas_without_covariates_print_with_a_caution(town, project, likelihood):
+    given = {"INPUT": town.areas(error=[1.0] * 16), "COUNT_FIELD": "cases", "KNOTS": 9}
+    given |= {"TESTED_FIELD": "people"} if likelihood == 1 else {"STANDARD_ERROR_FIELD": "error"}
+    given |= {"SMALL_AREAS": town.areas(), "SMALL_POPULATION_FIELD": "people", "RESOLUTION": 200}
+    given |= {"LIKELIHOOD": likelihood, "MODEL": town.path("m.ssd"), "REPORT": None}
+    page = print_map(MODEL=run("ssd:disaggregate", given)["MODEL"], OUTPUT=town.path("page.png"))
+    (layout,) = project.layoutManager().printLayouts()
+    assert "are not clusters" in layout.itemById("Finding").text()
+    assert share_in_risk_colours(page) > 0.15
+
+
 def test_the_page_carries_the_runs_warnings(model, town, project):
     zones = town.areas([SQUARES[0], translate(SQUARES[0], -1200)])
     print_map(MODEL=model, ZONES=zones, OUTPUT=town.path("page.png"))

@@ -22,6 +22,7 @@ def test_points_and_footprints_come_back_in_order_and_styled(town, radius, symbo
         QgsApplication.processEvents()
         rows = list(layer.getFeatures())
         assert [row["name"] for row in rows] == [f"ward {k + 1}" for k in range(32)]
+        assert [row["population"] for row in rows] == [10, 30] * 16
         np.testing.assert_allclose(
             np.reshape([r["allocated"] for r in rows], (16, 2)).sum(1), CASES
         )

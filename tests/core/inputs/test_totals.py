@@ -84,6 +84,12 @@ def test_one_hidden_count_is_fitted_as_if_it_were_seen_and_written_nowhere(mark,
     assert not [secret for secret in secrets if f" {secret:.0f}" in text]
 
 
+def test_the_log_counts_the_areas_that_are_known_only_through_a_total(tmp_path):
+    fit(hiding({4: None, 5: None}), totals())[0].write_report(tmp_path / "report.html")
+    facts = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "14 in the fit. Totals bring in 2 more." in facts
+
+
 def test_nested_totals_and_regions_among_the_areas_say_the_same():
     hidden = hiding({0: None, 4: "1-999", 5: None, 15: "1-999"})
     plain = fit(hidden, totals())[0].raster()
