@@ -250,8 +250,11 @@ def _legend(layout: Any, main: Any, titles: list[tuple[Any, str]]) -> None:
             lines = len(legend.model().layerLegendNodes(node))
             QgsMapLayerLegendUtils.setLegendNodeOrder(node, list(range(1, lines)))
             legend.model().refreshLayerLegend(node)
-    legend.setStyleFont(parts.Subgroup, _font(8, bold=True))
-    legend.setStyleFont(parts.SymbolLabel, _font(8))
+    for part, bold in ((parts.Subgroup, True), (parts.SymbolLabel, False)):
+        if hasattr(QgsLegendStyle, "setTextFormat"):  # From QGIS 3.30.
+            legend.rstyle(part).setTextFormat(_format(8, bold))
+        else:
+            legend.setStyleFont(part, _font(8, bold))
     legend.rstyle(parts.Symbol).setMargin(QgsLegendStyle.Side.Top, 1.1)
     legend.setSymbolWidth(6)
     legend.setSymbolHeight(3)
