@@ -45,6 +45,8 @@ def write_raster(
     """With `periods`, `image[k]` is the band of each, and is asked for once."""
     options = [f"{key}={value}" for key, value in CREATION_OPTIONS.items()]
     options.append(threads := f"NUM_THREADS={thread_count()}")
+    # GDAL 3.6 logs an error for each block that it reads in threads from a file of several bands.
+    reading = [] if len(periods) > 1 else [threads]
     count, sums = len(periods) or 1, {}
     with FailuresRaised():
         try:
@@ -70,7 +72,7 @@ def write_raster(
                     dataset.FlushCache()  # Compresses now, so that Cancel need not wait for it all.
             dataset = None
             # Some releases of GDAL say nothing when the disk fills as the file is closed.
-            dataset = gdal.OpenEx(str(path), gdal.OF_RASTER, open_options=[threads])
+            dataset = gdal.OpenEx(str(path), gdal.OF_RASTER, open_options=reading)
             for (band, window), written in sums.items():
                 checkpoint()
                 data = dataset and dataset.GetRasterBand(band).ReadRaster(*window)
