@@ -44,6 +44,9 @@ def restore_crs(layer: Any) -> None:
         stated = type(layer)(layer.source(), "", layer.providerType()).crs()
         made = stated if stated.description() == crs.description() else made
     if made.isValid():
+        # Later releases of QGIS ignore a CRS that they take for the same, so another comes between.
+        other = "EPSG:3857" if made.isGeographic() else "EPSG:4326"
+        layer.setCrs(QgsCoordinateReferenceSystem(other), False)
         layer.setCrs(made)
 
 
@@ -58,6 +61,7 @@ def _is_emptied(crs: Any) -> bool:
 
 def _made_again(crs: Any) -> Any:
     forget_cached_crs()
+    QgsCoordinateTransform.invalidateCache()  # One that was made from it stays invalid.
     # A PROJ string that names no datum may have dropped one, and would shift the layer.
     has_datum = any(word in crs.toProj() for word in ("+datum=", "+towgs84=", "+nadgrids="))
     if has_datum and not crs.authid():
