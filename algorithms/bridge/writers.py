@@ -132,12 +132,14 @@ def _reads_back(path: Path, rows: Rows, driver: str) -> bool:
     if driver == "PGDUMP":  # GDAL writes it, but has no reader.
         return True
     # Not as a QGIS layer, whose pooled connection would keep Windows from moving the file.
-    _dataset, layer = open_only_table(path)
+    dataset, layer = open_only_table(path)
     if layer is None:
         return bool(path.exists() and not len(rows))
     found = {field.name.lower() for field in layer.schema}
     last = list(rows.columns)[-1].lower()
     has_fields = any(last.startswith(name) or name.startswith(last) for name in found)
+    # A GDAL without libkml writes a KML file's fields, but cannot read them.
+    has_fields |= dataset.GetDriver().GetName() == "KML"
     with FailuresRaised():
         count = sum(1 for _ in layer)  # `GetFeatureCount` may believe the file's header.
     return not len(rows) or (has_fields and count == len(rows))
