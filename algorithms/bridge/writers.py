@@ -139,7 +139,7 @@ def _reads_back(path: Path, rows: Rows, driver: str) -> bool:
     last = list(rows.columns)[-1].lower()
     has_fields = any(last.startswith(name) or name.startswith(last) for name in found)
     # A GDAL without libkml writes a KML file's fields, but cannot read them.
-    has_fields |= dataset.GetDriver().GetName() == "KML"
+    has_fields |= dataset.GetDriver().ShortName == "KML"
     with FailuresRaised():
         count = sum(1 for _ in layer)  # `GetFeatureCount` may believe the file's header.
     return not len(rows) or (has_fields and count == len(rows))
