@@ -3,7 +3,7 @@
 That variance is least where the area's people are, and grows towards the far corners. A blend of
 the nodes would flatten both, so it is interpolated by kriging with a drift (Chiles and Delfiner
 2012, chapter 3). The variogram is linear, and the drift is r, a point's root mean square distance
-from the people. Those two choices are our heuristic: it is tested against a node in every piece.
+from the people. Those two choices are our heuristic: it is tested against four times the nodes.
 """
 
 from __future__ import annotations
